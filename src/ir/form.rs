@@ -1,0 +1,106 @@
+//! An expression as a constant, plus multiples of variables, plus multiples of nonlinear atoms.
+
+use std::collections::BTreeMap;
+
+use super::graph::{Binary, Expr, Graph, Node, Var};
+
+/// `constant + Σ c·variable + Σ c·atom`, where an atom is a node that is no sum and no multiple.
+///
+/// Both lists are sorted and have no repeats. No variable has a coefficient of zero. An atom may, so that a
+/// lossless line keeps the shape of the others; it then stands for nothing, even where it is not a number.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Form {
+    pub constant: f64,
+    pub linear: Vec<(Var, f64)>,
+    pub atoms: Vec<(Expr, f64)>,
+}
+
+/// Shared sums can make a plain walk exponential. Past this many steps it goes on in order, and sees each node once.
+const PLAIN_WALK_STEPS: usize = 20_000;
+
+impl Form {
+    pub fn of(graph: &Graph, expr: Expr) -> Form {
+        Flattener::default().form(graph, expr, 1.0)
+    }
+
+    /// The atoms whose coefficient is not zero.
+    pub fn live_atoms(&self) -> impl Iterator<Item = (Expr, f64)> {
+        self.atoms.iter().copied().filter(|&(_, coefficient)| coefficient != 0.0)
+    }
+
+    pub fn is_affine(&self) -> bool {
+        self.live_atoms().next().is_none()
+    }
+
+    /// The form's value, given those of the variables and of the graph's nodes.
+    pub fn evaluate(&self, variables: &[f64], nodes: &[f64]) -> f64 {
+        let linear: f64 = self.linear.iter().map(|&(var, c)| c * variables[var.index()]).sum();
+        self.constant + linear + self.live_atoms().map(|(atom, c)| c * nodes[atom.index()]).sum::<f64>()
+    }
+}
+
+/// Makes forms, and keeps its buffers between them.
+#[derive(Default)]
+pub struct Flattener {
+    pending: Vec<(Expr, f64)>,
+    terms: Form,
+}
+
+impl Flattener {
+    /// The form of `factor * expr`.
+    pub fn form(&mut self, graph: &Graph, expr: Expr, factor: f64) -> Form {
+        self.pending.push((expr, factor));
+        for _ in 0..PLAIN_WALK_STEPS {
+            let Some((expr, weight)) = self.pending.pop() else { break };
+            self.expand(graph, expr, weight);
+        }
+        let mut ordered = BTreeMap::new();
+        loop {
+            for (expr, weight) in self.pending.drain(..) {
+                *ordered.entry(expr).or_insert(0.0) += weight;
+            }
+            let Some((expr, weight)) = ordered.pop_last() else { break };
+            self.expand(graph, expr, weight);
+        }
+        merge_terms(&mut self.terms.linear);
+        self.terms.linear.retain(|&(_, coefficient)| coefficient != 0.0);
+        merge_terms(&mut self.terms.atoms);
+        let form = self.terms.clone();
+        self.terms.constant = 0.0;
+        self.terms.linear.clear();
+        self.terms.atoms.clear();
+        form
+    }
+
+    #[inline]
+    fn expand(&mut self, graph: &Graph, mut expr: Expr, mut weight: f64) {
+        loop {
+            match graph[expr] {
+                Node::Const(value) => return self.terms.constant += weight * value,
+                Node::Var(var) => return self.terms.linear.push((var, weight)),
+                Node::Scale(a, factor) => (expr, weight) = (a, weight * factor),
+                Node::Shift(a, offset) => {
+                    self.terms.constant += weight * offset;
+                    expr = a;
+                }
+                Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
+                    self.pending.push((b, if op == Binary::Add { weight } else { -weight }));
+                    return self.pending.push((a, weight));
+                }
+                _ => return self.terms.atoms.push((expr, weight)),
+            }
+        }
+    }
+}
+
+/// Sorts terms by their key, and adds up those that share one.
+pub fn merge_terms<K: Ord + Copy>(terms: &mut Vec<(K, f64)>) {
+    terms.sort_by_key(|&(key, _)| key);
+    terms.dedup_by(|later, first| {
+        let same = later.0 == first.0;
+        if same {
+            first.1 += later.1;
+        }
+        same
+    });
+}

@@ -1,0 +1,243 @@
+//! Expressions over variables, as one shared graph.
+//!
+//! A node refers only to earlier nodes, so a sweep in order visits operands first. Builders fold constants, but
+//! never drop a factor of 1 or an offset of 0: every instance of a source expression then has the same shape, and
+//! one kernel serves them all.
+
+use std::ops::Index;
+
+/// A variable of the model, by position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Var(pub u32);
+
+impl Var {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A node of a [`Graph`], by position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Expr(pub u32);
+
+impl Expr {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Square,
+    Abs,
+    Sqrt,
+    Exp,
+    Log,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+}
+
+/// Comparisons give 1 or 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Min,
+    Max,
+    /// `sqrt(a² + b²)`. Longer norms nest it.
+    Hypot,
+    Less,
+    LessEqual,
+    Equal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Node {
+    Const(f64),
+    Var(Var),
+    /// `a * c`
+    Scale(Expr, f64),
+    /// `a + c`
+    Shift(Expr, f64),
+    /// `a ^ c`, for a `c` other than 0, 1, 2 and 1/2.
+    Power(Expr, f64),
+    Unary(Unary, Expr),
+    Binary(Binary, Expr, Expr),
+    /// The second where the first is not zero, else the third.
+    Select(Expr, Expr, Expr),
+}
+
+impl Unary {
+    pub fn apply(self, a: f64) -> f64 {
+        match self {
+            Unary::Square => a * a,
+            Unary::Abs => a.abs(),
+            Unary::Sqrt => a.sqrt(),
+            Unary::Exp => a.exp(),
+            Unary::Log => a.ln(),
+            Unary::Sin => a.sin(),
+            Unary::Cos => a.cos(),
+            Unary::Tan => a.tan(),
+            Unary::Asin => a.asin(),
+            Unary::Acos => a.acos(),
+            Unary::Atan => a.atan(),
+        }
+    }
+}
+
+impl Binary {
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Binary::Add => a + b,
+            Binary::Sub => a - b,
+            Binary::Mul => a * b,
+            Binary::Div => a / b,
+            Binary::Pow => a.powf(b),
+            // `f64::min` would hide a NaN.
+            Binary::Min | Binary::Max if a.is_nan() || b.is_nan() => f64::NAN,
+            Binary::Min => a.min(b),
+            Binary::Max => a.max(b),
+            Binary::Hypot => (a * a + b * b).sqrt(),
+            Binary::Less => f64::from(a < b),
+            Binary::LessEqual => f64::from(a <= b),
+            Binary::Equal => f64::from(a == b),
+        }
+    }
+}
+
+impl Node {
+    pub fn operands(self) -> impl DoubleEndedIterator<Item = Expr> {
+        let unused = Expr(0);
+        let (operands, count) = match self {
+            Node::Const(_) | Node::Var(_) => ([unused; 3], 0),
+            Node::Scale(a, _) | Node::Shift(a, _) | Node::Power(a, _) | Node::Unary(_, a) => ([a, unused, unused], 1),
+            Node::Binary(_, a, b) => ([a, b, unused], 2),
+            Node::Select(condition, a, b) => ([condition, a, b], 3),
+        };
+        operands.into_iter().take(count)
+    }
+
+    /// The node's value, given those of its operands and of the variables.
+    #[inline]
+    pub fn evaluate(self, operand: impl Fn(Expr) -> f64, variables: &[f64]) -> f64 {
+        match self {
+            Node::Const(value) => value,
+            Node::Var(var) => variables[var.index()],
+            Node::Scale(a, factor) => operand(a) * factor,
+            Node::Shift(a, offset) => operand(a) + offset,
+            Node::Power(a, exponent) => operand(a).powf(exponent),
+            Node::Unary(op, a) => op.apply(operand(a)),
+            Node::Binary(op, a, b) => op.apply(operand(a), operand(b)),
+            Node::Select(condition, a, b) => operand(if operand(condition) != 0.0 { a } else { b }),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    nodes: Vec<Node>,
+}
+
+impl Index<Expr> for Graph {
+    type Output = Node;
+
+    fn index(&self, expr: Expr) -> &Node {
+        &self.nodes[expr.index()]
+    }
+}
+
+impl Graph {
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    fn push(&mut self, node: Node) -> Expr {
+        self.nodes.push(node);
+        Expr(self.nodes.len() as u32 - 1)
+    }
+
+    pub fn as_constant(&self, expr: Expr) -> Option<f64> {
+        if let Node::Const(value) = self[expr] { Some(value) } else { None }
+    }
+
+    pub fn constant(&mut self, value: f64) -> Expr {
+        self.push(Node::Const(value))
+    }
+
+    pub fn variable(&mut self, var: Var) -> Expr {
+        self.push(Node::Var(var))
+    }
+
+    pub fn scale(&mut self, a: Expr, factor: f64) -> Expr {
+        self.push(match self[a] {
+            Node::Const(value) => Node::Const(value * factor),
+            Node::Scale(inner, first) => Node::Scale(inner, first * factor),
+            _ => Node::Scale(a, factor),
+        })
+    }
+
+    pub fn shift(&mut self, a: Expr, offset: f64) -> Expr {
+        self.push(match self[a] {
+            Node::Const(value) => Node::Const(value + offset),
+            Node::Shift(inner, first) => Node::Shift(inner, first + offset),
+            _ => Node::Shift(a, offset),
+        })
+    }
+
+    pub fn power(&mut self, a: Expr, exponent: f64) -> Expr {
+        match self.as_constant(a) {
+            Some(value) => self.constant(value.powf(exponent)),
+            None if exponent == 0.0 => self.constant(1.0),
+            None if exponent == 0.5 => self.unary(Unary::Sqrt, a),
+            None if exponent == 1.0 => a,
+            None if exponent == 2.0 => self.unary(Unary::Square, a),
+            None => self.push(Node::Power(a, exponent)),
+        }
+    }
+
+    pub fn unary(&mut self, op: Unary, a: Expr) -> Expr {
+        self.push(self.as_constant(a).map_or(Node::Unary(op, a), |value| Node::Const(op.apply(value))))
+    }
+
+    pub fn binary(&mut self, op: Binary, a: Expr, b: Expr) -> Expr {
+        match (op, self.as_constant(a), self.as_constant(b)) {
+            (_, Some(a), Some(b)) => self.constant(op.apply(a, b)),
+            (Binary::Add, Some(offset), _) => self.shift(b, offset),
+            (Binary::Add, _, Some(offset)) => self.shift(a, offset),
+            (Binary::Sub, _, Some(offset)) => self.shift(a, -offset),
+            (Binary::Sub, Some(offset), _) => {
+                let negated = self.scale(b, -1.0);
+                self.shift(negated, offset)
+            }
+            (Binary::Mul, Some(factor), _) => self.scale(b, factor),
+            (Binary::Mul, _, Some(factor)) => self.scale(a, factor),
+            (Binary::Div, _, Some(divisor)) => self.scale(a, 1.0 / divisor),
+            (Binary::Pow, _, Some(exponent)) => self.power(a, exponent),
+            _ => self.push(Node::Binary(op, a, b)),
+        }
+    }
+
+    pub fn select(&mut self, condition: Expr, a: Expr, b: Expr) -> Expr {
+        match self.as_constant(condition) {
+            Some(0.0) => b,
+            Some(_) => a,
+            None => self.push(Node::Select(condition, a, b)),
+        }
+    }
+
+    /// The value of every node. This plain interpreter checks answers, and is the kernels' oracle.
+    pub fn evaluate(&self, variables: &[f64]) -> Vec<f64> {
+        let mut values = Vec::with_capacity(self.nodes.len());
+        for node in &self.nodes {
+            values.push(node.evaluate(|operand| values[operand.index()], variables));
+        }
+        values
+    }
+}
