@@ -13,6 +13,18 @@ pub struct Pattern {
 }
 
 impl Pattern {
+    /// A pattern with no columns yet.
+    pub(super) fn empty(height: usize) -> Pattern {
+        Pattern { height, starts: vec![0], rows: Vec::new() }
+    }
+
+    /// Makes a column of the rows pushed since the last one, which must differ but may be in any order.
+    pub(super) fn close_column(&mut self) {
+        let start = self.starts[self.width()] as usize;
+        self.rows[start..].sort_unstable();
+        self.starts.push(u32::try_from(self.rows.len()).expect("a pattern has fewer than 2³² entries"));
+    }
+
     pub fn width(&self) -> usize {
         self.starts.len() - 1
     }
@@ -20,6 +32,11 @@ impl Pattern {
     /// The positions of one column's entries.
     pub fn slots(&self, column: usize) -> Range<usize> {
         self.starts[column] as usize..self.starts[column + 1] as usize
+    }
+
+    /// The rows of one column's entries.
+    pub fn column(&self, column: usize) -> &[u32] {
+        &self.rows[self.slots(column)]
     }
 
     /// The position of an entry, if the pattern has it.

@@ -1,0 +1,90 @@
+//! Sparse LU for many matrices of one pattern: `P A Q = L U`.
+//!
+//! A matching puts large entries on the diagonal, and an ordering keeps the fill low. Those pivots are tried as they
+//! stand, and threshold pivoting replaces them only if the factors grow. Later matrices reuse the pivots for as long
+//! as the factors stay small. Growth is measured column by column, so the scale of a column never matters; rows should
+//! be roughly of one scale.
+
+use std::sync::Arc;
+
+use super::factors::Factors;
+use super::layout::Layout;
+use super::matching::match_rows;
+use super::ordering::Order;
+use super::pivoting::choose_rows;
+use super::{Pattern, Singular};
+
+/// The growth up to which the matching's pivots are taken. Partial pivoting reaches a tenth of it on dense matrices.
+const FRESH_GROWTH: f64 = 1e4;
+
+/// How much further the factors may grow before the pivots are chosen again. With `FRESH_GROWTH`, it leaves a backward
+/// error of about 1e-10 at worst.
+const GROWTH_MARGIN: f64 = 1e2;
+
+/// The factors of a square matrix. Clones share the analysis.
+#[derive(Clone)]
+pub struct Lu {
+    layout: Arc<Layout>,
+    factors: Factors,
+    growth_limit: f64,
+}
+
+impl Lu {
+    /// Analyses and factors a matrix whose rows and columns may come in any order.
+    pub fn new(pattern: &Pattern, values: &[f64]) -> Result<Lu, Singular> {
+        assert_eq!((pattern.height, pattern.rows.len()), (pattern.width(), values.len()));
+        let matched = match_rows(pattern, values)?;
+        let order = Order::new(pattern, &matched);
+        Lu::with_pivots(pattern, values, &order, &matched, FRESH_GROWTH).or_else(|_| {
+            let pivots = choose_rows(pattern, values, &order.columns, matched)?;
+            Lu::with_pivots(pattern, values, &order, &pivots, f64::MAX)
+        })
+    }
+
+    fn with_pivots(pattern: &Pattern, values: &[f64], order: &Order, rows: &[u32], limit: f64) -> Result<Lu, Singular> {
+        let layout = Layout::new(pattern, order, rows);
+        let mut factors = Factors::new(&layout);
+        let growth = factors.compute(&layout, values, limit)?;
+        Ok(Lu { layout: Arc::new(layout), factors, growth_limit: GROWTH_MARGIN * growth.max(FRESH_GROWTH) })
+    }
+
+    /// Factors new values on the same pattern. It allocates only if the pivots have gone bad and are chosen again.
+    /// After an error, solves mean nothing until a later call succeeds.
+    pub fn refactor(&mut self, pattern: &Pattern, values: &[f64]) -> Result<(), Singular> {
+        if self.factors.compute(&self.layout, values, self.growth_limit).is_err() {
+            *self = Lu::new(pattern, values)?;
+        }
+        Ok(())
+    }
+
+    /// Overwrites `rhs` with the `x` of `A x = rhs`. `work` is scratch of the same length.
+    pub fn solve(&self, rhs: &mut [f64], work: &mut [f64]) {
+        gather(rhs, &self.layout.rows, work);
+        self.factors.substitute(&self.layout, work);
+        scatter(work, &self.layout.columns, rhs);
+    }
+
+    /// Overwrites `rhs` with the `x` of `Aᵀ x = rhs`. `work` is scratch of the same length.
+    pub fn solve_transposed(&self, rhs: &mut [f64], work: &mut [f64]) {
+        gather(rhs, &self.layout.columns, work);
+        self.factors.substitute_transposed(&self.layout, work);
+        scatter(work, &self.layout.rows, rhs);
+    }
+
+    #[cfg(test)]
+    pub(super) fn layout(&self) -> &Arc<Layout> {
+        &self.layout
+    }
+}
+
+fn gather(from: &[f64], indices: &[u32], to: &mut [f64]) {
+    for (to, &index) in to.iter_mut().zip(indices) {
+        *to = from[index as usize];
+    }
+}
+
+fn scatter(from: &[f64], indices: &[u32], to: &mut [f64]) {
+    for (&from, &index) in from.iter().zip(indices) {
+        to[index as usize] = from;
+    }
+}
