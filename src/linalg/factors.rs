@@ -73,8 +73,11 @@ impl Factors {
     fn load(&mut self, layout: &Layout, values: &[f64]) {
         let blocks = &mut self.blocks[..];
         blocks.fill(Block::default());
+        let entries = blocks.as_mut_ptr().cast::<f64>();
         for (&destination, &value) in layout.destinations.iter().zip(values) {
-            blocks[destination as usize / 4].0[destination as usize % 4] = value;
+            // SAFETY: a block is four numbers, a destination is below four times the layout's slots, and `compute`
+            // checked that `blocks` has that many slots.
+            unsafe { entries.add(destination as usize).write(value) };
         }
         for &slot in &layout.padded {
             blocks[slot as usize].0[3] = 1.0;
@@ -84,11 +87,11 @@ impl Factors {
     /// Notes where the column keeps each row, and returns its 1-norms in `A`.
     #[inline(always)]
     fn open_column(&mut self, layout: &Layout, column: usize) -> Pair {
-        let slots = layout.blocks.slots(column);
+        let (rows, blocks, slot_of) = (&layout.blocks.rows[..], &self.blocks[..], &mut self.slot_of[..]);
         let mut sum = Block::default();
-        for ((slot, &row), block) in (slots.start as u32..).zip(layout.blocks.column(column)).zip(&self.blocks[slots]) {
-            self.slot_of[row as usize] = slot;
-            sum = sum.plus(block.abs());
+        for slot in layout.blocks.slots(column) {
+            slot_of[rows[slot] as usize] = slot as u32;
+            sum = sum.plus(blocks[slot].abs());
         }
         sum.column_sums()
     }
