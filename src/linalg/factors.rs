@@ -61,7 +61,9 @@ impl Factors {
                 // Written so that NaN fails, and so does a pivot whose reciprocal overflows.
                 let sound = growth <= limit && pivots[side].abs() > NOISE * mass + f64::MIN_POSITIVE;
                 if !sound {
-                    return Err(Singular { column: layout.columns[layout.steps[column][side] as usize] as usize });
+                    return Err(Singular {
+                        column: layout.order.columns[layout.steps[column][side] as usize] as usize,
+                    });
                 }
                 largest = if growth > largest { growth } else { largest };
             }

@@ -10,11 +10,14 @@ use std::ops::Range;
 use super::ordering::Order;
 use super::{NONE, Pattern};
 
-/// The unchecked loops over the factors rely on what `new` makes true of these fields, so nothing else writes them.
+/// As many as a destination can address.
+const MOST_BLOCKS: usize = u32::MAX as usize / 4;
+
+/// The unchecked loops over the factors rely on what `within` makes true of these fields, so nothing else writes them.
 pub struct Layout {
-    /// The caller's row and column at each step of the elimination.
+    pub order: Order,
+    /// The caller's row at each step of the elimination.
     pub rows: Vec<u32>,
-    pub columns: Vec<u32>,
     /// The first and last step of each group, which are the same for a lone column.
     pub steps: Vec<[u32; 2]>,
     /// The blocks of `L + U`: a square pattern with a full diagonal, closed under elimination.
@@ -30,6 +33,11 @@ pub struct Layout {
 impl Layout {
     /// The layout in which column `j` pivots on row `pivot_rows[j]`.
     pub fn new(pattern: &Pattern, order: &Order, pivot_rows: &[u32]) -> Layout {
+        Layout::within(MOST_BLOCKS, pattern, order, pivot_rows).expect("the factors have fewer than 2³² entries")
+    }
+
+    /// The same, unless it has more than `room` blocks.
+    pub fn within(room: usize, pattern: &Pattern, order: &Order, pivot_rows: &[u32]) -> Option<Layout> {
         let places = order.places(pivot_rows);
         let mut fill = Fill::new(order.groups());
         let mut slot_of = vec![0; order.groups()];
@@ -38,6 +46,9 @@ impl Layout {
             let columns = order.group(group).iter().map(|&column| column as usize);
             let rows = columns.clone().flat_map(|column| pattern.column(column));
             fill.add_column(rows.map(|&row| places[row as usize] / 2));
+            if fill.blocks.rows.len() > room.min(MOST_BLOCKS) {
+                return None;
+            }
             for slot in fill.blocks.slots(group) {
                 slot_of[fill.blocks.rows[slot] as usize] = slot as u32;
             }
@@ -49,17 +60,16 @@ impl Layout {
             }
         }
         let Fill { blocks, diagonal, .. } = fill;
-        assert!(blocks.rows.len() <= u32::MAX as usize / 4, "the factors have fewer than 2³² entries");
         let lone = (0..order.groups()).filter(|&group| order.group(group).len() == 1);
-        Layout {
+        Some(Layout {
+            order: order.clone(),
             rows: order.columns.iter().map(|&column| pivot_rows[column as usize]).collect(),
-            columns: order.columns.clone(),
             steps: order.starts.windows(2).map(|ends| [ends[0], ends[1] - 1]).collect(),
             padded: lone.map(|group| diagonal[group]).collect(),
             blocks,
             diagonal,
             destinations,
-        }
+        })
     }
 
     /// The slots of a column's blocks above the diagonal.

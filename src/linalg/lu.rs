@@ -21,52 +21,70 @@ const FRESH_GROWTH: f64 = 1e4;
 /// error of about 1e-10 at worst.
 const GROWTH_MARGIN: f64 = 1e2;
 
+/// How much new pivots may add to the fill before the columns are ordered again, which doubles the cost of the change.
+const FILL_MARGIN: f64 = 1.2;
+
 /// The factors of a square matrix. Clones share the analysis.
 #[derive(Clone)]
 pub struct Lu {
     layout: Arc<Layout>,
     factors: Factors,
     growth_limit: f64,
+    /// The most blocks that new pivots may need in the present order.
+    room: usize,
 }
 
 impl Lu {
     /// Analyses and factors a matrix whose rows and columns may come in any order.
     pub fn new(pattern: &Pattern, values: &[f64]) -> Result<Lu, Singular> {
         assert_eq!((pattern.height, pattern.rows.len()), (pattern.width(), values.len()));
-        let matched = match_rows(pattern, values)?;
-        let order = Order::new(pattern, &matched);
-        Lu::with_pivots(pattern, values, &order, &matched, FRESH_GROWTH).or_else(|_| {
-            let pivots = choose_rows(pattern, values, &order.columns, matched)?;
-            Lu::with_pivots(pattern, values, &order, &pivots, f64::MAX)
-        })
-    }
-
-    fn with_pivots(pattern: &Pattern, values: &[f64], order: &Order, rows: &[u32], limit: f64) -> Result<Lu, Singular> {
-        let layout = Layout::new(pattern, order, rows);
-        let mut factors = Factors::new(&layout);
-        let growth = factors.compute(&layout, values, limit)?;
-        Ok(Lu { layout: Arc::new(layout), factors, growth_limit: GROWTH_MARGIN * growth.max(FRESH_GROWTH) })
+        Lu::analyse(pattern, values, match_rows(pattern, values)?)
     }
 
     /// Factors new values on the same pattern. It allocates only if the pivots have gone bad and are chosen again.
     /// After an error, solves mean nothing until a later call succeeds.
     pub fn refactor(&mut self, pattern: &Pattern, values: &[f64]) -> Result<(), Singular> {
-        if self.factors.compute(&self.layout, values, self.growth_limit).is_err() {
-            *self = Lu::new(pattern, values)?;
+        if self.factors.compute(&self.layout, values, self.growth_limit).is_ok() {
+            return Ok(());
         }
+        let matched = match_rows(pattern, values)?;
+        let in_same_order = Layout::within(self.room, pattern, &self.layout.order, &matched);
+        *self = match in_same_order.and_then(|layout| Lu::factor(layout, values, FRESH_GROWTH).ok()) {
+            Some(lu) => Lu { room: self.room, ..lu },
+            None => Lu::analyse(pattern, values, matched)?,
+        };
         Ok(())
+    }
+
+    fn analyse(pattern: &Pattern, values: &[f64], matched: Vec<u32>) -> Result<Lu, Singular> {
+        let order = Order::new(pattern, &matched);
+        Lu::factor(Layout::new(pattern, &order, &matched), values, FRESH_GROWTH).or_else(|_| {
+            let pivot_rows = choose_rows(pattern, values, &order.columns, matched)?;
+            Lu::factor(Layout::new(pattern, &order, &pivot_rows), values, f64::MAX)
+        })
+    }
+
+    fn factor(layout: Layout, values: &[f64], growth_limit: f64) -> Result<Lu, Singular> {
+        let mut factors = Factors::new(&layout);
+        let growth = factors.compute(&layout, values, growth_limit)?;
+        Ok(Lu {
+            growth_limit: GROWTH_MARGIN * growth.max(FRESH_GROWTH),
+            room: (FILL_MARGIN * factors.blocks.len() as f64) as usize,
+            layout: Arc::new(layout),
+            factors,
+        })
     }
 
     /// Overwrites `rhs` with the `x` of `A x = rhs`. `work` is scratch of the same length.
     pub fn solve(&self, rhs: &mut [f64], work: &mut [f64]) {
         gather(rhs, &self.layout.rows, work);
         self.factors.substitute(&self.layout, work);
-        scatter(work, &self.layout.columns, rhs);
+        scatter(work, &self.layout.order.columns, rhs);
     }
 
     /// Overwrites `rhs` with the `x` of `Aᵀ x = rhs`. `work` is scratch of the same length.
     pub fn solve_transposed(&self, rhs: &mut [f64], work: &mut [f64]) {
-        gather(rhs, &self.layout.columns, work);
+        gather(rhs, &self.layout.order.columns, work);
         self.factors.substitute_transposed(&self.layout, work);
         scatter(work, &self.layout.rows, rhs);
     }

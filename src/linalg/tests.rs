@@ -275,6 +275,22 @@ fn refactoring_follows_rows_that_switch() {
 }
 
 #[test]
+fn refactoring_orders_again_where_new_pivots_would_fill_in() {
+    // An arrow, whose dense row becomes the only pivot for one of the sparse columns.
+    let n = 400;
+    for lost in [1, n / 2, n - 1] {
+        let arrow = |pivot| {
+            let spokes = (1..n).flat_map(|i| [(i, i, if i == lost { pivot } else { 2.0 }), (0, i, 1.0), (i, 0, 1.0)]);
+            Matrix::new(n, &spokes.chain([(0, 0, 2.0)]).collect())
+        };
+        let (mut lu, matrix) = (arrow(2.0).factor().unwrap(), arrow(0.0));
+        lu.refactor(&matrix.pattern, &matrix.values).unwrap();
+        matrix.assert_solved_by(&lu, 1e-12);
+        assert!(lu.layout().blocks.rows.len() < 4 * n);
+    }
+}
+
+#[test]
 fn refactoring_to_unrelated_values_stays_accurate() {
     let mut random = Random(11);
     let mut matrix = Matrix::new(80, &random.sparse(80, 4));
