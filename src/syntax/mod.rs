@@ -1,0 +1,65 @@
+//! Text to a tree with spans.
+//!
+//! `layout` cuts a file into its top-level statements, the grammar parses each, and `build` makes the tree. Where a
+//! statement does not parse, `explain` says why and the others are read all the same.
+
+pub mod ast;
+mod build;
+mod explain;
+mod grammar;
+mod layout;
+mod piece;
+mod slips;
+#[cfg(test)]
+mod tests;
+mod token;
+
+use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
+use build::Builder;
+use grammar::{Pair, Rule};
+
+/// How deep brackets and blocks may nest, and likewise unary operators, `^` and `if`.
+const MAX_NESTING: usize = 200;
+
+/// How many operators may stand above any one operand, as in a flat sum. It bounds the recursion of every later walk.
+const MAX_CHAIN: usize = 10_000;
+
+/// The statements of a file and its syntax errors. A statement that does not parse is there as a
+/// [`ast::StatementKind::Broken`].
+pub fn parse(file: FileId, text: &str) -> (Vec<ast::Statement>, Vec<Diagnostic>) {
+    let (mut statements, mut errors) = (Vec::new(), Vec::new());
+    for piece in layout::pieces(file, text) {
+        Builder::new(text, &piece, &mut errors).add_top_level(&mut statements);
+    }
+    (statements, errors)
+}
+
+/// A text that is one expression and nothing else.
+pub fn parse_expression(file: FileId, text: &str) -> Fallible<ast::Expr> {
+    parse_whole(file, text, Rule::whole_expression, |builder, pair| builder.expression(pair))
+}
+
+/// A text that is one unit and nothing else.
+pub fn parse_unit(file: FileId, text: &str) -> Fallible<ast::Unit> {
+    parse_whole(file, text, Rule::whole_unit, |builder, pair| builder.unit(pair))
+}
+
+fn parse_whole<T>(file: FileId, text: &str, rule: Rule, build: fn(&mut Builder, Pair) -> Fallible<T>) -> Fallible<T> {
+    let mut pieces = layout::pieces(file, text).into_iter();
+    let piece = pieces.next().unwrap_or_else(|| piece::Piece::new(file));
+    let built = build(&mut Builder::new(text, &piece, &mut Vec::new()), grammar::read(rule, &piece, piece.all())?)?;
+    match pieces.next() {
+        Some(extra) => syntax_error(extra.span(extra.all()), "expected the text to end, but it goes on").fail(),
+        None => Ok(built),
+    }
+}
+
+fn syntax_error(span: Span, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::error(Code::Syntax, message).at(span)
+}
+
+fn too_deep(span: Span) -> Diagnostic {
+    Diagnostic::error(Code::TooLarge, format!("this is nested more than {MAX_NESTING} levels deep"))
+        .at(span)
+        .help("name the inner parts with `let`")
+}

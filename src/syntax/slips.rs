@@ -1,0 +1,220 @@
+//! Help for the slips that people make: habits from other languages, misspellings and pasted symbols.
+
+use super::explain::Stop;
+use super::grammar::{Rule, is_a};
+use super::token::{Kind, Token};
+use crate::diagnostic::nearest;
+
+/// Each keyword that opens a statement, with an example of its use.
+pub const FORMS: &[(&str, &str)] = &[
+    ("assert", r#"assert x > 0 else error "x must be positive""#),
+    ("balance", "balance p: MW"),
+    ("case", "case outage[k in lines] { … }"),
+    ("component", "component pump { … }"),
+    ("decide", "decide g.v_set in [0.95, 1.05]"),
+    ("fn", "fn output(v: m/s) -> MW = …"),
+    ("for", "for i in 1..3 { … }"),
+    ("group", "group zone of node by link(from, to) { … }"),
+    ("horizon", "horizon 24 steps of 1 h"),
+    ("if", "if x > 0 { … } else { … }"),
+    ("ignore", "ignore a.rating, b.rating"),
+    ("let", "let cost = price * p"),
+    ("limit", "limit rating: p <= 100 MW"),
+    ("maximize", "maximize profit"),
+    ("minimize", "minimize cost"),
+    ("needs", "needs node from std.ac"),
+    ("network", r#"network "case.m""#),
+    ("param", "param size: MW = 100 MW"),
+    ("prefix", "prefix k = 1e3"),
+    ("ref", "ref at: node"),
+    ("report", "report total: MW = a + b"),
+    ("require", "require enough: x >= 1"),
+    ("set", "set s = {a, b}"),
+    ("solve", "solve with affine"),
+    ("stage", "stage operate after demand { … }"),
+    ("uncertain", "uncertain wind: MW in [0, 50 MW] ~ normal(20 MW, 5 MW)"),
+    ("unit", "unit acre = 4046.856 m^2"),
+    ("use", "use std.ac"),
+    ("var", "var x: MW in [0, 100 MW] start 5 MW"),
+];
+
+fn example(keyword: &str) -> Option<&'static str> {
+    FORMS.iter().find(|&&(known, _)| known == keyword).map(|&(_, example)| example)
+}
+
+/// The first word of a statement, if it was meant as a keyword, and what to write for it.
+pub fn wrong_keyword<'a>(stop: &Stop<'a>) -> Option<(Token<'a>, String)> {
+    let first = *stop.before.first().filter(|first| stop.in_statement && example(first.text).is_none())?;
+    // Past a `{` or an `=` it reads as an instance or an assignment, unless the braces hold statements.
+    let is_committed = stop.before.iter().any(|token| token.text == "{" || token.text.ends_with('='));
+    let is_reference = stop.before.iter().chain(stop.rest).nth(1).is_some_and(|next| matches!(next.text, "." | "["));
+    if (is_committed && example(stop.previous()).is_none()) || (is_reference && first.text != "s") {
+        return None;
+    }
+    let keyword = match first.text {
+        "min" => "minimize",
+        "max" => "maximize",
+        "s" if stop.before.get(2).is_none_or(|letter| letter.text != "t") => return None,
+        "subject" | "s" | "st" | "constraint" => "require",
+        "const" | "constant" | "parameter" => "param",
+        "variable" => "var",
+        "def" | "func" | "function" => "fn",
+        "import" | "include" | "using" => "use",
+        "print" | "display" => "report",
+        "elif" | "elseif" => return Some((first, "write `else if`".to_owned())),
+        word => nearest(word, FORMS.iter().map(|&(keyword, _)| keyword))?,
+    };
+    Some((first, format!("write `{keyword}`, as in `{}`", example(keyword)?)))
+}
+
+pub fn help(stop: &Stop) -> Option<String> {
+    foreign_symbol(stop)
+        .map(str::to_owned)
+        .or_else(|| pasted_symbol(stop.found()))
+        .or_else(|| spaced_unit(stop))
+        .or_else(|| misplaced(stop).map(str::to_owned))
+        .or_else(|| usual_form(stop))
+}
+
+fn foreign_symbol(stop: &Stop) -> Option<&'static str> {
+    Some(match stop.found() {
+        "**" => "write `^` for a power",
+        "&&" | "&" => "write `and`",
+        "||" | "|" => "write `or`; an absolute value is `abs(x)`",
+        "!" => "write `not`",
+        "<>" | "~=" => "write `!=`",
+        "=<" => "write `<=`",
+        "=>" => "write `>=`",
+        ":=" => "write `=`",
+        "'" | "‘" | "’" | "`" => r#"a string stands in double quotes: `"text"`"#,
+        "?" => "write `if c then a else b`",
+        "\\" => "a statement goes on by itself after an operator or a comma, and inside brackets",
+        "%" if !stop.before.is_empty() => {
+            "`%` is a unit and follows a number, as in `5%`; there is no remainder operator"
+        }
+        "%" => "a comment starts with `#`",
+        _ if stop.found_kind() == Some(Kind::ForeignComment) => "a comment starts with `#`",
+        "/" if stop.rest.get(1).is_some_and(|next| next.text.starts_with('*')) => "a comment starts with `#`",
+        _ => return None,
+    })
+}
+
+fn pasted_symbol(found: &str) -> Option<String> {
+    /// How far the full-width forms lie from the ASCII characters that they stand for.
+    const FULL_WIDTH_SHIFT: u32 = '！' as u32 - '!' as u32;
+    let symbol = found.chars().next()?;
+    let fix = match symbol {
+        '–' | '—' | '‐' | '‑' => "-",
+        '÷' | '∕' | '⁄' => "/",
+        '∗' | '⋅' | '∙' | '•' => "*",
+        '⩽' | '≦' => "<=",
+        '⩾' | '≧' => ">=",
+        '²' => "^2",
+        '³' => "^3",
+        '∞' => "inf",
+        '∈' => "in",
+        '…' => "..",
+        '→' => "->",
+        '。' => ".",
+        '、' => ",",
+        '【' => "[",
+        '】' => "]",
+        '℃' => "°C",
+        '$' => "USD",
+        '€' => "EUR",
+        '¥' | '￥' => "CNY",
+        '！'..='～' if !symbol.is_alphabetic() => {
+            return char::from_u32(u32::from(symbol) - FULL_WIDTH_SHIFT)
+                .map(|fix| format!("write `{fix}` for `{symbol}`"));
+        }
+        _ => return is_invisible(symbol).then(|| "delete it".to_owned()).filter(|_| !matches!(symbol, '\n' | '\0')),
+    };
+    Some(format!("write `{fix}` for `{symbol}`"))
+}
+
+pub fn is_invisible(character: char) -> bool {
+    character.is_control()
+        || matches!(character, '\u{AD}' | '\u{200B}'..='\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2060}')
+}
+
+/// `USD / MWh` where only a unit can stand.
+fn spaced_unit(stop: &Stop) -> Option<String> {
+    let is_joint = |text: &str| matches!(text, "/" | "*" | "^");
+    let is_part = |token: &&Token| matches!(token.kind, Kind::Word | Kind::Number) || is_joint(token.text);
+    if stop.expects(Rule::operator) || stop.expects_value() || !(is_joint(stop.found()) || is_joint(stop.previous())) {
+        return None;
+    }
+    let start = stop.before.len() - stop.before.iter().rev().take_while(is_part).count();
+    if start.checked_sub(1).map_or(stop.in_statement, |lead| !matches!(stop.before[lead].text, ":" | "->")) {
+        return None;
+    }
+    let parts = stop.before[start..].iter().chain(stop.rest).take_while(is_part);
+    let unit: String = parts.map(|token| token.text).take_while(|text| !is_a(Rule::follower, text)).collect();
+    (!unit.ends_with(['/', '*', '^'])).then(|| format!("a compound unit has no spaces: write `{unit}`"))
+}
+
+fn misplaced(stop: &Stop) -> Option<&'static str> {
+    let after_value = stop.expects(Rule::operator);
+    let inside = stop.opener().map_or("", |opener| opener.text);
+    let second_last = stop.before.iter().rev().nth(1).map_or("", |token| token.text);
+    let starts_statement = stop.in_statement && stop.before.is_empty();
+    Some(match stop.found() {
+        "{" if starts_statement => "put `{` at the end of the line above",
+        "}" | ")" | "]" if inside.is_empty() && !stop.expects_value() => {
+            "it closes nothing: delete it, or add its opener"
+        }
+        "while" if starts_statement => "`while` stays on the line of its `require`; to repeat statements, write `for`",
+        found if starts_statement && (stop.found_kind() == Some(Kind::Operator) || matches!(found, "and" | "or")) => {
+            "to go on from the line above, end that line with the operator, or put the whole in `( )`"
+        }
+        "=" if inside == "{" && stop.expects(Rule::colon) => "a field is written `name: value`",
+        "=" if inside == "(" && matches!(second_last, "(" | ",") => "name an argument with `:`, or compare with `==`",
+        "=" if stop.keyword() == "var" && inside.is_empty() => {
+            "a variable has no value: give it a `start`, fix it with `require`, or write `let`"
+        }
+        "=" if after_value => "write `==` to compare",
+        "==" if stop.expects(Rule::equals) => "write `=` to give a value",
+        "==" | "<=" | ">=" if stop.expects(Rule::assign) => "a constraint starts with `require`",
+        "<" | ">" if stop.expects(Rule::at_least) => "a bound includes its end: write `>=` or `<=`",
+        ":" if after_value && inside == "[" => "a range is written `1..3`",
+        ";" if inside == "[" => "a matrix is a list of rows: `[[1, 2], [3, 4]]`",
+        "for" if after_value => "a comprehension stands alone in a call, a list or a set: `sum(x[i] for i in s)`",
+        "if" if after_value => "a choice is written `if c then a else b`",
+        _ if stop.expects(Rule::kw_else) && stop.keyword() != "assert" && after_value => {
+            "a choice needs both values: `if c then a else b`"
+        }
+        "(" if after_value => "write `*` to multiply",
+        _ if after_value && matches!(stop.found_kind(), Some(Kind::Word | Kind::Number)) => return missing_joint(stop),
+        _ => return None,
+    })
+}
+
+/// Two values side by side.
+fn missing_joint(stop: &Stop) -> Option<&'static str> {
+    if is_a(Rule::follower, stop.found()) {
+        None
+    } else if example(stop.found()).is_some() && stop.expects(Rule::EOI) {
+        Some("start a new line for the next statement, or put `;` before it")
+    } else if stop.expects(Rule::comma) {
+        Some("put `,` between two items, or `*` to multiply")
+    } else {
+        Some("write `*` to multiply; a unit follows only a number or a list, and has no spaces in it")
+    }
+}
+
+/// An example of the statement, where it went wrong in its own form and not inside an expression.
+fn usual_form(stop: &Stop) -> Option<String> {
+    if !stop.in_statement || stop.expects_value() || stop.previous() == "." {
+        return None;
+    }
+    let in_fields = stop.opener().is_some_and(|opener| opener.text == "{") && stop.expects(Rule::colon);
+    match example(stop.keyword()) {
+        Some(example) => stop.opener().is_none().then(|| format!("write it like `{example}`")),
+        None if stop.expects(Rule::assign) => Some(
+            "a statement is a declaration such as `param x = 1`, an instance, or an edit such as `a.p = 1`".to_owned(),
+        ),
+        None => {
+            (in_fields || stop.expects(Rule::fields)).then(|| "an instance is written `pump p1 { size: 3 }`".to_owned())
+        }
+    }
+}
