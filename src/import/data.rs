@@ -42,5 +42,8 @@ pub enum Cells {
     Flags(Vec<Option<bool>>),
     Lists(Vec<Option<Vec<f64>>>),
     /// Keys in the table of another component. Each is there.
-    References { component: &'static str, keys: Vec<i64> },
+    References {
+        component: &'static str,
+        keys: Vec<i64>,
+    },
 }

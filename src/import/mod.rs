@@ -1,0 +1,52 @@
+//! Case files to plain data, and that data to `.grid` text.
+//!
+//! Each format's reader fills a [`case::Case`]. From there all go the same way: `validate` refuses broken data,
+//! `control` settles which generators hold which voltages, and `tables` names everything as the library does.
+
+mod case;
+mod control;
+mod data;
+mod decode;
+mod findings;
+mod matlab;
+mod matpower;
+mod psse;
+mod tables;
+mod validate;
+mod write;
+
+pub use data::*;
+pub use decode::{Decoded, decode};
+pub use write::write_grid;
+
+use crate::diagnostic::{Diagnostic, FileId};
+use findings::Findings;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Matpower,
+    Psse,
+}
+
+impl Format {
+    /// The format that a file's extension stands for.
+    pub fn of_path(path: &str) -> Option<Format> {
+        match path.rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
+            "m" => Some(Format::Matpower),
+            "raw" => Some(Format::Psse),
+            _ => None,
+        }
+    }
+}
+
+/// Reads a case, adding its errors and warnings to `diagnostics`. After an error there is no network.
+pub fn read_case(format: Format, file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> Option<Network> {
+    let findings = &mut Findings::new(diagnostics);
+    let mut case = match format {
+        Format::Matpower => matpower::read(file, text, findings)?,
+        Format::Psse => psse::read(file, text, findings)?,
+    };
+    validate::check(&case, findings)?;
+    control::settle(&mut case, findings);
+    Some(tables::network(&case))
+}
