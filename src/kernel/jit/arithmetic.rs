@@ -1,0 +1,156 @@
+//! Emits arithmetic.
+//!
+//! Every number is a vector of two doubles, which hold the same value. That costs nothing, makes choices free of
+//! branches, and lets constants be memory operands. Only [`Arithmetic::load`], [`Arithmetic::store`] and
+//! [`Arithmetic::call`] rely on the lanes being equal.
+
+use cranelift_codegen::ir::condcodes::FloatCC;
+use cranelift_codegen::ir::types::{F64, F64X2, I64};
+use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder};
+use rustc_hash::FxHashMap;
+
+use super::Products;
+use crate::ir::{Binary, Unary};
+
+/// An address, as a base and an offset in bytes.
+pub type Place = (Value, i32);
+
+pub struct Arithmetic<'a> {
+    pub builder: FunctionBuilder<'a>,
+    products: Products,
+    /// The sine and the cosine of each angle so far.
+    angles: FxHashMap<Value, [Value; 2]>,
+}
+
+impl<'a> Arithmetic<'a> {
+    pub fn new(builder: FunctionBuilder<'a>, products: Products) -> Self {
+        Arithmetic { builder, products, angles: FxHashMap::default() }
+    }
+
+    pub fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
+        self.builder.ins()
+    }
+
+    pub fn load(&mut self, (base, offset): Place) -> Value {
+        let scalar = self.ins().load(F64, MemFlagsData::trusted(), base, offset);
+        self.ins().splat(F64X2, scalar)
+    }
+
+    pub fn store(&mut self, (base, offset): Place, value: Value) {
+        let scalar = self.ins().extractlane(value, 0);
+        self.ins().store(MemFlagsData::trusted(), scalar, base, offset);
+    }
+
+    pub fn literal(&mut self, value: f64) -> Value {
+        let lanes = [value.to_le_bytes(); 2];
+        let constant = self.builder.func.dfg.constants.insert(lanes.as_flattened().into());
+        self.ins().vconst(F64X2, constant)
+    }
+
+    /// `a·b + c`
+    pub fn multiply_add(&mut self, a: Value, b: Value, c: Value) -> Value {
+        if self.products == Products::Fused {
+            return self.ins().fma(a, b, c);
+        }
+        let product = self.ins().fmul(a, b);
+        self.ins().fadd(product, c)
+    }
+
+    pub fn unary(&mut self, op: Unary, a: Value) -> Value {
+        match op {
+            Unary::Square => self.ins().fmul(a, a),
+            Unary::Abs => self.ins().fabs(a),
+            Unary::Sqrt => self.ins().sqrt(a),
+            Unary::Sin | Unary::Cos => {
+                let pair = self.angles.get(&a).copied().unwrap_or_else(|| self.sine_and_cosine(a));
+                self.angles.insert(a, pair);
+                pair[usize::from(op == Unary::Cos)]
+            }
+            Unary::Exp | Unary::Log | Unary::Tan | Unary::Asin | Unary::Acos | Unary::Atan => self.call_unary(op, a),
+        }
+    }
+
+    pub fn binary(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        match op {
+            Binary::Add => self.ins().fadd(a, b),
+            Binary::Sub => self.ins().fsub(a, b),
+            Binary::Mul => self.ins().fmul(a, b),
+            Binary::Div => self.ins().fdiv(a, b),
+            Binary::Pow => self.call(power as *const (), &[a, b]),
+            Binary::Min => self.ins().fmin(a, b),
+            Binary::Max => self.ins().fmax(a, b),
+            Binary::Hypot => {
+                let [a, b] = [a, b].map(|side| self.ins().fmul(side, side));
+                let sum = self.ins().fadd(a, b);
+                self.ins().sqrt(sum)
+            }
+            Binary::Less => self.indicator(FloatCC::LessThan, a, b),
+            Binary::LessEqual => self.indicator(FloatCC::LessThanOrEqual, a, b),
+            Binary::Equal => self.indicator(FloatCC::Equal, a, b),
+        }
+    }
+
+    /// `a·b`, but zero where either is.
+    pub fn chain(&mut self, a: Value, b: Value) -> Value {
+        let product = self.ins().fmul(a, b);
+        [a, b].into_iter().fold(product, |product, factor| {
+            let mask = self.is_nonzero(factor);
+            self.ins().band(product, mask)
+        })
+    }
+
+    pub fn select(&mut self, condition: Value, a: Value, b: Value) -> Value {
+        let mask = self.is_nonzero(condition);
+        self.ins().bitselect(mask, a, b)
+    }
+
+    /// Calls the standard library's function.
+    pub fn call_unary(&mut self, op: Unary, a: Value) -> Value {
+        macro_rules! address_for {
+            ($($name:ident)*) => {
+                match op {
+                    $(Unary::$name => {
+                        extern "C" fn function(a: f64) -> f64 {
+                            Unary::$name.apply(a)
+                        }
+                        function as *const ()
+                    })*
+                }
+            };
+        }
+        self.call(address_for!(Square Abs Sqrt Exp Log Sin Cos Tan Asin Acos Atan), &[a])
+    }
+
+    fn call(&mut self, function: *const (), arguments: &[Value]) -> Value {
+        let mut signature = Signature::new(self.builder.func.signature.call_conv);
+        signature.params = vec![AbiParam::new(F64); arguments.len()];
+        signature.returns.push(AbiParam::new(F64));
+        let signature = self.builder.import_signature(signature);
+        let scalars: Vec<Value> = arguments.iter().map(|&argument| self.ins().extractlane(argument, 0)).collect();
+        let address = self.ins().iconst(I64, function as i64);
+        let call = self.ins().call_indirect(signature, address, &scalars);
+        let result = self.builder.inst_results(call)[0];
+        self.ins().splat(F64X2, result)
+    }
+
+    /// All ones where the comparison holds, else all zeros.
+    fn mask(&mut self, comparison: FloatCC, a: Value, b: Value) -> Value {
+        let bits = self.ins().fcmp(comparison, a, b);
+        self.ins().bitcast(F64X2, MemFlagsData::new(), bits)
+    }
+
+    fn is_nonzero(&mut self, a: Value) -> Value {
+        let zero = self.literal(0.0);
+        self.mask(FloatCC::NotEqual, a, zero)
+    }
+
+    fn indicator(&mut self, comparison: FloatCC, a: Value, b: Value) -> Value {
+        let (mask, one) = (self.mask(comparison, a, b), self.literal(1.0));
+        self.ins().band(mask, one)
+    }
+}
+
+extern "C" fn power(a: f64, b: f64) -> f64 {
+    Binary::Pow.apply(a, b)
+}
