@@ -65,8 +65,8 @@ fn templates_do_not_grow_with_the_network() {
             let system = network(nodes, 2 * nodes, with_ratings).0.compile(Engine::Tape, Derivatives::None);
             // Squares, lossy edges, and lossless edges with both of their atoms or only one.
             assert!(system.families.len() <= 4);
-            // Each edge is one instance, so its sine and cosine are computed once.
-            assert_eq!(system.families.iter().map(|family| family.instances()).sum::<usize>(), 3 * nodes);
+            // One instance for each edge, and for each node but the first, which has no rows.
+            assert_eq!(system.families.iter().map(|family| family.instances()).sum::<usize>(), 3 * nodes - 1);
         }
     }
 }
