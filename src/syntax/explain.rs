@@ -136,14 +136,15 @@ impl<'a> Stop<'a> {
             return vec![VALUE.to_owned()];
         }
         let mut wanted: Vec<String> = Vec::new();
-        for words in self.expected.iter().filter_map(|&rule| wording(rule)) {
+        for words in self.expected.iter().filter(|&&rule| !self.is_far_fetched(rule)).filter_map(|&rule| wording(rule))
+        {
             if !wanted.contains(&words) {
                 wanted.push(words);
             }
         }
-        let starts_value =
-            matches!(self.found_kind(), Some(Kind::Word | Kind::Number | Kind::Text)) || self.found() == "(";
-        if self.expects(Rule::operator) && starts_value {
+        let wants_operator = matches!(self.found_kind(), Some(Kind::Word | Kind::Number | Kind::Text | Kind::Operator))
+            || self.found() == "(";
+        if self.expects(Rule::operator) && wants_operator && !self.expects(Rule::comma) {
             wanted.insert(0, "an operator".to_owned());
         }
         if self.expects(Rule::EOI) {
@@ -153,6 +154,15 @@ impl<'a> Stop<'a> {
             wanted.push(if self.in_statement { "the end of the statement" } else { "nothing more" }.to_owned());
         }
         wanted
+    }
+
+    /// Whether a rule was tried only for a reading that the writer is unlikely to have meant.
+    fn is_far_fetched(&self, rule: Rule) -> bool {
+        match rule {
+            Rule::assign => slips::example(self.keyword()).is_some(),
+            Rule::unit_name | Rule::unit_factor | Rule::colon | Rule::kw_once => self.expects(Rule::operator),
+            _ => false,
+        }
     }
 
     fn found_in_words(&self) -> String {
@@ -169,7 +179,7 @@ impl<'a> Stop<'a> {
 
 const VALUE: &str = "a value";
 
-/// What a user would call the start of a rule. What can merely extend a value, such as a unit or a `.`, has no words.
+/// What a user would call the start of a rule. What can merely extend a value, such as an index or a `.`, has no words.
 fn wording(rule: Rule) -> Option<String> {
     let words = match rule {
         Rule::expression | Rule::arithmetic | Rule::unary | Rule::item | Rule::argument | Rule::binder => VALUE,

@@ -17,7 +17,7 @@ struct Grammar;
 pub type Pair<'a> = pest::iterators::Pair<'a, Rule>;
 
 /// Parses a part of a piece. The pair's offsets count from the start of that part.
-pub fn read(rule: Rule, piece: &Piece, part: Range<usize>) -> Fallible<Pair<'_>> {
+pub fn read<'a>(rule: Rule, piece: &'a Piece, part: Range<usize>) -> Fallible<Pair<'a>> {
     if let Some(bracket) = piece.too_deep {
         return too_deep(bracket).fail();
     }

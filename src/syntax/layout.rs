@@ -11,7 +11,7 @@ use super::piece::{MISSING_CLOSER, Piece};
 use super::token::{Kind, Token, tokens};
 use crate::diagnostic::{FileId, Span};
 
-pub fn pieces(file: FileId, source: &str) -> Vec<Piece> {
+pub fn pieces(file: FileId, source: &str) -> Vec<Piece<'_>> {
     let trusting = Layout::new(file, source, FxHashSet::default()).run();
     if trusting.unclosed.is_empty() {
         trusting.pieces
@@ -33,8 +33,8 @@ struct Bracket {
 struct Layout<'a> {
     file: FileId,
     source: &'a str,
-    pieces: Vec<Piece>,
-    piece: Piece,
+    pieces: Vec<Piece<'a>>,
+    piece: Piece<'a>,
     open: Vec<Bracket>,
     /// The indentation of the statement being read.
     indent: usize,
@@ -55,7 +55,7 @@ impl<'a> Layout<'a> {
             file,
             source,
             pieces: Vec::new(),
-            piece: Piece::new(file),
+            piece: Piece::new(file, source),
             open: Vec::new(),
             indent: 0,
             last: None,
@@ -116,7 +116,7 @@ impl<'a> Layout<'a> {
     fn end_statement(&mut self) {
         if self.open.is_empty() {
             if !self.piece.text.is_empty() {
-                self.pieces.push(std::mem::replace(&mut self.piece, Piece::new(self.file)));
+                self.pieces.push(std::mem::replace(&mut self.piece, Piece::new(self.file, self.source)));
             }
         } else if self.last.is_some_and(|last| last.kind != Kind::Open) {
             self.piece.insert("\n");

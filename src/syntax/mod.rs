@@ -29,7 +29,7 @@ const MAX_CHAIN: usize = 10_000;
 pub fn parse(file: FileId, text: &str) -> (Vec<ast::Statement>, Vec<Diagnostic>) {
     let (mut statements, mut errors) = (Vec::new(), Vec::new());
     for piece in layout::pieces(file, text) {
-        Builder::new(text, &piece, &mut errors).add_top_level(&mut statements);
+        Builder::new(&piece, &mut errors).add_top_level(&mut statements);
     }
     (statements, errors)
 }
@@ -46,8 +46,8 @@ pub fn parse_unit(file: FileId, text: &str) -> Fallible<ast::Unit> {
 
 fn parse_whole<T>(file: FileId, text: &str, rule: Rule, build: fn(&mut Builder, Pair) -> Fallible<T>) -> Fallible<T> {
     let mut pieces = layout::pieces(file, text).into_iter();
-    let piece = pieces.next().unwrap_or_else(|| piece::Piece::new(file));
-    let built = build(&mut Builder::new(text, &piece, &mut Vec::new()), grammar::read(rule, &piece, piece.all())?)?;
+    let piece = pieces.next().unwrap_or_else(|| piece::Piece::new(file, text));
+    let built = build(&mut Builder::new(&piece, &mut Vec::new()), grammar::read(rule, &piece, piece.all())?)?;
     match pieces.next() {
         Some(extra) => syntax_error(extra.span(extra.all()), "expected the text to end, but it goes on").fail(),
         None => Ok(built),

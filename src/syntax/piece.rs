@@ -11,7 +11,9 @@ pub const MISSING_CLOSER: &str = "\0";
 /// Stands for a string that runs to the end of its line.
 pub const UNCLOSED_TEXT: &str = "\u{1}";
 
-pub struct Piece {
+pub struct Piece<'a> {
+    /// The whole file.
+    pub source: &'a str,
     pub text: String,
     /// The first bracket that is nested too deeply, if any is.
     pub too_deep: Option<Span>,
@@ -22,9 +24,9 @@ pub struct Piece {
     end: usize,
 }
 
-impl Piece {
-    pub fn new(file: FileId) -> Self {
-        Piece { text: String::new(), too_deep: None, file, anchors: vec![(0, 0)], end: 0 }
+impl<'a> Piece<'a> {
+    pub fn new(file: FileId, source: &'a str) -> Self {
+        Piece { source, text: String::new(), too_deep: None, file, anchors: vec![(0, 0)], end: 0 }
     }
 
     pub fn all(&self) -> Range<usize> {
@@ -39,7 +41,8 @@ impl Piece {
 
     fn place(&self, offset: usize) -> usize {
         let (anchor, place) = self.anchors[self.anchors.partition_point(|&(anchor, _)| anchor <= offset) - 1];
-        place + (offset - anchor)
+        // An error can point into the ASCII spelling of a symbol that is one character in the file.
+        self.source.floor_char_boundary(place + (offset - anchor))
     }
 
     pub fn push(&mut self, token: &Token) {

@@ -38,7 +38,9 @@ pub const FORMS: &[(&str, &str)] = &[
     ("var", "var x: MW in [0, 100 MW] start 5 MW"),
 ];
 
-fn example(keyword: &str) -> Option<&'static str> {
+const PERCENT: &str = "`%` is a unit and follows a number, as in `5%`; there is no remainder operator";
+
+pub fn example(keyword: &str) -> Option<&'static str> {
     FORMS.iter().find(|&&(known, _)| known == keyword).map(|&(_, example)| example)
 }
 
@@ -89,9 +91,7 @@ fn foreign_symbol(stop: &Stop) -> Option<&'static str> {
         "'" | "‘" | "’" | "`" => r#"a string stands in double quotes: `"text"`"#,
         "?" => "write `if c then a else b`",
         "\\" => "a statement goes on by itself after an operator or a comma, and inside brackets",
-        "%" if !stop.before.is_empty() => {
-            "`%` is a unit and follows a number, as in `5%`; there is no remainder operator"
-        }
+        "%" if !stop.before.is_empty() => PERCENT,
         "%" => "a comment starts with `#`",
         _ if stop.found_kind() == Some(Kind::ForeignComment) => "a comment starts with `#`",
         "/" if stop.rest.get(1).is_some_and(|next| next.text.starts_with('*')) => "a comment starts with `#`",
@@ -177,11 +177,15 @@ fn misplaced(stop: &Stop) -> Option<&'static str> {
         "==" | "<=" | ">=" if stop.expects(Rule::assign) => "a constraint starts with `require`",
         "<" | ">" if stop.expects(Rule::at_least) => "a bound includes its end: write `>=` or `<=`",
         ":" if after_value && inside == "[" => "a range is written `1..3`",
+        ":" if after_value && inside == "{" => "put `,` or a line end between two fields",
         ";" if inside == "[" => "a matrix is a list of rows: `[[1, 2], [3, 4]]`",
         "for" if after_value => "a comprehension stands alone in a call, a list or a set: `sum(x[i] for i in s)`",
         "if" if after_value => "a choice is written `if c then a else b`",
         _ if stop.expects(Rule::kw_else) && stop.keyword() != "assert" && after_value => {
             "a choice needs both values: `if c then a else b`"
+        }
+        found if example(found).is_some() && stop.expects(Rule::EOI) => {
+            "start a new line for the next statement, or put `;` before it"
         }
         "(" if after_value => "write `*` to multiply",
         _ if after_value && matches!(stop.found_kind(), Some(Kind::Word | Kind::Number)) => return missing_joint(stop),
@@ -193,8 +197,8 @@ fn misplaced(stop: &Stop) -> Option<&'static str> {
 fn missing_joint(stop: &Stop) -> Option<&'static str> {
     if is_a(Rule::follower, stop.found()) {
         None
-    } else if example(stop.found()).is_some() && stop.expects(Rule::EOI) {
-        Some("start a new line for the next statement, or put `;` before it")
+    } else if stop.previous() == "%" {
+        Some(PERCENT)
     } else if stop.expects(Rule::comma) {
         Some("put `,` between two items, or `*` to multiply")
     } else {

@@ -15,8 +15,7 @@ use super::{MAX_NESTING, explain, too_deep};
 use crate::diagnostic::{Diagnostic, Fallible, Span};
 
 pub struct Builder<'a> {
-    source: &'a str,
-    piece: &'a Piece,
+    piece: &'a Piece<'a>,
     errors: &'a mut Vec<Diagnostic>,
     /// How many unary operators, `^` and `if` enclose what is being built.
     nesting: usize,
@@ -25,8 +24,8 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(source: &'a str, piece: &'a Piece, errors: &'a mut Vec<Diagnostic>) -> Self {
-        Builder { source, piece, errors, nesting: 0, height: 0 }
+    pub fn new(piece: &'a Piece<'a>, errors: &'a mut Vec<Diagnostic>) -> Self {
+        Builder { piece, errors, nesting: 0, height: 0 }
     }
 
     pub fn add_top_level(&mut self, statements: &mut Vec<Statement>) {
@@ -74,7 +73,7 @@ impl<'a> Builder<'a> {
                 )
             }
         };
-        statements.push(Statement { kind, doc: documentation(&self.source[..span.start as usize]), span });
+        statements.push(Statement { kind, doc: documentation(&self.piece.source[..span.start as usize]), span });
     }
 
     fn span(&self, pair: &Pair) -> Span {
