@@ -2,13 +2,13 @@
 //!
 //! Write `x = k·π/2 + r` with `|r| ≤ π/4`, taking off `π/2` in pieces whose multiples are exact (Cody and Waite).
 //! Polynomials give `sin r` and `cos r`, and a turn by `k` quarters gives the rest. The pieces and the minimax
-//! coefficients are those of Sun's fdlibm.
+//! coefficients are those of Sun's fdlibm. Most angles are small, so the reduction and the turn stand aside.
 
-use std::f64::consts::FRAC_2_PI;
+use std::f64::consts::{FRAC_2_PI, FRAC_PI_4};
 
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::F64X2;
-use cranelift_codegen::ir::{BlockArg, InstBuilder, Value};
+use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, Value};
 
 use super::arithmetic::Arithmetic;
 use crate::ir::Unary;
@@ -42,26 +42,46 @@ const COSINE: [f64; 7] = [
 
 impl Arithmetic<'_> {
     pub fn sine_and_cosine(&mut self, x: Value) -> [Value; 2] {
-        let [ordinary, huge, done] = [(); 3].map(|()| self.builder.create_block());
-        self.builder.set_cold_block(huge);
-        let (size, limit) = (self.ins().fabs(x), self.literal(MAX_REDUCED_ANGLE));
-        let is_huge = self.ins().fcmp(FloatCC::GreaterThan, size, limit);
-        let is_huge = self.ins().vany_true(is_huge);
-        self.ins().brif(is_huge, huge, &[], ordinary, &[]);
+        let [wide, reduce, huge, near, turn, done] = [(); 6].map(|()| self.builder.create_block());
+        [wide, reduce, huge, turn].into_iter().for_each(|block| self.builder.set_cold_block(block));
+        let is_wide = self.exceeds(x, FRAC_PI_4);
+        let zero = self.literal(0.0);
+        self.ins().brif(is_wide, wide, &[], near, &[x.into(), zero.into()]);
+
+        self.builder.switch_to_block(wide);
+        let is_huge = self.exceeds(x, MAX_REDUCED_ANGLE);
+        self.ins().brif(is_huge, huge, &[], reduce, &[]);
 
         self.builder.switch_to_block(huge);
         let pair = [Unary::Sin, Unary::Cos].map(|op| self.call_unary(op, x));
         self.ins().jump(done, &pair.map(BlockArg::from));
 
-        self.builder.switch_to_block(ordinary);
+        self.builder.switch_to_block(reduce);
         let k = self.round_product(x, FRAC_2_PI);
         let r = self.reduce(x, k);
+        self.ins().jump(near, &[r.into(), k.into()]);
+
+        let [r, k] = self.enter_with_pair(near);
         let pair = self.near_zero(r);
+        let is_turned = self.exceeds(k, 0.0);
+        self.ins().brif(is_turned, turn, &[], done, &pair.map(BlockArg::from));
+
+        self.builder.switch_to_block(turn);
         let pair = self.turn(pair, k);
         self.ins().jump(done, &pair.map(BlockArg::from));
+        self.enter_with_pair(done)
+    }
 
-        self.builder.switch_to_block(done);
-        [(); 2].map(|()| self.builder.append_block_param(done, F64X2))
+    fn enter_with_pair(&mut self, block: Block) -> [Value; 2] {
+        self.builder.switch_to_block(block);
+        [(); 2].map(|()| self.builder.append_block_param(block, F64X2))
+    }
+
+    /// Whether `|a| > limit` in any lane.
+    fn exceeds(&mut self, a: Value, limit: f64) -> Value {
+        let (size, limit) = (self.ins().fabs(a), self.literal(limit));
+        let lanes = self.ins().fcmp(FloatCC::GreaterThan, size, limit);
+        self.ins().vany_true(lanes)
     }
 
     /// `x - k·π/2`. What the second subtraction rounds away is carried into the third, so it rounds only once.
