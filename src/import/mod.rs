@@ -12,6 +12,8 @@ mod matlab;
 mod matpower;
 mod psse;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod validate;
 mod write;
 

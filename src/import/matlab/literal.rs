@@ -113,12 +113,13 @@ fn scan_row(text: &str, cells: &mut Vec<f64>) -> Option<usize> {
     loop {
         let (value, end) = scan_number(text, at)?;
         cells.push(value);
-        at = end + usize::from(byte(end) == Some(b','));
+        let taken = end + usize::from(byte(end) == Some(b','));
+        at = taken;
         while matches!(byte(at), Some(b' ' | b'\t' | b'\r')) {
             at += 1;
         }
         match byte(at)? {
-            b';' | b'\n' | b'%' | b']' => return Some(end),
+            b';' | b'\n' | b'%' | b']' => return Some(taken),
             _ if at == end => return None,
             _ => {}
         }

@@ -160,6 +160,8 @@ impl Matrix {
         let columns = parts.iter().map(|part| part.columns).sum();
         checked_size(first.rows, columns)?;
         let cells = (0..first.rows).flat_map(|row| parts.iter().flat_map(move |part| part.row(row))).copied().collect();
-        Ok(Matrix::new(first.rows, columns, cells).marked(parts.iter().all(|part| part.logical)))
+        // Rows that are widened keep their places, but a row that only starts with another's number is new.
+        let spans = if first.columns > 1 { first.spans.clone() } else { Vec::new() };
+        Ok(Matrix { rows: first.rows, columns, cells, spans, logical: parts.iter().all(|part| part.logical) })
     }
 }

@@ -1,11 +1,154 @@
-//! PSS/E `.raw` files.
+//! PSS/E `.raw` files, versions 30 to 35.
+//!
+//! `powerio` reads the records and brings transformers to the system base. But it starts at version 32, tells sections
+//! by comments that are optional, and keeps no places. So `records` first finds the sections, and `restate` hands
+//! them over in the form that it expects.
 
-use super::case::Case;
+mod branches;
+mod left_out;
+mod records;
+mod restate;
+
+use powerio_tx::{BalancedNetwork, BusId, BusType, LoadVoltageModel};
+use rustc_hash::FxHashMap;
+
+use super::case::{Bus, BusKind, Case, Generator, bus_number};
 use super::findings::Findings;
-use crate::diagnostic::{Code, Diagnostic, FileId, Span};
+use super::validate;
+use crate::diagnostic::FileId;
+use records::{Raw, Record, Section};
 
-pub fn read(file: FileId, _text: &str, findings: &mut Findings) -> Option<Case> {
-    findings.accept(
-        Diagnostic::error(Code::Unsupported, "PSS/E files are not supported yet").at(Span::new(file, 0..0)).fail(),
-    )
+/// The sections whose records connect to buses, and how many fields at their start name one.
+const CONNECTED: [(Section, &str, usize); 7] = [
+    (Section::Load, "loads", 1),
+    (Section::FixedShunt, "fixed shunts", 1),
+    (Section::Generator, "generators", 1),
+    (Section::Branch, "branches", 2),
+    (Section::Switch, "switching devices", 2),
+    (Section::Transformer, "transformers", 3),
+    (Section::SwitchedShunt, "switched shunts", 1),
+];
+
+pub fn read(file: FileId, text: &str, findings: &mut Findings) -> Option<Case> {
+    let mut raw = findings.accept(records::split(file, text))?;
+    restate::modernise(&mut raw);
+    check_buses(&raw, findings)?;
+    let network = restate::parse(&raw, findings)?;
+    let mut builder = Builder::new(&raw, &network);
+    builder.add_loads(&network);
+    builder.add_branches(&raw, &network);
+    left_out::report(&raw, &network, findings);
+    Some(builder.case)
+}
+
+/// `powerio` would stop at the first of these faults, and not say where it is.
+fn check_buses(raw: &Raw, findings: &mut Findings) -> Option<()> {
+    let bus = |record: &Record, field| record.number(0, field).and_then(bus_number).filter(|&number| number > 0);
+    let is_valid =
+        |record: &Record| bus(record, 0).is_some() && record.number(0, 3).and_then(BusKind::of_code).is_some();
+    let named = |record: &Record| (format!("`{}`", record.field(0, 0)), record.span);
+    findings.error(
+        "a bus number or a bus type is not valid",
+        "a bus record starts with its number, name, base voltage and type, which is 1, 2, 3 or 4",
+        raw[Section::Bus].iter().filter(|record| !is_valid(record)).map(named),
+    );
+    findings.proceed()?;
+    let buses = raw[Section::Bus].iter().filter_map(|record| Some((bus(record, 0)?, record.span)));
+    let buses = validate::distinct_buses(buses, findings);
+    for (section, users, fields) in CONNECTED {
+        let ends = raw[section]
+            .iter()
+            .flat_map(|record| (0..fields).filter_map(move |at| Some((bus(record, at)?, record.span))));
+        validate::check_references(users, ends, &buses, findings);
+    }
+    findings.proceed()
+}
+
+fn number(bus: BusId) -> i64 {
+    bus.0 as i64
+}
+
+struct Builder {
+    case: Case,
+    positions: FxHashMap<i64, usize>,
+}
+
+impl Builder {
+    fn new(raw: &Raw, network: &BalancedNetwork) -> Self {
+        let case = Case {
+            base_power: network.base_mva(),
+            buses: network.buses().iter().zip(&raw[Section::Bus]).map(bus).collect(),
+            generators: network.generators().iter().zip(&raw[Section::Generator]).map(generator).collect(),
+            branches: Vec::new(),
+        };
+        Builder { positions: case.bus_positions(), case }
+    }
+
+    /// `powerio` has checked that every bus that a record names is there.
+    fn bus(&mut self, id: BusId) -> &mut Bus {
+        &mut self.case.buses[self.positions[&number(id)]]
+    }
+
+    /// Loads, and shunts both fixed and switched, summed by bus.
+    fn add_loads(&mut self, network: &BalancedNetwork) {
+        for load in network.loads().iter().filter(|load| load.in_service) {
+            let bus = self.bus(load.bus);
+            match load.voltage_model {
+                Some(LoadVoltageModel::Zip {
+                    p_constant_power,
+                    q_constant_power,
+                    p_constant_current,
+                    q_constant_current,
+                    p_constant_impedance,
+                    q_constant_impedance,
+                    ..
+                }) => {
+                    bus.load.add(p_constant_power, q_constant_power);
+                    bus.current_load.add(p_constant_current, q_constant_current);
+                    bus.admittance_load.add(p_constant_impedance, q_constant_impedance);
+                }
+                _ => bus.load.add(load.p, load.q),
+            }
+        }
+        for shunt in network.shunts().iter().filter(|shunt| shunt.in_service) {
+            self.bus(shunt.bus).shunt.add(shunt.g, -shunt.b);
+        }
+    }
+}
+
+fn bus((it, record): (&powerio_tx::Bus, &Record)) -> Bus {
+    Bus {
+        span: record.span,
+        number: number(it.id),
+        kind: match it.kind {
+            BusType::Pv => BusKind::Pv,
+            BusType::Ref => BusKind::Reference,
+            BusType::Isolated => BusKind::Isolated,
+            _ => BusKind::Pq,
+        },
+        base_kv: it.base_kv,
+        v_min: it.vmin,
+        v_max: it.vmax,
+        vm: it.vm,
+        va: it.va,
+        area: it.area as f64,
+        zone: it.zone as f64,
+        ..Bus::default()
+    }
+}
+
+fn generator((it, record): (&powerio_tx::Generator, &Record)) -> Generator {
+    Generator {
+        span: record.span,
+        bus: number(it.bus),
+        p: it.pg,
+        q: it.qg,
+        v_set: it.vg,
+        p_min: it.pmin,
+        p_max: it.pmax,
+        q_min: it.qmin,
+        q_max: it.qmax,
+        in_service: it.in_service,
+        ..Generator::default()
+    }
 }
