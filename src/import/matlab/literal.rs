@@ -10,7 +10,7 @@ use super::cannot_evaluate;
 use super::lexer::Token;
 use super::matrix::Matrix;
 use super::parser::Parser;
-use crate::diagnostic::Fallible;
+use crate::diagnostic::{Fallible, Span};
 
 /// An integer of up to 15 digits is exact, as these are, so their quotient is correctly rounded (Clinger, 1990).
 const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
@@ -45,8 +45,9 @@ impl<'a> Parser<'a> {
                 break;
             }
             let start = self.span();
-            self.skip(length);
-            block.spans.push(self.since(start));
+            block.spans.push(Span { end: start.start + length as u32, ..start });
+            let ending = self.rest()[length..].bytes().take_while(|byte| matches!(byte, b';' | b'\r' | b'\n')).count();
+            self.skip(length + ending);
             (block.rows, block.columns) = (block.rows + 1, width);
             self.skip_row_ends();
         }
@@ -111,6 +112,11 @@ fn scan_row(text: &str, cells: &mut Vec<f64>) -> Option<usize> {
     let byte = |at: usize| text.as_bytes().get(at).copied();
     let mut at = 0;
     loop {
+        // Half of a large case is one digit and a separator.
+        while let [digit @ b'0'..=b'9', b'\t' | b' ', b'0'..=b'9' | b'-', ..] = text.as_bytes()[at..] {
+            cells.push(f64::from(digit - b'0'));
+            at += 2;
+        }
         let (value, end) = scan_number(text, at)?;
         cells.push(value);
         let taken = end + usize::from(byte(end) == Some(b','));

@@ -27,7 +27,7 @@ pub fn read(fields: &Fields, generators: &mut [Generator], findings: &mut Findin
     findings.left_out(
         "costs that belong to no generator are left out",
         "`gencost` has one row for each generator, or two with reactive costs",
-        rows_where("gencost row", rows.iter(), |row| Some(row.span)).skip(used),
+        rows.iter().zip(1..).skip(used).map(|(row, number)| (format!("gencost row {number}"), row.span)),
     );
     for (generator, row) in generators.iter_mut().zip(rows.iter()) {
         generator.cost = cost(row)?;

@@ -9,13 +9,15 @@ mod left_out;
 mod records;
 mod restate;
 
+use std::vec::IntoIter;
+
 use powerio_tx::{BalancedNetwork, BusId, BusType, LoadVoltageModel};
 use rustc_hash::FxHashMap;
 
 use super::case::{Bus, BusKind, Case, Generator, bus_number};
 use super::findings::Findings;
 use super::validate;
-use crate::diagnostic::FileId;
+use crate::diagnostic::{FileId, Span};
 use records::{Raw, Record, Section};
 
 /// The sections whose records connect to buses, and how many fields at their start name one.
@@ -41,27 +43,35 @@ pub fn read(file: FileId, text: &str, findings: &mut Findings) -> Option<Case> {
     Some(builder.case)
 }
 
-/// `powerio` would stop at the first of these faults, and not say where it is.
+/// `powerio` would stop at the first of these faults and not say where it is, or take a bus 0 for a section's end.
 fn check_buses(raw: &Raw, findings: &mut Findings) -> Option<()> {
-    let bus = |record: &Record, field| record.number(0, field).and_then(bus_number).filter(|&number| number > 0);
-    let is_valid =
-        |record: &Record| bus(record, 0).is_some() && record.number(0, 3).and_then(BusKind::of_code).is_some();
-    let named = |record: &Record| (format!("`{}`", record.field(0, 0)), record.span);
+    let untyped = raw[Section::Bus].iter().filter(|record| record.number(0, 3).and_then(BusKind::of_code).is_none());
     findings.error(
-        "a bus number or a bus type is not valid",
+        "bus types are not valid",
         "a bus record starts with its number, name, base voltage and type, which is 1, 2, 3 or 4",
-        raw[Section::Bus].iter().filter(|record| !is_valid(record)).map(named),
+        untyped.map(|record| (format!("bus {}", record.field(0, 0)), record.span)),
     );
-    findings.proceed()?;
-    let buses = raw[Section::Bus].iter().filter_map(|record| Some((bus(record, 0)?, record.span)));
-    let buses = validate::distinct_buses(buses, findings);
-    for (section, users, fields) in CONNECTED {
-        let ends = raw[section]
-            .iter()
-            .flat_map(|record| (0..fields).filter_map(move |at| Some((bus(record, at)?, record.span))));
-        validate::check_references(users, ends, &buses, findings);
+    let mut malformed = Vec::new();
+    let buses = validate::distinct_buses(bus_fields(&raw[Section::Bus], 1, &mut malformed), findings);
+    for (section, users, count) in CONNECTED {
+        validate::check_references(users, bus_fields(&raw[section], count, &mut malformed), &buses, findings);
     }
+    findings.error("bus numbers are not valid", "a bus number is a whole number from 1", malformed);
     findings.proceed()
+}
+
+/// The buses in the first `count` fields of each record. What names no bus goes to `malformed`.
+fn bus_fields(records: &[Record], count: usize, malformed: &mut Vec<(String, Span)>) -> IntoIter<(i64, Span)> {
+    let mut buses = Vec::new();
+    for record in records {
+        for field in (0..count).filter(|&field| field < 2 || record.has_third_winding()) {
+            match record.number(0, field).and_then(bus_number) {
+                Some(number @ 1..) => buses.push((number, record.span)),
+                _ => malformed.push((format!("`{}`", record.field(0, field)), record.span)),
+            }
+        }
+    }
+    buses.into_iter()
 }
 
 fn number(bus: BusId) -> i64 {

@@ -104,7 +104,7 @@ impl<'a> Record<'a> {
     }
 
     pub fn has_third_winding(&self) -> bool {
-        self.number(0, 2).is_some_and(|bus| bus != 0.0)
+        !self.field(0, 2).is_empty() && self.number(0, 2) != Some(0.0)
     }
 
     fn ends_section(&self) -> bool {

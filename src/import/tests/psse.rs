@@ -161,7 +161,8 @@ fn broken_files_are_refused_at_their_line() {
         "18 error[case-file] transformers refer …: 4",
     ]);
     raw(&SUBSTATION.replace("80.0, 25.0", "80.0, 2S.0")).says(&["9 error…\"2S.0\" is not a finite number"]);
-    raw(&SUBSTATION.replace(" 20.0, 1,", " 20.0, 7,")).says(&["7 error…not valid: `4`"]);
+    raw(&SUBSTATION.replace(" 20.0, 1,", " 20.0, 7,")).says(&["7 error…not valid: bus 4"]);
+    raw(&SUBSTATION.replace("\n3,'1', 1,", "\n0, 1, 1,")).says(&["9 error[case-file] bus numbers are not valid: `0`"]);
     let cut_at = |marker: &str| raw(SUBSTATION.split_once(marker).unwrap().0);
     cut_at("0 / END OF BRANCH").says(&["16 error[case-file] the file stops in its branch data"]);
     cut_at("21.0, 21.0").says(&["18 error[case-file] this record lacks some of its lines"]);
