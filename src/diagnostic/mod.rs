@@ -6,7 +6,7 @@ mod wording;
 
 pub use render::render;
 pub use source::{FileId, Sources, Span};
-pub use wording::{count_of, list_some, nearest};
+pub use wording::{count_of, excerpt, figure, list_some, nearest};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -111,6 +111,15 @@ impl Diagnostic {
 
     pub fn help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
+        self
+    }
+
+    /// Adds to the message the things that it is about, if they have names.
+    pub fn about(mut self, names: impl IntoIterator<Item = String>) -> Self {
+        let names = list_some(names.into_iter().filter(|name| !name.is_empty()));
+        if !names.is_empty() {
+            self.message += &format!(": {names}");
+        }
         self
     }
 

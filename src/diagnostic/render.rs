@@ -43,5 +43,10 @@ fn without_colour(text: &str) -> String {
     let mut pieces = text.split("\u{1b}[");
     let first = pieces.next().unwrap_or_default();
     let rest = pieces.map(|piece| piece.split_once('m').map_or(piece, |(_, after)| after));
-    std::iter::once(first).chain(rest).collect::<String>().lines().map(|line| format!("{}\n", line.trim_end())).collect()
+    std::iter::once(first)
+        .chain(rest)
+        .collect::<String>()
+        .lines()
+        .map(|line| format!("{}\n", line.trim_end()))
+        .collect()
 }

@@ -32,3 +32,26 @@ pub fn count_of(count: usize, noun: &str) -> String {
         _ => format!("{count} {noun}s"),
     }
 }
+
+/// A number to six digits, with no needless zeros.
+pub fn figure(value: f64) -> String {
+    if !value.is_normal() {
+        return if value.is_finite() { "0".to_owned() } else { value.to_string() };
+    }
+    let exponent = value.abs().log10().floor() as i32;
+    let trimmed = |text: &str| {
+        if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }.to_owned()
+    };
+    if (-4..9).contains(&exponent) {
+        return trimmed(&format!("{value:.*}", (5 - exponent).max(0) as usize));
+    }
+    let text = format!("{value:.5e}");
+    text.split_once('e').map_or(text.clone(), |(digits, exponent)| format!("{}e{exponent}", trimmed(digits)))
+}
+
+/// Source text on one line, cut to fit inside a sentence.
+pub fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 48;
+    let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    if line.chars().count() <= LONGEST { line } else { line.chars().take(LONGEST - 1).chain(['…']).collect() }
+}

@@ -18,8 +18,8 @@ mod validate;
 mod write;
 
 pub use data::*;
-pub use decode::{Decoded, decode};
-pub use write::write_grid;
+pub use decode::decode;
+pub use write::{power_flow_model, write_grid};
 
 use crate::diagnostic::{Diagnostic, FileId};
 use findings::Findings;

@@ -49,3 +49,18 @@ fn with_unit(text: String, unit: &str) -> String {
 fn number(value: f64) -> String {
     if value == 0.0 || PLAIN.contains(&value.abs()) { format!("{value}") } else { format!("{value:e}") }
 }
+
+/// The model that runs the power flow of a network, given as statements.
+pub fn power_flow_model(network: &str) -> String {
+    format!(
+        "use std.ac
+
+{network}
+report vm[b in bus]: pu = b.vm
+report va[b in bus]: deg = b.va
+report gen_p[g in gen]: MW = g.p
+report gen_q[g in gen]: Mvar = g.q
+report loss: MW = sum(b.loss for b in branch)
+"
+    )
+}

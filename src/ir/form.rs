@@ -17,6 +17,8 @@ pub struct Form {
 
 /// Shared sums can make a plain walk exponential. Past this many steps it goes on in order, and sees each node once.
 const PLAIN_WALK_STEPS: usize = 20_000;
+/// A sum of coefficients this much smaller than its parts is rounding, as in `0.1 * 3 - 0.3`.
+const CANCELLED: f64 = 1e-14;
 
 impl Form {
     pub fn of(graph: &Graph, expr: Expr) -> Form {
@@ -30,6 +32,36 @@ impl Form {
 
     pub fn is_affine(&self) -> bool {
         self.live_atoms().next().is_none()
+    }
+
+    /// Adds the terms of `weight * other` at the end. [`Form::tidy`] must follow.
+    pub fn append(&mut self, other: &Form, weight: f64) {
+        self.constant += weight * other.constant;
+        self.linear.extend(other.linear.iter().map(|&(var, c)| (var, weight * c)));
+        self.atoms.extend(other.atoms.iter().map(|&(atom, c)| (atom, weight * c)));
+    }
+
+    /// Puts terms that were added at will back in order.
+    pub fn tidy(&mut self) {
+        merge_terms(&mut self.linear);
+        self.linear.retain(|&(_, coefficient)| coefficient != 0.0);
+        merge_terms(&mut self.atoms);
+    }
+
+    pub fn divide(&mut self, divisor: f64) {
+        self.constant /= divisor;
+        self.linear.iter_mut().for_each(|(_, coefficient)| *coefficient /= divisor);
+        self.atoms.iter_mut().for_each(|(_, coefficient)| *coefficient /= divisor);
+    }
+
+    /// The sum of the sizes of its terms, by which rounding in its value is judged.
+    pub fn magnitude(&self, variables: &[f64], nodes: &[f64]) -> f64 {
+        let linear = self.linear.iter().map(|&(var, c)| c * variables[var.index()]);
+        linear
+            .chain(self.live_atoms().map(|(atom, c)| c * nodes[atom.index()]))
+            .chain([self.constant])
+            .map(f64::abs)
+            .sum()
     }
 
     /// The form's value, given those of the variables and of the graph's nodes.
@@ -62,9 +94,7 @@ impl Flattener {
             let Some((expr, weight)) = ordered.pop_last() else { break };
             self.expand(graph, expr, weight);
         }
-        merge_terms(&mut self.terms.linear);
-        self.terms.linear.retain(|&(_, coefficient)| coefficient != 0.0);
-        merge_terms(&mut self.terms.atoms);
+        self.terms.tidy();
         let form = self.terms.clone();
         self.terms.constant = 0.0;
         self.terms.linear.clear();
@@ -94,12 +124,13 @@ impl Flattener {
 }
 
 /// Sorts terms by their key, and adds up those that share one.
-pub fn merge_terms<K: Ord + Copy>(terms: &mut Vec<(K, f64)>) {
+fn merge_terms<K: Ord + Copy>(terms: &mut Vec<(K, f64)>) {
     terms.sort_by_key(|&(key, _)| key);
     terms.dedup_by(|later, first| {
         let same = later.0 == first.0;
         if same {
-            first.1 += later.1;
+            let sum = first.1 + later.1;
+            first.1 = if sum.abs() <= CANCELLED * later.1.abs() { 0.0 } else { sum };
         }
         same
     });

@@ -6,6 +6,8 @@
 
 use std::ops::Index;
 
+use rustc_hash::FxHashSet;
+
 /// A variable of the model, by position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Var(pub u32);
@@ -75,6 +77,22 @@ pub enum Node {
 }
 
 impl Unary {
+    pub fn name(self) -> &'static str {
+        match self {
+            Unary::Square => "square",
+            Unary::Abs => "abs",
+            Unary::Sqrt => "sqrt",
+            Unary::Exp => "exp",
+            Unary::Log => "log",
+            Unary::Sin => "sin",
+            Unary::Cos => "cos",
+            Unary::Tan => "tan",
+            Unary::Asin => "asin",
+            Unary::Acos => "acos",
+            Unary::Atan => "atan",
+        }
+    }
+
     pub fn apply(self, a: f64) -> f64 {
         match self {
             Unary::Square => a * a,
@@ -230,6 +248,42 @@ impl Graph {
             Some(_) => a,
             None => self.push(Node::Select(condition, a, b)),
         }
+    }
+
+    /// The nodes that some expressions are made of, operands first.
+    pub fn nodes_in(&self, roots: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
+        let (mut pending, mut seen): (Vec<Expr>, FxHashSet<Expr>) = (roots.into_iter().collect(), FxHashSet::default());
+        while let Some(expr) = pending.pop() {
+            if seen.insert(expr) {
+                pending.extend(self[expr].operands());
+            }
+        }
+        let mut nodes: Vec<Expr> = seen.into_iter().collect();
+        nodes.sort_unstable();
+        nodes
+    }
+
+    /// The variables that some expressions read, in order.
+    pub fn variables_in(&self, roots: impl IntoIterator<Item = Expr>) -> Vec<Var> {
+        let leaf = |expr| if let Node::Var(var) = self[expr] { Some(var) } else { None };
+        let mut vars: Vec<Var> = self.nodes_in(roots).into_iter().filter_map(leaf).collect();
+        vars.sort_unstable();
+        vars.dedup();
+        vars
+    }
+
+    /// Which of `count` variables some expressions read. One sweep of the graph, so it suits large sets of them.
+    pub fn reads(&self, roots: impl IntoIterator<Item = Expr>, count: usize) -> Vec<bool> {
+        let (mut reached, mut read) = (vec![false; self.len()], vec![false; count]);
+        roots.into_iter().for_each(|root| reached[root.index()] = true);
+        for (position, node) in self.nodes.iter().enumerate().rev() {
+            match *node {
+                _ if !reached[position] => {}
+                Node::Var(var) => read[var.index()] = true,
+                node => node.operands().for_each(|operand| reached[operand.index()] = true),
+            }
+        }
+        read
     }
 
     /// The value of every node. This plain interpreter checks answers, and is the kernels' oracle.

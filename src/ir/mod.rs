@@ -1,7 +1,14 @@
 //! The model as mathematics: variables, an expression graph, and constraints over it.
+//!
+//! Each variable and constraint remembers the family that its statement made, and its place in that family's index.
 
 mod form;
 mod graph;
+mod model;
+mod names;
+mod written;
 
-pub use form::{Flattener, Form, merge_terms};
+pub use form::{Flattener, Form};
 pub use graph::{Binary, Expr, Graph, Node, Unary, Var};
+pub use model::{Check, Constraint, ConstraintKind, Model, Objective, Report, Role, Shape, Variable};
+pub use names::{ComponentNames, Family, FamilyId, InstanceName, Names, Origin};

@@ -30,57 +30,147 @@ pub enum StatementKind {
     /// `use "pipes.grid"`
     UseFile(Text),
     /// `needs bus, gen from std.ac, std.dc`: names that the model must bring, and modules that offer them.
-    Needs { names: Vec<Name>, from: Vec<Vec<Name>> },
+    Needs {
+        names: Vec<Name>,
+        from: Vec<Vec<Name>>,
+    },
     /// `network "case.m"`, or `network "case.m" with dc_lines`
-    Network { path: Text, with: Vec<Name> },
+    Network {
+        path: Text,
+        with: Vec<Name>,
+    },
     /// `unit widget`, `unit acre = 4046.856 m^2`, `unit var like W`
-    Unit { name: Name, definition: UnitDefinition },
+    Unit {
+        name: Name,
+        definition: UnitDefinition,
+    },
     /// `prefix k = 1e3`
-    Prefix { name: Name, factor: f64 },
+    Prefix {
+        name: Name,
+        factor: f64,
+    },
     /// `set s = 1..3`, `set near[b in bus] = {…}`
-    Set { name: Name, index: Index, value: Expr },
+    Set {
+        name: Name,
+        index: Index,
+        value: Expr,
+    },
     /// `param c[s]: USD = [4, 5, 6] USD`
-    Param { name: Name, index: Index, ty: Option<Type>, value: Option<Expr> },
+    Param {
+        name: Name,
+        index: Index,
+        ty: Option<Type>,
+        value: Option<Expr>,
+    },
     /// `ref at: bus`
-    Ref { name: Name, target: Name },
+    Ref {
+        name: Name,
+        target: Name,
+    },
     Var(Box<Var>),
     Uncertain(Box<Uncertain>),
     /// `let cost[i in s]: USD = …`
-    Let { name: Name, index: Index, ty: Option<Type>, value: Expr },
+    Let {
+        name: Name,
+        index: Index,
+        ty: Option<Type>,
+        value: Expr,
+    },
     /// `fn f(v: m/s, n = 2) -> MW = …`
-    Function { name: Name, parameters: Vec<Parameter>, result: Option<Type>, body: Expr },
+    Function {
+        name: Name,
+        parameters: Vec<Parameter>,
+        result: Option<Type>,
+        body: Expr,
+    },
     /// `balance p: MW`
-    Balance { name: Name, index: Index, ty: Option<Type> },
+    Balance {
+        name: Name,
+        index: Index,
+        ty: Option<Type>,
+    },
     Constraint(Box<Constraint>),
     /// `assert x > 0 else error "…" help "…"`, or `else warning "…"`
-    Assert { condition: Expr, fatal: bool, message: Text, help: Option<Text> },
+    Assert {
+        condition: Expr,
+        fatal: bool,
+        message: Text,
+        help: Option<Text>,
+    },
     /// `minimize e`, `maximize e`
-    Objective { maximize: bool, value: Expr },
+    Objective {
+        maximize: bool,
+        value: Expr,
+    },
     /// `report name[i in s]: MW = e`; `report x` and `report x: kW` have no value.
-    Report { name: Name, index: Index, ty: Option<Type>, value: Option<Expr> },
+    Report {
+        name: Name,
+        index: Index,
+        ty: Option<Type>,
+        value: Option<Expr>,
+    },
     /// `for i in s, j in r if c { … }`
-    For { index: Index, body: Vec<Statement> },
+    For {
+        index: Index,
+        body: Vec<Statement>,
+    },
     /// `if c { … } else { … }`. An `else if` is an `otherwise` of one statement.
-    If { condition: Expr, then: Vec<Statement>, otherwise: Vec<Statement> },
+    If {
+        condition: Expr,
+        then: Vec<Statement>,
+        otherwise: Vec<Statement>,
+    },
     /// `solve with ccg(gap: 1e-7)`, `solve with affine`
     Solve(Call),
     /// `component zip_load { … }`
-    Component { name: Name, body: Vec<Statement> },
+    Component {
+        name: Name,
+        body: Vec<Statement>,
+    },
+    /// `extend gen { … }`: more members and statements for a component that is declared elsewhere.
+    Extend {
+        name: Name,
+        body: Vec<Statement>,
+    },
     /// `group island of bus by branch(from, to), tie(a, b) { … }`
-    Group { name: Name, of: Name, links: Vec<Link>, body: Vec<Statement> },
+    Group {
+        name: Name,
+        of: Name,
+        links: Vec<Link>,
+        body: Vec<Statement>,
+    },
     Instance(Box<Instance>),
     /// `load[8].p += 300 MW`: an edit of an input, or a term of a balance.
-    Assign { target: Expr, op: AssignOp, value: Expr },
+    Assign {
+        target: Expr,
+        op: AssignOp,
+        value: Expr,
+    },
     /// `decide g.v_set in [0.95, 1.05]`, `decide b.ratio: int >= 0 once`
-    Decide { target: Expr, ty: Option<Type>, attributes: Attributes },
+    Decide {
+        target: Expr,
+        ty: Option<Type>,
+        attributes: Box<Attributes>,
+    },
     /// `ignore gen.control, branch[3].rating`
     Ignore(Vec<Expr>),
     /// `horizon 24 steps of 1 h` has a count; `horizon [2 h, 5 h]` has none.
-    Horizon { count: Option<Expr>, length: Expr },
+    Horizon {
+        count: Option<Expr>,
+        length: Expr,
+    },
     /// `stage operate after demand, wind { … }`
-    Stage { name: Name, after: Vec<Expr>, body: Vec<Statement> },
+    Stage {
+        name: Name,
+        after: Vec<Expr>,
+        body: Vec<Statement>,
+    },
     /// `case outage[k in lines] { … }`
-    Case { name: Name, index: Index, body: Vec<Statement> },
+    Case {
+        name: Name,
+        index: Index,
+        body: Vec<Statement>,
+    },
     /// What stands where a statement did not parse, with the name that it seems to declare.
     Broken(Option<Name>),
 }

@@ -13,6 +13,9 @@ mod slips;
 #[cfg(test)]
 mod tests;
 mod token;
+mod visit;
+
+pub use visit::for_each_expression;
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
 use build::Builder;

@@ -11,6 +11,7 @@ pub const FORMS: &[(&str, &str)] = &[
     ("balance", "balance p: MW"),
     ("case", "case outage[k in lines] { … }"),
     ("component", "component pump { … }"),
+    ("extend", "extend gen { … }"),
     ("decide", "decide g.v_set in [0.95, 1.05]"),
     ("fn", "fn output(v: m/s) -> MW = …"),
     ("for", "for i in 1..3 { … }"),

@@ -27,6 +27,7 @@ impl Builder<'_> {
                 body: self.value(pair)?,
             },
             Rule::component => StatementKind::Component { name, body: self.body(pair) },
+            Rule::extension => StatementKind::Extend { name, body: self.body(pair) },
             Rule::group => StatementKind::Group {
                 name,
                 of: self.name(pair.nth(Rule::name, 1)),

@@ -46,7 +46,7 @@ impl Builder<'_> {
             Rule::decide => StatementKind::Decide {
                 target: self.expression(pair.the(Rule::target))?,
                 ty: self.declared_type(&pair)?,
-                attributes: self.attributes(&pair)?,
+                attributes: Box::new(self.attributes(&pair)?),
             },
             Rule::ignore => StatementKind::Ignore(self.each(&pair, Rule::target, Self::expression)?),
             Rule::horizon => {

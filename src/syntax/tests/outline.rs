@@ -129,6 +129,7 @@ fn statement(kind: &StatementKind) -> String {
         S::If { condition, then, otherwise } => node!("if", condition, then; otherwise),
         S::Solve(method) => node!("solve", method),
         S::Component { name, body } => node!("component", name, body),
+        S::Extend { name, body } => node!("extend", name, body),
         S::Group { name, of, links, body } => node!("group", name, of, links, body),
         S::Instance(instance) => match &instance.key {
             InstanceKey::Named { name, index } => node!("new", instance.component, name, index, instance.fields),

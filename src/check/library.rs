@@ -1,0 +1,37 @@
+//! The standard library, embedded in the binary.
+
+macro_rules! modules {
+    ($($name:literal => $path:literal,)*) => {
+        pub const MODULES: &[(&str, &str)] = &[$(($name, include_str!(concat!("../../stdlib/", $path))),)*];
+    };
+}
+
+modules! {
+    "std.units" => "units.grid",
+    "std.network" => "network.grid",
+    "std.regulation" => "regulation.grid",
+    "std.ac" => "ac.grid",
+    "std.cases.ieee9" => "cases/ieee9.grid",
+    "std.cases.ieee14" => "cases/ieee14.grid",
+    "std.cases.ieee30" => "cases/ieee30.grid",
+    "std.cases.ieee39" => "cases/ieee39.grid",
+    "std.cases.ieee57" => "cases/ieee57.grid",
+    "std.cases.ieee118" => "cases/ieee118.grid",
+    "std.cases.feeder33" => "cases/feeder33.grid",
+}
+
+pub const PRELUDE: &str = "std.units";
+
+pub fn source(name: &str) -> Option<&'static str> {
+    MODULES.iter().find(|(module, _)| *module == name).map(|(_, text)| *text)
+}
+
+/// The module to use for a component of this name.
+pub fn offering(component: &str) -> Option<&'static str> {
+    let declaration = format!("\ncomponent {component} {{");
+    let (declaring, _) = MODULES.iter().find(|(_, text)| text.contains(&declaration))?;
+    // A module that others build on is of no use alone.
+    let import = format!("\nuse {declaring}\n");
+    let builders = MODULES.iter().filter(|(_, text)| text.contains(&import) && !text.contains("\nneeds "));
+    builders.map(|(name, _)| *name).next().or(Some(declaring))
+}

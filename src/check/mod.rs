@@ -1,0 +1,167 @@
+//! Names and units. Turns the syntax trees of a model and its modules into one [`Program`].
+//!
+//! Declarations stand in any order, so all are first entered in their scopes, and each is checked when its type is
+//! first needed.
+
+mod builtins;
+mod constraint;
+mod decl;
+mod declare;
+mod edit;
+mod expr;
+mod function;
+mod index;
+mod instance;
+mod library;
+mod load;
+mod mismatch;
+mod path;
+pub mod program;
+mod scope;
+mod statement;
+mod types;
+mod unit_decl;
+
+use std::path::Path;
+
+use rustc_hash::FxHashMap;
+
+pub use load::{Files, read_text};
+pub use types::Type;
+
+use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, Span};
+use crate::syntax::{self, ast};
+use crate::units::UnitTable;
+use program::{Program, WordId};
+use types::Typed;
+
+/// A `--set name=value`.
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub name: String,
+    pub value: String,
+}
+
+struct ParsedSetting<'a> {
+    setting: &'a Setting,
+    span: Span,
+    value: Fallible<ast::Expr>,
+}
+
+/// Checks the model at `path`. Gives no program if it adds an error to `diagnostics`.
+pub fn check(
+    files: &dyn Files,
+    path: &Path,
+    settings: &[Setting],
+    sources: &mut Sources,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Program> {
+    let modules = load::Loader::new(files, sources, diagnostics).load(path);
+    if modules.incomplete {
+        return None;
+    }
+    let settings: Vec<ParsedSetting> = settings
+        .iter()
+        .map(|setting| {
+            let file = sources.add(format!("--set {}", setting.name), setting.value.as_str());
+            let value = syntax::parse_expression(file, &setting.value);
+            ParsedSetting { setting, span: Span::new(file, 0..setting.value.len()), value }
+        })
+        .collect();
+    let mut checker = Checker {
+        modules: &modules,
+        settings: &settings,
+        sources,
+        diagnostics,
+        program: Program::default(),
+        units: UnitTable::default(),
+        scopes: scope::Scopes::new(),
+        decls: Vec::new(),
+        components: Vec::new(),
+        sites: Vec::new(),
+        functions: Vec::new(),
+        rules: constraint::Rules::default(),
+        labels: FxHashMap::default(),
+        words: FxHashMap::default(),
+        objectives: Vec::new(),
+        constants_used: Vec::new(),
+        checking: Vec::new(),
+        depth: 0,
+    };
+    checker.run();
+    let program = checker.program;
+    diagnostics.iter().all(|diagnostic| !diagnostic.is_error()).then_some(program)
+}
+
+struct Checker<'a> {
+    modules: &'a load::Modules,
+    settings: &'a [ParsedSetting<'a>],
+    sources: &'a mut Sources,
+    diagnostics: &'a mut Vec<Diagnostic>,
+    program: Program,
+    units: UnitTable,
+    scopes: scope::Scopes<'a>,
+    decls: Vec<decl::PendingDecl<'a>>,
+    /// The scope that holds each component's members.
+    components: Vec<scope::ScopeId>,
+    sites: Vec<instance::PendingSite<'a>>,
+    functions: Vec<function::Function<'a>>,
+    rules: constraint::Rules<'a>,
+    /// The names that stand alone in some set's braces.
+    labels: FxHashMap<&'a str, Span>,
+    words: FxHashMap<String, WordId>,
+    objectives: Vec<(&'a ast::Expr, scope::ScopeId)>,
+    /// Inputs whose declared value the checker relied on, and where.
+    constants_used: Vec<(program::DeclId, Span)>,
+    /// The declarations whose values are being checked, innermost last.
+    checking: Vec<program::DeclId>,
+    depth: usize,
+}
+
+impl Checker<'_> {
+    fn run(&mut self) {
+        let libraries = self.modules.by_file.iter().filter(|(_, module)| module.library);
+        self.program.library_files = libraries.map(|(file, _)| *file).collect();
+        self.declare_units();
+        let Some(items) = self.declare() else { return };
+        self.check_settings();
+        self.check_groups(&items);
+        let declared = self.decls.len() as u32;
+        (0..declared).for_each(|decl| self.check_decl(program::DeclId(decl)));
+        self.check_typed_functions();
+        self.program.body = self.statements(&items);
+        self.check_sites();
+        self.find_supports();
+        self.check_constants_used();
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) {
+        // A condition is checked once for each branch, and a function once for each way to call it.
+        let same = |other: &Diagnostic| other.span() == diagnostic.span() && other.message == diagnostic.message;
+        if !self.diagnostics.iter().rev().take(1000).any(same) {
+            self.diagnostics.push(diagnostic);
+        }
+    }
+
+    /// Reports an error, and gives what stands in for the expression at its place.
+    fn fail(&mut self, diagnostic: Diagnostic) -> Typed {
+        let span = diagnostic.span().unwrap_or_default();
+        self.report(diagnostic);
+        Typed::error(span)
+    }
+
+    fn unsupported(&mut self, what: &str, span: Span) -> Typed {
+        self.fail(Diagnostic::error(Code::Unsupported, format!("{what} is not supported yet")).at(span))
+    }
+
+    fn word(&mut self, text: &str) -> WordId {
+        *self.words.entry(text.to_owned()).or_insert_with(|| {
+            self.program.words.push(text.to_owned());
+            WordId(self.program.words.len() as u32 - 1)
+        })
+    }
+
+    fn in_library(&self, span: Span) -> bool {
+        self.program.library_files.contains(&span.file)
+    }
+}

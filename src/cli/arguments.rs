@@ -1,0 +1,85 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::check::Setting;
+
+/// The compiler of .grid, a declarative language for power systems under uncertainty.
+#[derive(Parser)]
+#[command(
+    name = "gridc",
+    version,
+    after_help = "Exit status: 0 with an answer, 1 where a valid model has none, 2 for bad input."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Compile a model, solve it, and print its reports. A case file alone runs its power flow
+    Run(Run),
+    /// Report every error in a model, with no solve
+    Check {
+        #[command(flatten)]
+        input: Input,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print what the compiler made of a model
+    Emit {
+        #[command(flatten)]
+        input: Input,
+        #[arg(long = "as", value_name = "FORMAT")]
+        format: Format,
+    },
+    /// Print a MATPOWER or PSS/E case as .grid text
+    Import {
+        /// A .m or .raw file
+        case: PathBuf,
+        /// Print the instances alone, with no `use` and no reports, for any network model to use
+        #[arg(long)]
+        bare: bool,
+    },
+}
+
+#[derive(Args)]
+pub struct Input {
+    /// A .grid model, or a .m or .raw case file
+    pub file: PathBuf,
+    /// Override a top-level param, as in --set "demand=250 MW"
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
+    pub settings: Vec<Setting>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub input: Input,
+    /// Print one JSON object, whatever happens
+    #[arg(long)]
+    pub json: bool,
+    /// Write the reports to this folder, as CSV tables
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Print long tables whole
+    #[arg(long)]
+    pub all: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    /// The variables and constraints, and the kernels' templates with their tables
+    Ir,
+    /// The kernels, in Cranelift's text form
+    Clif,
+}
+
+fn setting(text: &str) -> Result<Setting, String> {
+    let (name, value) = text.split_once('=').ok_or("write it as name=value")?;
+    Ok(Setting { name: name.trim().to_owned(), value: value.trim().to_owned() })
+}

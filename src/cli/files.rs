@@ -1,0 +1,61 @@
+//! Reading the user's files, and writing results so that none is ever left half written.
+
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use crate::check::Files;
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+
+/// A case of 100,000 buses takes about 20 MB.
+const LARGEST_FILE: u64 = 512 << 20;
+
+pub struct Disk;
+
+impl Files for Disk {
+    fn read(&self, path: &Path) -> Result<Vec<u8>, String> {
+        let read = || {
+            let file = std::fs::File::open(path)?;
+            let size = file.metadata()?.len();
+            let mut bytes = Vec::with_capacity(if size > LARGEST_FILE { 0 } else { size as usize + 1 });
+            if size > LARGEST_FILE || file.take(LARGEST_FILE + 1).read_to_end(&mut bytes)? as u64 > LARGEST_FILE {
+                return Err(io::Error::other(format!("it is larger than {} MB", LARGEST_FILE >> 20)));
+            }
+            Ok(bytes)
+        };
+        read().map_err(|error| reason(&error))
+    }
+
+    fn identity(&self, path: &Path) -> PathBuf {
+        path.canonicalize().unwrap_or_else(|_| path.to_owned())
+    }
+}
+
+fn reason(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::NotFound => "there is no such file".to_owned(),
+        io::ErrorKind::IsADirectory => "it is a folder".to_owned(),
+        io::ErrorKind::PermissionDenied => "permission is denied".to_owned(),
+        _ => error.to_string(),
+    }
+}
+
+/// Writes a file beside its final place, and then renames it.
+pub fn write(path: &Path, contents: &[u8]) -> Fallible<()> {
+    let write = || {
+        let path = Disk.identity(path);
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        std::fs::create_dir_all(folder)?;
+        // A plain new file has the permissions that the user's other files get.
+        let mut file = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+        if let Ok(existing) = std::fs::metadata(&path) {
+            file.as_file().set_permissions(existing.permissions())?;
+        }
+        file.write_all(contents)?;
+        file.as_file().sync_all()?;
+        file.persist(&path).map(drop).map_err(|error| error.error)
+    };
+    write().map_err(|error| {
+        let message = format!("cannot write `{}`: {}", path.display(), reason(&error));
+        Box::new(Diagnostic::error(Code::File, message).help("choose a place that you can write to"))
+    })
+}

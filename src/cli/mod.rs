@@ -1,0 +1,46 @@
+//! The `gridc` command: the only place, with the language server, that touches files, the terminal or the process.
+
+mod arguments;
+mod commands;
+mod files;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::diagnostic::{Code, Diagnostic, Sources};
+use crate::report::Seconds;
+use crate::study::{Outcome, Status};
+pub use files::Disk;
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let json = std::env::args_os().any(|argument| argument == "--json");
+    let failed = |error: Diagnostic| {
+        output::finish(&Outcome::failed(Status::Error, error), &Sources::default(), Seconds::default(), json)
+    };
+    let code = match arguments::Arguments::try_parse() {
+        Ok(arguments) => crate::on_large_stack(|| commands::run(arguments.command)).unwrap_or_else(|| {
+            failed(
+                Diagnostic::error(Code::Internal, "gridc met a fault of its own")
+                    .help("please report it, with the model"),
+            )
+        }),
+        Err(error) if json && error.use_stderr() => {
+            let text = error.render().to_string();
+            failed(
+                Diagnostic::error(
+                    Code::Usage,
+                    text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default(),
+                )
+                .help("see `gridc --help`"),
+            )
+        }
+        Err(error) => {
+            let _ = error.print();
+            error.exit_code() as u8
+        }
+    };
+    ExitCode::from(code)
+}

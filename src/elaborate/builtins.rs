@@ -1,0 +1,194 @@
+//! Sums and other reductions, piecewise-linear functions, and the functions of time.
+
+use super::eval::LARGEST_SET;
+use super::memo::Reads;
+use super::value::Value::{self, Number};
+use super::{Elaborator, too_large};
+use crate::check::program::{Builtin, Clause, Expr, Reduction};
+use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
+use crate::ir::{Binary, Unary};
+
+/// Slopes that differ by less than this, relatively, are one line whose points were rounded.
+const SAME_SLOPE: f64 = 1e-12;
+
+/// A reduction under way.
+#[derive(Default)]
+struct Partial {
+    total: Option<Value>,
+    items: Vec<Value>,
+}
+
+impl<'p> Elaborator<'p> {
+    pub(super) fn comprehension(
+        &mut self,
+        reduction: Reduction,
+        clauses: &'p [Clause],
+        item: &'p Expr,
+        span: Span,
+    ) -> Fallible<Value> {
+        let mut partial = Partial::default();
+        self.for_each(clauses, &mut |this| {
+            let item = this.eval(item)?;
+            this.absorb(reduction, &mut partial, item, span)
+        })?;
+        self.conclude(reduction, partial, span)
+    }
+
+    pub(super) fn reduce_arguments(
+        &mut self,
+        reduction: Reduction,
+        arguments: &'p [Expr],
+        span: Span,
+    ) -> Fallible<Value> {
+        let mut partial = Partial::default();
+        for argument in arguments {
+            match self.eval(argument)? {
+                Value::List(list) if reduction == Reduction::Count && arguments.len() == 1 => {
+                    return Ok(Number(list.len() as f64));
+                }
+                list @ Value::List(_) => {
+                    let mut items = Vec::new();
+                    self.pool.flatten(list, &mut items);
+                    items.into_iter().try_for_each(|item| self.absorb(reduction, &mut partial, item, span))?;
+                }
+                item => self.absorb(reduction, &mut partial, item, span)?,
+            }
+        }
+        self.conclude(reduction, partial, span)
+    }
+
+    fn absorb(&mut self, reduction: Reduction, partial: &mut Partial, item: Value, span: Span) -> Fallible<()> {
+        let (op, item) = match reduction {
+            Reduction::Sum => (Binary::Add, item),
+            Reduction::Count => (Binary::Add, Number(1.0)),
+            Reduction::Min => (Binary::Min, item),
+            Reduction::Max => (Binary::Max, item),
+            Reduction::Norm1 => (Binary::Add, self.unary(Unary::Abs, item, span)?),
+            Reduction::Norm2 => (Binary::Hypot, item),
+            Reduction::List | Reduction::Set if partial.items.len() as u64 >= LARGEST_SET => {
+                return too_large("members in one set", LARGEST_SET, span);
+            }
+            Reduction::List => return Ok(partial.items.push(item)),
+            Reduction::Set => return Ok(partial.items.push(self.require_known(item, "a member of a set", span)?)),
+        };
+        partial.total = Some(match partial.total {
+            Some(total) => self.binary(op, total, item, span)?,
+            None => item,
+        });
+        Ok(())
+    }
+
+    fn conclude(&mut self, reduction: Reduction, partial: Partial, span: Span) -> Fallible<Value> {
+        let is_norm = |this: &Self, value| matches!(value, Value::Symbol(expr) if matches!(this.model.graph[expr], crate::ir::Node::Binary(Binary::Hypot, ..)));
+        Ok(match (reduction, partial.total) {
+            (Reduction::List, _) => Value::List(self.pool.add(partial.items)),
+            (Reduction::Set, _) if partial.items.len() < 2 => Value::List(self.pool.add(partial.items)),
+            (Reduction::Set, _) => {
+                let members: indexmap::IndexSet<Value, rustc_hash::FxBuildHasher> = partial.items.into_iter().collect();
+                Value::List(self.pool.add(members))
+            }
+            (Reduction::Norm2, Some(only)) if !is_norm(self, only) => self.unary(Unary::Abs, only, span)?,
+            (_, Some(total)) => total,
+            (Reduction::Min, None) => Number(f64::INFINITY),
+            (Reduction::Max, None) => Number(f64::NEG_INFINITY),
+            (_, None) => Value::ZERO,
+        })
+    }
+
+    pub(super) fn builtin(&mut self, builtin: Builtin, arguments: &'p [Expr], span: Span) -> Fallible<Value> {
+        match builtin {
+            Builtin::First | Builtin::Last => {
+                let list = self.eval(&arguments[0])?.list();
+                let items = self.pool.items(list);
+                let end = if builtin == Builtin::First { items.first() } else { items.last() };
+                end.copied()
+                    .ok_or_else(|| Box::new(Diagnostic::error(Code::Index, "this set is empty").at(arguments[0].span)))
+            }
+            Builtin::Floor => Ok(Number(self.constant(&arguments[0], "what is rounded")?.floor())),
+            Builtin::Ceil => Ok(Number(self.constant(&arguments[0], "what is rounded")?.ceil())),
+            Builtin::Round => Ok(Number(self.constant(&arguments[0], "what is rounded")?.round())),
+            Builtin::IsConstant => Ok(Value::flag(!matches!(self.eval(&arguments[0])?, Value::Symbol(_)))),
+            Builtin::Optimizing => self.is_optimizing().map(Value::flag),
+            Builtin::Piecewise => self.piecewise(&arguments[0], &arguments[1], &arguments[2], span),
+            _ if self.steps() == 0 => Diagnostic::error(Code::Type, "this needs a horizon, and the model has none")
+                .at(span)
+                .help("add one, such as `horizon 24 steps of 1 h`")
+                .fail(),
+            Builtin::Step => {
+                self.reads |= Reads::STEP;
+                Ok(Number(self.step_lengths[self.step as usize]))
+            }
+            Builtin::Series => self.series(&arguments[0]),
+            Builtin::Prev => {
+                self.reads |= Reads::STEP;
+                match (self.step, arguments.get(1)) {
+                    (0, Some(initial)) => self.eval(initial),
+                    (step, _) => {
+                        self.at_step((step + self.steps() - 1) % self.steps(), |this| this.eval(&arguments[0]))
+                    }
+                }
+            }
+            Builtin::Total | Builtin::SumSteps => self.hiding(Reads::STEP, |this| {
+                (0..this.steps()).try_fold(Value::ZERO, |total, step| {
+                    let value = this.at_step(step, |this| this.eval(&arguments[0]))?;
+                    let weight = if builtin == Builtin::Total { this.step_lengths[step as usize] } else { 1.0 };
+                    let term = this.binary(Binary::Mul, value, Number(weight), span)?;
+                    this.binary(Binary::Add, total, term, span)
+                })
+            }),
+        }
+    }
+
+    fn series(&mut self, values: &'p Expr) -> Fallible<Value> {
+        let list = self.eval(values)?.list();
+        if list.len() != self.steps() as usize {
+            let (has, needs) = (count_of(list.len(), "value"), count_of(self.steps() as usize, "step"));
+            let error = Diagnostic::error(Code::Index, format!("this series has {has}, but the horizon has {needs}"));
+            return error.at(values.span).help("give one value for each step").fail();
+        }
+        self.reads |= Reads::STEP;
+        Ok(self.pool.item(list, self.step as usize))
+    }
+
+    /// The lines through the points, and beyond the first and the last.
+    fn piecewise(&mut self, x: &'p Expr, xs: &'p Expr, ys: &'p Expr, span: Span) -> Fallible<Value> {
+        let (x, corners, values) = (self.eval(x)?, self.constants(xs, "a corner")?, self.constants(ys, "a corner")?);
+        let problem = match corners.len() {
+            count if count != values.len() => {
+                Some(format!("`xs` has {} and `ys` has {}", count_of(count, "item"), values.len()))
+            }
+            0 | 1 => Some("it has fewer than two points".to_owned()),
+            _ if corners.iter().chain(&values).any(|number| !number.is_finite()) => {
+                Some("a point is infinite".to_owned())
+            }
+            _ => corners
+                .windows(2)
+                .position(|pair| pair[0] >= pair[1])
+                .map(|at| format!("`xs` does not rise after item {}", at + 1)),
+        };
+        if let Some(problem) = problem {
+            let error = Diagnostic::error(Code::Type, format!("this piecewise function cannot be drawn: {problem}"));
+            return error.at(span).help("give two or more points, in order of rising x").fail();
+        }
+        let mut pieces: Vec<(f64, f64, f64)> = (0..corners.len() - 1)
+            .map(|k| (corners[k], values[k], (values[k + 1] - values[k]) / (corners[k + 1] - corners[k])))
+            .collect();
+        pieces.dedup_by(|next, last| (next.2 - last.2).abs() <= SAME_SLOPE * last.2.abs());
+        let convex = pieces.windows(2).all(|pair| pair[0].2 < pair[1].2);
+        let concave = pieces.windows(2).all(|pair| pair[0].2 > pair[1].2);
+        let mut result = None;
+        for (k, &(corner, value, slope)) in pieces.iter().enumerate() {
+            let past = self.binary(Binary::Sub, x, Number(corner), span)?;
+            // A convex curve is the highest of its lines. Any other is its first line, plus a hinge at each corner.
+            let (op, term) = if k == 0 || convex || concave {
+                let rise = self.binary(Binary::Mul, past, Number(slope), span)?;
+                (if convex { Binary::Max } else { Binary::Min }, self.binary(Binary::Add, rise, Number(value), span)?)
+            } else {
+                let hinge = self.binary(Binary::Max, past, Value::ZERO, span)?;
+                (Binary::Add, self.binary(Binary::Mul, hinge, Number(slope - pieces[k - 1].2), span)?)
+            };
+            result = Some(result.map_or(Ok(term), |so_far| self.binary(op, so_far, term, span))?);
+        }
+        Ok(result.unwrap_or(Value::ZERO))
+    }
+}

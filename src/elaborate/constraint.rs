@@ -1,0 +1,327 @@
+//! Constraints and balances as rows of the model, and their duals.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::memo::Reads;
+use super::read::Address;
+use super::value::{Keys, Value};
+use super::{BASE, Elaborator, WorldId};
+use crate::check::program::{CompareOp, Complement, Expr, Place, Program, Rule, RuleId, RuleRef, RuleTarget, Stmt};
+use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
+use crate::ir::{Binary, Constraint, ConstraintKind, FamilyId, Node, Origin, Role};
+
+const INFINITY: f64 = f64::INFINITY;
+
+/// One of the constraints of a name.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct RuleKey {
+    target: RuleTarget,
+    world: WorldId,
+    owner: Value,
+    keys: Keys,
+}
+
+/// The terms of a balance so far: those that are the same at every step, and the rest by step.
+struct Sum {
+    address: Address,
+    steady: Value,
+    by_step: Vec<Value>,
+    reads: Reads,
+}
+
+/// A body and its bounds. `sign` is -1 where the body is the right side, whose dual has the other sign.
+struct Row {
+    body: Value,
+    lower: f64,
+    upper: f64,
+    sign: f64,
+}
+
+pub struct Constraints {
+    families: Vec<Option<FamilyId>>,
+    /// What the current world ignores, by name and instance: for all keys, or for some.
+    ignored: FxHashMap<(RuleTarget, Value), Vec<Option<Keys>>>,
+    sums: Vec<Sum>,
+    sum_of_cell: FxHashMap<u32, u32>,
+    /// The rows whose dual may be asked for, by step, each with its sign.
+    priced: FxHashMap<(RuleKey, u32), SmallVec<[(u32, f64); 1]>>,
+    pub solved: bool,
+}
+
+impl Constraints {
+    pub fn new(program: &Program) -> Constraints {
+        Constraints {
+            families: vec![None; program.rules.len()],
+            ignored: FxHashMap::default(),
+            sums: Vec::new(),
+            sum_of_cell: FxHashMap::default(),
+            priced: FxHashMap::default(),
+            solved: false,
+        }
+    }
+}
+
+impl<'p> Elaborator<'p> {
+    fn rule_key(&mut self, rule: &'p RuleRef) -> Fallible<RuleKey> {
+        let owner = rule.owner.as_deref().map_or(Ok(Value::Nothing), |owner| self.eval(owner))?;
+        let keys = self.eval_all(rule.keys.as_deref().unwrap_or_default())?;
+        Ok(RuleKey { target: rule.target, world: self.world, owner, keys })
+    }
+
+    pub(super) fn find_ignored(&mut self) -> Fallible<()> {
+        self.constraints.ignored.clear();
+        self.walk_all(&|statement| matches!(statement, Stmt::Ignore(_)), &mut |this, statement, _| {
+            let Stmt::Ignore(rule) = statement else { return Ok(()) };
+            let key = this.rule_key(rule)?;
+            if this.reads.any(Reads::STEP) {
+                let error = Diagnostic::error(Code::NotConstant, "what is ignored cannot vary by step").at(rule.span);
+                return error.help("make the limit itself a series, with `inf` where it does not apply").fail();
+            }
+            this.constraints
+                .ignored
+                .entry((key.target, key.owner))
+                .or_default()
+                .push(rule.keys.is_some().then_some(key.keys));
+            Ok(())
+        })
+    }
+
+    fn is_ignored(&self, target: RuleTarget, owner: Value, keys: &[Value]) -> bool {
+        let mut entries = [Value::Nothing, owner]
+            .into_iter()
+            .filter_map(|owner| self.constraints.ignored.get(&(target, owner)))
+            .flatten();
+        !self.constraints.ignored.is_empty()
+            && entries.any(|ignored| ignored.as_deref().is_none_or(|ignored| ignored == keys))
+    }
+
+    /// Whether a case has its own copy of a top-level constraint.
+    pub(super) fn is_copied(&mut self, id: RuleId) -> Fallible<bool> {
+        let (rows, reads) = self.tracked(|this| this.in_world(BASE, |this| this.rows(&this.program.rules[id.index()])));
+        rows.map(|_| reads.copied_by_cases())
+    }
+
+    /// States a constraint. Unless it is `own` to the world, that is only where it differs from the outer one.
+    pub(super) fn state_rule(&mut self, id: RuleId, own: bool) -> Fallible<()> {
+        let rule = &self.program.rules[id.index()];
+        let (owner, keys): (Value, Keys) = (self.stack[self.frame], self.stack[self.frame + rule.first_key..].into());
+        let target = rule.name.map(RuleTarget::Named);
+        let rows = if target.is_some_and(|target| self.is_ignored(target, owner, &keys)) {
+            SmallVec::new()
+        } else {
+            self.rows(rule)?
+        };
+        let complement = rule.complement.as_ref().filter(|_| !rows.is_empty());
+        let bounds = complement.map(|complement| self.complement_bounds(complement)).transpose()?.flatten();
+        let stepped = self.reads.any(Reads::STEP);
+        if stepped && rule.once {
+            let error = Diagnostic::error(Code::Type, "this constraint is marked `once`, but it varies by step");
+            return error.at(rule.span).help("sum it with `total(…)` or `sum_steps(…)`, or remove `once`").fail();
+        }
+        let mut stated = SmallVec::<[(u32, f64); 1]>::new();
+        for row in rows.into_iter().filter(|_| own || self.reads.any(Reads::OF_WORLD)).collect::<SmallVec<[Row; 2]>>() {
+            let family = self.rule_family(id);
+            let origin = self.origin(family, owner, &keys, stepped);
+            let kind = match complement.zip(bounds) {
+                Some((complement, bounds)) => self.complement(complement, bounds, origin)?,
+                None if rule.limit => ConstraintKind::Limit,
+                None => ConstraintKind::Require,
+            };
+            stated.extend(self.add_row(origin, kind, &row).map(|position| (position, row.sign)));
+        }
+        if let Some(name) = rule.name.filter(|name| self.program.rule_names[name.index()].priced) {
+            let key = RuleKey { target: RuleTarget::Named(name), world: self.world, owner, keys };
+            self.constraints
+                .priced
+                .entry((key, if stepped { self.step + 1 } else { 0 }))
+                .or_default()
+                .append(&mut stated);
+        }
+        Ok(())
+    }
+
+    fn rule_family(&mut self, id: RuleId) -> FamilyId {
+        let rule = &self.program.rules[id.index()];
+        let name = rule.name.map_or("", |name| &self.program.rule_names[name.index()].name);
+        let family = self.constraints.families[id.index()].unwrap_or_else(|| {
+            let family = self.add_family(name, rule.owner, rule.span, &rule.unit);
+            self.model.names.families[family.0 as usize].text = rule.text.clone();
+            family
+        });
+        *self.constraints.families[id.index()].insert(family)
+    }
+
+    /// Adds a row, unless it is of constants and holds.
+    fn add_row(&mut self, origin: Origin, kind: ConstraintKind, row: &Row) -> Option<u32> {
+        let plain = !matches!(kind, ConstraintKind::Complement { .. });
+        if plain && matches!(row.body, Value::Number(value) if row.lower <= value && value <= row.upper) {
+            return None;
+        }
+        let body = self.node(row.body);
+        self.model.constraints.push(Constraint { origin, kind, body, lower: row.lower, upper: row.upper });
+        Some(self.model.constraints.len() as u32 - 1)
+    }
+
+    /// The rows of a chain of comparisons. A body between infinite bounds is not even evaluated.
+    fn rows(&mut self, rule: &'p Rule) -> Fallible<SmallVec<[Row; 2]>> {
+        let last = self.eval(&rule.rest[rule.rest.len() - 1].1)?;
+        if let ([(op, _)], Value::Number(bound)) = (rule.rest.as_slice(), last)
+            && matches!((op, bound), (CompareOp::LessEqual, INFINITY) | (CompareOp::GreaterEqual, f64::NEG_INFINITY))
+        {
+            return Ok(SmallVec::new());
+        }
+        let mut left = self.eval(&rule.first)?;
+        if let ([(op, middle), (other, _)], Value::Number(a), Value::Number(b)) = (rule.rest.as_slice(), left, last)
+            && op == other
+            && *op != CompareOp::Equal
+        {
+            let (lower, upper) = if *op == CompareOp::LessEqual { (a, b) } else { (b, a) };
+            let bounded = (lower, upper) != (-INFINITY, INFINITY);
+            return bounded
+                .then(|| Ok(Row { body: self.eval(middle)?, lower, upper, sign: 1.0 }))
+                .into_iter()
+                .collect();
+        }
+        let mut rows = SmallVec::new();
+        for (at, (op, right)) in rule.rest.iter().enumerate() {
+            let right = if at + 1 == rule.rest.len() { last } else { self.eval(right)? };
+            let (body, bound, sign) = match (left, right) {
+                (_, Value::Number(bound)) => (left, bound, 1.0),
+                (Value::Number(bound), _) if rule.complement.is_none() => (right, bound, -1.0),
+                _ => (self.binary(Binary::Sub, left, right, rule.span)?, 0.0, 1.0),
+            };
+            let (lower, upper) = match op {
+                CompareOp::Equal => (bound, bound),
+                _ if (*op == CompareOp::LessEqual) == (sign > 0.0) => (-INFINITY, bound),
+                _ => (bound, INFINITY),
+            };
+            if lower == INFINITY || upper == -INFINITY {
+                return Diagnostic::error(Code::NotANumber, format!("no value can meet a bound of {bound}"))
+                    .at(rule.span)
+                    .fail();
+            }
+            rows.extend(((lower, upper) != (-INFINITY, INFINITY)).then_some(Row { body, lower, upper, sign }));
+            left = right;
+        }
+        Ok(rows)
+    }
+
+    /// The value and its bounds, unless they are both infinite, which leaves a plain equation.
+    fn complement_bounds(&mut self, complement: &'p Complement) -> Fallible<Option<(Value, f64, f64)>> {
+        let what = "a bound after `while`";
+        let (lower, upper) = (self.constant(&complement.lower, what)?, self.constant(&complement.upper, what)?);
+        if lower > upper {
+            let error = Diagnostic::error(Code::Infeasible, "this lower bound is above its upper bound");
+            return error.at(complement.lower.span.to(complement.upper.span)).help("check the two limits").fail();
+        }
+        ((lower, upper) != (-INFINITY, INFINITY)).then(|| Ok((self.eval(&complement.value)?, lower, upper))).transpose()
+    }
+
+    fn complement(
+        &mut self,
+        written: &Complement,
+        (value, lower, upper): (Value, f64, f64),
+        origin: Origin,
+    ) -> Fallible<ConstraintKind> {
+        let node = self.node(value);
+        if let Node::Var(var) = self.model.graph[node] {
+            return Ok(ConstraintKind::Complement { var, lower, upper });
+        }
+        let (span, of_rule) = (written.value.span, self.model.names.family(origin).clone());
+        let known =
+            self.model.names.families.iter().rposition(|family| family.span == span).map(|at| FamilyId(at as u32));
+        let owner = of_rule.owner.map(crate::check::program::ComponentId);
+        let family =
+            known.unwrap_or_else(|| self.add_family(&format!("{}(while)", of_rule.name), owner, span, &written.unit));
+        let origin = Origin { family, ..origin };
+        let (var, held) = self.add_variable(origin, Role::State);
+        let body = self.binary(Binary::Sub, held, value, span)?;
+        self.add_row(origin, ConstraintKind::Require, &Row { body, lower: 0.0, upper: 0.0, sign: 1.0 });
+        Ok(ConstraintKind::Complement { var, lower, upper })
+    }
+
+    pub(super) fn state_term(&mut self, balance: &'p Place, sign: f64, value: &'p Expr) -> Fallible<()> {
+        let address = self.address(balance)?;
+        if self.is_ignored(RuleTarget::Balance(address.decl), address.owner, &address.keys)
+            || !self.is_active(address.owner)?
+        {
+            return Ok(());
+        }
+        let (cell, term) = (self.cell(&address, value.span)?, self.eval(value)?);
+        if matches!(term, Value::Number(number) if number.is_infinite()) {
+            return Diagnostic::error(Code::NotANumber, "this term of a balance is infinite").at(value.span).fail();
+        }
+        let Constraints { sums, sum_of_cell, .. } = &mut self.constraints;
+        let at = *sum_of_cell.entry(cell).or_insert_with(|| {
+            sums.push(Sum { address, steady: Value::ZERO, by_step: Vec::new(), reads: Reads::NOTHING });
+            sums.len() as u32 - 1
+        }) as usize;
+        let (step, steps) = (self.reads.any(Reads::STEP).then_some(self.step as usize), self.step_lengths.len());
+        sums[at].reads |= self.reads;
+        if step.is_some() {
+            sums[at].by_step.resize(steps, Value::ZERO);
+        }
+        let so_far = step.map_or(sums[at].steady, |step| sums[at].by_step[step]);
+        let total = self.binary(if sign > 0.0 { Binary::Add } else { Binary::Sub }, so_far, term, value.span)?;
+        let sum = &mut self.constraints.sums[at];
+        *step.map_or(&mut sum.steady, |step| &mut sum.by_step[step]) = total;
+        Ok(())
+    }
+
+    pub(super) fn close_balances(&mut self) -> Fallible<()> {
+        let mut order: Vec<(u32, u32)> = self.constraints.sum_of_cell.drain().collect();
+        order.sort_unstable();
+        let sums = std::mem::take(&mut self.constraints.sums);
+        for Sum { address, steady, by_step, reads } in order.into_iter().map(|(_, at)| &sums[at as usize]) {
+            let decl = self.program.decl(address.decl);
+            if self.world != BASE && !reads.any(Reads::OF_WORLD) && decl.case.is_none() && decl.owner.is_none() {
+                continue;
+            }
+            for step in 0..by_step.len().max(1) {
+                let body = by_step
+                    .get(step)
+                    .map_or(Ok(*steady), |&varying| self.binary(Binary::Add, *steady, varying, decl.span))?;
+                let origin = self.at_step(step as u32, |this| this.origin_at(address, !by_step.is_empty()));
+                let row =
+                    self.add_row(origin, ConstraintKind::Balance, &Row { body, lower: 0.0, upper: 0.0, sign: 1.0 });
+                if self.program.priced_balances.contains(&address.decl) {
+                    let target = RuleTarget::Balance(address.decl);
+                    let key = RuleKey { target, world: self.world, owner: address.owner, keys: address.keys.clone() };
+                    self.constraints.priced.insert((key, origin.step), row.map(|row| (row, 1.0)).into_iter().collect());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn dual(&mut self, rule: &'p RuleRef) -> Fallible<Value> {
+        if !self.constraints.solved {
+            let error = Diagnostic::error(Code::NotConstant, "a dual is known only after the solve");
+            return error.at(rule.span).help("use it in a `report`").fail();
+        }
+        let key = self.rule_key(rule)?;
+        let stepped = self.constraints.priced.get(&(key.clone(), self.step + 1));
+        self.reads |= if stepped.is_some() { Reads::STEP | Reads::STATE } else { Reads::STATE };
+        let rows = match stepped.or(self.constraints.priced.get(&(key.clone(), 0))) {
+            Some(rows) => rows.clone(),
+            None => return self.dual_of_nothing(&key, rule.span),
+        };
+        rows.into_iter().try_fold(Value::ZERO, |total, (row, sign)| {
+            let (_, dual) = self.add_variable(self.model.constraints[row as usize].origin, Role::Dual(row));
+            self.binary(if sign > 0.0 { Binary::Add } else { Binary::Sub }, total, dual, rule.span)
+        })
+    }
+
+    /// A constraint that is stated at other steps only, or whose instance is out of service, binds nothing.
+    fn dual_of_nothing(&mut self, key: &RuleKey, span: Span) -> Fallible<Value> {
+        if (1..=self.steps()).any(|step| self.constraints.priced.contains_key(&(key.clone(), step))) {
+            self.reads |= Reads::STEP;
+        } else if self.is_active(key.owner)? {
+            let keys = self.indexed_name("…", &key.keys);
+            let error = Diagnostic::error(Code::Index, format!("the model states no such constraint: {keys}"));
+            return error.at(span).help("check its keys, and the conditions round it").fail();
+        }
+        Ok(Value::ZERO)
+    }
+}

@@ -1,0 +1,332 @@
+//! The instances of each component: who they are, what they were given, and how they refer to each other.
+
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
+
+use super::memo::Reads;
+use super::read::Address;
+use super::value::{List, Value};
+use super::{BASE, Elaborator, WorldId};
+use crate::check::program::{Column, ComponentId, DeclId, DeclKind, Expr, ExprKind, Program, SiteId, SiteKind};
+use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
+use crate::ir::{ComponentNames, InstanceName};
+
+#[derive(Clone, Copy)]
+struct Record {
+    site: SiteId,
+    /// The frame in which its fields are read.
+    frame: List,
+    /// An instance declared in a case exists only there.
+    world: WorldId,
+}
+
+#[derive(Default)]
+struct Table {
+    records: Vec<Record>,
+    numbers: FxHashMap<i64, u32>,
+    all: Option<List>,
+    started: bool,
+    /// Whether some exist only in a case.
+    local: bool,
+}
+
+pub struct Instances {
+    tables: Vec<Table>,
+    /// For each site, the position of its first instance, and its instances by their keys.
+    sites: Vec<(u32, Value)>,
+}
+
+impl Instances {
+    pub fn new(program: &Program) -> Instances {
+        let tables = program.components.iter().map(|_| Table::default()).collect();
+        Instances { tables, sites: vec![(0, Value::Nothing); program.sites.len()] }
+    }
+}
+
+impl<'p> Elaborator<'p> {
+    pub(super) fn name_components(&mut self) {
+        let named = |component: &crate::check::program::Component| ComponentNames {
+            name: component.name.clone(),
+            instances: Vec::new(),
+        };
+        self.model.names.components = self.program.components.iter().map(named).collect();
+    }
+
+    /// All of a component's instances, in any world. A group has one for each member that could lead it.
+    fn listed(&mut self, id: ComponentId) -> Fallible<List> {
+        if let Some(all) = self.instances.tables[id.index()].all {
+            return Ok(all);
+        }
+        let component = self.program.component(id);
+        if std::mem::replace(&mut self.instances.tables[id.index()].started, true) {
+            let error = Diagnostic::error(
+                Code::Cycle,
+                format!("which `{0}`s there are depends on the `{0}`s themselves", component.name),
+            );
+            let unfinished = component.sites.iter().find(|site| self.instances.sites[site.index()].1 == Value::Nothing);
+            let span = unfinished
+                .map_or(self.program.decl(component.active).span, |site| self.program.sites[site.index()].span);
+            return error.at(span).help("index it by another set, or edit the existing ones").fail();
+        }
+        let count = match &component.group {
+            Some(group) => self.listed(group.of)?.len(),
+            None => {
+                self.hiding(Reads::OF_WORLD, |this| component.sites.iter().try_for_each(|&site| this.add_site(site)))?;
+                self.instances.tables[id.index()].records.len()
+            }
+        };
+        if let Some(group) = &component.group {
+            self.model.names.components[id.index()].instances =
+                self.model.names.components[group.of.index()].instances.clone();
+        }
+        let all = self.pool.add((0..count as u32).map(|instance| Value::Instance(id, instance)));
+        Ok(*self.instances.tables[id.index()].all.insert(all))
+    }
+
+    fn add_site(&mut self, id: SiteId) -> Fallible<()> {
+        let site = &self.program.sites[id.index()];
+        let first = self.instances.tables[site.component.index()].records.len() as u32;
+        let mut add = |this: &mut Self| match &site.kind {
+            SiteKind::Named { name, .. } => {
+                let name = InstanceName::Text(this.indexed_name(name, &this.stack[this.frame + 1..]).into());
+                let frame = this.capture();
+                this.add_instance(id, name, site.span, frame)
+            }
+            SiteKind::Numbered { number, .. } => {
+                let (name, frame) =
+                    (InstanceName::Number(this.whole_number(number, "an instance's key")?), this.capture());
+                this.add_instance(id, name, site.span, frame)
+            }
+            SiteKind::Table { numbers, spans, .. } => {
+                this.instances.tables[site.component.index()].numbers.reserve(numbers.len());
+                let add =
+                    |(&number, &span)| this.add_instance(id, InstanceName::Number(number), span, List::EMPTY).map(drop);
+                numbers.iter().zip(spans).try_for_each(add).map(|()| Value::Id(0))
+            }
+        };
+        let tree = self.in_world(BASE, |this| this.fixed_tree(Value::Nothing, &site.domain, site.span, &mut add))?;
+        self.instances.sites[id.index()] = (first, tree);
+        Ok(())
+    }
+
+    fn add_instance(&mut self, site: SiteId, name: InstanceName, span: Span, frame: List) -> Fallible<Value> {
+        let component = self.program.sites[site.index()].component;
+        let (table, names) =
+            (&mut self.instances.tables[component.index()], &mut self.model.names.components[component.index()]);
+        let instance = table.records.len() as u32;
+        if let InstanceName::Number(number) = name
+            && let Some(first) = table.numbers.insert(number, instance)
+        {
+            let error = Diagnostic::error(Code::Duplicate, format!("there are two of `{}`", names.written(first)));
+            let error = error.label(span, "again here").label(names.instances[first as usize].1, "first here");
+            return error.help("give one another number, or a name").fail();
+        }
+        table.local |= self.world != BASE;
+        table.records.push(Record { site, frame, world: self.world });
+        names.instances.push((name, span));
+        Ok(Value::Instance(component, instance))
+    }
+
+    pub(super) fn instance_count(&mut self, component: ComponentId) -> Fallible<usize> {
+        Ok(self.listed(component)?.len())
+    }
+
+    pub(super) fn site_tree(&mut self, site: SiteId) -> Fallible<Value> {
+        self.listed(self.program.sites[site.index()].component)?;
+        Ok(self.instances.sites[site.index()].1)
+    }
+
+    fn exists(&self, component: ComponentId, instance: u32) -> bool {
+        let record = self.instances.tables[component.index()].records.get(instance as usize);
+        record.is_none_or(|record| record.world == BASE || record.world == self.world)
+    }
+
+    /// The instances that exist in this world, and for a group, all that could.
+    pub(super) fn possible_instances(&mut self, component: ComponentId) -> Fallible<Vec<u32>> {
+        let count = self.instance_count(component)? as u32;
+        Ok((0..count).filter(|&instance| self.exists(component, instance)).collect())
+    }
+
+    /// The set that a component's name stands for.
+    pub(super) fn all_instances(&mut self, component: ComponentId) -> Fallible<List> {
+        let (all, is_group) = (self.listed(component)?, self.program.component(component).group.is_some());
+        if !is_group && !self.instances.tables[component.index()].local {
+            return Ok(all);
+        }
+        let mut present = Vec::new();
+        for instance in self.possible_instances(component)? {
+            let instance = Value::Instance(component, instance);
+            if !is_group || self.is_active(instance)? {
+                present.push(instance);
+            }
+        }
+        Ok(self.pool.add(present))
+    }
+
+    pub(super) fn numbered(&mut self, component: ComponentId, key: &'p Expr) -> Fallible<Value> {
+        self.listed(component)?;
+        let number = self.whole_number(key, "an instance's key")?;
+        let numbered = self.program.component(component).group.as_ref().map_or(component, |group| group.of);
+        if let Some(&instance) = self.instances.tables[numbered.index()].numbers.get(&number) {
+            return Ok(Value::Instance(component, instance));
+        }
+        let names = &self.model.names.components[component.index()];
+        let help = match names.instances.len() as u32 {
+            0 => format!("there is no `{}` at all", names.name),
+            count => format!(
+                "the keys of `{}` are {}",
+                names.name,
+                list_some((0..count).map(|instance| names.key(instance)))
+            ),
+        };
+        Diagnostic::error(Code::Index, format!("there is no `{}[{number}]`", names.name)).at(key.span).help(help).fail()
+    }
+
+    /// An input that no statement edits, where a table or a literal default gives it: it needs no cell.
+    #[inline]
+    pub(super) fn unedited_datum(&self, id: DeclId, owner: Value) -> Option<Value> {
+        let decl = self.program.decl(id);
+        let (DeclKind::Input { value: default, .. }, false) = (&decl.kind, decl.edited) else { return None };
+        let Value::Instance(component, instance) = owner else { return None };
+        let site = self.instances.tables[component.index()].records.get(instance as usize)?.site;
+        let SiteKind::Table { columns, .. } = &self.program.sites[site.index()].kind else { return None };
+        let row = (instance - self.instances.sites[site.index()].0) as usize;
+        match (columns.get(decl.position)?, default) {
+            (Some(Column::Numbers(cells)), _) if cells[row].is_some() => cells[row].map(Value::Number),
+            (Some(Column::References(target, rows)), _) => {
+                let (first, tree) = self.instances.sites[target.index()];
+                (tree != Value::Nothing)
+                    .then(|| Value::Instance(self.program.sites[target.index()].component, first + rows[row]))
+            }
+            (None | Some(Column::Numbers(_)), Some(Expr { kind: ExprKind::Number(number), .. })) => {
+                Some(Value::Number(*number))
+            }
+            _ => None,
+        }
+    }
+
+    /// What an input's instance gives it, or else its default, or else `Nothing`.
+    pub(super) fn declared_value(&mut self, address: &Address) -> Fallible<Value> {
+        let decl = self.program.decl(address.decl);
+        if let Value::Instance(component, instance) = address.owner
+            && let Some(&Record { site, frame, .. }) =
+                self.instances.tables[component.index()].records.get(instance as usize)
+        {
+            let row = (instance - self.instances.sites[site.index()].0) as usize;
+            match &self.program.sites[site.index()].kind {
+                SiteKind::Named { fields, .. } | SiteKind::Numbered { fields, .. } => {
+                    if let Some((_, value)) = fields.iter().find(|(field, _)| *field == address.decl) {
+                        return self.in_captured(frame, |this| this.eval_for(value, address));
+                    }
+                }
+                SiteKind::Table { columns, .. } => {
+                    if let Some(Some(column)) = columns.get(decl.position)
+                        && let Some(value) = self.table_cell(column, row)?
+                    {
+                        return Ok(value);
+                    }
+                }
+            }
+        }
+        let DeclKind::Input { value: Some(default), .. } = &decl.kind else { return Ok(Value::Nothing) };
+        self.in_frame(address.owner, &address.keys, |this| this.eval_for(default, address))
+    }
+
+    fn table_cell(&mut self, column: &Column, row: usize) -> Fallible<Option<Value>> {
+        Ok(match column {
+            Column::Numbers(cells) => cells[row].map(Value::Number),
+            Column::Lists(cells) => {
+                cells[row].as_ref().map(|list| Value::List(self.pool.add(list.iter().copied().map(Value::Number))))
+            }
+            Column::References(target, rows) => {
+                let component = self.program.sites[target.index()].component;
+                self.listed(component)?;
+                Some(Value::Instance(component, self.instances.sites[target.index()].0 + rows[row]))
+            }
+        })
+    }
+
+    #[inline]
+    pub(super) fn is_active(&mut self, owner: Value) -> Fallible<bool> {
+        let Value::Instance(component, _) = owner else { return Ok(true) };
+        Ok(self.read_plain(self.program.component(component).active, owner)? != Value::ZERO)
+    }
+
+    pub(super) fn compute_active(&mut self, owner: Value) -> Fallible<Value> {
+        let Value::Instance(id, instance) = owner else { return Ok(Value::flag(true)) };
+        let component = self.program.component(id);
+        if let Some(group) = &component.group {
+            let leader = Value::Instance(group.of, instance);
+            let leads = self.read_plain(group.field, leader)? == owner;
+            return Ok(Value::flag(leads && self.is_active(leader)?));
+        }
+        if self.instances.tables[id.index()].records[instance as usize].world != BASE {
+            self.reads |= Reads::CASE_OWN;
+        }
+        let own = self.read_plain(component.in_service, owner)?;
+        let own = self.require_known(own, "`in_service`", self.program.decl(component.in_service).span)?;
+        let mut active = own != Value::ZERO && self.exists(id, instance);
+        for &support in &component.supports {
+            active = active && self.read_plain(support, owner).and_then(|target| self.is_active(target))?;
+        }
+        Ok(Value::flag(active))
+    }
+
+    fn lookup_cell(&mut self, decl: DeclId, which: usize) -> Fallible<u32> {
+        let first = match self.store(decl).lookup {
+            Some(first) => first,
+            None => self.new_cells(2, self.program.decl(decl).span)?,
+        };
+        Ok(*self.store(decl).lookup.insert(first) + which as u32)
+    }
+
+    /// The instances whose `field` is `target`.
+    pub(super) fn referring(&mut self, field: DeclId, target: Value) -> Fallible<Value> {
+        let (Some(owner), Value::Instance(component, instance)) = (self.program.decl(field).owner, target) else {
+            return Ok(Value::List(List::EMPTY));
+        };
+        let cell = self.lookup_cell(field, 0)?;
+        let by_target = self.memo(cell, field, |this| {
+            let referrers = this.all_instances(owner)?;
+            let pair =
+                |at| Ok((this.read_plain(field, this.pool.item(referrers, at))?.id(), this.pool.item(referrers, at)));
+            let mut pairs = (0..referrers.len()).map(pair).collect::<Fallible<Vec<_>>>()?;
+            pairs.sort_by_key(|&(target, _)| target);
+            let (sorted, mut end) = (this.pool.add(pairs.iter().map(|&(_, referrer)| referrer)), 0);
+            let runs = (0..this.instance_count(component)? as u32).map(|target| {
+                let start = end;
+                end += pairs[start..].iter().take_while(|pair| pair.0 == target).count();
+                Value::List(sorted.part(start..end))
+            });
+            Ok(Value::List(this.pool.add(runs)))
+        })?;
+        Ok(self.pool.item(by_target.list(), instance as usize))
+    }
+
+    /// The group of a member. A group has the position of its first member.
+    pub(super) fn group_of(&mut self, field: DeclId, id: ComponentId, member: Value) -> Fallible<Value> {
+        let Some(group) = &self.program.component(id).group else { return Ok(Value::Nothing) };
+        let cell = self.lookup_cell(field, 1)?;
+        let groups = self.memo(cell, field, |this| {
+            let count = this.instance_count(id)?;
+            let mut connected = UnionFind::<u32>::new(count);
+            for (component, ends) in &group.links {
+                for link in
+                    this.possible_instances(*component)?.into_iter().map(|link| Value::Instance(*component, link))
+                {
+                    for pair in ends.windows(2) {
+                        if this.is_active(link)? {
+                            connected.union(this.read_plain(pair[0], link)?.id(), this.read_plain(pair[1], link)?.id());
+                        }
+                    }
+                }
+            }
+            let mut leaders = vec![None; count];
+            let labels = connected.into_labeling().into_iter().zip(0..);
+            Ok(Value::List(this.pool.add(
+                labels.map(|(label, member)| Value::Instance(id, *leaders[label as usize].get_or_insert(member))),
+            )))
+        })?;
+        Ok(self.pool.item(groups.list(), member.id() as usize))
+    }
+}

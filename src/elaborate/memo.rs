@@ -1,0 +1,215 @@
+//! Cells that remember a value, and what it depended on.
+//!
+//! A cell holds one value until that turns out to depend on the step; then it holds one for each step.
+
+use std::ops::{BitOr, BitOrAssign};
+
+use super::value::Value;
+use super::{Elaborator, WorldId, too_large};
+use crate::check::program::DeclId;
+use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
+
+/// About 1.5 GB, far above a year of hours on a large network.
+const MOST_CELLS: usize = 60_000_000;
+
+/// A set of the things that a value can depend on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reads(u8);
+
+impl Reads {
+    pub const NOTHING: Reads = Reads(0);
+    pub const STEP: Reads = Reads(1);
+    /// A component's variable, of which each case has its own.
+    pub const STATE: Reads = Reads(2);
+    /// What the current case itself edits or declares.
+    pub const CASE_OWN: Reads = Reads(4);
+    /// A value read in a case through that case's name.
+    pub const NAMED_CASE: Reads = Reads(8);
+    /// What makes a case's copy of something differ from the outer one.
+    pub const OF_WORLD: Reads = Reads(2 | 4);
+
+    pub fn any(self, of: Reads) -> bool {
+        self.0 & of.0 != 0
+    }
+
+    pub fn without(self, others: Reads) -> Reads {
+        Reads(self.0 & !others.0)
+    }
+
+    /// Whether a case has its own copy of a top-level `let` or constraint that reads these.
+    pub fn copied_by_cases(self) -> bool {
+        self.any(Reads::STATE) && !self.any(Reads::NAMED_CASE)
+    }
+}
+
+impl BitOr for Reads {
+    type Output = Reads;
+
+    fn bitor(self, other: Reads) -> Reads {
+        Reads(self.0 | other.0)
+    }
+}
+
+impl BitOrAssign for Reads {
+    fn bitor_assign(&mut self, other: Reads) {
+        self.0 |= other.0;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum State {
+    Empty,
+    /// Being computed, at the step in `link`.
+    Busy,
+    Done,
+    /// Its steps have cells of their own, from `link` on.
+    Stepped,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cell {
+    value: Value,
+    link: u32,
+    reads: Reads,
+    state: State,
+}
+
+const EMPTY: Cell = Cell { value: Value::Nothing, link: 0, reads: Reads::NOTHING, state: State::Empty };
+
+impl Elaborator<'_> {
+    pub(super) fn new_cells(&mut self, count: usize, span: Span) -> Fallible<u32> {
+        let first = self.cells.len();
+        if first + count > MOST_CELLS {
+            return too_large("values", MOST_CELLS as u64, span);
+        }
+        self.cells.resize(first + count, EMPTY);
+        Ok(first as u32)
+    }
+
+    /// The value in a cell, if it is there and is the same at every step.
+    #[inline]
+    pub(super) fn recall(&mut self, cell: u32) -> Option<Value> {
+        let cell = &self.cells[cell as usize];
+        (cell.state == State::Done).then(|| {
+            self.reads |= cell.reads;
+            cell.value
+        })
+    }
+
+    /// The value in a cell that belongs to `decl`, computed if this is its first read.
+    pub(super) fn memo(
+        &mut self,
+        cell: u32,
+        decl: DeclId,
+        compute: impl FnOnce(&mut Self) -> Fallible<Value>,
+    ) -> Fallible<Value> {
+        let head = self.cells[cell as usize];
+        if head.state == State::Busy && head.link != self.step {
+            let first = self.split_by_step(cell, decl)?;
+            self.cells[(first + head.link) as usize] = head;
+        }
+        let slot = self.slot(cell);
+        if let Some(value) = self.recall(slot) {
+            return Ok(value);
+        }
+        if self.cells[slot as usize].state == State::Busy {
+            return self.cycle(decl);
+        }
+        self.cells[slot as usize] = Cell { state: State::Busy, link: self.step, ..EMPTY };
+        let (step, editing) = (self.step, self.edits.in_progress.take());
+        let (result, mut reads) = self.tracked(compute);
+        (self.step, self.edits.in_progress) = (step, editing);
+        if reads.any(Reads::STEP) && result.is_ok() && self.cells[cell as usize].state == State::Busy {
+            self.split_by_step(cell, decl)?;
+        }
+        let slot = self.slot(cell);
+        if slot != cell {
+            reads |= Reads::STEP;
+        }
+        self.reads |= reads;
+        self.cells[slot as usize] =
+            result.as_ref().map_or(EMPTY, |&value| Cell { value, link: 0, reads, state: State::Done });
+        result
+    }
+
+    fn slot(&self, cell: u32) -> u32 {
+        let head = &self.cells[cell as usize];
+        if head.state == State::Stepped { head.link + self.step } else { cell }
+    }
+
+    fn split_by_step(&mut self, cell: u32, decl: DeclId) -> Fallible<u32> {
+        let first = self.new_cells(self.steps() as usize, self.program.decl(decl).span)?;
+        self.cells[cell as usize] = Cell { state: State::Stepped, link: first, ..EMPTY };
+        Ok(first)
+    }
+
+    fn cycle<T>(&self, decl: DeclId) -> Fallible<T> {
+        let decl = self.program.decl(decl);
+        let what = if decl.name.is_empty() { "this".to_owned() } else { format!("`{}`", decl.name) };
+        let help = if decl.edited || decl.name.is_empty() {
+            "a name reads an input's final value, after all edits: an edit may read only its own target's earlier value, \
+             and its own `for` or `if` may test that input"
+        } else if self.steps() > 0 {
+            "give `prev` an `initial:` value, or use `var` and `require` for an equation"
+        } else {
+            "for an equation, use `var` and `require`"
+        };
+        Diagnostic::error(Code::Cycle, format!("{what} depends on itself")).at(decl.span).help(help).fail()
+    }
+
+    /// Does some work, and tells what it read. That is not passed on to the value being computed.
+    #[inline]
+    pub(super) fn tracked<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> (T, Reads) {
+        let outer = std::mem::replace(&mut self.reads, Reads::NOTHING);
+        let result = work(self);
+        (result, std::mem::replace(&mut self.reads, outer))
+    }
+
+    /// Does some work whose result does not depend on `hidden`, whatever it reads.
+    pub(super) fn hiding<T>(&mut self, hidden: Reads, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (result, reads) = self.tracked(work);
+        self.reads |= reads.without(hidden);
+        result
+    }
+
+    pub(super) fn in_world<T>(&mut self, world: WorldId, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.world, world);
+        let result = work(self);
+        self.world = outer;
+        result
+    }
+
+    /// Reads what every case shares.
+    pub(super) fn shared<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.hiding(Reads::OF_WORLD, |this| this.in_world(super::BASE, work))
+    }
+
+    pub(super) fn at_step<T>(&mut self, step: u32, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.step, step);
+        let result = work(self);
+        self.step = outer;
+        result
+    }
+
+    /// Does some work in a new frame that starts with `owner` and `keys`.
+    #[inline]
+    pub(super) fn in_frame<T>(&mut self, owner: Value, keys: &[Value], work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.frame, self.stack.len());
+        self.stack.push(owner);
+        keys.iter().for_each(|&key| self.stack.push(key));
+        let result = work(self);
+        self.stack.truncate(self.frame);
+        self.frame = outer;
+        result
+    }
+
+    /// Keeps the current frame, to run code in it later.
+    pub(super) fn capture(&mut self) -> super::value::List {
+        self.pool.add(self.stack[self.frame..].iter().copied())
+    }
+
+    pub(super) fn in_captured<T>(&mut self, frame: super::value::List, work: impl FnOnce(&mut Self) -> T) -> T {
+        let values: super::value::Keys = self.pool.items(frame).into();
+        self.in_frame(values[0], &values[1..], work)
+    }
+}

@@ -1,0 +1,203 @@
+//! Runs a checked program to spell out its model: each set is gone through, each edit applied, and each
+//! component's body stated for each instance, step and case.
+//!
+//! Values are computed when first read, so declarations need no order, and what nothing reads costs nothing.
+
+mod arithmetic;
+mod builtins;
+mod constraint;
+mod edits;
+mod eval;
+mod instances;
+mod memo;
+mod read;
+mod reports;
+mod scale;
+mod statements;
+mod value;
+mod variables;
+mod walk;
+
+use rustc_hash::FxHashMap;
+
+use crate::check::program::{CaseId, Program};
+use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
+use crate::ir::Model;
+use memo::Reads;
+use value::{Keys, Pool, Value};
+
+/// A year of quarter hours has 35,040.
+const MOST_STEPS: usize = 1_000_000;
+/// After this many errors, more are mostly echoes.
+const MOST_ERRORS: usize = 20;
+
+/// The model outside every case, or one copy of a case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct WorldId(u32);
+
+const BASE: WorldId = WorldId(0);
+
+struct World {
+    case: Option<CaseId>,
+    keys: Keys,
+    stores: Vec<read::Store>,
+}
+
+struct Elaborator<'p> {
+    program: &'p Program,
+    model: Model,
+    diagnostics: Vec<Diagnostic>,
+    pool: Pool,
+    cells: Vec<memo::Cell>,
+    worlds: Vec<World>,
+    world_ids: FxHashMap<(CaseId, Keys), WorldId>,
+    instances: instances::Instances,
+    edits: edits::Edits<'p>,
+    variables: variables::Variables<'p>,
+    constraints: constraint::Constraints,
+    assertions: statements::Assertions<'p>,
+    /// The length of each step; empty with no horizon.
+    step_lengths: Vec<f64>,
+    optimizing: Option<bool>,
+
+    /// The frames of the calls under way, and where the innermost starts.
+    stack: Vec<Value>,
+    frame: usize,
+    world: WorldId,
+    step: u32,
+    /// What the value being computed has depended on so far.
+    reads: Reads,
+    depth: usize,
+    loop_turns: u64,
+}
+
+/// Gives no model if it adds an error to `diagnostics`.
+pub fn elaborate(program: &Program, diagnostics: &mut Vec<Diagnostic>) -> Option<Model> {
+    let mut elaborator = Elaborator {
+        program,
+        model: Model::default(),
+        diagnostics: Vec::new(),
+        pool: Pool::default(),
+        cells: Vec::new(),
+        worlds: Vec::new(),
+        world_ids: FxHashMap::default(),
+        instances: instances::Instances::new(program),
+        edits: edits::Edits::default(),
+        variables: variables::Variables::new(program),
+        constraints: constraint::Constraints::new(program),
+        assertions: statements::Assertions::default(),
+        step_lengths: Vec::new(),
+        optimizing: None,
+        stack: vec![Value::Nothing],
+        frame: 0,
+        world: BASE,
+        step: 0,
+        reads: Reads::NOTHING,
+        depth: 0,
+        loop_turns: 0,
+    };
+    if let Err(error) = elaborator.run() {
+        elaborator.diagnostics.push(*error);
+    }
+    let failed = elaborator.diagnostics.iter().any(Diagnostic::is_error);
+    for mut diagnostic in elaborator.diagnostics {
+        // The user can act only on their own files, so the first label there is the place.
+        let own = diagnostic.labels.iter().position(|label| !program.library_files.contains(&label.span.file));
+        diagnostic.labels[..own.map_or(0, |own| own + 1)].rotate_right(usize::from(own.is_some()));
+        diagnostics.push(diagnostic);
+    }
+    (!failed).then_some(elaborator.model)
+}
+
+impl Elaborator<'_> {
+    fn run(&mut self) -> Fallible<()> {
+        self.model.names.keys.push(Vec::new());
+        self.name_components();
+        self.add_world(None, Keys::new(), String::new());
+        self.set_horizon()?;
+        self.open_cases()?;
+        self.force_declarations()?;
+        let mut world = 0;
+        while world < self.worlds.len() {
+            self.world = WorldId(world as u32);
+            self.state_world()?;
+            world += 1;
+        }
+        self.world = BASE;
+        self.state_objective()?;
+        self.bound_variables()?;
+        self.state_reports()?;
+        self.bound_variables()?;
+        self.conclude_assertions();
+        self.settle_starts();
+        self.choose_scales();
+        Ok(())
+    }
+
+    /// Notes an error and goes on, so that one run shows several.
+    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Fallible<()>) -> Fallible<()> {
+        let before = (self.stack.len(), self.frame, self.world, self.step, self.depth);
+        let Err(error) = work(self) else { return Ok(()) };
+        if error.code == Code::TooLarge || self.diagnostics.len() >= MOST_ERRORS {
+            return Err(error);
+        }
+        self.stack.truncate(before.0);
+        (_, self.frame, self.world, self.step, self.depth) = before;
+        self.edits.in_progress = None;
+        if !self.diagnostics.iter().any(|known| known.span() == error.span()) {
+            self.diagnostics.push(*error);
+        }
+        Ok(())
+    }
+
+    fn add_world(&mut self, case: Option<CaseId>, keys: Keys, name: String) -> WorldId {
+        self.worlds.push(World { case, keys, stores: vec![read::Store::default(); self.program.decls.len()] });
+        self.model.names.cases.push(name);
+        WorldId(self.worlds.len() as u32 - 1)
+    }
+
+    /// The copy of a case whose keys are the current frame's.
+    fn enter(&mut self, case: CaseId) -> WorldId {
+        let declared = &self.program.cases[case.index()];
+        let keys: Keys = self.stack[self.frame + 1..][..declared.keys].into();
+        if let Some(&world) = self.world_ids.get(&(case, keys.clone())) {
+            return world;
+        }
+        let world = self.add_world(Some(case), keys.clone(), self.indexed_name(&declared.name, &keys));
+        self.world_ids.insert((case, keys), world);
+        world
+    }
+
+    fn steps(&self) -> u32 {
+        self.step_lengths.len() as u32
+    }
+
+    fn set_horizon(&mut self) -> Fallible<()> {
+        let Some(horizon) = &self.program.horizon else { return Ok(()) };
+        let lengths = match &horizon.count {
+            Some(count) => {
+                let steps = self.whole_number(count, "the number of steps")?;
+                if !(1..=MOST_STEPS as i64).contains(&steps) {
+                    let message = format!("a horizon has from 1 to {MOST_STEPS} steps, not {steps}");
+                    return Diagnostic::error(Code::TooLarge, message).at(count.span).fail();
+                }
+                vec![self.constant(&horizon.length, "a step's length")?; steps as usize]
+            }
+            None => self.constants(&horizon.length, "a step's length")?,
+        };
+        if lengths.is_empty() || lengths.iter().any(|length| !(length.is_finite() && *length > 0.0)) {
+            return Diagnostic::error(Code::Type, "a horizon needs steps that are longer than zero")
+                .at(horizon.length.span)
+                .fail();
+        }
+        self.step_lengths = lengths;
+        Ok(())
+    }
+}
+
+fn too_large<T>(what: &str, limit: u64, span: Span) -> Fallible<T> {
+    Diagnostic::error(Code::TooLarge, format!("this needs more than {limit} {what}"))
+        .at(span)
+        .help("check its ranges and its recursion, or make the sets smaller")
+        .fail()
+}

@@ -1,0 +1,141 @@
+//! The results that a model asks for, laid out by index and by step.
+
+use indexmap::IndexMap;
+
+use super::Elaborator;
+use super::memo::Reads;
+use super::value::Value;
+use crate::check::program::{self, Stmt};
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::ir::{Expr, FamilyId, Report, Role, Shape};
+
+fn reports_in<'p>(statements: &'p [Stmt], reports: &mut Vec<&'p program::Report>) {
+    for statement in statements {
+        match statement {
+            Stmt::Report(report) => reports.push(report),
+            Stmt::Block(_, body) | Stmt::Case(_, _, body) => reports_in(body, reports),
+            _ => {}
+        }
+    }
+}
+
+impl<'p> Elaborator<'p> {
+    pub(super) fn state_reports(&mut self) -> Fallible<()> {
+        self.constraints.solved = true;
+        let mut reports = Vec::new();
+        reports_in(&self.program.body, &mut reports);
+        if reports.iter().all(|report| self.program.library_files.contains(&report.span.file)) {
+            self.report_variables();
+        }
+        reports.into_iter().try_for_each(|report| self.attempt(|this| this.state_report(report)))
+    }
+
+    fn state_report(&mut self, report: &'p program::Report) -> Fallible<()> {
+        let mut shapes = Vec::new();
+        let tree = self.fixed_tree(Value::Nothing, &report.domain, report.span, &mut |this| {
+            let (first, reads) = this.tracked(|this| this.eval(&report.value));
+            let mut values = vec![first?];
+            let stepped = reads.any(Reads::STEP);
+            for step in (1..this.steps()).filter(|_| stepped) {
+                values.push(this.tracked(|this| this.at_step(step, |this| this.eval(&report.value))).0?);
+            }
+            shapes.push(Some(this.shape(&values, stepped)));
+            Ok(Value::Id(shapes.len() as u32 - 1))
+        })?;
+        let Some(value) = self.graft(tree, &mut shapes) else { return Ok(()) };
+        let program::Report { name, span, .. } = report;
+        let made = Report {
+            name: name.clone(),
+            unit: report.unit.clone(),
+            headings: report.headings.clone(),
+            value,
+            span: *span,
+        };
+        match self.model.reports.iter_mut().find(|known| known.name == *name) {
+            Some(first) if first.span.file == span.file => {
+                Diagnostic::error(Code::Duplicate, format!("`{name}` is reported twice"))
+                    .label(*span, "again here")
+                    .label(first.span, "first here")
+                    .help("rename one")
+                    .fail()
+            }
+            // A model may replace a report of a file that it uses.
+            Some(first) => Ok(*first = made),
+            None => Ok(self.model.reports.push(made)),
+        }
+    }
+
+    fn graft(&self, tree: Value, shapes: &mut [Option<Shape<Expr>>]) -> Option<Shape<Expr>> {
+        match tree {
+            Value::Id(leaf) => shapes[leaf as usize].take(),
+            Value::List(level) => {
+                let entries = self.pool.items(level.keys()?).iter().zip(self.pool.items(level));
+                Some(Shape::Keyed(
+                    entries
+                        .filter_map(|(&key, &below)| Some((self.key_text(key), self.graft(below, shapes)?)))
+                        .collect(),
+                ))
+            }
+            _ => None,
+        }
+    }
+
+    /// The shape of a value, given at one step or at each. Steps go innermost.
+    fn shape(&mut self, values: &[Value], stepped: bool) -> Shape<Expr> {
+        match values[0] {
+            Value::List(list) if values.iter().all(|value| value.list().len() == list.len()) => {
+                let items = (0..list.len()).map(|at| {
+                    let values: Vec<Value> = values.iter().map(|value| self.pool.item(value.list(), at)).collect();
+                    self.shape(&values, stepped)
+                });
+                let items: Vec<Shape<Expr>> = items.collect();
+                match list.keys() {
+                    Some(keys) => {
+                        Shape::Keyed(self.pool.items(keys).iter().map(|&key| self.key_text(key)).zip(items).collect())
+                    }
+                    None => Shape::Series(items),
+                }
+            }
+            _ if stepped => Shape::Series(values.iter().map(|&value| self.shape(&[value], false)).collect()),
+            number @ (Value::Number(_) | Value::Symbol(_)) => Shape::One(self.node(number)),
+            other => Shape::Text(self.key_text(other)),
+        }
+    }
+
+    /// A model with no reports shows its decisions, or if it has none, the state outside its cases.
+    fn report_variables(&mut self) {
+        let model = &mut self.model;
+        let has_decisions = model.variables.iter().any(|variable| variable.role == Role::Decision);
+        let shown = if has_decisions { Role::Decision } else { Role::State };
+        let mut vars: Vec<_> = model.vars().filter(|&var| model.variable(var).role == shown).collect();
+        vars.retain(|&var| has_decisions || model.variable(var).origin.case == 0);
+        vars.sort_by_key(|&var| (model.names.family(model.variable(var).origin).span, model.variable(var).origin));
+        let mut families = IndexMap::<FamilyId, IndexMap<Vec<String>, Vec<Expr>>>::new();
+        for var in vars {
+            let origin = model.variable(var).origin;
+            families
+                .entry(origin.family)
+                .or_default()
+                .entry(model.names.path(origin))
+                .or_default()
+                .push(model.graph.variable(var));
+        }
+        for (id, entries) in families {
+            let family = &model.names.families[id.0 as usize];
+            let leaf = |steps: Vec<Expr>| match steps.as_slice() {
+                [only] if self.step_lengths.len() != 1 => Shape::One(*only),
+                _ => Shape::Series(steps.into_iter().map(Shape::One).collect()),
+            };
+            let value = Shape::from_paths(entries.into_iter().map(|(path, steps)| (path, leaf(steps))).collect());
+            let headings =
+                family.owner.iter().map(|&owner| model.names.components[owner as usize].name.clone()).collect();
+            model.reports.push(Report {
+                name: model.names.of_family(id),
+                unit: family.unit.clone(),
+                headings,
+                value,
+                span: family.span,
+            });
+        }
+    }
+}

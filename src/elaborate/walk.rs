@@ -1,0 +1,174 @@
+//! Going through clauses, and through the statements that they guard.
+
+use super::memo::Reads;
+use super::value::Value;
+use super::{Elaborator, too_large};
+use crate::check::program::{CaseId, Clause, ComponentId, ExprKind, Stmt};
+use crate::diagnostic::{Fallible, Span};
+
+/// A few seconds of work, and many times what the largest real models take.
+const MOST_LOOP_TURNS: u64 = 200_000_000;
+/// About 1.5 GB of lists.
+const MOST_ITEMS: usize = 100_000_000;
+
+pub type Visit<'v, 'p, T> = dyn FnMut(&mut Elaborator<'p>) -> Fallible<T> + 'v;
+
+/// The statements that one pass wants, with the blocks that lead to them.
+pub enum Plan<'p> {
+    Leaf(&'p Stmt),
+    Block(&'p [Clause], Vec<Plan<'p>>),
+    Component(ComponentId, Vec<Plan<'p>>),
+    Case(CaseId, Vec<Plan<'p>>),
+}
+
+pub fn plan<'p>(statements: &'p [Stmt], wanted: &dyn Fn(&Stmt) -> bool) -> Vec<Plan<'p>> {
+    let inner = |body| Some(plan(body, wanted)).filter(|inner| !inner.is_empty());
+    let part = |statement: &'p Stmt| match statement {
+        _ if wanted(statement) => Some(Plan::Leaf(statement)),
+        Stmt::Block(clauses, body) => Some(Plan::Block(clauses, inner(body)?)),
+        Stmt::Component(component, body) => Some(Plan::Component(*component, inner(body)?)),
+        Stmt::Case(case, _, body) => Some(Plan::Case(*case, inner(body)?)),
+        _ => None,
+    };
+    statements.iter().filter_map(part).collect()
+}
+
+/// Where a statement stands.
+#[derive(Clone, Copy)]
+pub struct Position {
+    /// In the body of the current world's case.
+    pub in_case: bool,
+    pub in_component: bool,
+}
+
+impl<'p> Elaborator<'p> {
+    pub(super) fn count_turn(&mut self, span: Span) -> Fallible<()> {
+        self.loop_turns += 1;
+        if self.loop_turns > MOST_LOOP_TURNS {
+            return too_large("turns of loops and calls", MOST_LOOP_TURNS, span);
+        }
+        if self.pool.len() > MOST_ITEMS { too_large("items of lists", MOST_ITEMS as u64, span) } else { Ok(()) }
+    }
+
+    /// Binds the next slot to each member of a set in turn.
+    fn bind_each(&mut self, set: &'p crate::check::program::Expr, visit: &mut Visit<'_, 'p, ()>) -> Fallible<()> {
+        let (numbers, members) = match &set.kind {
+            ExprKind::Range(first, last) => (Some(self.range(first, last)?), super::value::List::EMPTY),
+            _ => (None, self.eval(set)?.list()),
+        };
+        // Each turn starts from what the set read, not from what earlier turns did.
+        let (before, mut after) = (self.reads, self.reads);
+        let mut turn = |this: &mut Self, member: Value| {
+            this.count_turn(set.span)?;
+            this.stack.push(member);
+            this.reads = before;
+            let result = visit(this);
+            after |= this.reads;
+            this.stack.pop();
+            result
+        };
+        numbers.into_iter().flatten().try_for_each(|number| turn(self, Value::Number(number as f64)))?;
+        (0..members.len()).try_for_each(|at| turn(self, self.pool.item(members, at)))?;
+        self.reads = after;
+        Ok(())
+    }
+
+    pub(super) fn holds(&mut self, condition: &'p crate::check::program::Expr) -> Fallible<bool> {
+        Ok(self.known(condition, "the condition of a filter or a block")? != Value::ZERO)
+    }
+
+    /// Visits each way to satisfy the clauses.
+    pub(super) fn for_each(&mut self, clauses: &'p [Clause], visit: &mut Visit<'_, 'p, ()>) -> Fallible<()> {
+        match clauses {
+            [] => visit(self),
+            [Clause::For(set)] => self.bind_each(set, visit),
+            [Clause::For(set), rest @ ..] => self.bind_each(set, &mut |this| this.for_each(rest, visit)),
+            [Clause::If(condition), rest @ ..] if self.holds(condition)? => self.for_each(rest, visit),
+            [Clause::If(_), ..] => Ok(()),
+            [Clause::Enter(case), rest @ ..] => {
+                let world = self.enter(*case);
+                self.in_world(world, |this| this.for_each(rest, visit))
+            }
+        }
+    }
+
+    /// Nested lists, keyed by what the clauses bind, with what `leaf` gives innermost.
+    pub(super) fn tree(&mut self, clauses: &'p [Clause], leaf: &mut Visit<'_, 'p, Value>) -> Fallible<Value> {
+        match clauses {
+            [] => leaf(self),
+            [Clause::For(set), rest @ ..] => {
+                let mut entries = Vec::new();
+                self.bind_each(set, &mut |this| {
+                    let key = this.require_known(this.stack[this.stack.len() - 1], "a key", set.span)?;
+                    entries.extend(
+                        Some(this.tree(rest, leaf)?).filter(|&below| below != Value::Nothing).map(|below| (key, below)),
+                    );
+                    Ok(())
+                })?;
+                Ok(Value::List(self.pool.add_keyed(&entries)))
+            }
+            [Clause::If(condition), rest @ ..] if self.holds(condition)? => self.tree(rest, leaf),
+            [Clause::If(_), ..] => Ok(Value::Nothing),
+            [Clause::Enter(case), rest @ ..] => {
+                let world = self.enter(*case);
+                self.in_world(world, |this| this.tree(rest, leaf))
+            }
+        }
+    }
+
+    /// Runs a plan in the current world, at the current step. A component's body runs for each instance whose own
+    /// `in_service` holds: whether what it refers to is in service may follow from these very statements.
+    pub(super) fn walk(
+        &mut self,
+        plan: &[Plan<'p>],
+        position: Position,
+        act: &mut dyn FnMut(&mut Self, &'p Stmt, Position) -> Fallible<()>,
+    ) -> Fallible<()> {
+        plan.iter().try_for_each(|part| match part {
+            Plan::Leaf(statement) => act(self, statement, position),
+            Plan::Block(clauses, body) => self.for_each(clauses, &mut |this| this.walk(body, position, act)),
+            Plan::Case(case, body) => {
+                self.in_own_case(*case, |this| this.walk(body, Position { in_case: true, ..position }, act))
+            }
+            Plan::Component(component, body) => self.for_instances(*component, &mut |this| {
+                let in_service =
+                    this.read_plain(this.program.component(*component).in_service, this.stack[this.frame])?;
+                if in_service == Value::ZERO {
+                    Ok(())
+                } else {
+                    this.walk(body, Position { in_component: true, ..position }, act)
+                }
+            }),
+        })
+    }
+
+    /// Walks all the wanted statements, from the top.
+    pub(super) fn walk_all(
+        &mut self,
+        wanted: &dyn Fn(&Stmt) -> bool,
+        act: &mut dyn FnMut(&mut Self, &'p Stmt, Position) -> Fallible<()>,
+    ) -> Fallible<()> {
+        let plan = plan(&self.program.body, wanted);
+        self.in_frame(Value::Nothing, &[], |this| {
+            this.walk(&plan, Position { in_case: false, in_component: false }, act)
+        })
+    }
+
+    /// Runs the body of a case, if the current world is a copy of it.
+    pub(super) fn in_own_case(&mut self, case: CaseId, work: impl FnOnce(&mut Self) -> Fallible<()>) -> Fallible<()> {
+        let world = &self.worlds[self.world.0 as usize];
+        if world.case != Some(case) {
+            return Ok(());
+        }
+        let keys = world.keys.clone();
+        self.hiding(Reads::CASE_OWN, |this| this.in_frame(Value::Nothing, &keys, work))
+    }
+
+    /// Visits each instance of a component in a frame of its own.
+    pub(super) fn for_instances(&mut self, component: ComponentId, visit: &mut Visit<'_, 'p, ()>) -> Fallible<()> {
+        let instances = self.possible_instances(component)?;
+        instances
+            .into_iter()
+            .try_for_each(|instance| self.in_frame(Value::Instance(component, instance), &[], &mut *visit))
+    }
+}

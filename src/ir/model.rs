@@ -1,0 +1,183 @@
+//! A model after every set, component, step and case has been spelled out.
+
+use super::{Expr, Graph, Names, Origin, Var};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::units::Unit;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Chosen by the user of the plan: a top-level `var`, or what `decide` names.
+    Decision,
+    /// A component's variable: the response of the physics.
+    State,
+    /// The sensitivity of the optimum to the constraint at this position. Only reports read it.
+    Dual(u32),
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub origin: Origin,
+    pub role: Role,
+    pub lower: f64,
+    pub upper: f64,
+    pub start: f64,
+    pub integer: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ConstraintKind {
+    Require,
+    /// Enforced under an objective; without one, only checked.
+    Limit,
+    Balance,
+    /// The body is 0 while `var` is inside its bounds, at most 0 at `upper`, and at least 0 at `lower`.
+    Complement {
+        var: Var,
+        lower: f64,
+        upper: f64,
+    },
+}
+
+/// `lower <= body <= upper`
+#[derive(Clone, Debug)]
+pub struct Constraint {
+    pub origin: Origin,
+    pub kind: ConstraintKind,
+    pub body: Expr,
+    pub lower: f64,
+    pub upper: f64,
+}
+
+impl Constraint {
+    pub fn is_equation(&self) -> bool {
+        self.lower == self.upper
+    }
+
+    /// Whether it is one of the equations that fix the unknowns of a model with no objective.
+    pub fn determines(&self) -> bool {
+        self.is_equation() && self.kind != ConstraintKind::Limit
+    }
+
+    /// The variable that it is complementary to, and that one's bounds.
+    pub fn complement(&self) -> Option<(Var, f64, f64)> {
+        if let ConstraintKind::Complement { var, lower, upper } = self.kind { Some((var, lower, upper)) } else { None }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Objective {
+    pub value: Expr,
+    pub maximize: bool,
+    pub unit: Unit,
+    pub span: Span,
+}
+
+/// The layout of a result: an object for each index, and an array for a series.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape<T> {
+    One(T),
+    Text(String),
+    Keyed(Vec<(String, Shape<T>)>),
+    Series(Vec<Shape<T>>),
+}
+
+impl<T> Shape<T> {
+    /// Nests values by their keys.
+    pub fn from_paths(mut entries: Vec<(Vec<String>, Shape<T>)>) -> Shape<T> {
+        if let [(path, _)] = entries.as_slice()
+            && path.is_empty()
+        {
+            return entries.remove(0).1;
+        }
+        let mut levels = indexmap::IndexMap::<String, Vec<_>>::new();
+        for (mut path, value) in entries {
+            let key = if path.is_empty() { String::new() } else { path.remove(0) };
+            levels.entry(key).or_default().push((path, value));
+        }
+        Shape::Keyed(levels.into_iter().map(|(key, below)| (key, Shape::from_paths(below))).collect())
+    }
+
+    pub fn map<U>(&self, f: &mut impl FnMut(&T) -> U) -> Shape<U> {
+        match self {
+            Shape::One(value) => Shape::One(f(value)),
+            Shape::Text(text) => Shape::Text(text.clone()),
+            Shape::Keyed(entries) => Shape::Keyed(entries.iter().map(|(key, one)| (key.clone(), one.map(f))).collect()),
+            Shape::Series(items) => Shape::Series(items.iter().map(|item| item.map(f)).collect()),
+        }
+    }
+
+    pub fn for_each(&self, f: &mut impl FnMut(&T)) {
+        match self {
+            Shape::One(value) => f(value),
+            Shape::Text(_) => {}
+            Shape::Keyed(entries) => entries.iter().for_each(|(_, entry)| entry.for_each(f)),
+            Shape::Series(items) => items.iter().for_each(|item| item.for_each(f)),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub name: String,
+    pub unit: Unit,
+    /// A heading for each index, from the outermost.
+    pub headings: Vec<String>,
+    pub value: Shape<Expr>,
+    pub span: Span,
+}
+
+/// An `assert` that only a solution can settle.
+#[derive(Clone, Debug)]
+pub struct Check {
+    /// What to say where a condition is false.
+    pub complaint: Diagnostic,
+    pub conditions: Vec<(Expr, Origin)>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    pub graph: Graph,
+    pub names: Names,
+    pub variables: Vec<Variable>,
+    pub constraints: Vec<Constraint>,
+    pub objective: Option<Objective>,
+    pub reports: Vec<Report>,
+    pub checks: Vec<Check>,
+}
+
+impl Model {
+    pub fn vars(&self) -> impl Iterator<Item = Var> + use<> {
+        (0..self.variables.len() as u32).map(Var)
+    }
+
+    pub fn variable(&self, var: Var) -> &Variable {
+        &self.variables[var.index()]
+    }
+
+    pub fn name_of(&self, var: Var) -> String {
+        self.names.of(self.variable(var).origin)
+    }
+
+    /// A constraint's name, or what stands for it where it has none.
+    pub fn title(&self, origin: Origin) -> String {
+        let family = self.names.family(origin);
+        if family.name.is_empty() {
+            self.names.written(origin, &format!("`{}`", family.text))
+        } else {
+            self.names.of(origin)
+        }
+    }
+
+    pub fn scale(&self, origin: Origin) -> f64 {
+        self.names.family(origin).scale
+    }
+
+    pub fn scale_of(&self, var: Var) -> f64 {
+        self.scale(self.variable(var).origin)
+    }
+
+    /// Every variable at its start.
+    pub fn start(&self) -> Vec<f64> {
+        self.variables.iter().map(|variable| variable.start).collect()
+    }
+}

@@ -1,0 +1,54 @@
+//! Reports as CSV files: one for each indexed report, and `summary.csv` for the single values.
+
+use super::json::without_noise;
+use super::table::{Cell, Table};
+use crate::study::Outcome;
+
+/// Each file's name and contents.
+pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
+    let mut summary = vec![
+        ["name", "value", "unit"].map(str::to_owned).to_vec(),
+        vec!["status".into(), outcome.status.name().into(), String::new()],
+    ];
+    let mut files = vec![("summary.csv".to_owned(), Vec::new())];
+    for table in outcome.reports.iter().map(Table::of) {
+        let column = &table.columns[0];
+        if table.headings.is_empty() {
+            summary.extend(column.cells.iter().map(|cell| vec![inert(&column.name), field(cell), inert(&column.unit)]));
+            continue;
+        }
+        let header = table.headings.iter().cloned().chain([column.title()]).map(|title| inert(&title)).collect();
+        let rows = table
+            .keys
+            .iter()
+            .zip(&column.cells)
+            .map(|(keys, cell)| keys.iter().map(|key| inert(key)).chain([field(cell)]).collect());
+        // Some file systems take `P.csv` and `p.csv` for one file.
+        let taken = |name: &String| files.iter().any(|(known, _)| known.to_lowercase() == name.to_lowercase());
+        let names = (1..)
+            .map(|copy| if copy == 1 { format!("{}.csv", column.name) } else { format!("{}-{copy}.csv", column.name) });
+        let name = names.into_iter().find(|name| !taken(name)).unwrap_or_default();
+        files.push((name, encode(std::iter::once(header).chain(rows))));
+    }
+    files[0].1 = encode(summary.into_iter());
+    files
+}
+
+fn field(cell: &Cell) -> String {
+    match cell {
+        Cell::Number(number) => without_noise(*number).to_string(),
+        Cell::Text(text) => inert(text),
+    }
+}
+
+/// Text that a spreadsheet will not run as a formula.
+fn inert(text: &str) -> String {
+    let risky = text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
+    if risky && text.parse::<f64>().is_err() { format!("'{text}") } else { text.to_owned() }
+}
+
+fn encode(rows: impl Iterator<Item = Vec<String>>) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    rows.for_each(|row| writer.write_record(row).expect("rows of one length can be written to memory"));
+    writer.into_inner().expect("memory can be flushed")
+}

@@ -1,0 +1,7 @@
+//! Solvers for deterministic problems.
+
+mod complementarity;
+mod newton;
+
+pub use complementarity::Switch;
+pub use newton::{Failure, Newton, Workspace};

@@ -1,0 +1,90 @@
+//! A model's equations, presolved and compiled, ready to be solved many times.
+
+use super::structure;
+use crate::diagnostic::Fallible;
+use crate::ir::{ConstraintKind, Flattener, Form, Model, Var};
+use crate::kernel::{Derivatives, System};
+use crate::reformulate::{Definition, Reduced, Row, eliminate};
+use crate::solve::{Failure, Newton, Switch, Workspace};
+
+pub struct Equations {
+    before: Vec<Definition>,
+    newton: Newton,
+    /// Without their atoms, which `after_atoms` sums.
+    after: Vec<Definition>,
+    after_atoms: System,
+    /// How many equations the model states.
+    pub stated: usize,
+    /// Whether they can have only one solution.
+    pub is_linear: bool,
+}
+
+/// The rows that fix the unknowns of a model with no objective, each divided by its scale.
+pub fn rows(model: &Model) -> Vec<Row> {
+    let mut flattener = Flattener::default();
+    let equations = model.constraints.iter().enumerate().filter(|(_, constraint)| constraint.determines());
+    let row = |(source, constraint): (usize, &crate::ir::Constraint)| {
+        let scale = model.scale(constraint.origin);
+        let mut form = flattener.form(&model.graph, constraint.body, scale.recip());
+        form.constant -= constraint.lower / scale;
+        let eliminable = !matches!(constraint.kind, ConstraintKind::Complement { .. });
+        let is_constant = form.linear.is_empty() && form.is_affine();
+        (!(eliminable && is_constant)).then_some(Row { form, source, eliminable })
+    };
+    equations.filter_map(row).collect()
+}
+
+pub fn presolve(model: &Model) -> Reduced {
+    let rows = rows(model);
+    let mut pinned = vec![false; model.variables.len()];
+    model
+        .constraints
+        .iter()
+        .filter_map(|constraint| constraint.complement())
+        .for_each(|(var, ..)| pinned[var.index()] = true);
+    let unknown = |var: Var| (var, model.scale_of(var), pinned[var.index()]);
+    let unknowns: Vec<_> = structure::unknowns(model, &rows).into_iter().map(unknown).collect();
+    eliminate(&model.graph, model.variables.len(), rows, &unknowns)
+}
+
+impl Equations {
+    pub fn compile(model: &Model) -> Fallible<Equations> {
+        let Reduced { before, rows, unknowns, mut after } = presolve(model);
+        let stated = before.len() + rows.len() + after.len();
+        let is_linear = rows.iter().all(|row| row.eliminable && row.form.is_affine());
+        if rows.len() != unknowns.len() {
+            return structure::require_square(model).and_then(|()| structure::dependent(model, &unknowns));
+        }
+        let switch = |(row, &Row { source, .. }): (usize, &Row)| {
+            let (var, lower, upper) = model.constraints[source].complement()?;
+            Some(Switch { row, var, scale: model.scale_of(var), lower, upper })
+        };
+        let switches: Vec<Switch> = rows.iter().enumerate().filter_map(switch).collect();
+        let unknowns: Vec<(Var, f64)> = unknowns.into_iter().map(|var| (var, model.scale_of(var))).collect();
+        let newton =
+            Newton::compile(&model.graph, rows.into_iter().map(|row| row.form).collect(), &unknowns, &switches)?;
+        let atoms = |definition: &mut Definition| Form {
+            atoms: std::mem::take(&mut definition.value.atoms),
+            ..Form::default()
+        };
+        let after_atoms =
+            System::compile(&model.graph, &after.iter_mut().map(atoms).collect::<Vec<_>>(), &[], Derivatives::None)?;
+        Ok(Equations { before, newton, after, after_atoms, stated, is_linear })
+    }
+
+    pub fn newton(&self) -> &Newton {
+        &self.newton
+    }
+
+    /// Solves from `x`, which holds all the model's variables.
+    pub fn solve(&self, x: &mut [f64], work: &mut Workspace) -> Result<(), Failure> {
+        self.before.iter().for_each(|definition| x[definition.var.index()] = definition.value.evaluate(x, &[]));
+        let outcome = self.newton.solve(x, work);
+        let mut atoms = vec![0.0; self.after.len()];
+        self.after_atoms.residual(x, &mut atoms);
+        for (definition, atoms) in self.after.iter().zip(atoms) {
+            x[definition.var.index()] = definition.value.evaluate(x, &[]) + atoms;
+        }
+        outcome
+    }
+}

@@ -1,0 +1,94 @@
+//! What a study found.
+
+use serde_json::{Map, Value};
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::ir::{Model, Shape};
+
+/// What was shown about a model, and no more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    /// `check` found no error.
+    Checked,
+    Solved,
+    Infeasible,
+    NotConverged,
+    Error,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Status::Checked => "checked",
+            Status::Solved => "solved",
+            Status::Infeasible => "infeasible",
+            Status::NotConverged => "not_converged",
+            Status::Error => "error",
+        }
+    }
+
+    pub fn exit_code(self) -> u8 {
+        match self {
+            Status::Checked | Status::Solved => 0,
+            Status::Infeasible | Status::NotConverged => 1,
+            Status::Error => 2,
+        }
+    }
+}
+
+/// A report's values, in its unit.
+#[derive(Clone, Debug)]
+pub struct Answer {
+    pub name: String,
+    pub unit: String,
+    pub headings: Vec<String>,
+    pub value: Shape<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub status: Status,
+    /// How it was found, in a sentence.
+    pub summary: String,
+    pub reports: Vec<Answer>,
+    /// What else the method has to tell, as fields of the JSON result.
+    pub facts: Map<String, Value>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Outcome {
+    pub fn new(status: Status) -> Outcome {
+        Outcome { status, summary: String::new(), reports: Vec::new(), facts: Map::new(), diagnostics: Vec::new() }
+    }
+
+    /// No answer, and why.
+    pub fn failed(status: Status, reason: Diagnostic) -> Outcome {
+        Outcome { diagnostics: vec![reason], ..Outcome::new(status) }
+    }
+
+    pub fn fact(&mut self, name: &str, value: impl Into<Value>) {
+        self.facts.insert(name.to_owned(), value.into());
+    }
+
+    /// Reads the model's reports from the values of its nodes.
+    pub fn read_reports(&mut self, model: &Model, nodes: &[f64]) {
+        for report in &model.reports {
+            let mut undefined = false;
+            let value = report.value.map(&mut |expr| {
+                undefined |= nodes[expr.index()].is_nan();
+                nodes[expr.index()] / report.unit.size
+            });
+            if undefined {
+                let warning =
+                    Diagnostic::warning(Code::NotANumber, format!("`{}` is not a number at the solution", report.name));
+                self.diagnostics.push(
+                    warning
+                        .at(report.span)
+                        .help("look for a division by zero, or a root or logarithm of a negative value"),
+                );
+            }
+            let (name, unit, headings) = (report.name.clone(), report.unit.name.to_string(), report.headings.clone());
+            self.reports.push(Answer { name, unit, headings, value });
+        }
+    }
+}

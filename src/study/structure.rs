@@ -1,0 +1,114 @@
+//! Whether equations can fix their unknowns, and if not, which are left open and which are too many.
+//!
+//! Given a largest matching of equations to unknowns, what alternating paths reach from the unmatched on either side
+//! does not depend on the matching (Dulmage and Mendelsohn, 1958).
+
+use petgraph::graph::{NodeIndex, UnGraph};
+
+use super::equations;
+use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, list_some};
+use crate::ir::{Expr, Model, Role, Var};
+use crate::reformulate::Row;
+
+/// The variables that a solve must fix: all decisions, and the states that anything reads.
+pub fn unknowns(model: &Model, rows: &[Row]) -> Vec<Var> {
+    let mut roots: Vec<Expr> = rows.iter().flat_map(|row| row.form.live_atoms()).map(|(atom, _)| atom).collect();
+    roots.extend(
+        model.constraints.iter().filter(|constraint| !constraint.determines()).map(|constraint| constraint.body),
+    );
+    roots.extend(model.checks.iter().flat_map(|check| &check.conditions).map(|&(condition, _)| condition));
+    model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| roots.push(expr)));
+    let mut read = model.graph.reads(roots, model.variables.len());
+    rows.iter().flat_map(|row| &row.form.linear).for_each(|(var, _)| read[var.index()] = true);
+    model
+        .constraints
+        .iter()
+        .filter_map(|constraint| constraint.complement())
+        .for_each(|(var, ..)| read[var.index()] = true);
+    model.vars().filter(|&var| read[var.index()] || model.variable(var).role == Role::Decision).collect()
+}
+
+pub fn require_square(model: &Model) -> Fallible<()> {
+    let rows = equations::rows(model);
+    let unknowns = unknowns(model, &rows);
+    if let Some(&var) = unknowns.iter().find(|&&var| model.variable(var).integer) {
+        let error = Diagnostic::error(
+            Code::Unsupported,
+            format!("`{}` is a whole number, which equations alone cannot solve for", model.name_of(var)),
+        );
+        return error
+            .at(model.names.place(model.variable(var).origin))
+            .help("add an objective; `minimize 0` finds any solution")
+            .fail();
+    }
+    let mut incidence = UnGraph::<(), ()>::default();
+    (0..unknowns.len() + rows.len()).for_each(|_| _ = incidence.add_node(()));
+    for (position, row) in rows.iter().enumerate() {
+        let in_atoms = model.graph.variables_in(row.form.live_atoms().map(|(atom, _)| atom));
+        let switched = model.constraints[row.source].complement().map(|(var, ..)| var);
+        for var in row.form.linear.iter().map(|&(var, _)| var).chain(in_atoms).chain(switched) {
+            if let Ok(column) = unknowns.binary_search(&var) {
+                incidence.add_edge(NodeIndex::new(unknowns.len() + position), NodeIndex::new(column), ());
+            }
+        }
+    }
+    let matching = petgraph::algo::maximum_matching(&incidence);
+    let loose = |side: std::ops::Range<usize>| {
+        let mut found: Vec<NodeIndex> =
+            side.clone().map(NodeIndex::new).filter(|&node| !matching.contains_node(node)).collect();
+        let (surplus, mut seen, mut next) = (found.len(), vec![false; incidence.node_count()], 0);
+        while let Some(&node) = found.get(next) {
+            let mates = incidence.neighbors(node).filter_map(|across| matching.mate(across));
+            found.extend(mates.filter(|mate| !std::mem::replace(&mut seen[mate.index()], true)));
+            next += 1;
+        }
+        (surplus, found.into_iter().map(|node| node.index() - side.start).collect::<Vec<_>>())
+    };
+    match (loose(0..unknowns.len()), loose(unknowns.len()..incidence.node_count())) {
+        ((0, _), (0, _)) => Ok(()),
+        ((0, _), (surplus, found)) => {
+            overdetermined(model, surplus, found.into_iter().map(|at| rows[at].source).collect())
+        }
+        ((missing, found), _) => underdetermined(model, missing, found.into_iter().map(|at| unknowns[at]).collect()),
+    }
+}
+
+fn underdetermined(model: &Model, missing: usize, mut open: Vec<Var>) -> Fallible<()> {
+    // A free decision is the likely cause, and the states that follow it only the effect.
+    open.sort_by_key(|&var| (model.variable(var).role != Role::Decision, var));
+    let message = format!("the equations leave {} open", list_some(open.iter().map(|&var| model.name_of(var))));
+    let help = format!("add {}, or an objective with `minimize` or `maximize`", count_of(missing, "equation"));
+    Diagnostic::error(Code::Underdetermined, message)
+        .at(model.names.place(model.variable(open[0]).origin))
+        .help(help)
+        .fail()
+}
+
+fn overdetermined(model: &Model, surplus: usize, mut rows: Vec<usize>) -> Fallible<()> {
+    // What the user wrote last is the likely cause.
+    rows.sort_by_key(|&row| {
+        (model.names.family(model.constraints[row].origin).owner.is_some(), std::cmp::Reverse(row))
+    });
+    let vars = model.graph.variables_in(rows.iter().map(|&row| model.constraints[row].body));
+    let names = list_some(vars.iter().map(|&var| model.name_of(var)));
+    let error = Diagnostic::error(
+        Code::Overdetermined,
+        format!(
+            "there {} too many for {names}",
+            match surplus {
+                1 => "is 1 equation".to_owned(),
+                _ => format!("are {surplus} equations"),
+            }
+        ),
+    );
+    let error = super::verify::label_rows(error, model, rows.iter().map(|&row| (row, String::new())));
+    error.help("remove or `ignore` an equation, or free an input with `decide`").fail()
+}
+
+/// The error for equations that are enough in number, but repeat each other.
+pub fn dependent<T>(model: &Model, open: &[Var]) -> Fallible<T> {
+    let error = Diagnostic::error(Code::Underdetermined, "some equations repeat or contradict others, and do not fix");
+    let error =
+        error.about(open.iter().map(|&var| model.name_of(var))).help("replace one with an independent equation");
+    open.iter().take(1).fold(error, |error, &var| error.at(model.names.place(model.variable(var).origin))).fail()
+}

@@ -1,0 +1,92 @@
+//! A walk over every expression of a statement.
+
+use super::ast::{Attributes, Call, Expr, ExprKind, Index, InstanceKey, Statement, StatementKind as Kind};
+
+/// Calls `visit` on each expression in a statement, its blocks and its subexpressions included.
+pub fn for_each_expression<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&'a Expr)) {
+    let mut pending = Vec::new();
+    let mut statements = vec![statement];
+    while let Some(statement) = statements.pop() {
+        parts(statement, &mut pending, &mut statements);
+        while let Some(expr) = pending.pop() {
+            visit(expr);
+            operands(expr, &mut pending);
+        }
+    }
+}
+
+fn of_index(index: &Index) -> impl Iterator<Item = &Expr> {
+    index.binders.iter().map(|binder| &binder.set).chain(index.filter.as_deref())
+}
+
+fn of_call(call: &Call) -> impl Iterator<Item = &Expr> {
+    call.arguments.iter().map(|argument| &argument.value)
+}
+
+fn of_attributes(attributes: &Attributes) -> impl Iterator<Item = &Expr> {
+    [&attributes.lower, &attributes.upper, &attributes.start].into_iter().flatten().chain(&attributes.after)
+}
+
+fn parts<'a>(statement: &'a Statement, exprs: &mut Vec<&'a Expr>, inner: &mut Vec<&'a Statement>) {
+    match &statement.kind {
+        Kind::UseLibrary(_) | Kind::UseFile(_) | Kind::Needs { .. } | Kind::Network { .. } => {}
+        Kind::Unit { .. } | Kind::Prefix { .. } | Kind::Ref { .. } | Kind::Broken(_) => {}
+        Kind::Set { index, value, .. } | Kind::Let { index, value, .. } => exprs.extend(of_index(index).chain([value])),
+        Kind::Param { index, value, .. } | Kind::Report { index, value, .. } => {
+            exprs.extend(of_index(index).chain(value))
+        }
+        Kind::Var(var) => exprs.extend(of_index(&var.index).chain(of_attributes(&var.attributes))),
+        Kind::Uncertain(it) => {
+            exprs.extend(of_index(&it.index).chain(&it.lower).chain(&it.upper).chain(&it.conditions));
+            exprs.extend([&it.law, &it.dependence, &it.within].into_iter().flatten().flat_map(of_call));
+        }
+        Kind::Function { parameters, body, .. } => {
+            exprs.extend(parameters.iter().flat_map(|parameter| &parameter.default).chain([body]));
+        }
+        Kind::Balance { index, .. } => exprs.extend(of_index(index)),
+        Kind::Constraint(it) => {
+            exprs.extend(of_index(&it.index).chain([&it.relation]));
+            exprs.extend(it.complement.iter().flat_map(|part| [&part.value, &part.lower, &part.upper]));
+        }
+        Kind::Assert { condition: value, .. } | Kind::Objective { value, .. } => exprs.push(value),
+        Kind::For { index, body } | Kind::Case { index, body, .. } => {
+            exprs.extend(of_index(index));
+            inner.extend(body);
+        }
+        Kind::If { condition, then, otherwise } => {
+            exprs.push(condition);
+            inner.extend(then.iter().chain(otherwise));
+        }
+        Kind::Solve(call) => exprs.extend(of_call(call)),
+        Kind::Component { body, .. } | Kind::Extend { body, .. } | Kind::Group { body, .. } => inner.extend(body),
+        Kind::Instance(instance) => {
+            match &instance.key {
+                InstanceKey::Named { index, .. } => exprs.extend(of_index(index)),
+                InstanceKey::Numbered(number) => exprs.push(number),
+            }
+            exprs.extend(instance.fields.iter().map(|(_, value)| value));
+        }
+        Kind::Assign { target, value, .. } => exprs.extend([target, value]),
+        Kind::Decide { target, attributes, .. } => exprs.extend(of_attributes(attributes).chain([target])),
+        Kind::Ignore(names) => exprs.extend(names),
+        Kind::Horizon { count, length } => exprs.extend(count.iter().chain([length])),
+        Kind::Stage { after, body, .. } => {
+            exprs.extend(after);
+            inner.extend(body);
+        }
+    }
+}
+
+fn operands<'a>(expr: &'a Expr, exprs: &mut Vec<&'a Expr>) {
+    match &expr.kind {
+        ExprKind::Number(..) | ExprKind::Bool(_) | ExprKind::Text(_) | ExprKind::Name(_) | ExprKind::Unit(_) => {}
+        ExprKind::List(items, _) | ExprKind::Set(items) => exprs.extend(items),
+        ExprKind::Comprehension(item, index) => exprs.extend(of_index(index).chain([&**item])),
+        ExprKind::Field(inner, _) | ExprKind::Negate(inner) | ExprKind::Not(inner) => exprs.push(inner),
+        ExprKind::Index(base, keys) => exprs.extend(keys.iter().chain([&**base])),
+        ExprKind::Call(call) => exprs.extend(of_call(call)),
+        ExprKind::Range(a, b) | ExprKind::Binary(_, a, b) | ExprKind::In(a, b) => exprs.extend([&**a, b]),
+        ExprKind::Compare(first, rest) => exprs.extend(rest.iter().map(|(_, side)| side).chain([&**first])),
+        ExprKind::If(condition, then, otherwise) => exprs.extend([&**condition, then, otherwise]),
+    }
+}

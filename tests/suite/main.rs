@@ -1,0 +1,4 @@
+//! End-to-end tests: each runs the `gridc` binary. They share one executable, which is quicker to link.
+
+mod models;
+mod support;
