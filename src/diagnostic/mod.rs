@@ -135,3 +135,16 @@ impl Diagnostic {
         self.severity == Severity::Error
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Code;
+
+    #[test]
+    fn every_code_has_its_row_in_the_docs() {
+        let page = include_str!("../../docs/errors.md");
+        for name in Code::ALL.iter().map(|code| code.name()) {
+            assert!(page.contains(&format!("\n| `{name}` |")), "docs/errors.md has no row for `{name}`");
+        }
+    }
+}
