@@ -86,6 +86,8 @@ impl<'a> Checker<'a> {
                 let help = if from.is_empty() { format!("declare `{}`", name.text) } else { format!("add {offers}") };
                 let wanted = list_some(names.iter().map(|name| format!("`{}`", name.text)));
                 let error = Diagnostic::error(Code::UnknownName, format!("`{module}` needs {wanted}"));
+                // Each use of a missing name would only say the same again.
+                self.diagnostics.retain(|diagnostic| diagnostic.code != Code::UnknownName);
                 self.report(error.at(self.use_of(statement.span.file).unwrap_or(name.span)).help(help));
                 return false;
             };
@@ -192,7 +194,7 @@ impl<'a> Checker<'a> {
             Kind::Function { name, .. } => self.declare_function(name, statement, scope),
             Kind::Instance(instance) => self.declare_instance(instance, statement, scope),
             Kind::Network { .. } => {
-                self.declare_network(statement, scope);
+                self.declare_network(statement);
                 items.push(Item::Simple(statement, scope));
             }
             Kind::Component { name, body } | Kind::Group { name, body, .. } | Kind::Extend { name, body } => {

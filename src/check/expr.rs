@@ -269,7 +269,12 @@ impl<'a> Checker<'a> {
         if ordered || parts.iter().any(|part| part.ty.depth() > 0) {
             parts = parts.into_iter().map(|part| self.numeric(part)).collect();
         }
-        let telling = parts.iter().find(|part| part.ty != Type::Any && !matches!(part.expr.kind, ExprKind::Number(_)));
+        // Messages use this part's unit, so a declared name tells more than a literal or a formula.
+        let telling =
+            parts.iter().filter(|part| part.ty != Type::Any && !matches!(part.expr.kind, ExprKind::Number(_)));
+        let telling = telling.min_by_key(|part| {
+            matches!(part.expr.kind, ExprKind::Reduce(Reduction::Norm2, _)) || part.ty.unit().is_none()
+        });
         let telling = telling.or(parts.iter().find(|part| part.ty != Type::Any)).unwrap_or(&parts[0]);
         let mut ty = telling.ty.clone();
         for part in parts.iter().filter(|part| part.span() != telling.span()) {

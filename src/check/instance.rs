@@ -66,7 +66,7 @@ impl<'a> Checker<'a> {
         self.scopes.lookup(LIBRARY, name).or(self.scopes.lookup(MODEL, name)).map(|(symbol, _)| symbol)
     }
 
-    pub(super) fn declare_network(&mut self, statement: &'a ast::Statement, scope: ScopeId) {
+    pub(super) fn declare_network(&mut self, statement: &'a ast::Statement) {
         let Some(network) = self.modules.networks.get(&statement.span) else { return };
         let component = |table: &Table| match self.imported(table.component) {
             Some(Symbol::Component(component)) => Some(*component),

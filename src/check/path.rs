@@ -4,7 +4,7 @@ use super::Checker;
 use super::program::{Builtin, CaseId, ComponentId, DeclId, DeclKind, Expr, ExprKind, Place};
 use super::scope::{Env, Local, MODEL, ScopeId, Symbol};
 use super::types::{Type, Typed};
-use crate::diagnostic::{Code, Diagnostic, Span, count_of, list_some, nearest};
+use crate::diagnostic::{Code, Diagnostic, Span, count_of, nearest};
 use crate::syntax::ast;
 
 const CONSTANTS: [&str; 4] = ["pi", "inf", "step", "optimizing"];
@@ -245,7 +245,8 @@ impl<'a> Checker<'a> {
         let (name, count) = (self.sources.snippet(base), count_of(wanted.len(), "key"));
         let mut error = Diagnostic::error(Code::Index, format!("`{name}` takes {count}, not {given}")).at(span);
         if !wanted.is_empty() {
-            error = error.help(format!("it is indexed by {}", list_some(wanted.iter().map(|key| &key.heading))));
+            let keys: Vec<String> = wanted.iter().map(|key| format!("<{}>", key.heading)).collect();
+            error = error.help(format!("write `{name}[{}]`", keys.join(", ")));
         }
         self.fail(error)
     }

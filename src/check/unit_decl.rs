@@ -40,6 +40,7 @@ impl Checker<'_> {
                 if !(size.is_finite() && size > 0.0) {
                     return Diagnostic::error(Code::Unit, "the size of a unit must be above zero")
                         .at(value.span)
+                        .help("for a new dimension, give no size, as in `unit widget`")
                         .fail();
                 }
                 let same = |unit: &Unit| unit.dimension == dimension && (unit.size / size - 1.0).abs() < 1e-12;

@@ -17,10 +17,12 @@ const MOST_ITERATIONS: usize = 80;
 const CONVERGING: f64 = 1e-3;
 /// The share of the predicted fall that a step must achieve.
 const SUFFICIENT_FALL: f64 = 1e-4;
-/// Below this share of a full step, the search is stuck at a minimum of the mismatch.
+/// Below this share of a full step, and of each unknown's size, the search is stuck at a minimum of the mismatch.
 const SHORTEST_STEP: f64 = 1e-4;
 /// A step this small beside its variable changes only the last digits.
 const ROUNDING: f64 = 1e-13;
+/// With a step still this large beside its variable, a small mismatch is an asymptote, as in `exp(x) = 0`, not a root.
+const DRIFTING: f64 = 1e-3;
 /// How far, in scales, later attempts move the start: off a point of symmetry, then to either side of it.
 const NUDGES: [f64; 4] = [1e-2, -1e-2, 1.0, -1.0];
 
@@ -53,6 +55,8 @@ pub struct Workspace {
     pub(super) modes: Vec<Mode>,
     /// How many factorisations the last solve took.
     pub iterations: usize,
+    /// An unknown that the Jacobian left without a pivot, if the last factorisation failed.
+    pub unfixed: Option<Var>,
 }
 
 impl Newton {
@@ -89,6 +93,7 @@ impl Newton {
             lu: None,
             modes: vec![Mode::Inside; self.switches.len()],
             iterations: 0,
+            unfixed: None,
         }
     }
 
@@ -146,7 +151,9 @@ impl Newton {
             Some(lu) => lu.refactor(pattern, values).map(|()| &*lu),
             none => Lu::new(pattern, values).map(|lu| &*none.insert(lu)),
         };
-        let lu = factored.map_err(|singular| Failure::Singular(self.unknowns[singular.column]))?;
+        let factored = factored.map_err(|singular| self.unknowns[singular.column]);
+        work.unfixed = factored.as_ref().err().copied();
+        let lu = factored.map_err(Failure::Singular)?;
         work.step.copy_from_slice(&work.residual);
         lu.solve(&mut work.step, &mut work.scratch);
         Ok(())
@@ -164,16 +171,13 @@ impl Newton {
         if !norm.is_finite() {
             return Err(Failure::NotANumber);
         }
-        let mut outcome = Err(Failure::Stalled);
         for _ in 0..MOST_ITERATIONS {
             if let Err(singular) = self.find_step(work) {
-                outcome = Err(singular);
-                break;
+                return if largest <= TOLERANCE { Ok(()) } else { Err(singular) };
             }
             work.origin.iter_mut().zip(&self.unknowns).for_each(|(origin, var)| *origin = x[var.index()]);
             let Some((next, next_largest)) = self.search_line(norm, x, work) else {
-                let mut moves = work.step.iter().zip(&work.origin).zip(&self.scales);
-                if moves.all(|((step, origin), scale)| step.abs() <= ROUNDING * origin.abs().max(*scale)) {
+                if self.reach(work) <= ROUNDING {
                     return Ok(());
                 }
                 break;
@@ -183,18 +187,25 @@ impl Newton {
             }
             (norm, largest) = (next, next_largest);
         }
-        if largest <= TOLERANCE { Ok(()) } else { outcome }
+        if largest <= TOLERANCE && self.reach(work) <= DRIFTING { Ok(()) } else { Err(Failure::Stalled) }
+    }
+
+    /// The largest move in the step, as a share of its unknown's size.
+    fn reach(&self, work: &Workspace) -> f64 {
+        let moves = work.step.iter().zip(&work.origin).zip(&self.scales);
+        let shares = moves.map(|((step, origin), scale)| (step / origin.abs().max(*scale)).abs());
+        shares.max_by(f64::total_cmp).unwrap_or(0.0)
     }
 
     /// Moves along the step as far as lowers the mismatch, and gives its norms. If nothing does, `x` stays.
     fn search_line(&self, norm: f64, x: &mut [f64], work: &mut Workspace) -> Option<(f64, f64)> {
         // Within the tolerance, a full step that does not help has met rounding, and no shorter one will.
-        let shortest = if norm <= TOLERANCE { 1.0 } else { SHORTEST_STEP };
+        let shortest = if norm <= TOLERANCE { 1.0 } else { SHORTEST_STEP / self.reach(work).max(1.0) };
         let mut share = 1.0;
-        while share >= shortest {
+        while share >= shortest && share > 0.0 {
             self.take_step(share, x, work);
             let (next, largest) = self.linearise(x, work);
-            if next <= (1.0 - SUFFICIENT_FALL * share) * norm {
+            if next < (1.0 - SUFFICIENT_FALL * share) * norm {
                 return Some((next, largest));
             }
             // The minimum of the parabola through what is known of the squared norm, kept from being too bold or too shy.

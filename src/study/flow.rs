@@ -5,7 +5,7 @@ use super::outcome::{Outcome, Status};
 use super::structure;
 use super::verify::Point;
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
-use crate::ir::{ConstraintKind, Model};
+use crate::ir::{ConstraintKind, Model, Var};
 use crate::solve::Failure;
 
 pub fn solve(model: &Model) -> Fallible<Outcome> {
@@ -17,8 +17,11 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
     let failure = equations.solve(&mut x, &mut work).err();
     let point = Point::new(model, x);
     let mismatches = point.violations(|constraint| constraint.determines());
-    if let Some(Failure::Singular(_)) = failure {
+    if work.unfixed.is_some() || matches!(failure, Some(Failure::Singular(_))) {
         structure::require_square(model)?;
+    }
+    if let (Some(var), true) = (work.unfixed, equations.is_linear) {
+        return structure::dependent(model, &[var]);
     }
     if failure.is_some() || !mismatches.is_empty() {
         return Ok(not_converged(&point, failure, &mismatches));
@@ -55,10 +58,18 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
     outcome.fact("method", "newton");
     outcome.fact("iterations", work.iterations);
     outcome.fact("size", serde_json::json!({ "equations": equations.stated, "after_presolve": core }));
+    outcome.diagnostics.extend(work.unfixed.map(|var| perhaps_not_unique(model, var)));
     outcome.read_reports(model, &point.nodes);
     point.report_limits(&mut outcome);
     point.report_checks(&mut outcome);
     Ok(outcome)
+}
+
+fn perhaps_not_unique(model: &Model, var: Var) -> Diagnostic {
+    let message = format!("the equations hold, but may not fix `{}`: their Jacobian is singular", model.name_of(var));
+    Diagnostic::warning(Code::Underdetermined, message)
+        .at(model.names.place(model.variable(var).origin))
+        .help("look for equations that repeat each other, or try another `start`")
 }
 
 fn not_converged(point: &Point, failure: Option<Failure>, mismatches: &[super::verify::Violation]) -> Outcome {

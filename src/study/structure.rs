@@ -107,7 +107,7 @@ fn overdetermined(model: &Model, surplus: usize, mut rows: Vec<usize>) -> Fallib
 
 /// The error for equations that are enough in number, but repeat each other.
 pub fn dependent<T>(model: &Model, open: &[Var]) -> Fallible<T> {
-    let error = Diagnostic::error(Code::Underdetermined, "some equations repeat or contradict others, and do not fix");
+    let error = Diagnostic::error(Code::Underdetermined, "equations that repeat or contradict others leave this open");
     let error =
         error.about(open.iter().map(|&var| model.name_of(var))).help("replace one with an independent equation");
     open.iter().take(1).fold(error, |error, &var| error.at(model.names.place(model.variable(var).origin))).fail()

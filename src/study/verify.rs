@@ -89,12 +89,21 @@ impl<'m> Point<'m> {
         let off = amount((violation.value - violation.bound).abs());
         match violation.row.map(|row| &self.model.constraints[row]) {
             _ if violation.value.is_nan() => "is not a number".to_owned(),
-            Some(constraint) if constraint.is_equation() || violation.bound == 0.0 => format!("is off by {off}"),
+            Some(constraint) if constraint.is_equation() => format!("is off by {off}"),
+            // With variables on both sides the body is their difference, whose value the user never wrote.
+            Some(constraint) if violation.bound == 0.0 && !self.is_one_variable(constraint) => {
+                format!("is {off} past its bound")
+            }
             _ if violation.value > violation.bound => {
                 format!("is {}, above {}", amount(violation.value), amount(violation.bound))
             }
             _ => format!("is {}, below {}", amount(violation.value), amount(violation.bound)),
         }
+    }
+
+    fn is_one_variable(&self, constraint: &Constraint) -> bool {
+        let form = Form::of(&self.model.graph, constraint.body);
+        form.is_affine() && form.constant == 0.0 && matches!(form.linear[..], [(_, 1.0)])
     }
 
     /// Adds the worst violations to a message, in its text and as labels.
@@ -132,7 +141,8 @@ impl<'m> Point<'m> {
         }
         for (name, violations) in kinds {
             let what = if name.is_empty() { "a limit".to_owned() } else { format!("the limit `{name}`") };
-            let warning = Diagnostic::warning(Code::LimitBroken, format!("{what} is broken"));
+            let warning = Diagnostic::warning(Code::LimitBroken, format!("{what} is broken"))
+                .help("the answer stands: with no objective, limits are checked but not enforced; `ignore` drops one");
             outcome.diagnostics.push(self.explain(warning, &violations));
         }
     }
