@@ -126,7 +126,7 @@ impl<'a> Checker<'a> {
             Type::Set(item) | Type::List(item) => (&**item, true),
             other => (other, false),
         };
-        if let (Type::Number(..), Type::Instance(component), false) = (one, &wanted.ty, slice) {
+        if let (Type::Number(..) | Type::Any, Type::Instance(component), false) = (one, &wanted.ty, slice) {
             return (Expr { kind: ExprKind::Numbered(*component, key.boxed()), span: written.span }, false);
         }
         if one.join_keys(&wanted.ty).is_none() {
