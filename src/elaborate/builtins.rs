@@ -101,8 +101,13 @@ impl<'p> Elaborator<'p> {
                 let list = self.eval(&arguments[0])?.list();
                 let items = self.pool.items(list);
                 let end = if builtin == Builtin::First { items.first() } else { items.last() };
-                end.copied()
-                    .ok_or_else(|| Box::new(Diagnostic::error(Code::Index, "this set is empty").at(arguments[0].span)))
+                end.copied().ok_or_else(|| {
+                    Box::new(
+                        Diagnostic::error(Code::Index, "this set is empty")
+                            .at(arguments[0].span)
+                            .help("test it first, with `if count(…) > 0`"),
+                    )
+                })
             }
             Builtin::Floor => Ok(Number(self.constant(&arguments[0], "what is rounded")?.floor())),
             Builtin::Ceil => Ok(Number(self.constant(&arguments[0], "what is rounded")?.ceil())),

@@ -24,6 +24,7 @@ struct RuleKey {
 
 /// The terms of a balance so far: those that are the same at every step, and the rest by step.
 struct Sum {
+    cell: u32,
     address: Address,
     steady: Value,
     by_step: Vec<Value>,
@@ -43,7 +44,6 @@ pub struct Constraints {
     /// What the current world ignores, by name and instance: for all keys, or for some.
     ignored: FxHashMap<(RuleTarget, Value), Vec<Option<Keys>>>,
     sums: Vec<Sum>,
-    sum_of_cell: FxHashMap<u32, u32>,
     /// The rows whose dual may be asked for, by step, each with its sign.
     priced: FxHashMap<(RuleKey, u32), SmallVec<[(u32, f64); 1]>>,
     pub solved: bool,
@@ -55,7 +55,6 @@ impl Constraints {
             families: vec![None; program.rules.len()],
             ignored: FxHashMap::default(),
             sums: Vec::new(),
-            sum_of_cell: FxHashMap::default(),
             priced: FxHashMap::default(),
             solved: false,
         }
@@ -252,11 +251,14 @@ impl<'p> Elaborator<'p> {
         if matches!(term, Value::Number(number) if number.is_infinite()) {
             return Diagnostic::error(Code::NotANumber, "this term of a balance is infinite").at(value.span).fail();
         }
-        let Constraints { sums, sum_of_cell, .. } = &mut self.constraints;
-        let at = *sum_of_cell.entry(cell).or_insert_with(|| {
-            sums.push(Sum { address, steady: Value::ZERO, by_step: Vec::new(), reads: Reads::NOTHING });
-            sums.len() as u32 - 1
-        }) as usize;
+        // A balance has no value of its own, so its cell tells where its sum is.
+        let at = self.recall(cell).map_or(self.constraints.sums.len(), |at| at.id() as usize);
+        if at == self.constraints.sums.len() {
+            self.fill(cell, [Some(Value::Id(at as u32))].into_iter());
+            let sum = Sum { cell, address, steady: Value::ZERO, by_step: Vec::new(), reads: Reads::NOTHING };
+            self.constraints.sums.push(sum);
+        }
+        let sums = &mut self.constraints.sums;
         let (step, steps) = (self.reads.any(Reads::STEP).then_some(self.step as usize), self.step_lengths.len());
         sums[at].reads |= self.reads;
         if step.is_some() {
@@ -270,10 +272,10 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn close_balances(&mut self) -> Fallible<()> {
-        let mut order: Vec<(u32, u32)> = self.constraints.sum_of_cell.drain().collect();
-        order.sort_unstable();
         let sums = std::mem::take(&mut self.constraints.sums);
-        for Sum { address, steady, by_step, reads } in order.into_iter().map(|(_, at)| &sums[at as usize]) {
+        let mut ordered: Vec<&Sum> = sums.iter().collect();
+        ordered.sort_unstable_by_key(|sum| sum.cell);
+        for Sum { address, steady, by_step, reads, .. } in ordered {
             let decl = self.program.decl(address.decl);
             if self.world != BASE && !reads.any(Reads::OF_WORLD) && decl.case.is_none() && decl.owner.is_none() {
                 continue;

@@ -96,6 +96,7 @@ impl<'p> Elaborator<'p> {
         }
     }
 
+    #[inline]
     pub(super) fn eval_all(&mut self, exprs: &'p [Expr]) -> Fallible<Keys> {
         let mut values = Keys::new();
         for expr in exprs {

@@ -182,26 +182,32 @@ impl<'p> Elaborator<'p> {
         Diagnostic::error(Code::Index, format!("there is no `{}[{number}]`", names.name)).at(key.span).help(help).fail()
     }
 
-    /// An input that no statement edits, where a table or a literal default gives it: it needs no cell.
-    #[inline]
-    pub(super) fn unedited_datum(&self, id: DeclId, owner: Value) -> Option<Value> {
+    /// Fills at once the cells of an input that no statement edits, where a table or a literal default gives it.
+    pub(super) fn fill_from_tables(&mut self, id: DeclId, first_cell: u32) {
         let decl = self.program.decl(id);
-        let (DeclKind::Input { value: default, .. }, false) = (&decl.kind, decl.edited) else { return None };
-        let Value::Instance(component, instance) = owner else { return None };
-        let site = self.instances.tables[component.index()].records.get(instance as usize)?.site;
-        let SiteKind::Table { columns, .. } = &self.program.sites[site.index()].kind else { return None };
-        let row = (instance - self.instances.sites[site.index()].0) as usize;
-        match (columns.get(decl.position)?, default) {
-            (Some(Column::Numbers(cells)), _) if cells[row].is_some() => cells[row].map(Value::Number),
-            (Some(Column::References(target, rows)), _) => {
-                let (first, tree) = self.instances.sites[target.index()];
-                (tree != Value::Nothing)
-                    .then(|| Value::Instance(self.program.sites[target.index()].component, first + rows[row]))
+        let (DeclKind::Input { value: default, .. }, Some(owner)) = (&decl.kind, decl.owner) else { return };
+        let literal = default
+            .as_ref()
+            .and_then(|default| if let ExprKind::Number(number) = default.kind { Some(number) } else { None });
+        for &site in self.program.component(owner).sites.iter().filter(|_| !decl.edited && decl.domain.is_empty()) {
+            let SiteKind::Table { numbers, columns, .. } = &self.program.sites[site.index()].kind else { continue };
+            let first = first_cell + self.instances.sites[site.index()].0;
+            match columns.get(decl.position) {
+                Some(Some(Column::Numbers(cells))) => {
+                    self.fill(first, cells.iter().map(|cell| cell.or(literal).map(Value::Number)))
+                }
+                Some(Some(Column::References(target, rows))) => {
+                    let (component, (offset, tree)) =
+                        (self.program.sites[target.index()].component, self.instances.sites[target.index()]);
+                    self.fill(
+                        first,
+                        rows.iter()
+                            .map(|row| (tree != Value::Nothing).then_some(Value::Instance(component, offset + row))),
+                    );
+                }
+                Some(None) => self.fill(first, numbers.iter().map(|_| literal.map(Value::Number))),
+                _ => {}
             }
-            (None | Some(Column::Numbers(_)), Some(Expr { kind: ExprKind::Number(number), .. })) => {
-                Some(Value::Number(*number))
-            }
-            _ => None,
         }
     }
 

@@ -86,6 +86,13 @@ impl Elaborator<'_> {
         Ok(first as u32)
     }
 
+    /// Puts values that depend on nothing in the cells from `first` on.
+    pub(super) fn fill(&mut self, first: u32, values: impl Iterator<Item = Option<Value>>) {
+        for (cell, value) in self.cells[first as usize..].iter_mut().zip(values) {
+            *cell = value.map_or(EMPTY, |value| Cell { value, state: State::Done, ..EMPTY });
+        }
+    }
+
     /// The value in a cell, if it is there and is the same at every step.
     #[inline]
     pub(super) fn recall(&mut self, cell: u32) -> Option<Value> {

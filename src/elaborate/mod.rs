@@ -179,7 +179,10 @@ impl Elaborator<'_> {
                 let steps = self.whole_number(count, "the number of steps")?;
                 if !(1..=MOST_STEPS as i64).contains(&steps) {
                     let message = format!("a horizon has from 1 to {MOST_STEPS} steps, not {steps}");
-                    return Diagnostic::error(Code::TooLarge, message).at(count.span).fail();
+                    return Diagnostic::error(Code::TooLarge, message)
+                        .at(count.span)
+                        .help("use fewer, longer steps")
+                        .fail();
                 }
                 vec![self.constant(&horizon.length, "a step's length")?; steps as usize]
             }
@@ -188,6 +191,7 @@ impl Elaborator<'_> {
         if lengths.is_empty() || lengths.iter().any(|length| !(length.is_finite() && *length > 0.0)) {
             return Diagnostic::error(Code::Type, "a horizon needs steps that are longer than zero")
                 .at(horizon.length.span)
+                .help("give each a length, such as `1 h`")
                 .fail();
         }
         self.step_lengths = lengths;

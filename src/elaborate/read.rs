@@ -37,6 +37,7 @@ impl<'p> Elaborator<'p> {
         let decl = self.program.decl(id);
         let count = decl.owner.map_or(Ok(1), |owner| self.instance_count(owner))?;
         let first = self.new_cells(count, decl.span)?;
+        self.fill_from_tables(id, first);
         Ok(*self.store(id).cells.insert(first))
     }
 
@@ -58,16 +59,28 @@ impl<'p> Elaborator<'p> {
     /// Reads a declaration that has no domain.
     #[inline]
     pub(super) fn read_plain(&mut self, decl: DeclId, owner: Value) -> Fallible<Value> {
-        if self.edits.in_progress.is_none()
-            && let Some(first) = self.store(decl).cells
+        if let Some(first) = self.store(decl).cells
+            && self.edits.in_progress.is_none()
             && let Some(value) = self.recall(first + owner.id())
         {
             return Ok(value);
         }
-        match self.unedited_datum(decl, owner) {
-            Some(value) => Ok(value),
-            None => self.read(Address { decl, owner, keys: Keys::new() }, self.program.decl(decl).span),
-        }
+        self.read_unknown(decl, owner)
+    }
+
+    fn read_unknown(&mut self, id: DeclId, owner: Value) -> Fallible<Value> {
+        let decl = self.program.decl(id);
+        let (DeclKind::Let(value), Some(_)) = (&decl.kind, decl.owner) else {
+            return self.read(Address { decl: id, owner, keys: Keys::new() }, decl.span);
+        };
+        // A component's `let` is most of a large model's work, and needs none of what `read` sees to.
+        let cell = self.first_cell(id)? + owner.id();
+        let result = self.memo(cell, id, |this| match is_quantity(&decl.ty) && !this.is_active(owner)? {
+            true => Ok(Value::ZERO),
+            false if this.stack[this.frame..] == [owner] => this.eval(value),
+            false => this.in_frame(owner, &[], |this| this.eval(value)),
+        });
+        result.map_err(|error| self.in_instance(error, owner))
     }
 
     /// The value at an address. With too few keys, or a set among them, that is a list.

@@ -8,8 +8,8 @@ use crate::diagnostic::{Fallible, Span};
 
 /// A few seconds of work, and many times what the largest real models take.
 const MOST_LOOP_TURNS: u64 = 200_000_000;
-/// About 1.5 GB of lists.
-const MOST_ITEMS: usize = 100_000_000;
+/// About 1 GB of lists.
+const MOST_ITEMS: usize = 60_000_000;
 
 pub type Visit<'v, 'p, T> = dyn FnMut(&mut Elaborator<'p>) -> Fallible<T> + 'v;
 

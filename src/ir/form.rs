@@ -25,6 +25,19 @@ impl Form {
         Flattener::default().form(graph, expr, 1.0)
     }
 
+    /// The form of each multiple of an expression. Those made near each other share nodes, so they go in that order.
+    pub fn of_many(graph: &Graph, multiples: &[(Expr, f64)]) -> Vec<Form> {
+        let mut order: Vec<(Expr, usize)> = multiples.iter().map(|&(expr, _)| expr).zip(0..).collect();
+        order.sort_unstable();
+        let (mut forms, mut flattener) = (vec![Form::default(); multiples.len()], Flattener::default());
+        order.into_iter().for_each(|(expr, at)| forms[at] = flattener.form(graph, expr, multiples[at].1));
+        forms
+    }
+
+    pub fn as_number(&self) -> Option<f64> {
+        (self.linear.is_empty() && self.is_affine()).then_some(self.constant)
+    }
+
     /// The atoms whose coefficient is not zero.
     pub fn live_atoms(&self) -> impl Iterator<Item = (Expr, f64)> {
         self.atoms.iter().copied().filter(|&(_, coefficient)| coefficient != 0.0)
@@ -125,7 +138,7 @@ impl Flattener {
 
 /// Sorts terms by their key, and adds up those that share one.
 fn merge_terms<K: Ord + Copy>(terms: &mut Vec<(K, f64)>) {
-    terms.sort_by_key(|&(key, _)| key);
+    terms.sort_unstable_by_key(|&(key, _)| key);
     terms.dedup_by(|later, first| {
         let same = later.0 == first.0;
         if same {

@@ -2,7 +2,7 @@
 
 use super::structure;
 use crate::diagnostic::Fallible;
-use crate::ir::{ConstraintKind, Flattener, Form, Model, Var};
+use crate::ir::{Form, Model, Var};
 use crate::kernel::{Derivatives, System};
 use crate::reformulate::{Definition, Reduced, Row, eliminate};
 use crate::solve::{Failure, Newton, Switch, Workspace};
@@ -21,17 +21,16 @@ pub struct Equations {
 
 /// The rows that fix the unknowns of a model with no objective, each divided by its scale.
 pub fn rows(model: &Model) -> Vec<Row> {
-    let mut flattener = Flattener::default();
-    let equations = model.constraints.iter().enumerate().filter(|(_, constraint)| constraint.determines());
-    let row = |(source, constraint): (usize, &crate::ir::Constraint)| {
-        let scale = model.scale(constraint.origin);
-        let mut form = flattener.form(&model.graph, constraint.body, scale.recip());
-        form.constant -= constraint.lower / scale;
-        let eliminable = !matches!(constraint.kind, ConstraintKind::Complement { .. });
-        let is_constant = form.linear.is_empty() && form.is_affine();
-        (!(eliminable && is_constant)).then_some(Row { form, source, eliminable })
+    let sources: Vec<usize> = (0..model.constraints.len()).filter(|&row| model.constraints[row].determines()).collect();
+    let scaled = |&row: &usize| (model.constraints[row].body, model.scale(model.constraints[row].origin).recip());
+    let forms = Form::of_many(&model.graph, &sources.iter().map(scaled).collect::<Vec<_>>());
+    let row = |(source, mut form): (usize, Form)| {
+        let constraint = &model.constraints[source];
+        form.constant -= constraint.lower / model.scale(constraint.origin);
+        let eliminable = constraint.complement().is_none();
+        (!(eliminable && form.as_number().is_some())).then_some(Row { form, source, eliminable })
     };
-    equations.filter_map(row).collect()
+    sources.into_iter().zip(forms).filter_map(row).collect()
 }
 
 pub fn presolve(model: &Model) -> Reduced {
