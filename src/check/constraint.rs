@@ -22,6 +22,9 @@ pub struct Rules<'a> {
     pricing: bool,
 }
 
+/// The first operand, each comparison with the next, and the type that they share.
+type Relation = (Expr, Vec<(CompareOp, Expr)>, Type);
+
 /// A reference to constraints, and the case that it looks into.
 struct Found {
     rule: RuleRef,
@@ -78,11 +81,7 @@ impl<'a> Checker<'a> {
     }
 
     /// A chain of `==`, `<=` and `>=` between numbers.
-    pub(super) fn relation(
-        &mut self,
-        env: &mut Env,
-        written: &'a ast::Expr,
-    ) -> Option<(Expr, Vec<(CompareOp, Expr)>, Type)> {
+    pub(super) fn relation(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<Relation> {
         let (problem, help) = match &written.kind {
             ast::ExprKind::Compare(first, rest) => {
                 let (first, rest, ty) = self.comparison(env, first, rest);

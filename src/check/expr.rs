@@ -16,6 +16,7 @@ const SHORT_LIST: usize = 8;
 
 impl<'a> Checker<'a> {
     /// Runs one more level of checking, unless there are too many.
+    #[expect(clippy::result_large_err, reason = "what is checked is as large as the error")]
     pub(super) fn deeper<T>(&mut self, span: Span, check: impl FnOnce(&mut Self) -> T) -> Result<T, Typed> {
         if self.depth >= DEEPEST {
             let error = Diagnostic::error(Code::TooLarge, format!("this is nested more than {DEEPEST} deep"));

@@ -1,5 +1,7 @@
 //! The `gridc` command: the only place, with the language server, that touches files, the terminal or the process.
 
+#![allow(clippy::disallowed_methods, reason = "this is where input and output belong")]
+
 mod arguments;
 mod commands;
 mod files;

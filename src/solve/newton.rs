@@ -74,10 +74,6 @@ impl Newton {
         Ok(Newton { system, unknowns, scales, switches })
     }
 
-    pub fn system(&self) -> &System {
-        &self.system
-    }
-
     pub fn unknowns(&self) -> &[Var] {
         &self.unknowns
     }
@@ -104,19 +100,16 @@ impl Newton {
         let start = self.gather(x);
         let Err(failure) = self.switch_and_iterate(x, work) else { return Ok(()) };
         let best = self.gather(x);
-        let mut attempt = |nudge: f64, method: &dyn Fn(&mut [f64], &mut Workspace) -> Result<(), Failure>| {
+        let mut attempt = |nudge: f64| {
             // The golden ratio spreads the moves, so that no two unknowns stay equal.
             let moved = |j: usize| start[j] + nudge * self.scales[j] * (0.5 + (j as f64 * 0.618_033_988_75).fract());
             self.unknowns.iter().enumerate().for_each(|(j, var)| x[var.index()] = moved(j));
             work.modes.fill(Mode::Inside);
-            method(x, work).is_ok()
+            self.smooth_and_iterate(x, work).is_ok()
         };
-        let smoothed = |x: &mut [f64], work: &mut Workspace| self.smooth_and_iterate(x, work);
         // A nudge is for a start at which the method is not defined. Elsewhere it could find a root far from the start.
         let nudges = NUDGES.iter().filter(|_| failure != Failure::Stalled || start.iter().all(|&value| value == 0.0));
-        if (!self.switches.is_empty() && attempt(0.0, &smoothed))
-            || nudges.into_iter().any(|&nudge| attempt(nudge, &smoothed))
-        {
+        if (!self.switches.is_empty() && attempt(0.0)) || nudges.copied().any(attempt) {
             return Ok(());
         }
         self.scatter(&best, x);

@@ -1,5 +1,7 @@
 //! End-to-end tests: each runs the `gridc` binary. They share one executable, which is quicker to link.
 
+#![allow(clippy::disallowed_methods, reason = "these tests write files and start the command")]
+
 mod command;
 mod models;
 mod properties;

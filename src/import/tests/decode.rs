@@ -1,6 +1,6 @@
 use encoding_rs::{GBK, WINDOWS_1252};
 
-use crate::import::{Decoded, decode};
+use crate::import::decode::{Decoded, decode};
 
 fn decoded(text: &str, guessed: Option<&'static str>) -> Result<Decoded, String> {
     Ok(Decoded { text: text.into(), guessed })

@@ -98,6 +98,6 @@ fn each_slip_gets_one_message() {
 #[test]
 fn the_examples_in_help_are_valid() {
     for (_, example) in FORMS {
-        assert_eq!(outcome(&example.replace("{ … }", "{}").replace('…', "1")).1, [], "{example}");
+        assert!(outcome(&example.replace("{ … }", "{}").replace('…', "1")).1.is_empty(), "{example}");
     }
 }
