@@ -220,13 +220,14 @@ impl<'p> Elaborator<'p> {
                         .help("wrap it in `total(…)`, or in `sum_steps(…)` to leave out the steps' lengths")
                         .fail();
                 }
-                let objective =
-                    Objective { value: this.node(value?), maximize: *maximize, unit: unit.clone(), span: written.span };
+                let family = this.add_family("objective", None, written.span, unit);
+                let origin = this.origin(family, Value::Nothing, &[], false);
+                let objective = Objective { value: this.node(value?), maximize: *maximize, origin };
                 let Some(first) = this.model.objective.replace(objective) else { return Ok(()) };
                 let error = Diagnostic::error(Code::Duplicate, "a model has one objective");
                 error
                     .label(written.span, "a second")
-                    .label(first.span, "the first")
+                    .label(this.model.names.place(first.origin), "the first")
                     .help("add them up, with weights")
                     .fail()
             })

@@ -55,8 +55,7 @@ impl<'p> Elaborator<'p> {
             unit: unit.clone(),
             scale: 1.0,
         };
-        self.model.names.families.push(family);
-        FamilyId(self.model.names.families.len() as u32 - 1)
+        self.model.names.add(family)
     }
 
     pub(super) fn family_of(&mut self, id: DeclId) -> FamilyId {

@@ -34,6 +34,33 @@ impl Form {
         forms
     }
 
+    pub fn number(constant: f64) -> Form {
+        Form { constant, ..Form::default() }
+    }
+
+    pub fn variable(var: Var) -> Form {
+        Form { linear: vec![(var, 1.0)], ..Form::default() }
+    }
+
+    /// `Σ weight · form`
+    pub fn sum<'f>(terms: impl IntoIterator<Item = (&'f Form, f64)>) -> Form {
+        let mut sum = Form::default();
+        terms.into_iter().for_each(|(form, weight)| sum.append(form, weight));
+        sum.tidy();
+        sum
+    }
+
+    /// `self + weight · other`
+    pub fn plus(mut self, other: &Form, weight: f64) -> Form {
+        self.append(other, weight);
+        self.tidy();
+        self
+    }
+
+    pub fn times(&self, weight: f64) -> Form {
+        Form::sum([(self, weight)])
+    }
+
     pub fn as_number(&self) -> Option<f64> {
         (self.linear.is_empty() && self.is_affine()).then_some(self.constant)
     }

@@ -286,6 +286,18 @@ impl Graph {
         read
     }
 
+    /// The value of the last of `nodes`, which are all those of one expression, in order.
+    pub fn evaluate_part(&self, nodes: &[Expr], variable: impl Fn(Var) -> f64) -> f64 {
+        let mut values = Vec::with_capacity(nodes.len());
+        for &expr in nodes {
+            values.push(match self[expr] {
+                Node::Var(var) => variable(var),
+                node => node.evaluate(|operand| values[nodes.partition_point(|&other| other < operand)], &[]),
+            });
+        }
+        values.pop().unwrap_or(f64::NAN)
+    }
+
     /// The value of every node. This plain interpreter checks answers, and is the kernels' oracle.
     pub fn evaluate(&self, variables: &[f64]) -> Vec<f64> {
         let mut values = Vec::with_capacity(self.nodes.len());
@@ -294,4 +306,18 @@ impl Graph {
         }
         values
     }
+}
+
+/// The operands of `op` nested in itself, as in `max(max(a, b), c)`, from the left.
+pub fn chain(graph: &Graph, root: Expr, op: Binary) -> Vec<Expr> {
+    let (mut pending, mut parts, mut seen) = (vec![root], Vec::new(), FxHashSet::default());
+    while let Some(expr) = pending.pop() {
+        match graph[expr] {
+            // A repeated part of a norm counts twice, so it stays whole.
+            Node::Binary(own, a, b) if own == op && seen.insert(expr) => pending.extend([b, a]),
+            Node::Binary(own, ..) if own == op && op != Binary::Hypot => {}
+            _ => parts.push(expr),
+        }
+    }
+    parts
 }

@@ -68,8 +68,8 @@ impl Constraint {
 pub struct Objective {
     pub value: Expr,
     pub maximize: bool,
-    pub unit: Unit,
-    pub span: Span,
+    /// Its family has its unit and its place.
+    pub origin: Origin,
 }
 
 /// The layout of a result: an object for each index, and an array for a series.

@@ -75,6 +75,17 @@ pub struct Names {
 }
 
 impl Names {
+    pub fn add(&mut self, family: Family) -> FamilyId {
+        self.families.push(family);
+        FamilyId(self.families.len() as u32 - 1)
+    }
+
+    /// A constraint's name, or what stands for it where it has none.
+    pub fn title(&self, origin: Origin) -> String {
+        let family = self.family(origin);
+        if family.name.is_empty() { self.written(origin, &format!("`{}`", family.text)) } else { self.of(origin) }
+    }
+
     pub fn family(&self, origin: Origin) -> &Family {
         &self.families[origin.family.0 as usize]
     }

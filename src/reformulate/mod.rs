@@ -1,5 +1,11 @@
 //! Passes that turn a problem into a simpler one with the same answer.
 
+mod bounds;
+mod complement;
+mod convex;
 mod eliminate;
+mod prepare;
+mod smooth;
 
 pub use eliminate::{Definition, Reduced, Row, eliminate};
+pub use prepare::{Class, Prepared, prepare};

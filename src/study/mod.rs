@@ -32,9 +32,9 @@ pub fn kernel_rows(model: &Model) -> Fallible<(Vec<Form>, Vec<Var>)> {
 
 fn refuse_objective(model: &Model) -> Fallible<()> {
     match &model.objective {
-        Some(objective) => {
-            Diagnostic::error(Code::Unsupported, "an objective is not supported yet").at(objective.span).fail()
-        }
+        Some(objective) => Diagnostic::error(Code::Unsupported, "an objective is not supported yet")
+            .at(model.names.place(objective.origin))
+            .fail(),
         None => Ok(()),
     }
 }

@@ -1,0 +1,104 @@
+//! What every optimiser is told, and what it tells.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use crate::ir::{Bound, Var};
+
+/// The relative gap at which a search stops, unless the model asks for another.
+pub const DEFAULT_GAP: f64 = 1e-6;
+
+/// How far a long solve has come.
+#[derive(Clone, Debug, Default)]
+pub struct Progress {
+    /// What is being counted, such as "nodes".
+    pub unit: &'static str,
+    pub done: u64,
+    pub total: Option<u64>,
+    /// The objective of the best answer so far, and the bound on it, as the problem minimises them.
+    pub best: Option<f64>,
+    pub bound: Option<f64>,
+}
+
+/// When to stop, and whom to tell on the way.
+#[derive(Clone)]
+pub struct Control {
+    pub deadline: Option<Instant>,
+    pub interrupted: Arc<AtomicBool>,
+    pub gap: f64,
+    /// It is cheap to call often.
+    pub progress: Arc<dyn Fn(&Progress) + Send + Sync>,
+}
+
+impl Default for Control {
+    fn default() -> Control {
+        Control { deadline: None, interrupted: Arc::default(), gap: DEFAULT_GAP, progress: Arc::new(|_| {}) }
+    }
+}
+
+impl Control {
+    pub fn should_stop(&self) -> bool {
+        self.interrupted.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    /// The same limits, for a solve inside another, whose progress is of no interest.
+    pub fn quiet(&self) -> Control {
+        Control { progress: Arc::new(|_| {}), ..self.clone() }
+    }
+}
+
+/// How a solve ended. For a problem with atoms, `Optimal` and `Infeasible` hold only locally.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Verdict {
+    /// Within the gap.
+    Optimal,
+    /// The point is feasible, but the search was cut short or lost accuracy.
+    Feasible,
+    Infeasible,
+    Unbounded,
+    /// No feasible point was found, and nothing was proved. The text says why, as in "the time limit passed".
+    Unknown(String),
+}
+
+/// A part of a problem that can be in conflict with others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Member {
+    Row(usize),
+    Cone(usize),
+    Pair(usize),
+    Bound(Var, Bound),
+    Integer(Var),
+}
+
+/// Everything is in the problem's own numbers, with no scaling left in it.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub verdict: Verdict,
+    /// By column. Where a problem with atoms is infeasible, the point of least violation that was found; where a
+    /// problem is unbounded, a direction in which the objective falls without end.
+    pub x: Vec<f64>,
+    pub objective: f64,
+    /// No point is better than this. For a problem with atoms, that rests on local solves.
+    pub bound: f64,
+    /// By row, the change in the optimum per unit added to its bounds, with any integers and pairs held where they
+    /// are. Empty unless asked for.
+    pub duals: Vec<f64>,
+    /// The solvers that did the work, such as "Clarabel in branch and bound".
+    pub solver: String,
+    pub iterations: usize,
+    pub nodes: usize,
+}
+
+/// A problem without its integrality, to be solved many times under changing bounds.
+pub trait Relaxation {
+    /// The bounds and the start are by column. With no start, the columns' own are used.
+    fn solve(
+        &mut self,
+        lower: &[f64],
+        upper: &[f64],
+        start: Option<&[f64]>,
+        control: &Control,
+        duals: bool,
+    ) -> Solution;
+}
