@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use crate::ir::{Bound, Var};
+use crate::ir::{Bound, Problem, Var};
 
 /// The relative gap at which a search stops, unless the model asks for another.
 pub const DEFAULT_GAP: f64 = 1e-6;
@@ -61,6 +61,18 @@ pub enum Verdict {
     Unknown(String),
 }
 
+impl Verdict {
+    /// For a solve that ended with nothing to show.
+    pub fn unknown(control: &Control) -> Verdict {
+        let reason = match control.should_stop() {
+            true if control.interrupted.load(Ordering::Relaxed) => "the solve was interrupted",
+            true => "the time limit passed",
+            false => "the solver lost accuracy",
+        };
+        Verdict::Unknown(reason.to_owned())
+    }
+}
+
 /// A part of a problem that can be in conflict with others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Member {
@@ -88,6 +100,22 @@ pub struct Solution {
     pub solver: String,
     pub iterations: usize,
     pub nodes: usize,
+}
+
+impl Solution {
+    /// A verdict with no point behind it: `x` is the columns' start.
+    pub fn empty(problem: &Problem, verdict: Verdict) -> Solution {
+        Solution {
+            x: problem.columns.iter().map(|column| column.start).collect(),
+            objective: if verdict == Verdict::Unbounded { f64::NEG_INFINITY } else { f64::INFINITY },
+            bound: if verdict == Verdict::Infeasible { f64::INFINITY } else { f64::NEG_INFINITY },
+            verdict,
+            duals: Vec::new(),
+            solver: "presolve".to_owned(),
+            iterations: 0,
+            nodes: 0,
+        }
+    }
 }
 
 /// A problem without its integrality, to be solved many times under changing bounds.

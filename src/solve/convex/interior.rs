@@ -1,0 +1,193 @@
+//! Clarabel's interior-point method (Goulart and Chen, 2024), which minimises `½ xᵀPx + qᵀx` subject to `b - Ax ∈ K`.
+
+use std::f64::consts::SQRT_2;
+
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+
+use super::program::{Affine, Program};
+use super::{Answer, Ending, FEASIBILITY};
+use crate::ir::{Bound, ConeKind};
+use crate::solve::Control;
+
+pub const NAME: &str = "Clarabel";
+
+/// The tolerance asked for where the values themselves are wanted: in a flat optimum they err far more than the gap.
+pub const FINE: f64 = 1e-12;
+/// The tolerance that is enough for a bound.
+pub const COARSE: f64 = 1e-8;
+/// A run that stalls short of its tolerance is still optimal with a gap and a dual residual below this.
+const ACCEPTED: f64 = 1e-7;
+/// A run that ends more accurate than this is not worth another.
+const AMPLE: f64 = 1e-8;
+/// No other entry of `z` is this much larger than one that counts in a proof of infeasibility.
+const CERTIFICATE_RANGE: f64 = 1e7;
+
+/// A constraint of a program.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Part {
+    Row(usize),
+    Bound(usize, Bound),
+    Cone(usize),
+}
+
+/// The rows of `b - Ax ∈ K`.
+#[derive(Default)]
+struct Stack {
+    triplets: (Vec<usize>, Vec<usize>, Vec<f64>),
+    b: Vec<f64>,
+    cones: Vec<SupportedConeT<f64>>,
+    /// What each row states, and the sign that turns its `z` into a dual.
+    parts: Vec<(Part, f64)>,
+}
+
+impl Stack {
+    fn of(program: &Program) -> Stack {
+        let mut stack = Stack::default();
+        let rows = program.rows.iter().enumerate();
+        for (i, row) in rows.clone().filter(|(_, row)| row.lower == row.upper) {
+            stack.push_side(Part::Row(i), &row.terms, row.lower, 1.0);
+        }
+        let equations = stack.b.len();
+        for (i, row) in rows.filter(|(_, row)| row.lower != row.upper) {
+            stack.push_side(Part::Row(i), &row.terms, row.lower, 1.0);
+            stack.push_side(Part::Row(i), &row.terms, row.upper, -1.0);
+        }
+        for (j, column) in program.columns.iter().enumerate() {
+            stack.push_side(Part::Bound(j, Bound::Lower), &[(j, 1.0)], column.lower, 1.0);
+            stack.push_side(Part::Bound(j, Bound::Upper), &[(j, 1.0)], column.upper, -1.0);
+        }
+        stack.cones.push(SupportedConeT::ZeroConeT(equations));
+        stack.cones.push(SupportedConeT::NonnegativeConeT(stack.b.len() - equations));
+        for (k, cone) in program.cones.iter().enumerate() {
+            stack.push_cone(Part::Cone(k), cone.kind, &cone.entries);
+        }
+        stack
+    }
+
+    /// `sign · (terms - bound) ≥ 0`, divided by a large bound, which would loosen every relative tolerance.
+    fn push_side(&mut self, part: Part, terms: &[(usize, f64)], bound: f64, sign: f64) {
+        if bound.is_finite() {
+            let weight = sign / (-sign * bound).max(1.0);
+            self.add_terms(terms, weight);
+            self.b.push(-weight * bound);
+            self.parts.push((part, weight));
+        }
+    }
+
+    fn add_terms(&mut self, terms: &[(usize, f64)], weight: f64) {
+        for &(j, a) in terms {
+            self.triplets.0.push(self.b.len());
+            self.triplets.1.push(j);
+            self.triplets.2.push(-weight * a);
+        }
+    }
+
+    fn push_sum(&mut self, part: Part, sum: &[(&Affine, f64)]) {
+        sum.iter().for_each(|(entry, weight)| self.add_terms(&entry.terms, *weight));
+        self.b.push(sum.iter().map(|(entry, weight)| entry.constant * weight).sum());
+        self.parts.push((part, 1.0));
+    }
+
+    fn push_cone(&mut self, part: Part, kind: ConeKind, mut entries: &[Affine]) {
+        self.cones.push(match kind {
+            ConeKind::SecondOrder | ConeKind::Rotated => SupportedConeT::SecondOrderConeT(entries.len()),
+            ConeKind::Exponential => SupportedConeT::ExponentialConeT(),
+            ConeKind::Power(alpha) => SupportedConeT::PowerConeT(alpha),
+        });
+        if kind == ConeKind::Rotated {
+            // 2 e₀ e₁ = ((e₀ + e₁)² - (e₀ - e₁)²) / 2
+            for sign in [1.0, -1.0] {
+                self.push_sum(part, &[(&entries[0], 1.0 / SQRT_2), (&entries[1], sign / SQRT_2)]);
+            }
+            entries = &entries[2..];
+        }
+        entries.iter().for_each(|entry| self.push_sum(part, &[(entry, 1.0)]));
+    }
+
+    fn duals(&self, z: &[f64], rows: usize) -> Vec<f64> {
+        let mut duals = vec![0.0; rows];
+        for (&(part, weight), z) in self.parts.iter().zip(z) {
+            if let Part::Row(i) = part {
+                duals[i] += weight * z;
+            }
+        }
+        duals
+    }
+
+    /// The parts that a proof of infeasibility uses, with their weights.
+    fn support(&self, z: &[f64]) -> Vec<(Part, f64)> {
+        let least = z.iter().fold(0.0, |largest, z| z.abs().max(largest)) / CERTIFICATE_RANGE;
+        self.parts.iter().zip(z).map(|(&(part, _), z)| (part, z.abs())).filter(|&(_, z)| z > least).collect()
+    }
+}
+
+/// Solves, and tries again in other ways while the result is in doubt.
+pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
+    let settings = DefaultSettings {
+        verbose: false,
+        tol_gap_abs: tolerance,
+        tol_gap_rel: tolerance,
+        tol_feas: tolerance,
+        tol_infeas_abs: 1e-10,
+        tol_infeas_rel: 1e-10,
+        reduced_tol_infeas_rel: ACCEPTED,
+        iterative_refinement_reltol: 1e-14,
+        iterative_refinement_abstol: 1e-14,
+        static_regularization_constant: 1e-9,
+        ..DefaultSettings::default()
+    };
+    let cautious = DefaultSettings { equilibrate_enable: false, max_step_fraction: 0.9, ..settings.clone() };
+    let stock = DefaultSettings { verbose: false, max_iter: 500, ..DefaultSettings::default() };
+    let stack = Stack::of(program);
+    let (mut best, mut least_error) = run(program, &stack, settings, control);
+    for settings in [cautious, stock] {
+        if least_error <= AMPLE.max(10.0 * tolerance) || control.should_stop() {
+            break;
+        }
+        let (answer, error) = run(program, &stack, settings, control);
+        let iterations = best.iterations + answer.iterations;
+        if error < least_error {
+            (best, least_error) = (answer, error);
+        }
+        best.iterations = iterations;
+    }
+    best
+}
+
+/// One run, and how far its result may be from the truth.
+fn run(program: &Program, stack: &Stack, settings: DefaultSettings<f64>, control: &Control) -> (Answer, f64) {
+    let (width, (rows, columns, values)) = (program.columns.len(), stack.triplets.clone());
+    let a = CscMatrix::new_from_triplets(stack.b.len(), width, rows, columns, values);
+    let curved: Vec<usize> = (0..width).filter(|&j| program.columns[j].curvature != 0.0).collect();
+    let curvatures = curved.iter().map(|&j| program.columns[j].curvature).collect();
+    let p = CscMatrix::new_from_triplets(width, width, curved.clone(), curved, curvatures);
+    let q: Vec<f64> = program.columns.iter().map(|column| column.cost).collect();
+    let Ok(mut solver) = DefaultSolver::new(&p, &q, &a, &stack.b, &stack.cones, settings) else {
+        return (Answer::of(NAME, Ending::Failed), f64::INFINITY);
+    };
+    let limits = control.clone();
+    solver.set_termination_callback(move |_: &DefaultInfo<f64>| limits.should_stop());
+    solver.solve();
+    let result = solver.solution;
+    let (ending, error) = match result.status {
+        SolverStatus::PrimalInfeasible => (Ending::Infeasible(stack.support(&result.z)), 0.0),
+        SolverStatus::AlmostPrimalInfeasible => (Ending::Infeasible(stack.support(&result.z)), 2.0 * ACCEPTED),
+        SolverStatus::DualInfeasible => (Ending::Unbounded(result.x), 0.0),
+        SolverStatus::AlmostDualInfeasible => (Ending::Unbounded(result.x), 2.0 * ACCEPTED),
+        _ => {
+            let violation = program.violation(&result.x);
+            let gap = (result.obj_val - result.obj_val_dual).abs() / result.obj_val.abs().max(1.0);
+            let doubt = if gap.is_nan() { f64::MAX } else { gap.max(result.r_dual) };
+            if violation > FEASIBILITY {
+                (Ending::Failed, f64::INFINITY)
+            } else if doubt > ACCEPTED {
+                (Ending::Feasible { x: result.x, bound: f64::NEG_INFINITY }, doubt.max(3.0 * ACCEPTED))
+            } else {
+                let duals = stack.duals(&result.z, program.rows.len());
+                (Ending::Optimal { x: result.x, duals }, doubt.max(violation))
+            }
+        }
+    };
+    (Answer { iterations: result.iterations as usize, ..Answer::of(NAME, ending) }, error)
+}

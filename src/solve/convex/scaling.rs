@@ -1,0 +1,129 @@
+//! Brings a program's values and coefficients near 1.
+//!
+//! A column starts with its ordinary size as its unit. Its bounds, and each row and cone that reads it, suggest a size
+//! too: that at which it would match the largest other term. The unit moves only if all of them pull the same way, so
+//! a loose bound or a tiny coefficient does no harm. Units are powers of two, so scaling rounds nothing.
+
+use super::program::{Program, Terms};
+
+/// A size passes along one row in each sweep.
+const SWEEPS: usize = 8;
+/// The largest cost is at most this many units, however small the others are.
+const LARGEST_COST: f64 = 1e4;
+
+fn power_of_two(size: f64) -> f64 {
+    if size.is_normal() { size.log2().round().exp2() } else { 1.0 }
+}
+
+fn finite_size(lower: f64, upper: f64) -> f64 {
+    [lower, upper].into_iter().filter(|bound| bound.is_finite()).fold(0.0, |size, bound| bound.abs().max(size))
+}
+
+/// The least and the greatest size suggested for each column.
+struct Suggestions(Vec<(f64, f64)>);
+
+impl Suggestions {
+    fn add(&mut self, j: usize, size: f64) {
+        if size > 0.0 {
+            self.0[j] = (self.0[j].0.min(size), self.0[j].1.max(size));
+        }
+    }
+
+    fn add_sum<'t>(&mut self, terms: impl Iterator<Item = &'t (usize, f64)> + Clone, constant: f64, units: &[f64]) {
+        let size = |&(j, a): &(usize, f64)| a.abs() * units[j];
+        let two_largest = |(first, second): (f64, f64), size: f64| (first.max(size), second.max(first.min(size)));
+        let (first, second) = terms.clone().map(size).fold((constant, 0.0), two_largest);
+        terms.for_each(|term| self.add(term.0, if size(term) == first { second } else { first } / term.1.abs()));
+    }
+}
+
+impl Program {
+    pub fn scaled(mut self) -> Program {
+        let mut units: Vec<f64> = self.columns.iter().map(|column| column.unit).collect();
+        self.grow_to_demands(&mut units);
+        for _ in 0..SWEEPS {
+            if !self.follow_suggestions(&mut units) {
+                break;
+            }
+        }
+        self.columns.iter_mut().for_each(|column| column.unit = 1.0);
+        self.rescaled(&units)
+    }
+
+    /// A column is at least as large as its bounds force, and as a row needs whose terms cannot otherwise meet it.
+    fn grow_to_demands(&self, units: &mut [f64]) {
+        for row in &self.rows {
+            let reach: f64 = row.terms.iter().map(|&(j, a)| a.abs() * units[j]).sum();
+            let growth = (row.lower.max(-row.upper) / reach).max(1.0);
+            row.terms.iter().filter(|&&(j, _)| !self.columns[j].integer).for_each(|&(j, _)| units[j] *= growth);
+        }
+        for (column, unit) in self.columns.iter().zip(units).filter(|(column, _)| !column.integer) {
+            *unit = unit.max(column.lower).max(-column.upper).min(column.lower.abs().max(column.upper.abs()));
+        }
+    }
+
+    /// Whether any unit moved by much.
+    fn follow_suggestions(&self, units: &mut [f64]) -> bool {
+        let mut suggestions = Suggestions(vec![(f64::INFINITY, 0.0); units.len()]);
+        for row in &self.rows {
+            suggestions.add_sum(row.terms.iter(), finite_size(row.lower, row.upper), units);
+        }
+        for cone in &self.cones {
+            let constant = cone.entries.iter().map(|entry| entry.constant.abs()).fold(0.0, f64::max);
+            suggestions.add_sum(cone.entries.iter().flat_map(|entry| &entry.terms), constant, units);
+        }
+        let mut moved = false;
+        for (j, column) in self.columns.iter().enumerate().filter(|(_, column)| !column.integer) {
+            let (least, greatest) = suggestions.0[j];
+            if least <= greatest {
+                // Half of the way, since the other terms move too.
+                let target = units[j].clamp(least, greatest).min(column.lower.abs().max(column.upper.abs()));
+                let ratio = (target / units[j]).sqrt();
+                moved |= !(0.5..=2.0).contains(&ratio);
+                units[j] *= ratio;
+            }
+        }
+        moved
+    }
+
+    /// Makes each size the unit of its column, then divides each row, each cone and the objective to match.
+    pub fn rescaled(mut self, sizes: &[f64]) -> Program {
+        let mut factors = Vec::with_capacity(sizes.len());
+        for (column, &size) in self.columns.iter_mut().zip(sizes) {
+            let factor = if column.integer { 1.0 } else { power_of_two(size) };
+            (column.lower, column.upper) = (column.lower / factor, column.upper / factor);
+            (column.cost, column.curvature) = (column.cost * factor, column.curvature * factor * factor);
+            column.unit *= factor;
+            factors.push(factor);
+        }
+        let largest = |terms: &Terms| super::program::largest_term(terms, &factors);
+        let divide = |terms: &mut Terms, unit: f64| terms.iter_mut().for_each(|(j, a)| *a *= factors[*j] / unit);
+        for row in &mut self.rows {
+            let unit = power_of_two(largest(&row.terms));
+            divide(&mut row.terms, unit);
+            (row.lower, row.upper, row.unit) = (row.lower / unit, row.upper / unit, row.unit * unit);
+        }
+        for cone in &mut self.cones {
+            let sizes = cone.entries.iter().map(|entry| largest(&entry.terms).max(entry.constant.abs()));
+            let unit = power_of_two(sizes.fold(0.0, f64::max));
+            for entry in &mut cone.entries {
+                divide(&mut entry.terms, unit);
+                entry.constant /= unit;
+            }
+        }
+        self.scale_objective();
+        self
+    }
+
+    /// By the geometric mean, so that a penalty does not drown the ordinary costs.
+    fn scale_objective(&mut self) {
+        let sizes = self.columns.iter().map(|column| column.cost.abs().max(column.curvature));
+        let sizes: Vec<f64> = sizes.filter(|&size| size > 0.0).collect();
+        let mean = (sizes.iter().map(|size| size.ln()).sum::<f64>() / sizes.len() as f64).exp();
+        let unit = power_of_two(sizes.iter().fold(mean, |unit, size| unit.max(size / LARGEST_COST)));
+        for column in &mut self.columns {
+            (column.cost, column.curvature) = (column.cost / unit, column.curvature / unit);
+        }
+        self.objective_unit *= unit;
+    }
+}
