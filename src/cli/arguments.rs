@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
@@ -69,6 +70,9 @@ pub struct Run {
     /// Print long tables whole
     #[arg(long)]
     pub all: bool,
+    /// Stop after this long, with the best answer so far. Ctrl-C does the same
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -82,4 +86,9 @@ pub enum Format {
 fn setting(text: &str) -> Result<Setting, String> {
     let (name, value) = text.split_once('=').ok_or("write it as name=value")?;
     Ok(Setting { name: name.trim().to_owned(), value: value.trim().to_owned() })
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or_else(|| "write a number of seconds, such as 60 or 0.5".to_owned())
 }

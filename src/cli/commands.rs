@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::arguments::{Command, Format, Input, Run};
+use super::control::Watch;
 use super::files::{self, Disk};
 use super::output;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
@@ -57,7 +58,10 @@ impl Session {
 
     fn solve(&mut self, run: &Run) -> u8 {
         let model = self.compile(&run.input);
-        let solved = model.as_ref().and_then(|model| self.or_report(study::run(model)));
+        let solved = model.as_ref().and_then(|model| {
+            let watch = Watch::default();
+            self.or_report(study::run(model, &watch.control(model, self.started, run.time_limit)))
+        });
         // The process is about to end, and freeing a large model takes milliseconds.
         std::mem::forget(model);
         let mut outcome = solved.unwrap_or(Outcome::new(Status::Error));
@@ -105,14 +109,16 @@ impl Session {
 }
 
 fn emit(model: &Model, format: Format) -> Fallible<String> {
-    let (rows, unknowns) = study::kernel_rows(model)?;
+    let (graph, rows, unknowns) = study::kernel_rows(model)?;
     match format {
-        Format::Clif => crate::kernel::clif(&model.graph, &rows, &unknowns),
+        Format::Clif => crate::kernel::clif(&graph, &rows, &unknowns),
         Format::Ir => {
-            let system =
-                crate::kernel::System::compile(&model.graph, &rows, &unknowns, crate::kernel::Derivatives::None)?;
+            let system = crate::kernel::System::compile(&graph, &rows, &unknowns, crate::kernel::Derivatives::None)?;
+            let name = |var: crate::ir::Var| {
+                if var.index() < model.variables.len() { model.name_of(var) } else { format!("added{}", var.0) }
+            };
             let heading = format!("kernels, after presolve: {} rows in {} unknowns", rows.len(), unknowns.len());
-            Ok(format!("{}\n{heading}\n{}", report::listing(model), system.describe(&|var| model.name_of(var))))
+            Ok(format!("{}\n{heading}\n{}", report::listing(model), system.describe(&name)))
         }
     }
 }

@@ -64,6 +64,9 @@ codes! {
     Overdetermined = "overdetermined",
     NotConverged = "not-converged",
     Infeasible = "infeasible",
+    Unbounded = "unbounded",
+    CutShort = "cut-short",
+    Approximate = "approximate",
     LimitBroken = "limit-broken",
     Internal = "internal",
 }
@@ -98,6 +101,10 @@ impl Diagnostic {
 
     pub fn warning(code: Code, message: impl Into<String>) -> Self {
         Self::new(Severity::Warning, code, message)
+    }
+
+    pub fn note(code: Code, message: impl Into<String>) -> Self {
+        Self::new(Severity::Note, code, message)
     }
 
     pub fn at(self, span: Span) -> Self {

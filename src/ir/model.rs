@@ -72,6 +72,13 @@ pub struct Objective {
     pub origin: Origin,
 }
 
+impl Objective {
+    /// The factor that makes it one to minimise.
+    pub fn sign(&self) -> f64 {
+        if self.maximize { -1.0 } else { 1.0 }
+    }
+}
+
 /// The layout of a result: an object for each index, and an array for a series.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Shape<T> {
@@ -146,7 +153,7 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn vars(&self) -> impl Iterator<Item = Var> + use<> {
+    pub fn vars(&self) -> impl Iterator<Item = Var> + Clone + use<> {
         (0..self.variables.len() as u32).map(Var)
     }
 
@@ -156,16 +163,6 @@ impl Model {
 
     pub fn name_of(&self, var: Var) -> String {
         self.names.of(self.variable(var).origin)
-    }
-
-    /// A constraint's name, or what stands for it where it has none.
-    pub fn title(&self, origin: Origin) -> String {
-        let family = self.names.family(origin);
-        if family.name.is_empty() {
-            self.names.written(origin, &format!("`{}`", family.text))
-        } else {
-            self.names.of(origin)
-        }
     }
 
     pub fn scale(&self, origin: Origin) -> f64 {

@@ -96,6 +96,13 @@ pub fn prepare(model: &Model, objective: Origin) -> Prepared {
 }
 
 impl Prepared {
+    /// The size of the objective's largest term at ordinary values, against which an optimum of zero is judged.
+    pub fn objective_size(&self) -> f64 {
+        let size = |form| crate::ir::magnitude(&self.problem.columns, form);
+        let squares = self.problem.squares.iter().map(|(weight, form)| weight * size(form).powi(2));
+        squares.fold(size(&self.problem.objective), f64::max)
+    }
+
     /// Computes the columns that were removed, from the others.
     pub fn complete(&self, x: &mut [f64]) {
         let has_atoms = self.removed.iter().any(|definition| !definition.value.is_affine());

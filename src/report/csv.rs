@@ -11,7 +11,7 @@ pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
         vec!["status".into(), outcome.status.name().into(), String::new()],
     ];
     let mut files = vec![("summary.csv".to_owned(), Vec::new())];
-    for table in outcome.reports.iter().map(Table::of) {
+    for table in outcome.answers().map(Table::of) {
         let column = &table.columns[0];
         if table.headings.is_empty() {
             summary.extend(column.cells.iter().map(|cell| vec![inert(&column.name), field(cell), inert(&column.unit)]));

@@ -19,6 +19,9 @@ pub fn json(outcome: &Outcome, sources: &Sources, seconds: Seconds) -> Value {
     let mut result = Map::new();
     result.insert("format".into(), FORMAT.into());
     result.insert("status".into(), outcome.status.name().into());
+    if let Some(objective) = &outcome.objective {
+        result.insert("objective".into(), json!({ "value": shape(&objective.value), "unit": objective.unit }));
+    }
     result.insert("reports".into(), answers(&outcome.reports));
     result.extend(outcome.facts.clone());
     result.insert("diagnostics".into(), outcome.diagnostics.iter().map(|one| diagnostic(one, sources)).collect());

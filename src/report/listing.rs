@@ -34,8 +34,12 @@ pub fn listing(model: &Model) -> String {
                 format!("require {relation} while {} in [{}, {}]", model.name_of(var), figure(lower), figure(upper))
             }
         };
-        let _ =
-            writeln!(text, "{}\n    {}: {statement}", heading(model, family, members.len()), model.title(first.origin));
+        let _ = writeln!(
+            text,
+            "{}\n    {}: {statement}",
+            heading(model, family, members.len()),
+            model.names.title(first.origin)
+        );
     }
     if let Some(objective) = &model.objective {
         let _ = writeln!(

@@ -71,9 +71,9 @@ impl Table {
 }
 
 /// The tables for a reader: reports with the same rows stand side by side.
-pub fn side_by_side(answers: &[Answer]) -> Vec<Table> {
+pub fn side_by_side<'a>(answers: impl Iterator<Item = &'a Answer>) -> Vec<Table> {
     let mut tables: Vec<Table> = Vec::new();
-    for table in answers.iter().flat_map(pivoted).map(|answer| Table::of(&answer)) {
+    for table in answers.flat_map(pivoted).map(|answer| Table::of(&answer)) {
         match tables.iter_mut().find(|known| known.headings == table.headings && known.keys == table.keys) {
             Some(known) => known.columns.extend(table.columns),
             None => tables.push(table),

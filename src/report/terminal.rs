@@ -22,7 +22,7 @@ pub fn terminal(outcome: &Outcome, all_rows: bool) -> String {
         text += &format!(": {}", outcome.summary);
     }
     text.push('\n');
-    let mut tables = side_by_side(&outcome.reports);
+    let mut tables = side_by_side(outcome.answers());
     tables.sort_by_key(|table| !table.headings.is_empty());
     let mut cut = false;
     for table in &tables {

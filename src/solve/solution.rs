@@ -39,7 +39,15 @@ impl Default for Control {
 
 impl Control {
     pub fn should_stop(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.stop_reason().is_some()
+    }
+
+    pub fn stop_reason(&self) -> Option<&'static str> {
+        let late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        self.interrupted
+            .load(Ordering::Relaxed)
+            .then_some("it was interrupted")
+            .or(late.then_some("the time limit passed"))
     }
 
     /// The same limits, for a solve inside another, whose progress is of no interest.

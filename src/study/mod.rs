@@ -2,39 +2,42 @@
 
 mod equations;
 mod flow;
+mod optimum;
 mod outcome;
+mod plan;
 mod structure;
+mod verdict;
 mod verify;
 
 pub use equations::Equations;
 pub use outcome::{Answer, Outcome, Status};
+pub use plan::{Plan, Stage, plan};
 
-use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::diagnostic::Fallible;
 use crate::ir::{Form, Model, Var};
+use crate::solve::Control;
 
 /// Finds the errors that show only once a method is chosen, without a solve.
 pub fn vet(model: &Model) -> Fallible<()> {
-    refuse_objective(model)?;
-    structure::require_square(model)
+    if model.objective.is_some() { Ok(()) } else { structure::require_square(model) }
 }
 
-pub fn run(model: &Model) -> Fallible<Outcome> {
-    refuse_objective(model)?;
-    flow::solve(model)
-}
-
-/// The rows and the unknowns that a run would compile kernels for.
-pub fn kernel_rows(model: &Model) -> Fallible<(Vec<Form>, Vec<Var>)> {
-    vet(model)?;
-    let reduced = equations::presolve(model);
-    Ok((reduced.rows.into_iter().map(|row| row.form).collect(), reduced.unknowns))
-}
-
-fn refuse_objective(model: &Model) -> Fallible<()> {
+pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
     match &model.objective {
-        Some(objective) => Diagnostic::error(Code::Unsupported, "an objective is not supported yet")
-            .at(model.names.place(objective.origin))
-            .fail(),
-        None => Ok(()),
+        Some(objective) => optimum::solve(model, objective, control),
+        None => flow::solve(model),
     }
+}
+
+/// The graph, the rows and the unknowns that a run would compile kernels for.
+pub fn kernel_rows(model: &Model) -> Fallible<(crate::ir::Graph, Vec<Form>, Vec<Var>)> {
+    vet(model)?;
+    let Some(objective) = &model.objective else {
+        let reduced = equations::presolve(model);
+        return Ok((model.graph.clone(), reduced.rows.into_iter().map(|row| row.form).collect(), reduced.unknowns));
+    };
+    let problem = crate::reformulate::prepare(model, objective.origin).problem;
+    let open = problem.columns.iter().zip((0..).map(Var)).filter(|(column, _)| column.lower != column.upper);
+    let rows = problem.rows.into_iter().filter(|row| !row.is_free()).map(|row| row.form).chain([problem.objective]);
+    Ok((problem.graph, rows.collect(), open.map(|(_, var)| var).collect()))
 }

@@ -11,7 +11,12 @@ pub enum Status {
     /// `check` found no error.
     Checked,
     Solved,
+    Optimal,
+    LocallyOptimal,
+    /// From a heuristic, a restriction, a surrogate or a time limit.
+    Feasible,
     Infeasible,
+    Unbounded,
     NotConverged,
     Error,
 }
@@ -21,7 +26,11 @@ impl Status {
         match self {
             Status::Checked => "checked",
             Status::Solved => "solved",
+            Status::Optimal => "optimal",
+            Status::LocallyOptimal => "locally_optimal",
+            Status::Feasible => "feasible",
             Status::Infeasible => "infeasible",
+            Status::Unbounded => "unbounded",
             Status::NotConverged => "not_converged",
             Status::Error => "error",
         }
@@ -29,8 +38,8 @@ impl Status {
 
     pub fn exit_code(self) -> u8 {
         match self {
-            Status::Checked | Status::Solved => 0,
-            Status::Infeasible | Status::NotConverged => 1,
+            Status::Checked | Status::Solved | Status::Optimal | Status::LocallyOptimal | Status::Feasible => 0,
+            Status::Infeasible | Status::Unbounded | Status::NotConverged => 1,
             Status::Error => 2,
         }
     }
@@ -50,6 +59,7 @@ pub struct Outcome {
     pub status: Status,
     /// How it was found, in a sentence.
     pub summary: String,
+    pub objective: Option<Answer>,
     pub reports: Vec<Answer>,
     /// What else the method has to tell, as fields of the JSON result.
     pub facts: Map<String, Value>,
@@ -58,12 +68,24 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn new(status: Status) -> Outcome {
-        Outcome { status, summary: String::new(), reports: Vec::new(), facts: Map::new(), diagnostics: Vec::new() }
+        Outcome {
+            status,
+            summary: String::new(),
+            objective: None,
+            reports: Vec::new(),
+            facts: Map::new(),
+            diagnostics: Vec::new(),
+        }
     }
 
     /// No answer, and why.
     pub fn failed(status: Status, reason: Diagnostic) -> Outcome {
         Outcome { diagnostics: vec![reason], ..Outcome::new(status) }
+    }
+
+    /// The objective, and then the reports.
+    pub fn answers(&self) -> impl Iterator<Item = &Answer> {
+        self.objective.iter().chain(&self.reports)
     }
 
     pub fn fact(&mut self, name: &str, value: impl Into<Value>) {

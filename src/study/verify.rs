@@ -109,8 +109,9 @@ impl<'m> Point<'m> {
     /// Adds the worst violations to a message, in its text and as labels.
     pub fn explain(&self, mut diagnostic: Diagnostic, violations: &[Violation]) -> Diagnostic {
         let shown = violations.iter().take(MOST_LABELS);
-        let told =
-            shown.clone().map(|violation| format!("{} {}", self.model.title(violation.origin), self.how(violation)));
+        let told = shown
+            .clone()
+            .map(|violation| format!("{} {}", self.model.names.title(violation.origin), self.how(violation)));
         diagnostic.message += &format!(": {}", told.collect::<Vec<_>>().join("; "));
         if violations.len() > MOST_LABELS {
             diagnostic.message += &format!("; and {} more", violations.len() - MOST_LABELS);
@@ -124,7 +125,7 @@ impl<'m> Point<'m> {
         let entry = |violation: &Violation| {
             let unit = &self.model.names.family(violation.origin).unit;
             let (value, limit) = (violation.value / unit.size, violation.bound / unit.size);
-            json!({ "name": self.model.title(violation.origin), "value": value, "limit": limit, "unit": &*unit.name })
+            json!({ "name": self.model.names.title(violation.origin), "value": value, "limit": limit, "unit": &*unit.name })
         };
         outcome.fact("violations", broken.iter().map(entry).collect::<Vec<_>>());
         let mut kinds = IndexMap::<String, Vec<Violation>>::new();
@@ -158,7 +159,7 @@ impl<'m> Point<'m> {
             if let Some(first) = failed.clone().next() {
                 let complaint = check.complaint.clone().about(failed.map(|origin| self.model.names.subject(origin)));
                 if complaint.is_error() {
-                    (outcome.status, outcome.reports) = (Status::Error, Vec::new());
+                    (outcome.status, outcome.objective, outcome.reports) = (Status::Error, None, Vec::new());
                 }
                 outcome.diagnostics.push(complaint.at(self.model.names.place(first)));
             }

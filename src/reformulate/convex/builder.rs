@@ -122,7 +122,7 @@ impl<'p> Builder<'p> {
         let is_plain =
             |origin: &Origin| origin.keys == 0 && origin.step == 0 && self.family(origin.family).owner.is_none();
         let origins = parts.iter().flat_map(|part| &part.linear).map(|&(var, _)| self.column_of(var).origin);
-        self.index = origins.filter(|origin| is_plain(&source) && !is_plain(origin)).next_back().unwrap_or(source);
+        self.index = origins.rev().find(|origin| is_plain(&source) && !is_plain(origin)).unwrap_or(source);
     }
 
     fn origin(&mut self, kind: Kind, name: &str) -> Origin {

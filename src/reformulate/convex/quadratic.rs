@@ -13,6 +13,7 @@ const MOST_COUPLED: usize = 3000;
 const NEGLIGIBLE: f64 = 1e-10;
 
 type Squares = Vec<(f64, Form)>;
+type Atoms = Vec<(Expr, f64)>;
 
 /// `weight · a · b`, with both affine.
 struct Product {
@@ -29,7 +30,7 @@ impl Product {
 
 impl Lowering<'_> {
     /// The products of affine forms in `sign · form`, and its other atoms.
-    fn products(&mut self, form: &Form, sign: f64) -> (Vec<(Expr, Product)>, Vec<(Expr, f64)>) {
+    fn products(&mut self, form: &Form, sign: f64) -> (Vec<(Expr, Product)>, Atoms) {
         let (mut products, mut others) = (Vec::new(), Vec::new());
         for (atom, coefficient) in form.live_atoms() {
             let factors = match self.problem.graph[atom] {

@@ -1,0 +1,162 @@
+//! A deterministic model with an objective: it is classified, solved, and its answer checked as it was written.
+
+use serde_json::json;
+
+use super::outcome::{Answer, Outcome, Status};
+use super::verdict;
+use super::verify::Point;
+use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, figure};
+use crate::ir::{Form, Model, Objective, Role, Shape};
+use crate::reformulate::{Prepared, prepare};
+use crate::solve::{self, Control, Solution, Verdict};
+
+/// The objective as written may be this much worse than a solver's bound, beyond the gap, by the solver's tolerances.
+const SOLVER_SLACK: f64 = 1e-5;
+
+/// What a solver made of a model.
+pub struct Optimum {
+    pub prepared: Prepared,
+    /// Its `x` starts with the model's own variables, duals among them.
+    pub solution: Solution,
+}
+
+impl Optimum {
+    pub fn find(model: &Model, objective: &Objective, control: &Control) -> Fallible<Optimum> {
+        let prepared = prepare(model, objective.origin);
+        let wants_duals = model.variables.iter().any(|variable| matches!(variable.role, Role::Dual(_)));
+        let mut solution = solve::optimize(&prepared.problem, control, wants_duals)?;
+        if solution.verdict != Verdict::Unbounded && solution.x.len() == prepared.problem.columns.len() {
+            prepared.complete(&mut solution.x);
+            for (variable, value) in model.variables.iter().zip(&mut solution.x) {
+                if let Role::Dual(row) = variable.role {
+                    *value = objective.sign() * solution.duals.get(row as usize).copied().unwrap_or(f64::NAN);
+                }
+            }
+        }
+        Ok(Optimum { prepared, solution })
+    }
+
+    pub fn has_point(&self) -> bool {
+        matches!(self.solution.verdict, Verdict::Optimal | Verdict::Feasible)
+    }
+
+    pub fn point<'m>(&self, model: &'m Model) -> Point<'m> {
+        Point::new(model, self.solution.x[..model.variables.len()].to_vec())
+    }
+
+    /// The point, if there is one and it holds in the model as written, or else the outcome that says why not.
+    pub fn verified<'m>(&self, model: &'m Model, control: &Control) -> Result<Point<'m>, Box<Outcome>> {
+        if !self.has_point() {
+            return Err(Box::new(verdict::no_answer(model, self, control)));
+        }
+        let point = self.point(model);
+        let mut broken = point.violations(|_| true);
+        broken.extend(point.bound_violations());
+        if broken.is_empty() {
+            return Ok(point);
+        }
+        let message = format!("the point that {} gave does not hold in the model as written", self.solution.solver);
+        let error =
+            Diagnostic::error(Code::NotConverged, message).help("tighten very large bounds, or give a nearer `start`");
+        Err(Box::new(Outcome::failed(Status::NotConverged, point.explain(error, &broken))))
+    }
+
+    /// The status, the objective, the bound and how they were found, for a verified point.
+    pub fn outcome(&self, point: &Point, objective: &Objective, control: &Control) -> Outcome {
+        let (Optimum { prepared, solution }, model) = (self, point.model);
+        let value = point.nodes[objective.value.index()];
+        if !value.is_finite() {
+            let error =
+                Diagnostic::error(Code::NotANumber, "the objective has no finite value at the point that was found");
+            return Outcome::failed(
+                Status::NotConverged,
+                error.at(model.names.place(objective.origin)).help("bound its variables"),
+            );
+        }
+        let shortfall = (objective.sign() * value - solution.bound).max(0.0);
+        let size =
+            Form::of(&model.graph, objective.value).magnitude(&point.x, &point.nodes).max(prepared.objective_size());
+        let proved = solution.verdict == Verdict::Optimal && shortfall <= (control.gap + SOLVER_SLACK) * size;
+        let mut outcome = Outcome::new(match (proved, prepared.class.is_global()) {
+            (true, true) => Status::Optimal,
+            (true, false) => Status::LocallyOptimal,
+            (false, _) => Status::Feasible,
+        });
+        outcome.summary = format!("a {}, by {}", prepared.class, solution.solver);
+        if solution.nodes > 1 {
+            outcome.summary += &format!(", in {}", count_of(solution.nodes, "node"));
+        }
+        outcome.set_objective(model, objective, value);
+        outcome.fact("method", solution.solver.as_str());
+        outcome.fact("class", prepared.class.to_string());
+        outcome.fact("iterations", solution.iterations);
+        outcome.fact("size", self.size());
+        if prepared.class.integer || prepared.class.complementarity || !proved {
+            outcome.fact("nodes", solution.nodes);
+            outcome.set_bound(model, objective, value, objective.sign() * solution.bound, prepared.class.is_global());
+        }
+        if !proved {
+            outcome.diagnostics.push(cut_short(control));
+        }
+        for step in prepared.problem.steps.iter().filter(|step| !step.exact) {
+            outcome
+                .diagnostics
+                .push(Diagnostic::note(Code::Approximate, format!("{}: {}", step.title.to_lowercase(), step.reason)));
+        }
+        outcome
+    }
+
+    fn size(&self) -> serde_json::Value {
+        let problem = &self.prepared.problem;
+        let open = || problem.columns.iter().filter(|column| column.lower != column.upper);
+        let rows = problem.rows.iter().filter(|row| !row.is_free()).count();
+        json!({ "variables": open().count(), "integers": open().filter(|column| column.integer).count(), "constraints": rows, "cones": problem.cones.len() })
+    }
+}
+
+/// The warning for an answer that is not proved to be the best.
+pub fn cut_short(control: &Control) -> Diagnostic {
+    let (cause, help) = match control.stop_reason() {
+        Some(reason) => (reason, "give it more time for a better answer, or for proof of this one"),
+        None => ("the solver lost accuracy", "tighten very large bounds, or give a nearer `start`"),
+    };
+    Diagnostic::warning(Code::CutShort, format!("this answer holds, but may not be the best: {cause}")).help(help)
+}
+
+pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
+    let optimum = Optimum::find(model, objective, control)?;
+    let point = match optimum.verified(model, control) {
+        Ok(point) => point,
+        Err(outcome) => return Ok(*outcome),
+    };
+    let mut outcome = optimum.outcome(&point, objective, control);
+    if outcome.status.exit_code() == 0 {
+        outcome.read_reports(model, &point.nodes);
+        point.report_checks(&mut outcome);
+    }
+    Ok(outcome)
+}
+
+impl Outcome {
+    pub fn set_objective(&mut self, model: &Model, objective: &Objective, value: f64) {
+        let unit = &model.names.family(objective.origin).unit;
+        let value = Shape::One(value / unit.size);
+        self.objective =
+            Some(Answer { name: "objective".into(), unit: unit.name.to_string(), headings: Vec::new(), value });
+    }
+
+    /// Adds the bound on the objective, and the gap to it. One that is not `proved` rests on local solves.
+    pub fn set_bound(&mut self, model: &Model, objective: &Objective, value: f64, bound: f64, proved: bool) {
+        let unit = &model.names.family(objective.origin).unit;
+        if !bound.is_finite() {
+            return self.summary += "; no bound is known";
+        }
+        let shortfall = (objective.sign() * (value - bound)).max(0.0);
+        let gap = if shortfall == 0.0 { 0.0 } else { shortfall / value.abs().max(bound.abs()) };
+        self.fact("bound", bound / unit.size);
+        self.fact("gap", gap);
+        let kind = if proved { "bound" } else { "local bound" };
+        let bound = format!("{} {}", figure(bound / unit.size), unit.name);
+        self.summary += &format!("; {kind} {}, gap {}%", bound.trim_end(), figure((1e6 * gap).round() / 1e4));
+    }
+}

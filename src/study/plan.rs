@@ -1,0 +1,63 @@
+//! The problems that a run would solve, for `explain` and `emit`.
+
+use super::structure;
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::ir::{Model, Objective, Problem};
+use crate::reformulate::{Class, prepare};
+
+pub struct Plan {
+    pub stages: Vec<Stage>,
+    /// Which method or solver, and why.
+    pub method: String,
+}
+
+pub struct Stage {
+    pub title: String,
+    pub problem: Problem,
+    /// A square system has none.
+    pub class: Option<Class>,
+    pub note: String,
+}
+
+impl Plan {
+    /// The one problem whose optimum is the model's.
+    pub fn single(&self) -> Fallible<&Problem> {
+        match self.stages.as_slice() {
+            [only] => Ok(&only.problem),
+            _ => Diagnostic::error(
+                Code::Unsupported,
+                "this model is solved as a series of problems, so no one file holds it",
+            )
+            .help("`gridc explain` shows them")
+            .fail(),
+        }
+    }
+}
+
+pub fn plan(model: &Model) -> Fallible<Plan> {
+    let Some(objective) = &model.objective else {
+        structure::require_square(model)?;
+        let stage =
+            Stage { title: "The equations".into(), problem: Problem::of(model), class: None, note: String::new() };
+        let method = "Newton's method, since there is no objective and the equations fix every unknown.".into();
+        return Ok(Plan { stages: vec![stage], method });
+    };
+    let stage = Stage::optimization("The problem", model, objective);
+    let (solver, reason) = crate::solve::solver_for(&stage.problem);
+    Ok(Plan { stages: vec![stage], method: format!("{solver}. {reason}") })
+}
+
+impl Stage {
+    pub fn optimization(title: &str, model: &Model, objective: &Objective) -> Stage {
+        let prepared = prepare(model, objective.origin);
+        let note = prepared.blocker.map_or(String::new(), |blocker| {
+            let place = blocker.origin.map_or("the objective".to_owned(), |origin| model.names.title(origin));
+            let term = crate::diagnostic::excerpt(&model.written(blocker.atom));
+            format!(
+                "It is not shown to be convex, so its optimum is a local one: in {place}, the term {term} {}.",
+                blocker.reason
+            )
+        });
+        Stage { title: title.to_owned(), problem: prepared.problem, class: Some(prepared.class), note }
+    }
+}

@@ -1,0 +1,128 @@
+//! Why an optimisation has no answer, in the model's own words.
+
+use indexmap::IndexMap;
+
+use super::optimum::Optimum;
+use super::outcome::{Outcome, Status};
+use crate::diagnostic::{Code, Diagnostic, Span, figure, list_some};
+use crate::ir::{Bound, Model, Origin, Role};
+use crate::solve::{self, Control, Member, Verdict};
+
+/// A variable whose share in the runaway direction is smaller than this only follows by rounding.
+const RUNAWAY_SHARE: f64 = 1e-4;
+/// More labels than this make a message hard to read.
+const MOST_LABELS: usize = 8;
+
+pub fn no_answer(model: &Model, optimum: &Optimum, control: &Control) -> Outcome {
+    let mut outcome = match &optimum.solution.verdict {
+        Verdict::Infeasible if optimum.prepared.class.is_global() => conflict(optimum, control),
+        Verdict::Infeasible => least_violation(model, optimum),
+        Verdict::Unbounded => runaway(model, optimum),
+        Verdict::Unknown(reason) => {
+            let help = match control.stop_reason() {
+                Some(_) => "give it more time",
+                None => "give a nearer `start`, or bounds that keep the variables where the model is defined",
+            };
+            let error = Diagnostic::error(Code::NotConverged, format!("no feasible point was found: {reason}"));
+            Outcome::failed(Status::NotConverged, error.help(help))
+        }
+        Verdict::Optimal | Verdict::Feasible => Outcome::new(Status::NotConverged),
+    };
+    outcome.summary = format!("a {}, by {}", optimum.prepared.class, optimum.solution.solver);
+    outcome
+}
+
+/// A member of a conflict as the user knows it, and the origin of its statement.
+fn describe(optimum: &Optimum, member: Member) -> (String, Origin) {
+    let problem = &optimum.prepared.problem;
+    let titled = |origin: Origin| (problem.names.title(origin), origin);
+    match member {
+        Member::Row(row) => titled(problem.rows[row].origin),
+        Member::Cone(cone) => titled(problem.cones[cone].origin),
+        Member::Pair(pair) => titled(problem.pairs[pair].origin),
+        Member::Integer(var) => {
+            (format!("{} being whole", problem.names.of(problem.column(var).origin)), problem.column(var).origin)
+        }
+        Member::Bound(var, side) => optimum.prepared.bound_sources.get(&(var, side)).copied().map_or_else(
+            || {
+                let column = problem.column(var);
+                let unit = &problem.names.family(column.origin).unit;
+                let (sign, bound) = if side == Bound::Lower { (">=", column.lower) } else { ("<=", column.upper) };
+                let text =
+                    format!("{} {sign} {} {}", problem.names.of(column.origin), figure(bound / unit.size), unit.name);
+                (text.trim_end().to_owned(), column.origin)
+            },
+            titled,
+        ),
+    }
+}
+
+fn conflict(optimum: &Optimum, control: &Control) -> Outcome {
+    let problem = &optimum.prepared.problem;
+    let members: IndexMap<String, Origin> =
+        solve::conflict(problem, control).into_iter().map(|member| describe(optimum, member)).collect();
+    if members.is_empty() {
+        let error = Diagnostic::error(Code::Infeasible, "the constraints cannot all hold");
+        return Outcome::failed(Status::Infeasible, error.help("`ignore` some limits, to find which are in conflict"));
+    }
+    // Balances are many and never at fault, so what can be relaxed comes first.
+    let mut ordered: Vec<(&String, &Origin)> = members.iter().collect();
+    let count = |origin: &Origin| members.values().filter(|other| other.family == origin.family).count();
+    ordered.sort_by_cached_key(|(_, origin)| (count(origin), origin.family));
+    let mut places = IndexMap::<Span, Vec<&String>>::new();
+    ordered.iter().for_each(|(name, origin)| places.entry(problem.names.place(**origin)).or_default().push(name));
+    let verb = if members.len() == 1 { "this cannot hold" } else { "these cannot all hold" };
+    let error = Diagnostic::error(Code::Infeasible, verb).about(ordered.iter().map(|(name, _)| (*name).clone()));
+    let error =
+        places.into_iter().take(MOST_LABELS).fold(error, |error, (place, names)| error.label(place, list_some(names)));
+    let mut outcome = Outcome::failed(
+        Status::Infeasible,
+        error.help("relax or `ignore` one of them, or add what would let them agree"),
+    );
+    outcome.fact("conflict", ordered.into_iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>());
+    outcome
+}
+
+fn least_violation(model: &Model, optimum: &Optimum) -> Outcome {
+    let help = "a solution far from the start may still exist: relax these, or give another `start`";
+    let error = |message: &str| Diagnostic::error(Code::Infeasible, message).help(help);
+    let point = (optimum.solution.x.len() >= model.variables.len()).then(|| optimum.point(model));
+    let broken = point
+        .iter()
+        .flat_map(|point| point.violations(|_| true).into_iter().chain(point.bound_violations()))
+        .collect::<Vec<_>>();
+    let error = match point.filter(|_| !broken.is_empty()) {
+        Some(point) => point.explain(error("the model is locally infeasible; at the least violation found"), &broken),
+        None if optimum.prepared.class.integer => {
+            error("the model is locally infeasible: no whole numbers that were tried fit")
+        }
+        None => error("the model is locally infeasible"),
+    };
+    Outcome::failed(Status::Infeasible, error)
+}
+
+fn runaway(model: &Model, optimum: &Optimum) -> Outcome {
+    let direction = model.vars().zip(&optimum.solution.x).map(|(var, step)| (var, step / model.scale_of(var)));
+    let largest = direction.clone().map(|(_, share)| share.abs()).fold(0.0, f64::max);
+    let mut moving: Vec<_> = direction.filter(|(_, share)| share.abs() > RUNAWAY_SHARE * largest).collect();
+    moving.sort_by_key(|&(var, _)| (model.variable(var).role != Role::Decision, var));
+    let told = moving
+        .iter()
+        .map(|&(var, share)| format!("{} {}", model.name_of(var), if share > 0.0 { "rises" } else { "falls" }));
+    let message = match moving.is_empty() {
+        true => "the objective improves without end".to_owned(),
+        false => format!("the objective improves without end, as {}", list_some(told)),
+    };
+    let first = moving
+        .first()
+        .map(|&(var, _)| model.variable(var).origin)
+        .or(model.objective.as_ref().map(|objective| objective.origin));
+    let error = Diagnostic::error(Code::Unbounded, message)
+        .help("add the bound or the constraint that is missing, or check the objective's signs");
+    let mut outcome = Outcome::failed(
+        Status::Unbounded,
+        first.into_iter().fold(error, |error, origin| error.at(model.names.place(origin))),
+    );
+    outcome.fact("runaway", moving.iter().map(|&(var, _)| model.name_of(var)).collect::<Vec<_>>());
+    outcome
+}
