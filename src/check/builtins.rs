@@ -1,7 +1,8 @@
 //! The built-in functions.
 
 use super::Checker;
-use super::program::{Builtin, ExprKind, Reduction};
+use super::data::Kept;
+use super::program::{Builtin, Expr, ExprKind, Reduction};
 use super::scope::{Env, Symbol};
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, nearest};
@@ -15,6 +16,7 @@ enum Callee {
     Other(Builtin),
     Given,
     Dual,
+    Csv,
     Planned,
 }
 
@@ -46,9 +48,10 @@ const BUILTINS: &[(&str, Callee)] = &[
     ("prev", Callee::Other(Builtin::Prev)),
     ("total", Callee::Other(Builtin::Total)),
     ("sum_steps", Callee::Other(Builtin::SumSteps)),
+    ("sum_recent", Callee::Other(Builtin::SumRecent)),
     ("given", Callee::Given),
     ("dual", Callee::Dual),
-    ("csv", Callee::Planned),
+    ("csv", Callee::Csv),
     ("expect", Callee::Planned),
     ("std", Callee::Planned),
     ("quantile", Callee::Planned),
@@ -73,8 +76,10 @@ impl<'a> Checker<'a> {
                 self.hoisting(env, |checker, env| or_error(checker.over_time(env, builtin, call)))
             }
             Callee::Other(Builtin::Prev) => or_error(self.prev(env, call)),
+            Callee::Other(Builtin::SumRecent) => or_error(self.sum_recent(env, call)),
             Callee::Other(Builtin::Piecewise) => or_error(self.piecewise(env, call)),
             Callee::Other(builtin) => or_error(self.of_one_value(env, builtin, call)),
+            Callee::Csv => self.csv(env, call, Kept::Neither),
             Callee::Given => or_error(self.given(env, call)),
             Callee::Dual => or_error(self.dual(env, call)),
             Callee::Planned => self.unsupported(&format!("`{name}`"), call.name.span),
@@ -155,6 +160,10 @@ impl<'a> Checker<'a> {
                 let items = checker.comprehension(env, Reduction::List, (item, index), x.span);
                 Typed { ty: items.ty.list(), ..items }
             }),
+            _ if builtin == Builtin::Series => {
+                let kept = self.kept_by_series(call.span);
+                self.rows(env, x, kept)
+            }
             _ => self.expr(env, x),
         };
         let (ty, x) = match builtin {
@@ -178,12 +187,23 @@ impl<'a> Checker<'a> {
     }
 
     fn prev(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
-        let given = self.match_arguments(call, &[("x", true), ("initial", false)])?;
-        let values: Vec<Typed> = given.into_iter().flatten().map(|value| self.number(env, value)).collect();
+        let given = self.match_arguments(call, &[("x", true), ("initial", false), ("steps", false)])?;
+        let one = Expr { kind: ExprKind::Number(1.0), span: call.span };
+        let steps = given[2].map_or(one, |steps| self.plain_number(env, steps, "`steps`"));
+        let values: Vec<Typed> = given[..2].iter().flatten().map(|value| self.number(env, value)).collect();
         let stays_bool =
             values[0].ty == Type::Bool && values.iter().all(|value| matches!(value.ty, Type::Bool | Type::Any));
-        let (values, ty) = self.common("choose between", values);
+        let (mut values, ty) = self.common("choose between", values);
+        values.insert(1, steps);
         Some(Typed::new(ExprKind::Builtin(Builtin::Prev, values), if stays_bool { Type::Bool } else { ty }, call.span))
+    }
+
+    fn sum_recent(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
+        let [x, within] = self.arguments(call, ["x", "within"])?;
+        let (x, within) = (self.number(env, x), self.expr(env, within));
+        let within = self.fit(within, &self.time(), "`within`", None);
+        let ty = if x.ty == Type::Bool { Type::plain() } else { x.ty };
+        Some(Typed::new(ExprKind::Builtin(Builtin::SumRecent, vec![x.expr, within]), ty, call.span))
     }
 
     fn piecewise(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {

@@ -14,6 +14,7 @@ modules! {
     "std.ac" => "ac.grid",
     "std.dc" => "dc.grid",
     "std.distflow" => "distflow.grid",
+    "std.devices" => "devices.grid",
     "std.cases.ieee9" => "cases/ieee9.grid",
     "std.cases.ieee14" => "cases/ieee14.grid",
     "std.cases.ieee30" => "cases/ieee30.grid",

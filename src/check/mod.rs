@@ -5,6 +5,7 @@
 
 mod builtins;
 mod constraint;
+mod data;
 mod decl;
 mod declare;
 mod edit;
@@ -69,6 +70,7 @@ pub fn check(
         })
         .collect();
     let mut checker = Checker {
+        files,
         modules: &modules,
         settings: &settings,
         sources,
@@ -94,6 +96,7 @@ pub fn check(
 }
 
 struct Checker<'a> {
+    files: &'a dyn Files,
     modules: &'a load::Modules,
     settings: &'a [ParsedSetting<'a>],
     sources: &'a mut Sources,

@@ -7,7 +7,7 @@ use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, Span, count_of, nearest};
 use crate::syntax::ast;
 
-const CONSTANTS: [&str; 4] = ["pi", "inf", "step", "optimizing"];
+const CONSTANTS: [&str; 8] = ["pi", "inf", "step", "step_number", "step_count", "elapsed", "has_horizon", "optimizing"];
 
 /// What a chain has reached so far.
 pub enum Head {
@@ -78,6 +78,10 @@ impl<'a> Checker<'a> {
             "pi" => Typed::new(ExprKind::Number(std::f64::consts::PI), Type::plain(), span),
             "inf" => Typed::new(ExprKind::Number(f64::INFINITY), Type::Any, span),
             "step" => builtin(Builtin::Step, self.time()),
+            "step_number" => builtin(Builtin::StepNumber, Type::plain()),
+            "step_count" => builtin(Builtin::StepCount, Type::plain()),
+            "elapsed" => builtin(Builtin::Elapsed, self.time()),
+            "has_horizon" => builtin(Builtin::HasHorizon, Type::Bool),
             "optimizing" => builtin(Builtin::Optimizing, Type::Bool),
             _ => self.unknown_name(env, name, span),
         })

@@ -328,6 +328,7 @@ pub enum ExprKind {
     Referring(DeclId, Box<Expr>),
     InCase(CaseId, Vec<Expr>, Box<Expr>),
     List(Vec<Expr>),
+    Data(Box<Data>),
     Set(Vec<Expr>),
     Range(Box<Expr>, Box<Expr>),
     Comprehension(Reduction, Vec<Clause>, Box<Expr>),
@@ -372,9 +373,29 @@ pub enum Builtin {
     IsConstant,
     Optimizing,
     Piecewise,
+    HasHorizon,
     Step,
+    StepNumber,
+    StepCount,
+    Elapsed,
     Series,
+    /// Of a value, a number of steps, and perhaps what stands before the first step.
     Prev,
+    SumRecent,
     Total,
     SumSteps,
+}
+
+/// The numbers of a table, as nested lists.
+#[derive(Clone, Debug)]
+pub struct Data {
+    /// The outermost first. None is empty.
+    pub axes: Vec<Axis>,
+    pub values: Vec<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Axis {
+    pub len: usize,
+    pub keys: Option<Vec<WordId>>,
 }

@@ -47,6 +47,7 @@ codes! {
     File = "file",
     Syntax = "syntax",
     CaseFile = "case-file",
+    DataFile = "data-file",
     LeftOut = "left-out",
     UnknownName = "unknown-name",
     Duplicate = "duplicate",

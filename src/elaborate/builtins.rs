@@ -1,7 +1,6 @@
-//! Sums and other reductions, piecewise-linear functions, and the functions of time.
+//! Sums and other reductions, and piecewise-linear functions.
 
 use super::eval::LARGEST_SET;
-use super::memo::Reads;
 use super::value::Value::{self, Number};
 use super::{Elaborator, too_large};
 use crate::check::program::{Builtin, Clause, Expr, Reduction};
@@ -115,44 +114,8 @@ impl<'p> Elaborator<'p> {
             Builtin::IsConstant => Ok(Value::flag(!matches!(self.eval(&arguments[0])?, Value::Symbol(_)))),
             Builtin::Optimizing => self.is_optimizing().map(Value::flag),
             Builtin::Piecewise => self.piecewise(&arguments[0], &arguments[1], &arguments[2], span),
-            _ if self.steps() == 0 => Diagnostic::error(Code::Type, "this needs a horizon, and the model has none")
-                .at(span)
-                .help("add one, such as `horizon 24 steps of 1 h`")
-                .fail(),
-            Builtin::Step => {
-                self.reads |= Reads::STEP;
-                Ok(Number(self.step_lengths[self.step as usize]))
-            }
-            Builtin::Series => self.series(&arguments[0]),
-            Builtin::Prev => {
-                self.reads |= Reads::STEP;
-                match (self.step, arguments.get(1)) {
-                    (0, Some(initial)) => self.eval(initial),
-                    (step, _) => {
-                        self.at_step((step + self.steps() - 1) % self.steps(), |this| this.eval(&arguments[0]))
-                    }
-                }
-            }
-            Builtin::Total | Builtin::SumSteps => self.hiding(Reads::STEP, |this| {
-                (0..this.steps()).try_fold(Value::ZERO, |total, step| {
-                    let value = this.at_step(step, |this| this.eval(&arguments[0]))?;
-                    let weight = if builtin == Builtin::Total { this.step_lengths[step as usize] } else { 1.0 };
-                    let term = this.binary(Binary::Mul, value, Number(weight), span)?;
-                    this.binary(Binary::Add, total, term, span)
-                })
-            }),
+            _ => self.of_time(builtin, arguments, span),
         }
-    }
-
-    fn series(&mut self, values: &'p Expr) -> Fallible<Value> {
-        let list = self.eval(values)?.list();
-        if list.len() != self.steps() as usize {
-            let (has, needs) = (count_of(list.len(), "value"), count_of(self.steps() as usize, "step"));
-            let error = Diagnostic::error(Code::Index, format!("this series has {has}, but the horizon has {needs}"));
-            return error.at(values.span).help("give one value for each step").fail();
-        }
-        self.reads |= Reads::STEP;
-        Ok(self.pool.item(list, self.step as usize))
     }
 
     /// The lines through the points, and beyond the first and the last.

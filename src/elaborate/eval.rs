@@ -60,6 +60,7 @@ impl<'p> Elaborator<'p> {
             }
             ExprKind::InCase(case, keys, inner) => self.in_case(*case, keys, inner, span),
             ExprKind::List(items) => self.eval_all(items).map(|items| Value::List(self.pool.add(items))),
+            ExprKind::Data(data) => Ok(self.data(data)),
             ExprKind::Set(members) => self.set_literal(members),
             ExprKind::Range(first, last) => {
                 let range = self.range(first, last)?;
@@ -185,11 +186,6 @@ impl<'p> Elaborator<'p> {
         Ok(Value::List(self.pool.add(set)))
     }
 
-    /// The position of a key among a list's keys. Those of a table's header are text, and match as they are written.
-    pub(super) fn key_position(&mut self, keys: List, key: Value) -> Option<usize> {
-        self.pool.position(keys, key)
-    }
-
     /// An item by its key, or in a list with no keys, by its position from 1.
     fn item(&mut self, list: List, key: Value, span: Span) -> Fallible<Value> {
         let position = match (list.keys(), self.require_known(key, "an index", span)?) {
@@ -204,6 +200,9 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn no_such_key<T>(&self, what: &str, list: List, key: Value, span: Span) -> Fallible<T> {
+        if let Some(keys) = list.keys().filter(|&keys| self.are_headings(keys)) {
+            return self.no_such_heading(keys, key, span);
+        }
         let help = match list.keys() {
             _ if list.len() == 0 => "it is empty".to_owned(),
             Some(keys) => {

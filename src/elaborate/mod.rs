@@ -6,6 +6,7 @@
 mod arithmetic;
 mod builtins;
 mod constraint;
+mod data;
 mod edits;
 mod eval;
 mod instances;
@@ -14,6 +15,7 @@ mod read;
 mod reports;
 mod scale;
 mod statements;
+mod time;
 mod value;
 mod variables;
 mod walk;
@@ -22,6 +24,7 @@ use rustc_hash::FxHashMap;
 
 use crate::check::program::{CaseId, Program};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
+use crate::import::data_file::Headings;
 use crate::ir::Model;
 use memo::Reads;
 use value::{Keys, Pool, Value};
@@ -58,6 +61,10 @@ struct Elaborator<'p> {
     assertions: statements::Assertions<'p>,
     /// The length of each step; empty with no horizon.
     step_lengths: Vec<f64>,
+    /// When each step begins.
+    step_starts: Vec<f64>,
+    /// The keys of tables that have been searched, by where they start in the pool.
+    headings: FxHashMap<u32, Headings>,
     optimizing: Option<bool>,
 
     /// The frames of the calls under way, and where the innermost starts.
@@ -87,6 +94,8 @@ pub fn elaborate(program: &Program, diagnostics: &mut Vec<Diagnostic>) -> Option
         constraints: constraint::Constraints::new(program),
         assertions: statements::Assertions::default(),
         step_lengths: Vec::new(),
+        step_starts: Vec::new(),
+        headings: FxHashMap::default(),
         optimizing: None,
         stack: vec![Value::Nothing],
         frame: 0,
@@ -194,6 +203,8 @@ impl Elaborator<'_> {
                 .help("give each a length, such as `1 h`")
                 .fail();
         }
+        self.step_starts =
+            lengths.iter().scan(0.0, |now, length| Some(std::mem::replace(now, *now + length))).collect();
         self.step_lengths = lengths;
         Ok(())
     }

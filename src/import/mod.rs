@@ -1,4 +1,4 @@
-//! Case files to plain data, and that data to `.grid` text.
+//! Case files and CSV tables to plain data, and a case's data to `.grid` text.
 //!
 //! Each format's reader fills a [`case::Case`]. From there all go the same way: `validate` refuses broken data,
 //! `control` settles which generators hold which voltages, and `tables` names everything as the library does.
@@ -6,6 +6,7 @@
 mod case;
 mod control;
 mod data;
+pub mod data_file;
 mod decode;
 mod findings;
 mod matlab;

@@ -3,6 +3,8 @@
 #![allow(clippy::disallowed_methods, reason = "these tests write files and start the command")]
 
 mod command;
+mod data_files;
+mod library;
 mod models;
 mod properties;
 mod support;

@@ -46,7 +46,7 @@ macro_rules! folders {
     )*};
 }
 
-folders!(language, errors, flow, optimize);
+folders!(language, library, data, errors, flow, optimize);
 
 #[test]
 fn examples() {

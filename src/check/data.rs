@@ -1,0 +1,169 @@
+//! `csv(…)`: a table is read while the model is checked, since its shape and its headings give its type.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::program::{Axis, Data, DeclKind, ExprKind};
+use super::scope::Env;
+use super::types::{Type, Typed};
+use super::{Checker, read_text};
+use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
+use crate::import::data_file::{Column, Request, Table, read_table};
+use crate::syntax::ast::StatementKind as Kind;
+use crate::syntax::{self, ast};
+use crate::units::Unit;
+
+const PARAMETERS: [(&str, bool); 5] =
+    [("path", true), ("unit", false), ("column", false), ("key", false), ("decimal", false)];
+/// So many of a table's values count towards the model's scales.
+const SCALE_SAMPLES: usize = 200;
+
+/// Which levels of a table stay lists when they have one member.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kept {
+    Neither,
+    Rows,
+    RowsAndColumns,
+}
+
+impl<'a> Checker<'a> {
+    /// Checks a list whose items are steps or samples, so that a table stays a list of rows however few it has.
+    pub(super) fn rows(&mut self, env: &mut Env, written: &'a ast::Expr, kept: Kept) -> Typed {
+        match &written.kind {
+            ast::ExprKind::Call(call) if call.name.text == "csv" => self.csv(env, call, kept),
+            _ => self.expr(env, written),
+        }
+    }
+
+    /// Where a series is all the value of an indexed name, its columns are for the keys, even if there is only one.
+    pub(super) fn kept_by_series(&mut self, series: Span) -> Kept {
+        let Some(&id) = self.checking.last() else { return Kept::Rows };
+        let is_all = matches!(
+            self.decls[id.index()].statement.map(|statement| &statement.kind),
+            Some(Kind::Param { value: Some(value), .. } | Kind::Let { value, .. }) if value.span == series
+        );
+        if is_all && !self.own_keys(id).is_empty() { Kept::RowsAndColumns } else { Kept::Rows }
+    }
+
+    pub(super) fn csv(&mut self, env: &mut Env, call: &'a ast::Call, kept: Kept) -> Typed {
+        let Some(given) = self.match_arguments(call, &PARAMETERS) else { return Typed::error(call.span) };
+        self.hoisting(env, |checker, env| {
+            checker.table_value(env, &given, call.span, kept).unwrap_or_else(|error| checker.fail(*error))
+        })
+    }
+
+    fn table_value(
+        &mut self,
+        env: &mut Env,
+        given: &[Option<&'a ast::Expr>],
+        span: Span,
+        kept: Kept,
+    ) -> Fallible<Typed> {
+        let mut text = |at: usize| given[at].map(|written| self.constant_text(env, written)).transpose();
+        let (path, column, key, decimal) = (text(0)?, text(2)?, text(3)?, text(4)?);
+        let decimal_mark = match decimal.as_ref().map(|(mark, _)| mark.as_str()) {
+            mark @ (None | Some("." | ",")) => mark.and_then(|mark| mark.chars().next()),
+            _ => return Diagnostic::error(Code::Type, "`decimal` is \".\" or \",\"").at(span).fail(),
+        };
+        let stated = given[1].map(|written| self.unit_argument(written)).transpose()?;
+        let [column, key] = [&column, &key].map(|name| name.as_ref().map(|(name, _)| name.as_str()));
+        let (path, named_in) = path.unwrap_or((String::new(), span.file));
+        // A path from `--set` is in no module, and so starts from the working folder.
+        let folder = self.modules.by_file.get(&named_in).map_or(PathBuf::new(), |module| module.folder.clone());
+        let mut table = self.load_table(folder.join(path), &Request { column, key, decimal_mark, span })?;
+        let item = self.convert(&mut table, stated, span)?;
+        let data = self.data(&table, if column.is_some() { Kept::Rows } else { kept });
+        if !item.dimension().is_none() {
+            let sample = data.values.iter().step_by(data.values.len().div_ceil(SCALE_SAMPLES));
+            self.program.literals.extend(sample.map(|&value| (item.dimension(), value)));
+        }
+        let ty = data.axes.iter().fold(item, |ty, _| ty.list());
+        Ok(Typed::new(ExprKind::Data(Box::new(data)), ty, span))
+    }
+
+    /// The text that an argument stands for, and the file in which that text is written.
+    fn constant_text(&mut self, env: &mut Env, written: &'a ast::Expr) -> Fallible<(String, FileId)> {
+        let (value, used) = (self.expr(env, written), self.constants_used.len());
+        let Some(ExprKind::Text(word)) = self.literal_behind(&value.expr) else {
+            let error =
+                Diagnostic::error(Code::NotConstant, "this must be text that is known before the table is read");
+            return error.at(written.span).help("write it in quotes, or name a top-level `param` that holds it").fail();
+        };
+        let file = match self.constants_used[used..].last().map(|&(id, _)| &self.program.decl(id).kind) {
+            Some(DeclKind::Input { value: Some(value), .. } | DeclKind::Let(value)) => value.span.file,
+            _ => written.span.file,
+        };
+        Ok((self.program.words[word.index()].clone(), file))
+    }
+
+    fn unit_argument(&mut self, written: &ast::Expr) -> Fallible<Unit> {
+        match &written.kind {
+            ast::ExprKind::Unit(unit) => self.unit(unit),
+            _ => Diagnostic::error(Code::Type, "a unit goes by name, as in `unit: MW`").at(written.span).fail(),
+        }
+    }
+
+    fn load_table(&mut self, path: PathBuf, request: &Request) -> Fallible<Table> {
+        if path.extension().is_some_and(|extension| extension == "xlsx" || extension == "xls") {
+            let error = Diagnostic::error(Code::Unsupported, "reading a workbook is not supported yet");
+            return error.at(request.span).help("save the sheet as CSV").fail();
+        }
+        let text: Arc<str> = read_text(self.files, &path, Some(request.span), self.diagnostics)?.into();
+        let file = self.sources.add(path.to_string_lossy(), text.clone());
+        read_table(file, &text, request, self.diagnostics)
+    }
+
+    /// Puts the values in base units, and gives their type.
+    fn convert(&mut self, table: &mut Table, stated: Option<Unit>, span: Span) -> Fallible<Type> {
+        let mut common: Option<Type> = None;
+        for column in &mut table.columns {
+            let unit = match (self.heading_unit(column, table.header), &stated) {
+                (Some(own), Some(stated)) if own.dimension != stated.dimension || own.size != stated.size => {
+                    let message = format!("the column `{}` is in {}, not {}", column.heading, own.name, stated.name);
+                    let help = "`unit:` tells what the file's numbers are in: leave it out, and they are converted";
+                    return Diagnostic::error(Code::Unit, message).at(span).help(help).fail();
+                }
+                (own, _) => stated.clone().or(own),
+            };
+            column.values.iter_mut().for_each(|value| *value *= unit.as_ref().map_or(1.0, |unit| unit.size));
+            let ty = unit.map_or(Type::plain(), Type::measured_in);
+            if common.get_or_insert(ty.clone()).dimension() != ty.dimension() {
+                let message = format!("the column `{}` has another dimension than those before it", column.heading);
+                let help = "read one at a time with `column:`, or give all a unit with `unit:`";
+                return Diagnostic::error(Code::Unit, message).at(span).help(help).fail();
+            }
+        }
+        Ok(common.unwrap_or(Type::Error))
+    }
+
+    fn heading_unit(&mut self, column: &Column, header: Span) -> Option<Unit> {
+        let written = column.unit.as_deref().filter(|unit| !["", "-", "p.u."].contains(unit))?;
+        let unit = match syntax::parse_expression(header.file, &format!("1 {}", written.replace('$', "USD"))) {
+            Ok(ast::Expr { kind: ast::ExprKind::Number(_, Some(unit)), .. }) => self.unit(&unit).ok(),
+            _ => None,
+        };
+        // A heading such as `farm[14]` is a key.
+        if unit.is_none() && written.parse::<f64>().is_err() {
+            let warning =
+                Diagnostic::warning(Code::DataFile, format!("`{written}` in a heading is not read as a unit"));
+            self.report(warning.at(header).help("if it is one, spell it as a model does, such as `kW` or `USD/MWh`"));
+        }
+        unit
+    }
+
+    /// A table as a list of rows, less a level that has only one member.
+    fn data(&mut self, table: &Table, kept: Kept) -> Data {
+        let (height, width) = (table.columns[0].values.len(), table.columns.len());
+        let mut axes = Vec::new();
+        if height > 1 || width == 1 || table.row_keys.is_some() || kept != Kept::Neither {
+            let keys = table.row_keys.as_ref().map(|keys| keys.iter().map(|key| self.word(key)).collect());
+            axes.push(Axis { len: height, keys });
+        }
+        if width > 1 || kept == Kept::RowsAndColumns {
+            let keys = table.columns.iter().map(|column| self.word(&column.heading)).collect();
+            axes.push(Axis { len: width, keys: Some(keys) });
+        }
+        let values = (0..height).flat_map(|row| table.columns.iter().map(move |column| column.values[row])).collect();
+        Data { axes, values }
+    }
+}

@@ -1,0 +1,169 @@
+//! Tells the columns of values from those that label the rows, and reads them.
+
+use rustc_hash::FxHashSet;
+
+use super::layout::{Row, Sheet};
+use super::number::{Content, content, mark_shown_by, parse};
+use super::{Headings, folded, split_heading};
+use crate::diagnostic::{Code, Diagnostic, Fallible, Span, excerpt, list_some};
+
+/// Headings under which numbers only count or time the rows.
+const COUNTERS: [&str; 19] = [
+    "",
+    "#",
+    "no",
+    "no.",
+    "nr",
+    "row",
+    "index",
+    "idx",
+    "unnamed:_0",
+    "sample",
+    "scenario",
+    "t",
+    "step",
+    "period",
+    "hour",
+    "time",
+    "timestamp",
+    "date",
+    "序号",
+];
+/// Headings under which numbers name the rows.
+const IDENTIFIERS: [&str; 7] = ["id", "key", "name", "bus", "node", "gen", "branch"];
+
+pub struct Request<'a> {
+    /// The one column that is wanted, or else all that hold values.
+    pub column: Option<&'a str>,
+    /// The column that names the rows.
+    pub key: Option<&'a str>,
+    pub decimal_mark: Option<char>,
+    /// The place that asks.
+    pub span: Span,
+}
+
+pub struct Table {
+    pub header: Span,
+    /// At least one, all of one length.
+    pub columns: Vec<Column>,
+    pub row_keys: Option<Vec<String>>,
+}
+
+pub struct Column {
+    pub heading: String,
+    /// What the file gives as the unit, though it may be any remark in brackets.
+    pub unit: Option<String>,
+    pub values: Vec<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Values,
+    Names,
+    Counter,
+    Times,
+}
+
+pub fn select(sheet: &Sheet, request: &Request) -> Fallible<Table> {
+    let find = |name: Option<&str>| name.map(|name| sheet.column_named(name, request.span)).transpose();
+    let (wanted, key) = (find(request.column)?, find(request.key)?);
+    let roles: Vec<Role> = (0..sheet.header.width()).map(|column| sheet.role(column)).collect();
+    let mut chosen: Vec<usize> = match wanted {
+        Some(column) => vec![column],
+        None => (0..roles.len()).filter(|&column| roles[column] == Role::Values && Some(column) != key).collect(),
+    };
+    if chosen.is_empty() {
+        chosen.push(roles.len() - 1);
+    }
+    let key = key.or_else(|| sheet.key_column(&roles, &chosen));
+    let mark = request.decimal_mark.map_or_else(|| sheet.decimal_mark(&chosen), Ok)?;
+    Ok(Table {
+        header: sheet.header.span,
+        columns: chosen.iter().map(|&column| sheet.values(column, mark)).collect::<Fallible<_>>()?,
+        row_keys: key.map(|key| sheet.cells(key).map(str::to_owned).collect()),
+    })
+}
+
+impl Sheet {
+    fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.rows.iter().map(move |row| row.cell(column))
+    }
+
+    fn column_named(&self, name: &str, span: Span) -> Fallible<usize> {
+        let headings = || (0..self.header.width()).map(|column| self.header.cell(column));
+        Headings::new(headings()).position(name.trim()).ok_or_else(|| {
+            let error = Diagnostic::error(Code::DataFile, format!("the table has no single column `{name}`"));
+            Box::new(error.at(span).help(format!("its columns are {}", list_some(headings()))))
+        })
+    }
+
+    fn role(&self, column: usize) -> Role {
+        let heading = folded(split_heading(self.header.cell(column)).0);
+        let holds = |wanted| self.cells(column).any(|cell| content(cell) == wanted);
+        if IDENTIFIERS.contains(&heading.as_str()) {
+            Role::Names
+        } else if holds(Content::Number) {
+            if COUNTERS.contains(&heading.as_str()) { Role::Counter } else { Role::Values }
+        } else if holds(Content::Name) {
+            Role::Names
+        } else if holds(Content::Time) || heading.is_empty() {
+            Role::Times
+        } else {
+            Role::Values
+        }
+    }
+
+    /// A column of names, or a leading one of whole numbers, or else a counter that could name the rows.
+    fn key_column(&self, roles: &[Role], chosen: &[usize]) -> Option<usize> {
+        let others = || (0..roles.len()).filter(|column| !chosen.contains(column));
+        let is_distinct = |column| self.cells(column).collect::<FxHashSet<_>>().len() == self.rows.len();
+        let is_whole = |column| self.cells(column).all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()));
+        let is_position = |column| self.cells(column).zip(0..).all(|(cell, position)| cell.parse() == Ok(position));
+        let with = |role| others().filter(move |&column| roles[column] == role);
+        let leading = with(Role::Values).next().filter(|&column| column < chosen[0] && is_whole(column));
+        let counters = with(Role::Counter).filter(|&column| is_whole(column) && !is_position(column));
+        let named = || with(Role::Names).chain(leading);
+        // Names that repeat are still keys: to fall back on the rows' order would hide the repeat.
+        named().chain(counters).find(|&column| is_distinct(column)).or(named().next())
+    }
+
+    /// The mark that some cell shows. Failing that, `1.234` is a fraction, unless semicolons hint at decimal commas.
+    fn decimal_mark(&self, chosen: &[usize]) -> Fallible<char> {
+        let cells = || self.rows.iter().flat_map(|row| chosen.iter().map(move |&column| (row, column)));
+        if let Some(mark) = cells().find_map(|(row, column)| mark_shown_by(row.cell(column))) {
+            return Ok(mark);
+        }
+        let in_doubt =
+            |cell: &str| parse(cell, '.') != parse(cell, ',') && (self.delimiter == b';' || cell.contains(','));
+        let Some((row, column)) = cells().find(|(row, column)| in_doubt(row.cell(*column))) else { return Ok('.') };
+        self.fault(row, column, "may be a fraction or a number of thousands")
+            .help("give the file's decimal mark, as `decimal: \",\"` or `decimal: \".\"`")
+            .fail()
+    }
+
+    fn values(&self, column: usize, mark: char) -> Fallible<Column> {
+        let (heading, percent) = (self.header.cell(column), self.cells(column).all(|cell| cell.ends_with('%')));
+        let value = |row: &Row| {
+            let cell = if percent { row.cell(column).trim_end_matches('%') } else { row.cell(column) };
+            parse(cell, mark).ok_or_else(|| {
+                let help = match mark_shown_by(cell) {
+                    Some(_) => format!("the table's decimal mark is `{mark}`: use one mark throughout"),
+                    None => "write a number there, or read another column with `column:`".to_owned(),
+                };
+                Box::new(self.fault(row, column, "is not a number").help(help))
+            })
+        };
+        let unit = if percent { Some("%") } else { split_heading(heading).1 };
+        let values = self.rows.iter().map(value).collect::<Fallible<_>>()?;
+        Ok(Column { heading: heading.to_owned(), unit: unit.map(str::to_owned), values })
+    }
+
+    fn fault(&self, row: &Row, column: usize, problem: &str) -> Diagnostic {
+        let place = format!("row {}, column {} (`{}`)", row.number, column + 1, excerpt(self.header.cell(column)));
+        let message = match row.cell(column) {
+            "" => format!("{place} is empty"),
+            cell => format!("`{}` in {place} {problem}", excerpt(cell)),
+        };
+        Diagnostic::error(Code::DataFile, message).at(row.span)
+    }
+}

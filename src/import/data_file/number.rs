@@ -1,0 +1,55 @@
+//! What a cell holds, and its value under either decimal mark.
+
+/// What spreadsheets and scripts write for a value that is not there.
+const MISSING: [&str; 11] = ["", "-", "--", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Number,
+    /// A date or a time of day.
+    Time,
+    Name,
+    /// A gap or a mistyped number, which must not make its column pass for labels.
+    Broken,
+}
+
+pub fn content(cell: &str) -> Content {
+    let count = |marks: &[char]| cell.matches(marks).count();
+    let starts_with_digit = cell.starts_with(|c: char| c.is_ascii_digit());
+    if ['.', ','].into_iter().any(|mark| parse(cell.trim_end_matches('%'), mark).is_some()) {
+        Content::Number
+    } else if starts_with_digit && (count(&[':', '/', '-', '年']) > 0 || count(&['.']) == 2) {
+        Content::Time
+    } else if cell.starts_with(char::is_alphabetic) && !MISSING.contains(&cell.to_lowercase().as_str()) {
+        Content::Name
+    } else {
+        Content::Broken
+    }
+}
+
+/// A number with this decimal mark. The other mark, a space or an apostrophe may part its thousands.
+pub fn parse(cell: &str, mark: char) -> Option<f64> {
+    if mark == '.'
+        && let Ok(number) = cell.parse::<f64>()
+    {
+        return Some(number).filter(|number| !number.is_nan());
+    }
+    let cell = cell.trim().replace('−', "-");
+    let (whole, fraction) = cell.split_once(mark).map_or((&*cell, None), |(whole, rest)| (whole, Some(rest)));
+    let groups: Vec<&str> = whole.split(['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+    let lead = groups[0].trim_start_matches(['-', '+']);
+    let in_thousands = (1..=3).contains(&lead.len())
+        && !lead.starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
+    let plain = groups.concat() + &fraction.map_or(String::new(), |fraction| format!(".{fraction}"));
+    plain.parse().ok().filter(|number: &f64| !number.is_nan() && (groups.len() == 1 || in_thousands))
+}
+
+/// The one decimal mark under which a cell is a number, if there is only one.
+pub fn mark_shown_by(cell: &str) -> Option<char> {
+    match (parse(cell, '.'), parse(cell, ',')) {
+        (Some(_), None) => Some('.'),
+        (None, Some(_)) => Some(','),
+        _ => None,
+    }
+}
