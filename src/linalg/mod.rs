@@ -1,19 +1,23 @@
-//! Sparse linear algebra: a general LU factorisation, made to be repeated on one pattern.
+//! Sparse linear algebra: a general LU and a symmetric LDLᵀ factorisation, made to be repeated on one pattern.
 
 mod block;
 mod factors;
 mod layout;
+mod ldl;
 mod lu;
 mod matching;
 mod ordering;
 mod pattern;
 mod pivoting;
+mod saddle;
 mod substitution;
 #[cfg(test)]
 mod tests;
 
+pub use ldl::{Analysis, Ldl};
 pub use lu::Lu;
 pub use pattern::Pattern;
+pub use saddle::Saddle;
 
 /// The matrix is singular to working precision, or holds a value that is not finite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,6 +3,7 @@
 mod complementarity;
 mod convex;
 mod newton;
+mod nonlinear;
 mod optimize;
 mod solution;
 

@@ -1,6 +1,7 @@
 //! Sends a problem to the solver for its class.
 
 use super::convex::Convex;
+use super::nonlinear::Nonlinear;
 use super::solution::Relaxation;
 use super::{Control, Member, Solution};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
@@ -8,10 +9,13 @@ use crate::ir::Problem;
 
 pub fn optimize(problem: &Problem, control: &Control, duals: bool) -> Fallible<Solution> {
     let is_discrete = problem.columns.iter().any(|column| column.integer && column.lower != column.upper);
-    if !problem.is_conic() || is_discrete || !problem.pairs.is_empty() {
-        return Diagnostic::error(Code::Unsupported, "only continuous convex problems are supported yet").fail();
+    if is_discrete {
+        return Diagnostic::error(Code::Unsupported, "only continuous problems are supported yet").fail();
     }
     let (lower, upper): (Vec<f64>, Vec<f64>) = problem.columns.iter().map(|c| (c.lower, c.upper)).unzip();
+    if !problem.is_conic() || !problem.pairs.is_empty() {
+        return Ok(Nonlinear::new(problem)?.solve(&lower, &upper, None, control, duals));
+    }
     Ok(Convex::precise(problem).solve(&lower, &upper, None, control, duals))
 }
 

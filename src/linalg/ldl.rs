@@ -1,0 +1,219 @@
+//! `P K Pᵀ = L D Lᵀ` for a saddle-point matrix, in 2×2 blocks and with static pivots.
+//!
+//! The pivots, their order and the fill are found once, so a factorisation is arithmetic alone. An index with no mate
+//! is padded with a 1. By Sylvester's law, `K` has the inertia of `D`. A pivot that vanishes is perturbed (Li and
+//! Demmel, 1998), and nothing bounds the growth of the others: the caller must check and refine what it is given.
+
+use super::ordering::minimum_degree;
+use super::{NONE, Pattern, Saddle, inverse};
+
+/// A determinant this small, in itself or beside its terms, is rounding. The matrix is taken to be scaled.
+const VANISHING: f64 = 1e-16;
+/// The square root of the precision, which balances the error of the perturbation against the growth that it allows.
+const PERTURBATION: f64 = 1e-8;
+
+/// By columns: `[a₀₀, a₁₀, a₀₁, a₁₁]`.
+type Block = [f64; 4];
+
+/// What all matrices of one pattern share.
+pub struct Analysis {
+    /// For each index, twice its block's step, plus 1 for a row of `A`.
+    places: Vec<u32>,
+    /// The places that no index has.
+    padding: Vec<u32>,
+    /// The blocks of `L`, with the diagonal.
+    lower: Pattern,
+    /// For each row of `L`, its blocks left of the diagonal: the slot, and the end of that slot's column.
+    updates: Vec<(u32, u32)>,
+    update_starts: Vec<u32>,
+    /// For each entry of the matrix, its position among the numbers of the blocks.
+    targets: Vec<u32>,
+}
+
+impl Analysis {
+    /// The values guide the choice of pivots.
+    pub fn new(matrix: &Saddle, values: &[f64]) -> Analysis {
+        let (nodes, count) = nodes(&matrix.mates(values));
+        let edges =
+            |nodes: &[u32]| matrix.entries.iter().map(|&(i, j)| (nodes[i as usize], nodes[j as usize])).collect();
+        let steps = inverse(&minimum_degree(&triangle(count, edges(&nodes))));
+        let blocks: Vec<u32> = nodes.iter().map(|&node| steps[node as usize]).collect();
+        let lower = with_fill(&triangle(count, edges(&blocks)));
+        let places: Vec<u32> = (0..matrix.size).map(|i| 2 * blocks[i] + u32::from(i >= matrix.primal)).collect();
+        let target = |&(i, j): &(u32, u32)| {
+            let (a, b) = (places[i as usize], places[j as usize]);
+            let (row, column) = (a.max(b), a.min(b));
+            let slot = lower.slot(row as usize / 2, column as usize / 2).expect("the fill holds the matrix");
+            4 * slot as u32 + 2 * (column % 2) + row % 2
+        };
+        let targets = matrix.entries.iter().map(target).collect();
+        let mut taken = vec![false; 2 * count];
+        places.iter().for_each(|&place| taken[place as usize] = true);
+        let padding = (0..2 * count as u32).filter(|&place| !taken[place as usize]).collect();
+        let (update_starts, updates) = by_rows(&lower);
+        Analysis { places, padding, lower, updates, update_starts, targets }
+    }
+}
+
+/// Numbers the pivots: each index's, and how many there are.
+fn nodes(mates: &[u32]) -> (Vec<u32>, usize) {
+    let (mut nodes, mut count) = (Vec::with_capacity(mates.len()), 0);
+    for (index, &mate) in mates.iter().enumerate() {
+        let is_second = (mate as usize) < index;
+        nodes.push(if is_second { nodes[mate as usize] } else { count });
+        count += u32::from(!is_second);
+    }
+    (nodes, count as usize)
+}
+
+/// The lower triangle of a graph, with the whole diagonal.
+fn triangle(size: usize, edges: Vec<(u32, u32)>) -> Pattern {
+    let key = |(i, j): (u32, u32)| u64::from(i.min(j)) << 32 | u64::from(i.max(j));
+    let mut keys: Vec<u64> = edges.into_iter().filter(|(i, j)| i != j).map(key).collect();
+    keys.extend((0..size as u32).map(|i| key((i, i))));
+    keys.sort_unstable();
+    keys.dedup();
+    let mut pattern = Pattern::empty(size);
+    for column in keys.chunk_by(|a, b| a >> 32 == b >> 32) {
+        pattern.rows.extend(column.iter().map(|&key| key as u32));
+        pattern.close_column();
+    }
+    pattern
+}
+
+/// A column of `L` has the rows of the matrix's, and those of its children in the elimination tree.
+fn with_fill(matrix: &Pattern) -> Pattern {
+    let size = matrix.height;
+    let mut lower = Pattern::empty(size);
+    let (mut first_child, mut sibling, mut seen_in) = (vec![NONE; size], vec![NONE; size], vec![NONE; size]);
+    for column in 0..size {
+        lower.rows.extend(matrix.column(column));
+        matrix.column(column).iter().for_each(|&row| seen_in[row as usize] = column as u32);
+        let mut child = first_child[column];
+        while child != NONE {
+            for slot in lower.slots(child as usize).skip(1) {
+                let row = lower.rows[slot];
+                if std::mem::replace(&mut seen_in[row as usize], column as u32) != column as u32 {
+                    lower.rows.push(row);
+                }
+            }
+            child = sibling[child as usize];
+        }
+        lower.close_column();
+        if let Some(&parent) = lower.column(column).get(1) {
+            sibling[column] = std::mem::replace(&mut first_child[parent as usize], column as u32);
+        }
+    }
+    lower
+}
+
+fn by_rows(lower: &Pattern) -> (Vec<u32>, Vec<(u32, u32)>) {
+    let below = || (0..lower.width()).flat_map(|column| lower.slots(column).skip(1).map(move |slot| (slot, column)));
+    let mut starts = vec![0; lower.height + 1];
+    below().for_each(|(slot, _)| starts[lower.rows[slot] as usize + 1] += 1);
+    (0..lower.height).for_each(|row| starts[row + 1] += starts[row]);
+    let (mut next, mut updates) = (starts.clone(), vec![(0, 0); starts[lower.height] as usize]);
+    for (slot, column) in below() {
+        let at = &mut next[lower.rows[slot] as usize];
+        updates[*at as usize] = (slot as u32, lower.starts[column + 1]);
+        *at += 1;
+    }
+    (starts, updates)
+}
+
+/// The factors of one matrix. Every call must be given the same [`Analysis`].
+#[derive(Default)]
+pub struct Ldl {
+    /// `L`, with `D⁻¹` on its diagonal.
+    factor: Vec<Block>,
+    /// `L D`
+    product: Vec<Block>,
+    column: Vec<Block>,
+    vector: Vec<[f64; 2]>,
+}
+
+impl Ldl {
+    /// Gives the number of negative eigenvalues, or nothing where a pivot is not a number.
+    pub fn factor(&mut self, analysis: &Analysis, values: &[f64]) -> Option<usize> {
+        self.assemble(analysis, values);
+        let Ldl { factor, product, column, .. } = self;
+        let Analysis { lower, updates, update_starts, .. } = analysis;
+        let mut negative = 0;
+        for j in 0..lower.width() {
+            let slots = lower.slots(j);
+            slots.clone().for_each(|slot| column[lower.rows[slot] as usize] = product[slot]);
+            for &(first, end) in &updates[update_starts[j] as usize..update_starts[j + 1] as usize] {
+                let (below, [a, b, c, d]) = (first as usize..end as usize, product[first as usize]);
+                for (&row, block) in lower.rows[below.clone()].iter().zip(&factor[below]) {
+                    let (target, update) = (&mut column[row as usize], times(block, &[a, c, b, d]));
+                    *target = std::array::from_fn(|k| target[k] - update[k]);
+                }
+            }
+            let (inverse, count) = invert(column[j])?;
+            negative += count;
+            factor[slots.start] = inverse;
+            for slot in slots.skip(1) {
+                product[slot] = column[lower.rows[slot] as usize];
+                factor[slot] = times(&product[slot], &inverse);
+            }
+        }
+        Some(negative)
+    }
+
+    fn assemble(&mut self, analysis: &Analysis, values: &[f64]) {
+        let lower = &analysis.lower;
+        self.product.clear();
+        self.product.resize(lower.rows.len(), [0.0; 4]);
+        self.factor.resize(lower.rows.len(), [0.0; 4]);
+        self.column.resize(lower.height, [0.0; 4]);
+        let numbers = self.product.as_flattened_mut();
+        analysis.targets.iter().zip(values).for_each(|(&target, value)| numbers[target as usize] += value);
+        for &place in &analysis.padding {
+            self.product[lower.starts[place as usize / 2] as usize][3 * (place as usize % 2)] = 1.0;
+        }
+    }
+
+    /// Replaces `b` with `K⁻¹ b`.
+    pub fn solve(&mut self, analysis: &Analysis, b: &mut [f64]) {
+        let (Analysis { lower, places, .. }, Ldl { factor, vector: x, .. }) = (analysis, self);
+        x.clear();
+        x.resize(lower.height, [0.0; 2]);
+        places.iter().zip(&*b).for_each(|(&place, &value)| x.as_flattened_mut()[place as usize] = value);
+        let below = |j: usize| lower.column(j)[1..].iter().zip(&factor[lower.slots(j)][1..]);
+        for j in 0..lower.width() {
+            let known = x[j];
+            for (&row, block) in below(j) {
+                let (target, update) = (&mut x[row as usize], apply(block, known));
+                *target = [target[0] - update[0], target[1] - update[1]];
+            }
+            x[j] = apply(&factor[lower.starts[j] as usize], known);
+        }
+        for j in (0..lower.width()).rev() {
+            x[j] = below(j).fold(x[j], |sum, (&row, &[a, b, c, d])| {
+                let update = apply(&[a, c, b, d], x[row as usize]);
+                [sum[0] - update[0], sum[1] - update[1]]
+            });
+        }
+        places.iter().zip(b).for_each(|(&place, value)| *value = x.as_flattened()[place as usize]);
+    }
+}
+
+fn apply(a: &Block, x: [f64; 2]) -> [f64; 2] {
+    [a[0] * x[0] + a[2] * x[1], a[1] * x[0] + a[3] * x[1]]
+}
+
+fn times(a: &Block, b: &Block) -> Block {
+    let (left, right) = (apply(a, [b[0], b[1]]), apply(a, [b[2], b[3]]));
+    [left[0], left[1], right[0], right[1]]
+}
+
+/// The inverse of the pivot with this lower triangle, and its number of negative eigenvalues.
+fn invert([mut h, a, _, mut c]: Block) -> Option<(Block, usize)> {
+    if (h * c - a * a).abs() <= VANISHING * (1.0 + a * a) {
+        h += PERTURBATION * h.abs().max(1.0);
+        c -= PERTURBATION * c.abs().max(1.0);
+    }
+    let determinant = h * c - a * a;
+    let negative = if determinant < 0.0 { 1 } else { 2 * usize::from(h < 0.0) };
+    determinant.is_normal().then(|| ([c, -a, -a, h].map(|entry| entry / determinant), negative))
+}
