@@ -132,7 +132,8 @@ impl<'a> Checker<'a> {
             Some(unit) => value * unit.size,
             None => value,
         };
-        if !self.in_library(span) && !ty.dimension().is_none() {
+        let is_data = !self.in_library(span) || super::library::is_network(self.sources.name(span.file));
+        if is_data && !ty.dimension().is_none() {
             self.program.literals.push((ty.dimension(), value));
         }
         Typed::new(ExprKind::Number(value), ty, span)

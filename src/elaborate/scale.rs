@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use super::Elaborator;
-use crate::check::program::{Column, SiteKind};
+use crate::check::program::{Column, DeclKind, Expr, ExprKind, SiteKind};
 use crate::units::Dimension;
 
 /// A column's median shows in this many of its cells.
@@ -20,7 +20,8 @@ impl Elaborator<'_> {
         for family in &mut self.model.names.families {
             let dimension = &family.unit.dimension;
             let composed = || dimension.powers().map(|(base, power)| power * bases.get(&base).unwrap_or(&0.0)).sum();
-            family.scale = 10f64.powf(known.get(dimension).copied().unwrap_or_else(composed).round());
+            let squared = || known.get(&dimension.power(0.5)).map(|root| 2.0 * root.round());
+            family.scale = 10f64.powf(known.get(dimension).copied().or_else(squared).unwrap_or_else(composed).round());
         }
     }
 
@@ -35,6 +36,13 @@ impl Elaborator<'_> {
                     let cells = cells.iter().step_by(cells.len().div_ceil(SAMPLES_PER_COLUMN).max(1)).flatten();
                     samples.entry(&self.program.decl(member).unit.dimension).or_default().extend(cells);
                 }
+            }
+        }
+        // Where the data has nothing of a dimension, a default of the library is better than the base unit.
+        for decl in self.program.decls.iter().filter(|decl| decl.owner.is_none()) {
+            if let DeclKind::Input { value: Some(Expr { kind: ExprKind::Number(default), .. }), .. } = decl.kind {
+                let values = samples.entry(&decl.unit.dimension).or_default();
+                values.extend((!values.iter().any(|value| value.is_normal())).then_some(default));
             }
         }
         let medians =
