@@ -125,6 +125,8 @@ impl Checker<'_> {
     fn run(&mut self) {
         let libraries = self.modules.by_file.iter().filter(|(_, module)| module.library);
         self.program.library_files = libraries.map(|(file, _)| *file).collect();
+        self.program.files = self.modules.by_file.keys().copied().collect();
+        self.program.files.sort_unstable();
         self.declare_units();
         let Some(items) = self.declare() else { return };
         self.check_settings();

@@ -39,6 +39,8 @@ pub struct Program {
     pub horizon: Option<Horizon>,
     /// The balances whose dual is asked for.
     pub priced_balances: Vec<DeclId>,
+    /// Every module, in the order read.
+    pub files: Vec<FileId>,
     pub library_files: Vec<FileId>,
     /// The quantities that the user wrote, from which the model's scales are judged.
     pub literals: Vec<(Dimension, f64)>,

@@ -31,6 +31,13 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Show a model, and each step of its reformulation, as mathematics
+    Explain {
+        #[command(flatten)]
+        input: Input,
+        #[arg(long = "as", value_name = "NOTATION", default_value = "text")]
+        notation: Notation,
+    },
     /// Print what the compiler made of a model
     Emit {
         #[command(flatten)]
@@ -81,6 +88,24 @@ pub enum Format {
     Ir,
     /// The kernels, in Cranelift's text form
     Clif,
+    /// CPLEX's LP format: linear rows, integers and a quadratic objective
+    Lp,
+    /// Free MPS, which holds the same
+    Mps,
+    /// The Conic Benchmark Format: cones and integers
+    Cbf,
+    /// AMPL's NL format, which holds any problem
+    Nl,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Notation {
+    /// For a terminal
+    Text,
+    /// With its mathematics in `math` blocks
+    Markdown,
+    /// A whole document, for pdflatex
+    Latex,
 }
 
 fn setting(text: &str) -> Result<Setting, String> {

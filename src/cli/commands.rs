@@ -3,10 +3,11 @@
 use std::path::Path;
 use std::time::Instant;
 
-use super::arguments::{Command, Format, Input, Run};
+use super::arguments::{Command, Input, Run};
 use super::control::Watch;
 use super::files::{self, Disk};
 use super::output;
+use super::show::{emit, explain};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
 use crate::ir::Model;
 use crate::report::{self, Seconds};
@@ -28,6 +29,12 @@ pub fn run(command: Command) -> u8 {
     match command {
         Command::Run(run) => session.solve(&run),
         Command::Check { input, json } => session.check(&input, json),
+        Command::Explain { input, notation } => {
+            let text = session
+                .compile(&input)
+                .and_then(|model| session.or_report(explain(&model, &session.sources, notation)));
+            session.print(text)
+        }
         Command::Emit { input, format } => {
             let text = session.compile(&input).and_then(|model| session.or_report(emit(&model, format)));
             session.print(text)
@@ -105,20 +112,5 @@ impl Session {
     fn print(&self, text: Option<String>) -> u8 {
         output::show(&self.diagnostics, &self.sources);
         text.map_or(Status::Error.exit_code(), |text| output::print(&text, 0))
-    }
-}
-
-fn emit(model: &Model, format: Format) -> Fallible<String> {
-    let (graph, rows, unknowns) = study::kernel_rows(model)?;
-    match format {
-        Format::Clif => crate::kernel::clif(&graph, &rows, &unknowns),
-        Format::Ir => {
-            let system = crate::kernel::System::compile(&graph, &rows, &unknowns, crate::kernel::Derivatives::None)?;
-            let name = |var: crate::ir::Var| {
-                if var.index() < model.variables.len() { model.name_of(var) } else { format!("added{}", var.0) }
-            };
-            let heading = format!("kernels, after presolve: {} rows in {} unknowns", rows.len(), unknowns.len());
-            Ok(format!("{}\n{heading}\n{}", report::listing(model), system.describe(&name)))
-        }
     }
 }

@@ -7,6 +7,7 @@ mod commands;
 mod control;
 mod files;
 mod output;
+mod show;
 
 use std::process::ExitCode;
 

@@ -11,6 +11,7 @@ mod edits;
 mod eval;
 mod instances;
 mod memo;
+mod outline;
 mod read;
 mod reports;
 mod scale;
@@ -140,6 +141,7 @@ impl Elaborator<'_> {
         self.conclude_assertions();
         self.settle_starts();
         self.choose_scales();
+        self.outline();
         Ok(())
     }
 

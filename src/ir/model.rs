@@ -1,7 +1,7 @@
 //! A model after every set, component, step and case has been spelled out.
 
 use super::{Expr, Graph, Names, Origin, Var};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::units::Unit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -141,8 +141,20 @@ pub struct Check {
     pub conditions: Vec<(Expr, Origin)>,
 }
 
+/// What `explain` needs, beside the sources, to show the model as it was written.
+#[derive(Clone, Debug, Default)]
+pub struct Outline {
+    /// The model's own file, and the modules that it uses.
+    pub files: Vec<FileId>,
+    /// The size of each top-level set with no index, by its declaration.
+    pub set_sizes: Vec<(Span, usize)>,
+    /// The inputs whose written value a setting replaced.
+    pub overridden: Vec<String>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Model {
+    pub outline: Outline,
     pub graph: Graph,
     pub names: Names,
     pub variables: Vec<Variable>,

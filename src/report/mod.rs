@@ -1,12 +1,17 @@
-//! Results as text: for a terminal, as JSON, and as CSV tables.
+//! Results as text: for a terminal, as JSON, as CSV tables, as mathematics, and as files for other solvers.
 
 mod csv;
+mod display;
+mod explain;
+mod export;
 mod json;
 mod listing;
 mod table;
 mod terminal;
 
 pub use csv::csv_files;
+pub use explain::{Notation, explain};
+pub use export::{FileFormat, export};
 pub use json::{Seconds, json};
 pub use listing::listing;
 pub use terminal::terminal;
