@@ -5,10 +5,12 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Binary, Expr, FamilyId, Form, Graph, Model, Node, Origin, Problem, Unary, Var, magnitude};
+use crate::ir::{Binary, ConeKind, Expr, Family, FamilyId, Form, Graph, Model, Node, Origin, Problem, Unary, Var};
 
 /// Each round carries a unit across one more added row.
 const ROUNDS: usize = 4;
+/// Nobody chooses a unit in which ordinary values are this large.
+const UNWIELDY: f64 = 1e6;
 
 /// The same problem, with only the rows that constrain anything.
 pub fn in_display_units(model: &Model, problem: &Problem) -> Problem {
@@ -28,11 +30,13 @@ pub fn in_display_units(model: &Model, problem: &Problem) -> Problem {
         (row.form, row.scale) = (restater.form(&row.form, size, size), row.scale / size);
     }
     for cone in &mut shown.cones {
-        let size = sizes.common(problem, &cone.entries);
+        let one = cone.entries.iter().find_map(Form::as_number).filter(|&value| value > 0.0);
+        let is_quadratic = matches!(cone.kind, ConeKind::SecondOrder | ConeKind::Rotated);
+        let size = one.filter(|_| !is_quadratic).unwrap_or_else(|| sizes.common(&cone.entries));
         cone.entries.iter_mut().for_each(|entry| *entry = restater.form(entry, size, size));
     }
     for (weight, form) in &mut shown.squares {
-        let size = sizes.common(problem, std::slice::from_ref(form));
+        let size = sizes.common(std::slice::from_ref(form));
         (*weight, *form) = (*weight * size * size / goal, restater.form(form, size, size));
     }
     for (var, _, value) in shown.pairs.iter_mut().flat_map(|pair| &mut pair.sides) {
@@ -89,7 +93,12 @@ impl Sizes {
     /// The first `declared` families are the model's own.
     fn of(problem: &Problem, declared: usize, goal: f64) -> Sizes {
         let all = problem.names.families.iter().zip((0..).map(FamilyId));
-        let stated = all.filter(|(family, id)| (id.0 as usize) < declared || !family.unit.name.is_empty());
+        // A constraint that names no unit may have got a base unit such as `W^2`, in which its numbers are huge.
+        let is_unwieldy =
+            |family: &Family| !family.text.is_empty() && family.unit.size == 1.0 && family.scale >= UNWIELDY;
+        let stated = all.filter(|(family, id)| {
+            ((id.0 as usize) < declared || !family.unit.name.is_empty()) && !is_unwieldy(family)
+        });
         let mut families: FxHashMap<FamilyId, f64> = stated.map(|(family, id)| (id, family.unit.size)).collect();
         let family = |var: Var| problem.column(var).origin.family;
         let continuous = |form| plain_terms(form).filter(|&var| !problem.column(var).integer).map(family);
@@ -112,10 +121,10 @@ impl Sizes {
         plain_terms(form).next().map(|var| self.columns[var.index()])
     }
 
-    /// One size for forms that must keep their proportions.
-    fn common(&self, problem: &Problem, forms: &[Form]) -> f64 {
-        let largest = || forms.iter().map(|form| magnitude(&problem.columns, form)).fold(0.0, f64::max);
-        forms.iter().find_map(|form| self.plain(form)).unwrap_or_else(|| power_of_ten(largest()))
+    /// One size for forms that must keep their proportions, in which the last has a coefficient of 1.
+    fn common(&self, forms: &[Form]) -> f64 {
+        let term = forms.iter().rev().find_map(|form| form.linear.first());
+        term.map_or(1.0, |&(var, c)| c.abs() * self.columns[var.index()])
     }
 }
 

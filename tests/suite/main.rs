@@ -4,6 +4,8 @@
 
 mod command;
 mod data_files;
+mod explain;
+mod export;
 mod library;
 mod models;
 mod properties;

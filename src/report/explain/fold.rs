@@ -42,7 +42,14 @@ fn coordinates(names: &Names, origin: Origin) -> Vec<(Option<&str>, String)> {
 }
 
 fn members(keys: &IndexSet<&String>) -> Math {
-    abridged(keys.iter().map(|key| word(key)).collect()).fenced(CURLY)
+    let all: Vec<Math> = keys.iter().map(|key| word(key)).collect();
+    let numbers: Vec<i64> = keys.iter().filter_map(|key| key.parse().ok()).collect();
+    let shown = abridged(all.clone());
+    // Dots between numbers would promise every number between.
+    if shown != list(all) && numbers.windows(2).any(|pair| pair[1] - pair[0] != 1) {
+        return phrase([word(&format!("{} of", keys.len())), shown.fenced(CURLY)]);
+    }
+    shown.fenced(CURLY)
 }
 
 impl<'n> Folder<'n> {

@@ -41,7 +41,8 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
 }
 
 fn derivation(model: &Model, stage: &Stage, class: Class) -> Vec<Block> {
-    let problem = in_display_units(model, &stage.problem);
+    let mut problem = in_display_units(model, &stage.problem);
+    parts::number_namesakes(&mut problem);
     let (columns, mut blocks) = (columns_in_use(&problem), Vec::new());
     // Only the last objective is kept, so it is shown once every variable in it has been brought in.
     let last_change = problem.steps.iter().rposition(|step| step.changes_objective);

@@ -1,7 +1,7 @@
 //! A problem's columns, rows, cones and pairs as lines: one for those of one family and one shape.
 
 use indexmap::IndexMap;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::fold::Folder;
 use super::math::*;
@@ -11,6 +11,8 @@ use crate::ir::{Cone, ConeKind, FamilyId, Form, Origin, Pair, Problem, Unary, Va
 
 /// A family with more shapes than this shows these, and a count of the rest.
 const MOST_SHAPES: usize = 4;
+/// A formula that needs more data symbols than this says less than one of its rows does.
+const MOST_SYMBOLS: usize = 6;
 /// Up to this many parts with one origin get a line each, as the pieces of a `max` do. More share a letter.
 const MOST_PIECES: usize = 3;
 
@@ -76,6 +78,21 @@ fn with_squares(problem: &Problem, mut sum: Sum, squares: impl Iterator<Item = (
     sum
 }
 
+/// A pass may give several columns one origin. Each column of such a family gets a number as a further key.
+pub fn number_namesakes(problem: &mut Problem) {
+    let mut seen = FxHashMap::<Origin, usize>::default();
+    let places: Vec<usize> =
+        problem.columns.iter().map(|it| *seen.entry(it.origin).and_modify(|count| *count += 1).or_insert(1)).collect();
+    let crowded: FxHashSet<FamilyId> =
+        seen.iter().filter(|(_, count)| **count > 1).map(|(origin, _)| origin.family).collect();
+    for (column, place) in problem.columns.iter_mut().zip(places).filter(|(it, _)| crowded.contains(&it.origin.family))
+    {
+        let keys = &mut problem.names.keys;
+        keys.push([keys[column.origin.keys as usize].clone(), vec![place.to_string()]].concat());
+        column.origin.keys = keys.len() as u32 - 1;
+    }
+}
+
 /// `columns` are those in use.
 pub fn of_families(problem: &Problem, columns: &[Var], families: &[FamilyId]) -> Vec<Line> {
     let wanted = |origin: Origin| families.contains(&origin.family);
@@ -99,9 +116,11 @@ pub fn of_families(problem: &Problem, columns: &[Var], families: &[FamilyId]) ->
     for ((_, noun), shapes) in &by_family {
         let groups: Vec<Vec<&Part>> = shapes.values().flat_map(|parts| pieces(parts)).collect();
         let shown = if groups.len() > 2 * MOST_SHAPES { MOST_SHAPES } else { groups.len() };
-        lines.extend(groups[..shown].iter().map(|parts| line(problem, parts)));
-        let rest: usize = groups[shown..].iter().map(Vec::len).sum();
-        lines.extend((rest > 0).then(|| Line::new(word(&format!("and {} of other shapes", count_of(rest, noun))))));
+        let folded: Option<Vec<Line>> = groups[..shown].iter().map(|parts| line(problem, parts)).collect();
+        let covered = if folded.is_some() { groups[..shown].iter().map(Vec::len).sum() } else { 1 };
+        lines.extend(folded.unwrap_or_else(|| line(problem, &groups[0][..1]).into_iter().collect()));
+        let rest = groups.iter().map(Vec::len).sum::<usize>() - covered;
+        lines.extend((rest > 0).then(|| Line::new(word(&format!("and {}", count_of(rest, &format!("more {noun}")))))));
     }
     lines
 }
@@ -132,7 +151,8 @@ fn pieces(parts: &[Part]) -> Vec<Vec<&Part>> {
     if pieces.len() > MOST_PIECES { vec![parts.iter().collect()] } else { pieces.into_values().collect() }
 }
 
-fn line(problem: &Problem, parts: &[&Part]) -> Line {
+/// Gives nothing where several parts have too little in common.
+fn line(problem: &Problem, parts: &[&Part]) -> Option<Line> {
     let (Part { origin, kind, sums }, mut folder) = (parts[0], Folder::new(&problem.names));
     let (samples, ranges) = folder.bind(&[(&[], parts.iter().map(|&part| (Some(part.origin), part)).collect())]);
     let count =
@@ -143,11 +163,12 @@ fn line(problem: &Problem, parts: &[&Part]) -> Line {
     let range = (!ranges.is_empty()).then(|| phrase([word("for each"), list(ranges)]));
     let (family, is_column) = (problem.names.family(*origin), matches!(kind, Kind::Column { .. }));
     let label = (!is_column && !family.name.is_empty()).then(|| word(&problem.names.of_family(origin.family)));
-    Line::new(joined(label.into_iter().chain([list([relation].into_iter().chain(range))]), COLON))
+    let line = Line::new(joined(label.into_iter().chain([list([relation].into_iter().chain(range))]), COLON))
         .noting(if is_column { &*family.unit.name } else { "" })
         .noting(if matches!(kind, Kind::Column { integer: true, .. }) { "integer" } else { "" })
         .noting(if parts.len() > 1 { count_of(parts.len(), noun(*kind)) } else { String::new() })
-        .noting(folder.legend.join(", "))
+        .noting(folder.legend.join(", "));
+    (parts.len() == 1 || folder.legend.len() <= MOST_SYMBOLS).then_some(line)
 }
 
 fn relation(kind: Kind, sums: &[Math]) -> Math {

@@ -52,7 +52,7 @@ pub fn model_as_written(model: &Model, sources: &Sources) -> Vec<Block> {
     for (section, title) in SECTIONS {
         let mut lines = board.lines(&statements, None, Some(section));
         if section == Section::Sets {
-            lines.extend(board.components());
+            lines.extend(board.components(&statements));
         }
         add(title.to_owned(), lines);
     }
@@ -96,12 +96,17 @@ impl Board<'_> {
         self.model.names.components.iter().filter(|it| it.name == component).map(|it| it.instances.len()).sum()
     }
 
-    fn components(&self) -> impl Iterator<Item = Line> {
-        self.model.names.components.iter().filter(|it| !it.instances.is_empty()).map(|component| {
-            let keys = (0..component.instances.len() as u32).map(|at| word(&component.key(at))).collect();
-            let members = name(&component.name).related(EQUAL, abridged(keys).fenced(CURLY));
-            Line::new(members).noting(count_of(component.instances.len(), "instance"))
-        })
+    /// Groups are left out: each has an instance for every member, whether or not that leads one.
+    fn components(&self, statements: &[Statement]) -> impl Iterator<Item = Line> {
+        let is_group =
+            |own: &str| statements.iter().any(|it| matches!(&it.kind, Kind::Group { name, .. } if name.text == own));
+        self.model.names.components.iter().filter(move |it| !it.instances.is_empty() && !is_group(&it.name)).map(
+            |component| {
+                let keys = (0..component.instances.len() as u32).map(|at| word(&component.key(at))).collect();
+                let members = name(&component.name).related(EQUAL, abridged(keys).fenced(CURLY));
+                Line::new(members).noting(count_of(component.instances.len(), "instance"))
+            },
+        )
     }
 
     /// Its inputs in one line, and then the rest in the order written.
@@ -128,8 +133,11 @@ impl Board<'_> {
             Kind::For { index, body } => under(phrase([word("for each"), f.range(index)]), body),
             Kind::If { condition, then, otherwise } => {
                 let first = under(phrase([word("if"), f.of(condition)]), then);
-                let heading =
-                    if first.is_empty() { phrase([word("unless"), f.of(condition)]) } else { word("otherwise") };
+                let heading = match &condition.kind {
+                    _ if !first.is_empty() => word("otherwise"),
+                    ast::ExprKind::Not(opposite) => phrase([word("if"), f.of(opposite)]),
+                    _ => phrase([word("unless"), f.of(condition)]),
+                };
                 first.into_iter().chain(under(heading, otherwise)).collect()
             }
             Kind::Stage { name: own, after, body } => {
