@@ -149,6 +149,15 @@ impl Problem {
         Var(self.columns.len() as u32 - 1)
     }
 
+    /// How many rows and cones constrain it.
+    pub fn size(&self) -> usize {
+        self.rows.iter().filter(|row| !row.is_free()).count() + self.cones.len()
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.cones.is_empty() && self.squares.is_empty() && self.is_conic()
+    }
+
     /// Whether every row and the objective are free of atoms.
     pub fn is_conic(&self) -> bool {
         self.objective.is_affine() && self.rows.iter().all(|row| row.form.is_affine())

@@ -1,13 +1,16 @@
 //! Solvers for deterministic problems.
 
 mod complementarity;
+mod conflict;
 mod convex;
 mod newton;
 mod nonlinear;
 mod optimize;
+mod search;
 mod solution;
 
 pub use complementarity::Switch;
+pub use conflict::conflict;
 pub use newton::{Failure, Newton, Workspace};
-pub use optimize::{conflict, optimize, solver_for};
+pub use optimize::{optimize, solver_for};
 pub use solution::{Control, Member, Progress, Solution, Verdict};

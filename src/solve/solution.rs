@@ -72,12 +72,7 @@ pub enum Verdict {
 impl Verdict {
     /// For a solve that ended with nothing to show.
     pub fn unknown(control: &Control) -> Verdict {
-        let reason = match control.should_stop() {
-            true if control.interrupted.load(Ordering::Relaxed) => "the solve was interrupted",
-            true => "the time limit passed",
-            false => "the solver lost accuracy",
-        };
-        Verdict::Unknown(reason.to_owned())
+        Verdict::Unknown(control.stop_reason().unwrap_or("the solver lost accuracy").to_owned())
     }
 }
 

@@ -7,7 +7,7 @@ use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, So
 
 use super::program::{Affine, Program};
 use super::{Answer, Ending, FEASIBILITY};
-use crate::ir::{Bound, ConeKind};
+use crate::ir::ConeKind;
 use crate::solve::Control;
 
 pub const NAME: &str = "Clarabel";
@@ -15,11 +15,11 @@ pub const NAME: &str = "Clarabel";
 /// The tolerance asked for where the values themselves are wanted: in a flat optimum they err far more than the gap.
 pub const FINE: f64 = 1e-12;
 /// The tolerance that is enough for a bound.
-pub const COARSE: f64 = 1e-8;
+pub const COARSE: f64 = 1e-9;
 /// A run that stalls short of its tolerance is still optimal with a gap and a dual residual below this.
 const ACCEPTED: f64 = 1e-7;
-/// A run that ends more accurate than this is not worth another.
-const AMPLE: f64 = 1e-8;
+/// A run that ends within this many times its tolerance is not worth another.
+const AMPLE: f64 = 1e4;
 /// No other entry of `z` is this much larger than one that counts in a proof of infeasibility.
 const CERTIFICATE_RANGE: f64 = 1e7;
 
@@ -27,7 +27,7 @@ const CERTIFICATE_RANGE: f64 = 1e7;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Part {
     Row(usize),
-    Bound(usize, Bound),
+    Bound,
     Cone(usize),
 }
 
@@ -48,14 +48,18 @@ impl Stack {
         for (i, row) in rows.clone().filter(|(_, row)| row.lower == row.upper) {
             stack.push_side(Part::Row(i), &row.terms, row.lower, 1.0);
         }
+        let columns = program.columns.iter().enumerate();
+        for (j, column) in columns.clone().filter(|(_, column)| column.lower == column.upper) {
+            stack.push_side(Part::Bound, &[(j, 1.0)], column.lower, 1.0);
+        }
         let equations = stack.b.len();
         for (i, row) in rows.filter(|(_, row)| row.lower != row.upper) {
             stack.push_side(Part::Row(i), &row.terms, row.lower, 1.0);
             stack.push_side(Part::Row(i), &row.terms, row.upper, -1.0);
         }
-        for (j, column) in program.columns.iter().enumerate() {
-            stack.push_side(Part::Bound(j, Bound::Lower), &[(j, 1.0)], column.lower, 1.0);
-            stack.push_side(Part::Bound(j, Bound::Upper), &[(j, 1.0)], column.upper, -1.0);
+        for (j, column) in columns.filter(|(_, column)| column.lower != column.upper) {
+            stack.push_side(Part::Bound, &[(j, 1.0)], column.lower, 1.0);
+            stack.push_side(Part::Bound, &[(j, 1.0)], column.upper, -1.0);
         }
         stack.cones.push(SupportedConeT::ZeroConeT(equations));
         stack.cones.push(SupportedConeT::NonnegativeConeT(stack.b.len() - equations));
@@ -122,9 +126,8 @@ impl Stack {
     }
 }
 
-/// Solves, and tries again in other ways while the result is in doubt.
-pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
-    let settings = DefaultSettings {
+fn settings(tolerance: f64) -> DefaultSettings<f64> {
+    DefaultSettings {
         verbose: false,
         tol_gap_abs: tolerance,
         tol_gap_rel: tolerance,
@@ -136,13 +139,21 @@ pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
         iterative_refinement_abstol: 1e-14,
         static_regularization_constant: 1e-9,
         ..DefaultSettings::default()
-    };
-    let cautious = DefaultSettings { equilibrate_enable: false, max_step_fraction: 0.9, ..settings.clone() };
+    }
+}
+
+pub fn solve_once(program: &Program, tolerance: f64, control: &Control) -> Answer {
+    run(program, &Stack::of(program), settings(tolerance), control).0
+}
+
+/// Solves, and tries again in other ways while the result is in doubt.
+pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
+    let cautious = DefaultSettings { equilibrate_enable: false, max_step_fraction: 0.9, ..settings(tolerance) };
     let stock = DefaultSettings { verbose: false, max_iter: 500, ..DefaultSettings::default() };
     let stack = Stack::of(program);
-    let (mut best, mut least_error) = run(program, &stack, settings, control);
-    for settings in [cautious, stock] {
-        if least_error <= AMPLE.max(10.0 * tolerance) || control.should_stop() {
+    let (mut best, mut least_error) = run(program, &stack, settings(tolerance), control);
+    for (settings, enough) in [(cautious, ACCEPTED.min(AMPLE * tolerance)), (stock, ACCEPTED)] {
+        if least_error <= enough || control.should_stop() {
             break;
         }
         let (answer, error) = run(program, &stack, settings, control);

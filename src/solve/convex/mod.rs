@@ -1,15 +1,32 @@
 //! Linear, quadratic and conic problems, without their integrality and pairs.
 
+#[cfg(feature = "highs")]
+mod highs;
 mod interior;
+mod linear;
 mod program;
+mod refine;
 mod scaling;
+mod simplex;
+mod warm;
 
+#[cfg(feature = "highs")]
+use self::highs as linear_solver;
+#[cfg(not(feature = "highs"))]
+use self::simplex as linear_solver;
 use interior::Part;
 use program::Program;
+pub use warm::Warm;
 
 use super::solution::Relaxation;
-use super::{Control, Solution, Verdict};
+use super::{Control, Member, Solution, Verdict};
 use crate::ir::Problem;
+
+pub const LINEAR_SOLVER: &str = linear_solver::NAME;
+pub const CONIC_SOLVER: &str = interior::NAME;
+pub const WARM_SOLVER: &str = simplex::NAME;
+/// With more rows than this, one linear program is quicker by the interior-point method than by microlp.
+pub const MOST_SIMPLEX_ROWS: usize = if cfg!(feature = "highs") { usize::MAX } else { 2_000 };
 
 /// The largest scaled violation of a point that is passed on: well inside that of the final check.
 const FEASIBILITY: f64 = 2e-7;
@@ -46,31 +63,44 @@ impl Answer {
     }
 }
 
+/// Solves each relaxation afresh, so its fixed columns are exactly fixed and its scaling is its own.
 pub struct Convex<'p> {
     problem: &'p Problem,
-    tolerance: f64,
+    is_precise: bool,
 }
 
 impl<'p> Convex<'p> {
     /// For an answer that is as accurate as can be.
     pub fn precise(problem: &'p Problem) -> Convex<'p> {
-        Convex { problem, tolerance: interior::FINE }
+        Convex { problem, is_precise: true }
     }
 
-    fn answer(&self, program: &Program, control: &Control) -> Answer {
-        if program.columns.is_empty() {
-            let holds = program.violation(&[]) <= FEASIBILITY;
-            let optimal = Ending::Optimal { x: Vec::new(), duals: Vec::new() };
-            return Answer::of("presolve", if holds { optimal } else { Ending::Infeasible(Vec::new()) });
-        }
-        let mut answer = interior::solve(program, self.tolerance, control);
-        if let Ending::Unbounded(_) = answer.ending {
-            let ending = interior::solve(&program.clone().without_objective(), interior::COARSE, control).ending;
-            if matches!(ending, Ending::Infeasible(_) | Ending::Failed) {
-                answer.ending = ending;
-            }
-        }
-        answer
+    /// For a bound.
+    pub fn quick(problem: &'p Problem) -> Convex<'p> {
+        Convex { problem, is_precise: false }
+    }
+
+    /// The rows and cones that a proof of infeasibility uses, each with its weight. Empty if no proof is found.
+    pub fn certificate(&self, lower: &[f64], upper: &[f64], control: &Control) -> Vec<(Member, f64)> {
+        let Some(program) = Program::of(self.problem, lower, upper) else { return Vec::new() };
+        let program = program.without_objective().scaled();
+        let Ending::Infeasible(parts) = by_interior_point(&program, interior::COARSE, control).ending else {
+            return Vec::new();
+        };
+        let member = |(part, weight)| match part {
+            Part::Row(i) => Some((Member::Row(program.rows[i].source?), weight)),
+            Part::Cone(k) => Some((Member::Cone(k), weight)),
+            Part::Bound => None,
+        };
+        parts.into_iter().filter_map(member).collect()
+    }
+
+    /// HiGHS's best plan for a mixed-integer linear problem and its bound, or its proof that there is none.
+    #[cfg(feature = "highs")]
+    pub fn search_with_highs(&self, lower: &[f64], upper: &[f64], control: &Control) -> Option<Solution> {
+        let program = Program::of(self.problem, lower, upper).filter(Program::is_linear)?.scaled();
+        program.columns.iter().find(|column| column.integer)?;
+        Some(self.solution(&program, highs::search(&program, control)?, control, false))
     }
 
     /// An answer in the problem's numbers.
@@ -106,8 +136,52 @@ impl Relaxation for Convex<'_> {
         let Some(program) = Program::of(self.problem, lower, upper).map(Program::scaled) else {
             return Solution::empty(self.problem, Verdict::Infeasible);
         };
-        self.solution(&program, self.answer(&program, control), control, duals)
+        let (program, answer) = if self.is_precise {
+            precisely(program, control)
+        } else {
+            let answer = by_interior_point(&program, interior::COARSE, control);
+            (program, answer)
+        };
+        self.solution(&program, answer, control, duals)
     }
+}
+
+/// The answer, and the program in whose units it is.
+fn precisely(mut program: Program, control: &Control) -> (Program, Answer) {
+    let wants_vertex = program.is_linear() && !program.columns.is_empty() && program.rows.len() <= MOST_SIMPLEX_ROWS;
+    if wants_vertex && let Some(answer) = linear_solver::solve(&program, control) {
+        return (program, answer);
+    }
+    let mut answer = by_interior_point(&program, interior::FINE, control);
+    if let Some(rescaled) = refine::rescaled_by(&program, &answer) {
+        let second = interior::solve(&rescaled, interior::FINE, control);
+        if let Ending::Optimal { .. } = second.ending {
+            (program, answer) = (rescaled, second);
+        }
+    }
+    if let Ending::Optimal { x, .. } = &mut answer.ending
+        && program.cones.is_empty()
+    {
+        refine::sharpen(&program, x, control);
+    }
+    (program, answer)
+}
+
+fn by_interior_point(program: &Program, tolerance: f64, control: &Control) -> Answer {
+    if program.columns.is_empty() {
+        let holds = program.violation(&[]) <= FEASIBILITY;
+        let optimal = Ending::Optimal { x: Vec::new(), duals: Vec::new() };
+        return Answer::of("presolve", if holds { optimal } else { Ending::Infeasible(Vec::new()) });
+    }
+    let mut answer = interior::solve(program, tolerance, control);
+    // A ray proves nothing until there is a point for it to start from.
+    if let Ending::Unbounded(_) = answer.ending {
+        let ending = interior::solve(&program.clone().without_objective(), interior::COARSE, control).ending;
+        if matches!(ending, Ending::Infeasible(_) | Ending::Failed) {
+            answer.ending = ending;
+        }
+    }
+    answer
 }
 
 fn snap(program: &Program, x: &mut [f64]) {

@@ -1,0 +1,98 @@
+//! HiGHS, for linear and mixed-integer linear programs.
+//!
+//! It cannot be interrupted through its safe interface, so it runs on a thread that an interruption abandons.
+
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::{Duration, Instant};
+
+use highs::{HighsModelStatus, HighsSolutionStatus};
+
+use super::program::Program;
+use super::{Answer, Ending, FEASIBILITY, linear};
+use crate::solve::Control;
+
+pub const NAME: &str = "HiGHS";
+
+/// A first run stops at this gap, so that an interruption of the second has a plan to give.
+const FIRST_GAP: f64 = 0.05;
+/// Tighter than HiGHS's own tolerances, so that answers hold to about 1e-8.
+const TOLERANCE: f64 = 1e-9;
+const POLL: Duration = Duration::from_millis(50);
+
+/// What HiGHS found, with its own name for it.
+struct Run {
+    status: HighsModelStatus,
+    /// With the column that carries the offset.
+    x: Option<Vec<f64>>,
+    duals: Vec<f64>,
+    bound: f64,
+    iterations: usize,
+}
+
+/// Gives an answer only if it is an optimum.
+pub fn solve(program: &Program, control: &Control) -> Option<Answer> {
+    let Run { x, duals, iterations, .. } =
+        run(program, None, None, control).filter(|run| run.status == HighsModelStatus::Optimal)?;
+    let x = x?[..program.columns.len()].to_vec();
+    (program.violation(&x) <= FEASIBILITY)
+        .then(|| Answer { iterations, ..Answer::of(NAME, Ending::Optimal { x, duals }) })
+}
+
+/// The best plan with its bound, or a proof that there is none. Gives nothing if HiGHS has neither.
+pub fn search(program: &Program, control: &Control) -> Option<Answer> {
+    let mut best = run(program, Some(control.gap.max(FIRST_GAP)), None, control)?;
+    if best.status == HighsModelStatus::Infeasible {
+        return Some(Answer::of(NAME, Ending::Infeasible(Vec::new())));
+    }
+    let offset = program.offset / program.objective_unit;
+    let objective = offset + program.objective(best.x.as_ref()?);
+    if objective - best.bound > control.gap * objective.abs() && !control.should_stop() {
+        // Half the gap leaves room for the last solve, with the integers fixed, to move the objective.
+        let second = run(program, Some(control.gap / 2.0), best.x.clone(), control);
+        if let Some(second) = second.filter(|second| second.x.is_some()) {
+            best = Run { bound: second.bound.max(best.bound), ..second };
+        }
+    }
+    let ending = Ending::Feasible { x: best.x?[..program.columns.len()].to_vec(), bound: best.bound - offset };
+    Some(Answer { iterations: best.iterations, ..Answer::of(NAME, ending) })
+}
+
+/// With no gap, integrality is left out.
+fn run(program: &Program, gap: Option<f64>, start: Option<Vec<f64>>, control: &Control) -> Option<Run> {
+    let (sender, receiver) = channel();
+    let (program, deadline) = (program.clone(), control.deadline);
+    std::thread::spawn(move || sender.send(run_here(&program, gap, start.as_deref(), deadline)).is_ok());
+    loop {
+        match receiver.recv_timeout(POLL) {
+            Err(RecvTimeoutError::Timeout) if !control.interrupted.load(Ordering::Relaxed) => {}
+            result => return result.ok()?,
+        }
+    }
+}
+
+fn run_here(program: &Program, gap: Option<f64>, start: Option<&[f64]>, deadline: Option<Instant>) -> Option<Run> {
+    let (model, stated) = linear::model(program, good_lp::highs, gap.is_some());
+    let mut model = model.try_into_inner().ok()?;
+    model.set_option("threads", 1);
+    model.set_option("mip_rel_gap", gap.unwrap_or(0.0));
+    for option in ["primal_feasibility_tolerance", "dual_feasibility_tolerance", "mip_abs_gap"] {
+        model.set_option(option, TOLERANCE);
+    }
+    if let Some(deadline) = deadline {
+        model.set_option("time_limit", deadline.saturating_duration_since(Instant::now()).as_secs_f64());
+    }
+    if start.is_some() {
+        model.try_set_solution(start, None, None, None).ok()?;
+    }
+    let solved = model.try_solve().ok()?;
+    let (solution, mut duals) = (solved.get_solution(), vec![0.0; program.rows.len()]);
+    stated.iter().zip(solution.dual_rows()).for_each(|(&i, dual)| duals[i] += dual);
+    Some(Run {
+        status: solved.status(),
+        x: (solved.primal_solution_status() == HighsSolutionStatus::Feasible).then(|| solution.columns().to_vec()),
+        duals,
+        bound: solved.double_info_value(c"mip_dual_bound").unwrap_or(f64::NEG_INFINITY),
+        iterations: solved.simplex_iteration_count().max(0) as usize,
+    })
+}

@@ -1,0 +1,202 @@
+//! Branch and bound over any relaxation, on integers and on pairs (Land and Doig, 1960; Achterberg, 2007).
+//!
+//! A plan is a point with every such choice made. Each is the result of a solve of the problem as it was given, with
+//! the choices fixed, so it is exact and has duals. A node whose solve fails keeps its parent's bound.
+
+mod branching;
+mod cuts;
+mod domain;
+mod plans;
+mod strengthen;
+mod tree;
+
+use branching::Pseudocosts;
+pub use domain::Bounds;
+use domain::Rows;
+
+use super::convex::{self, Convex, Warm};
+use super::solution::Relaxation;
+use super::{Control, Solution, Verdict};
+use crate::ir::{Form, Pair, Problem};
+
+/// Beyond this many rows, microlp's first solve takes longer than a short search with Clarabel.
+const MOST_WARM_ROWS: usize = 20_000;
+/// With no more rows and cones than this, solves are cheap enough to spend on cuts and on trying out splits.
+const MOST_CHEAP_ROWS: usize = 5_000;
+/// Objectives that differ by this share of their least ordinary term are the same, however near 0 they are.
+const NEGLIGIBLE: f64 = 1e-8;
+/// A search for any plan at all gives up after this many nodes, since with unbounded integers it need not end.
+const MOST_FEASIBILITY_NODES: usize = 10_000;
+
+struct Search<'a> {
+    problem: &'a Problem,
+    /// The pairs that the relaxation leaves to the search.
+    pairs: &'a [Pair],
+    integers: Vec<usize>,
+    rows: Rows,
+    costs: Vec<f64>,
+    /// By column, whether anything but linear rows and the linear objective reads it.
+    is_curved: Vec<bool>,
+    relaxation: Box<dyn Relaxation + 'a>,
+    /// What solves for a plan, if not the relaxation.
+    exact: Option<Box<dyn Relaxation + 'a>>,
+    is_convex: bool,
+    is_warm: bool,
+    is_cheap: bool,
+    wants_duals: bool,
+    control: &'a Control,
+    quiet: Control,
+    negligible: f64,
+    pseudocosts: Pseudocosts,
+    best: Option<Solution>,
+    ray: Option<Solution>,
+    least_violation: Option<Vec<f64>>,
+    nodes: usize,
+    solves: usize,
+    heuristic_solves: usize,
+    iterations: usize,
+}
+
+fn is_warm(problem: &Problem) -> bool {
+    problem.is_linear() && problem.size() <= MOST_WARM_ROWS
+}
+
+/// The name of what solves the relaxations of a problem without atoms.
+pub fn relaxation_solver(problem: &Problem) -> &'static str {
+    if is_warm(problem) { convex::WARM_SOLVER } else { convex::CONIC_SOLVER }
+}
+
+fn convex_relaxation<'p>(problem: &'p Problem, bounds: &Bounds, control: &Control) -> Box<dyn Relaxation + 'p> {
+    match is_warm(problem).then(|| Warm::new(problem, &bounds.lower, &bounds.upper, control)).flatten() {
+        Some(warm) => Box::new(warm),
+        None => Box::new(Convex::quick(problem)),
+    }
+}
+
+/// The best plan of a problem without atoms within `bounds`, as far as `most_nodes` reach.
+pub fn convex(problem: &Problem, bounds: &Bounds, most_nodes: usize, control: &Control, duals: bool) -> Solution {
+    let Some(root) = Rows::of(problem).domain(bounds) else { return Solution::empty(problem, Verdict::Infeasible) };
+    let has_integers = problem.columns.iter().any(|column| column.integer);
+    let strong = strengthen::strengthened(problem, &root, has_integers && problem.size() <= MOST_CHEAP_ROWS, control);
+    let mut search = Search::new(&strong, convex_relaxation(&strong, &root.stated, control), control, duals);
+    search.exact = Some(Box::new(Convex::precise(problem)));
+    let bound = search.explore(&root, most_nodes, true);
+    search.conclude(bound, relaxation_solver(problem))
+}
+
+/// The best plan that local solves of a problem with atoms lead to. The relaxation sees to the pairs.
+pub fn local(problem: &Problem, relaxation: impl Relaxation, solver: &str, control: &Control, duals: bool) -> Solution {
+    let (mut search, bounds) = (Search::new(problem, Box::new(relaxation), control, duals), Bounds::of(problem));
+    let Some(root) = search.rows.domain(&bounds) else {
+        let nearest = search.relaxation.solve(&bounds.lower, &bounds.upper, None, control, false);
+        search.least_violation = Some(nearest.x);
+        return search.conclude(f64::INFINITY, solver);
+    };
+    let bound = search.explore(&root, usize::MAX, true);
+    search.conclude(bound, solver)
+}
+
+/// Whether there is any plan within `bounds`.
+fn any_plan(problem: &Problem, bounds: &Bounds, control: &Control) -> Verdict {
+    let aimless = Problem { objective: Form::default(), squares: Vec::new(), ..problem.clone() };
+    convex(&aimless, bounds, MOST_FEASIBILITY_NODES, control, false).verdict
+}
+
+/// Whether a bound is close enough to an objective to call that optimal.
+pub fn is_within_gap(objective: f64, bound: f64, gap: f64, negligible: f64) -> bool {
+    objective - bound <= (gap * objective.abs()).max(negligible)
+}
+
+/// A difference in the objective that means nothing.
+pub fn negligible(problem: &Problem) -> f64 {
+    let ordinary = |&(var, c): &(crate::ir::Var, f64)| {
+        let column = problem.column(var);
+        c.abs() * column.scale.min(column.lower.abs().max(column.upper.abs()))
+    };
+    let size = |form: &Form| form.linear.iter().map(ordinary).filter(|&size| size > 0.0).reduce(f64::min);
+    let squares = problem.squares.iter().filter_map(|(weight, form)| Some(weight * size(form)?.powi(2)));
+    NEGLIGIBLE * squares.chain(size(&problem.objective)).reduce(f64::min).unwrap_or(0.0)
+}
+
+fn curved_columns(problem: &Problem) -> Vec<bool> {
+    let rows = problem.rows.iter().map(|row| &row.form).filter(|form| !form.is_affine());
+    let atoms = rows.clone().chain([&problem.objective]).flat_map(Form::live_atoms).map(|(atom, _)| atom);
+    let mut is_curved = problem.graph.reads(atoms, problem.columns.len());
+    let entries = problem.cones.iter().flat_map(|cone| &cone.entries);
+    for form in rows.chain(entries).chain(problem.squares.iter().map(|(_, form)| form)) {
+        form.linear.iter().for_each(|(var, _)| is_curved[var.index()] = true);
+    }
+    is_curved
+}
+
+impl<'a> Search<'a> {
+    fn new(problem: &'a Problem, relaxation: Box<dyn Relaxation + 'a>, control: &'a Control, duals: bool) -> Self {
+        let (width, is_convex) = (problem.columns.len(), problem.is_conic());
+        let mut costs = vec![0.0; width];
+        problem.objective.linear.iter().for_each(|&(var, cost)| costs[var.index()] = cost);
+        Search {
+            problem,
+            pairs: if is_convex { &problem.pairs } else { &[] },
+            integers: (0..width).filter(|&j| problem.columns[j].integer).collect(),
+            rows: Rows::of(problem),
+            costs,
+            is_curved: curved_columns(problem),
+            relaxation,
+            exact: None,
+            is_convex,
+            is_warm: is_warm(problem),
+            is_cheap: is_warm(problem) || is_convex && problem.size() <= MOST_CHEAP_ROWS,
+            wants_duals: duals,
+            control,
+            quiet: control.quiet(),
+            negligible: negligible(problem),
+            pseudocosts: Pseudocosts::new(width + problem.pairs.len()),
+            best: None,
+            ray: None,
+            least_violation: None,
+            nodes: 0,
+            solves: 0,
+            heuristic_solves: 0,
+            iterations: 0,
+        }
+    }
+
+    fn relax(&mut self, domain: &domain::Domain, start: Option<&[f64]>) -> Solution {
+        let mut solution = self.relaxation.solve(&domain.stated.lower, &domain.stated.upper, start, &self.quiet, false);
+        solution.bound = match solution.verdict {
+            Verdict::Optimal => solution.objective,
+            Verdict::Infeasible => f64::INFINITY,
+            _ => f64::NEG_INFINITY,
+        };
+        (self.solves, self.iterations) = (self.solves + 1, self.iterations + solution.iterations);
+        solution
+    }
+
+    fn best_objective(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.objective)
+    }
+
+    /// Whether nothing under this bound can beat the best plan by more than the gap.
+    fn is_hopeless(&self, bound: f64) -> bool {
+        let is_near = |best: &Solution| is_within_gap(best.objective, bound, self.control.gap, self.negligible);
+        bound == f64::INFINITY || self.best.as_ref().is_some_and(is_near)
+    }
+
+    fn conclude(self, bound: f64, solver: &str) -> Solution {
+        let is_proved = self.is_hopeless(bound);
+        let solution = match (self.ray, self.best) {
+            (Some(ray), _) => ray,
+            (None, Some(best)) => {
+                let verdict = if is_proved { Verdict::Optimal } else { Verdict::Feasible };
+                Solution { verdict, bound: bound.min(best.objective), ..best }
+            }
+            (None, None) if is_proved => {
+                let empty = Solution::empty(self.problem, Verdict::Infeasible);
+                Solution { x: self.least_violation.unwrap_or(empty.x), ..empty }
+            }
+            (None, None) => Solution { bound, ..Solution::empty(self.problem, Verdict::unknown(self.control)) },
+        };
+        let solver = format!("{solver} in branch and bound");
+        Solution { solver, iterations: self.iterations, nodes: self.nodes, ..solution }
+    }
+}

@@ -1,0 +1,140 @@
+//! Good plans early: rounding, diving, and a search near the best plan (RINS: Danna, Rothberg and Le Pape, 2005).
+
+use super::Search;
+use super::branching::{Split, split_integer, violation};
+use super::domain::{Change, Domain, INTEGRALITY, ROW_SLACK};
+use crate::solve::{Solution, Verdict};
+
+/// A dive fixes one in this many of the remaining splits at each solve, where solves are cheap and where they are not.
+const DIVE_STRIDES: [usize; 2] = [10, 2];
+/// Rounding gives up after this many choices that the rows refuse.
+const MOST_REFUSALS: usize = 20;
+/// A neighbourhood is searched only if this share of the integers is fixed in it.
+const LEAST_FIXED: f64 = 0.5;
+const NEIGHBOURHOOD_NODES: usize = 200;
+
+fn is_whole(x: f64) -> bool {
+    (x - x.round()).abs() <= INTEGRALITY
+}
+
+impl Search<'_> {
+    /// How far the linear rows would be broken if column `j` alone moved to `value`, in units of that column.
+    fn damage(&self, x: &[f64], j: usize, value: f64) -> f64 {
+        let harmed = self.rows.readers[j].iter().filter(|&&(_, a)| a * (value - x[j]) > 0.0);
+        let excess = |&(i, a): &(usize, f64)| self.rows.sides[i].excess(x).min(0.0) / a.abs() + (value - x[j]).abs();
+        harmed.map(excess).filter(|&excess| excess > 10.0 * ROW_SLACK).sum()
+    }
+
+    /// The whole numbers on either side of `x[j]`: first that which the rows prefer, or else the cost, or else nearness.
+    fn roundings(&self, x: &[f64], j: usize) -> [f64; 2] {
+        let (near, far) = (x[j].round(), x[j].round() + (x[j] - x[j].round()).signum());
+        let merit = |value: f64| (self.damage(x, j, value), self.costs[j] * value);
+        if !is_whole(x[j]) && merit(far) < merit(near) { [far, near] } else { [near, far] }
+    }
+
+    /// The splits that `x` needs. An integer that can be rounded with no effect on anything else needs none.
+    pub(super) fn needed_splits(&self, domain: &Domain, x: &[f64]) -> Vec<Split> {
+        let is_idle = |j: usize| {
+            self.costs[j] == 0.0
+                && !self.is_curved[j]
+                && [x[j].floor(), x[j].ceil()].into_iter().any(|value| self.damage(x, j, value) == 0.0)
+        };
+        let fractional = self.integers.iter().filter(|&&j| !is_whole(x[j]) && !is_idle(j));
+        fractional.map(|&j| split_integer(j, x[j], x[j].floor())).chain(self.broken_pairs(domain, x)).collect()
+    }
+
+    /// Makes each choice in turn, the surest first, and solves for the rest.
+    pub(super) fn round(&mut self, domain: &Domain, x: &[f64]) {
+        let mut order = self.integers.clone();
+        order.sort_by(|&a, &b| (x[a] - x[a].round()).abs().total_cmp(&(x[b] - x[b].round()).abs()));
+        let integers = order.into_iter().map(|j| self.roundings(x, j).map(|value| Change::fix(j, value)));
+        let pairs = self.open_pairs(domain, x).map(|split| nearer_first(&split));
+        let choices: Vec<[Change; 2]> = integers.chain(pairs).collect();
+        if let Some(plan) = self.decide(domain, &choices) {
+            self.try_plan(&plan, x);
+        }
+    }
+
+    /// Takes the first of each choice, or the second where the rows refuse it.
+    fn decide(&self, domain: &Domain, choices: &[[Change; 2]]) -> Option<Domain> {
+        let (mut decided, mut taken, mut refusals) = (domain.clone(), Vec::new(), 0);
+        for &[first, second] in choices {
+            let (j, lower, upper) = (first.column, &decided.stated.lower, &decided.stated.upper);
+            let change = if self.rows.integer[j] && first.lower == first.upper && first.column == second.column {
+                Change::fix(j, first.lower.clamp(lower[j], upper[j]))
+            } else {
+                first
+            };
+            if self.rows.narrow(&mut decided, &[change]) {
+                taken.push(change);
+            } else {
+                refusals += 1;
+                taken.push(second);
+                decided = self.rows.narrowed(domain, &taken).filter(|_| refusals <= MOST_REFUSALS)?;
+            }
+        }
+        Some(decided)
+    }
+
+    /// Makes the surest few choices and solves again, until rounding is all that is left.
+    pub(super) fn dive(&mut self, mut domain: Domain, mut node: Solution) -> Option<()> {
+        let stride = DIVE_STRIDES[usize::from(!self.is_cheap)];
+        while !self.control.should_stop() {
+            let mut splits = self.needed_splits(&domain, &node.x);
+            if splits.is_empty() {
+                self.round(&domain, &node.x);
+                return Some(());
+            }
+            // Switching something on decides more than switching it off, and less often leads nowhere.
+            let is_pair = |split: &Split| split[0].change.column != split[1].change.column;
+            let doubt = |split: &Split| if is_pair(split) { violation(split) } else { split[1].distance };
+            splits.sort_by(|a, b| doubt(a).total_cmp(&doubt(b)));
+            let choice =
+                |split: &Split| if is_pair(split) { nearer_first(split) } else { [split[1].change, split[0].change] };
+            let choices: Vec<[Change; 2]> = splits.iter().take(splits.len().div_ceil(stride)).map(choice).collect();
+            let [first, second] = choices[0];
+            let attempts = [&choices[..], &[[first, second]], &[[second, first]]];
+            (domain, node) = attempts.into_iter().skip(usize::from(choices.len() == 1)).find_map(|choices| {
+                let deeper = self.decide(&domain, choices)?;
+                let child = self.relax(&deeper, Some(&node.x));
+                (child.verdict == Verdict::Optimal && !self.is_hopeless(child.bound)).then_some((deeper, child))
+            })?;
+        }
+        None
+    }
+
+    /// Fixes the integers on which `x` and the best plan agree, and searches the rest for a short while.
+    pub(super) fn search_nearby(&mut self, root: &Domain, x: &[f64]) {
+        let Some(best) = &self.best else { return };
+        let agreed = self.integers.iter().filter(|&&j| (x[j] - best.x[j]).abs() <= INTEGRALITY);
+        let fixings: Vec<Change> = agreed.map(|&j| Change::fix(j, best.x[j])).collect();
+        if fixings.len() as f64 >= LEAST_FIXED * self.integers.len() as f64
+            && let Some(neighbourhood) = self.rows.narrowed(root, &fixings)
+        {
+            self.explore(&neighbourhood, NEIGHBOURHOOD_NODES, false);
+        }
+    }
+
+    /// Solves with every choice made, and keeps the result if it is the best so far. Gives a bound for that plan.
+    pub(super) fn try_plan(&mut self, plan: &Domain, start: &[f64]) -> f64 {
+        // The warm solve is far the cheaper, and most plans are no better than the best.
+        if self.is_warm && self.relax(plan, Some(start)).bound >= self.best_objective() {
+            return self.best_objective();
+        }
+        let solver = self.exact.as_mut().unwrap_or(&mut self.relaxation);
+        let solution = solver.solve(&plan.stated.lower, &plan.stated.upper, Some(start), &self.quiet, self.wants_duals);
+        self.iterations += solution.iterations;
+        let bound = solution.bound;
+        if matches!(solution.verdict, Verdict::Optimal | Verdict::Feasible)
+            && solution.objective < self.best_objective()
+        {
+            self.best = Some(solution);
+        }
+        bound
+    }
+}
+
+fn nearer_first(split: &Split) -> [Change; 2] {
+    let nearer = usize::from(split[1].distance < split[0].distance);
+    [split[nearer].change, split[1 - nearer].change]
+}
