@@ -1,17 +1,25 @@
 //! Sends a problem to the solver for its class.
 
-use super::convex::{CONIC_SOLVER, Convex, LINEAR_SOLVER, MOST_SIMPLEX_ROWS};
+use super::convex::{CONIC_SOLVER, Convex, LINEAR_SOLVER, SIMPLEX_ROWS};
+use super::nonlinear::Nonlinear;
 use super::search::{self, Bounds};
 use super::solution::Relaxation;
 use super::{Control, Solution};
-use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::diagnostic::Fallible;
 use crate::ir::Problem;
+
+const LOCAL_SOLVER: &str = "POUNCE";
 
 /// Duals come only with a point whose last solve, with any integers and pairs held, reached its optimum.
 pub fn optimize(problem: &Problem, control: &Control, duals: bool) -> Fallible<Solution> {
     let bounds = Bounds::of(problem);
     if !problem.is_conic() {
-        return Diagnostic::error(Code::Unsupported, "nonlinear optimisation is not supported yet").fail();
+        let mut nonlinear = Nonlinear::new(problem)?;
+        return Ok(if has_integers(problem) {
+            search::local(problem, nonlinear, LOCAL_SOLVER, control, duals)
+        } else {
+            nonlinear.solve(&bounds.lower, &bounds.upper, None, control, duals)
+        });
     }
     if !has_integers(problem) && problem.pairs.is_empty() {
         return Ok(Convex::precise(problem).solve(&bounds.lower, &bounds.upper, None, control, duals));
@@ -63,11 +71,12 @@ fn with_highs(problem: &Problem, bounds: &Bounds, control: &Control, duals: bool
 pub fn solver_for(problem: &Problem) -> (String, String) {
     let is_discrete = has_integers(problem) || problem.is_conic() && !problem.pairs.is_empty();
     let (name, reason) = match problem {
-        _ if !problem.is_conic() && is_discrete => {
-            ("POUNCE", "The problem is not known to be convex, so the bounds that guide the search are local optima.")
-        }
+        _ if !problem.is_conic() && is_discrete => (
+            LOCAL_SOLVER,
+            "The problem is not known to be convex, so the bounds that guide the search are local optima.",
+        ),
         _ if !problem.is_conic() => {
-            ("POUNCE", "The problem is not known to be convex, so an interior-point method finds a local optimum.")
+            (LOCAL_SOLVER, "The problem is not known to be convex, so an interior-point method finds a local optimum.")
         }
         _ if is_discrete && suits_highs(problem) => {
             return (
@@ -79,7 +88,7 @@ pub fn solver_for(problem: &Problem) -> (String, String) {
             search::relaxation_solver(problem),
             "The problem is convex but for its discrete choices, so a search over them proves a global optimum.",
         ),
-        _ if problem.is_linear() && problem.size() <= MOST_SIMPLEX_ROWS => {
+        _ if problem.is_linear() && problem.size() < SIMPLEX_ROWS => {
             (LINEAR_SOLVER, "The problem is linear, so the simplex method finds a global optimum at a vertex.")
         }
         _ if problem.is_linear() => (

@@ -4,6 +4,7 @@
 
 mod command;
 mod data_files;
+mod enumeration;
 mod explain;
 mod export;
 mod library;

@@ -142,40 +142,40 @@ fn settings(tolerance: f64) -> DefaultSettings<f64> {
     }
 }
 
-pub fn solve_once(program: &Program, tolerance: f64, control: &Control) -> Answer {
-    run(program, &Stack::of(program), settings(tolerance), control).0
+pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
+    run(program, settings(tolerance), control)
 }
 
-/// Solves, and tries again in other ways while the result is in doubt.
-pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
+/// The error at which a run is not worth another.
+pub fn enough(tolerance: f64) -> f64 {
+    ACCEPTED.min(AMPLE * tolerance)
+}
+
+/// Tries again in other ways for as long as the best answer is in doubt.
+pub fn improve(program: &Program, mut best: Answer, tolerance: f64, control: &Control) -> Answer {
     let cautious = DefaultSettings { equilibrate_enable: false, max_step_fraction: 0.9, ..settings(tolerance) };
     let stock = DefaultSettings { verbose: false, max_iter: 500, ..DefaultSettings::default() };
-    let stack = Stack::of(program);
-    let (mut best, mut least_error) = run(program, &stack, settings(tolerance), control);
-    for (settings, enough) in [(cautious, ACCEPTED.min(AMPLE * tolerance)), (stock, ACCEPTED)] {
-        if least_error <= enough || control.should_stop() {
+    for (settings, enough) in [(cautious, enough(tolerance)), (stock, ACCEPTED)] {
+        if best.error <= enough || control.should_stop() {
             break;
         }
-        let (answer, error) = run(program, &stack, settings, control);
+        let answer = run(program, settings, control);
         let iterations = best.iterations + answer.iterations;
-        if error < least_error {
-            (best, least_error) = (answer, error);
-        }
-        best.iterations = iterations;
+        best = Answer { iterations, ..if answer.error < best.error { answer } else { best } };
     }
     best
 }
 
-/// One run, and how far its result may be from the truth.
-fn run(program: &Program, stack: &Stack, settings: DefaultSettings<f64>, control: &Control) -> (Answer, f64) {
-    let (width, (rows, columns, values)) = (program.columns.len(), stack.triplets.clone());
+fn run(program: &Program, settings: DefaultSettings<f64>, control: &Control) -> Answer {
+    let (width, mut stack) = (program.columns.len(), Stack::of(program));
+    let (rows, columns, values) = std::mem::take(&mut stack.triplets);
     let a = CscMatrix::new_from_triplets(stack.b.len(), width, rows, columns, values);
     let curved: Vec<usize> = (0..width).filter(|&j| program.columns[j].curvature != 0.0).collect();
     let curvatures = curved.iter().map(|&j| program.columns[j].curvature).collect();
     let p = CscMatrix::new_from_triplets(width, width, curved.clone(), curved, curvatures);
     let q: Vec<f64> = program.columns.iter().map(|column| column.cost).collect();
     let Ok(mut solver) = DefaultSolver::new(&p, &q, &a, &stack.b, &stack.cones, settings) else {
-        return (Answer::of(NAME, Ending::Failed), f64::INFINITY);
+        return Answer { error: f64::INFINITY, ..Answer::of(NAME, Ending::Failed(Vec::new())) };
     };
     let limits = control.clone();
     solver.set_termination_callback(move |_: &DefaultInfo<f64>| limits.should_stop());
@@ -191,7 +191,7 @@ fn run(program: &Program, stack: &Stack, settings: DefaultSettings<f64>, control
             let gap = (result.obj_val - result.obj_val_dual).abs() / result.obj_val.abs().max(1.0);
             let doubt = if gap.is_nan() { f64::MAX } else { gap.max(result.r_dual) };
             if violation > FEASIBILITY {
-                (Ending::Failed, f64::INFINITY)
+                (Ending::Failed(result.x), f64::INFINITY)
             } else if doubt > ACCEPTED {
                 (Ending::Feasible { x: result.x, bound: f64::NEG_INFINITY }, doubt.max(3.0 * ACCEPTED))
             } else {
@@ -200,5 +200,5 @@ fn run(program: &Program, stack: &Stack, settings: DefaultSettings<f64>, control
             }
         }
     };
-    (Answer { iterations: result.iterations as usize, ..Answer::of(NAME, ending) }, error)
+    Answer { ending, solver: NAME, iterations: result.iterations as usize, error }
 }

@@ -25,8 +25,8 @@ use crate::ir::Problem;
 pub const LINEAR_SOLVER: &str = linear_solver::NAME;
 pub const CONIC_SOLVER: &str = interior::NAME;
 pub const WARM_SOLVER: &str = simplex::NAME;
-/// With more rows than this, one linear program is quicker by the interior-point method than by microlp.
-pub const MOST_SIMPLEX_ROWS: usize = if cfg!(feature = "highs") { usize::MAX } else { 2_000 };
+/// From this many rows, one linear program is quicker by the interior-point method than by microlp.
+pub const SIMPLEX_ROWS: usize = if cfg!(feature = "highs") { usize::MAX } else { 2_000 };
 
 /// The largest scaled violation of a point that is passed on: well inside that of the final check.
 const FEASIBILITY: f64 = 2e-7;
@@ -48,18 +48,21 @@ enum Ending {
     Infeasible(Vec<(Part, f64)>),
     /// A direction in which the objective falls without end, if there is any point to start from.
     Unbounded(Vec<f64>),
-    Failed,
+    /// With the last point that was tried, if any.
+    Failed(Vec<f64>),
 }
 
 struct Answer {
     ending: Ending,
     solver: &'static str,
     iterations: usize,
+    /// About how far it may be from the truth.
+    error: f64,
 }
 
 impl Answer {
     fn of(solver: &'static str, ending: Ending) -> Answer {
-        Answer { ending, solver, iterations: 0 }
+        Answer { ending, solver, iterations: 0, error: 0.0 }
     }
 }
 
@@ -83,8 +86,8 @@ impl<'p> Convex<'p> {
     /// The rows and cones that a proof of infeasibility uses, each with its weight. Empty if no proof is found.
     pub fn certificate(&self, lower: &[f64], upper: &[f64], control: &Control) -> Vec<(Member, f64)> {
         let Some(program) = Program::of(self.problem, lower, upper) else { return Vec::new() };
-        let program = program.without_objective().scaled();
-        let Ending::Infeasible(parts) = by_interior_point(&program, interior::COARSE, control).ending else {
+        let mut program = program.without_objective().scaled();
+        let Ending::Infeasible(parts) = by_interior_point(&mut program, interior::COARSE, control).ending else {
             return Vec::new();
         };
         let member = |(part, weight)| match part {
@@ -125,59 +128,66 @@ impl<'p> Convex<'p> {
             Ending::Unbounded(ray) => {
                 Solution { x: program.direction(&clean(ray)), ..Solution::empty(self.problem, Verdict::Unbounded) }
             }
-            Ending::Failed => Solution::empty(self.problem, Verdict::unknown(control)),
+            Ending::Failed(_) => Solution::empty(self.problem, Verdict::unknown(control)),
         };
         Solution { solver: answer.solver.to_owned(), iterations: answer.iterations, ..solution }
     }
 }
 
 impl Relaxation for Convex<'_> {
-    fn solve(&mut self, lower: &[f64], upper: &[f64], _: Option<&[f64]>, control: &Control, duals: bool) -> Solution {
-        let Some(program) = Program::of(self.problem, lower, upper).map(Program::scaled) else {
+    fn solve(
+        &mut self,
+        lower: &[f64],
+        upper: &[f64],
+        start: Option<&[f64]>,
+        control: &Control,
+        duals: bool,
+    ) -> Solution {
+        let Some(mut program) = Program::of(self.problem, lower, upper).map(Program::scaled) else {
             return Solution::empty(self.problem, Verdict::Infeasible);
         };
-        let (program, answer) = if self.is_precise {
-            precisely(program, control)
+        if let Some(start) = start {
+            program = program.scaled_near(start);
+        }
+        let answer = if self.is_precise {
+            precisely(&mut program, control)
         } else {
-            let answer = by_interior_point(&program, interior::COARSE, control);
-            (program, answer)
+            by_interior_point(&mut program, interior::COARSE, control)
         };
         self.solution(&program, answer, control, duals)
     }
 }
 
-/// The answer, and the program in whose units it is.
-fn precisely(mut program: Program, control: &Control) -> (Program, Answer) {
-    let wants_vertex = program.is_linear() && !program.columns.is_empty() && program.rows.len() <= MOST_SIMPLEX_ROWS;
-    if wants_vertex && let Some(answer) = linear_solver::solve(&program, control) {
-        return (program, answer);
+fn precisely(program: &mut Program, control: &Control) -> Answer {
+    let wants_vertex = program.is_linear() && program.rows.len() < SIMPLEX_ROWS;
+    if wants_vertex
+        && !program.columns.is_empty()
+        && let Some(answer) = linear_solver::solve(program, control)
+    {
+        return answer;
     }
-    let mut answer = by_interior_point(&program, interior::FINE, control);
-    if let Some(rescaled) = refine::rescaled_by(&program, &answer) {
-        let second = interior::solve(&rescaled, interior::FINE, control);
-        if let Ending::Optimal { .. } = second.ending {
-            (program, answer) = (rescaled, second);
-        }
-    }
+    let mut answer = by_interior_point(program, interior::FINE, control);
     if let Ending::Optimal { x, .. } = &mut answer.ending
         && program.cones.is_empty()
     {
-        refine::sharpen(&program, x, control);
+        refine::sharpen(program, x, control);
     }
-    (program, answer)
+    answer
 }
 
-fn by_interior_point(program: &Program, tolerance: f64, control: &Control) -> Answer {
+/// It may leave the program in other units, which are those of the answer.
+fn by_interior_point(program: &mut Program, tolerance: f64, control: &Control) -> Answer {
     if program.columns.is_empty() {
         let holds = program.violation(&[]) <= FEASIBILITY;
         let optimal = Ending::Optimal { x: Vec::new(), duals: Vec::new() };
         return Answer::of("presolve", if holds { optimal } else { Ending::Infeasible(Vec::new()) });
     }
-    let mut answer = interior::solve(program, tolerance, control);
+    let mut answer = refine::solve_in_good_units(program, tolerance, control);
     // A ray proves nothing until there is a point for it to start from.
     if let Ending::Unbounded(_) = answer.ending {
-        let ending = interior::solve(&program.clone().without_objective(), interior::COARSE, control).ending;
-        if matches!(ending, Ending::Infeasible(_) | Ending::Failed) {
+        let ending =
+            refine::solve_in_good_units(&mut program.clone().without_objective(), interior::COARSE, control).ending;
+        if matches!(ending, Ending::Infeasible(_) | Ending::Failed(_)) {
             answer.ending = ending;
         }
     }

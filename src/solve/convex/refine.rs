@@ -4,20 +4,40 @@ use super::program::{Program, dot};
 use super::{Answer, Ending, interior};
 use crate::solve::Control;
 
-/// Scaled values beyond this, or all below its inverse, show that the units were guessed badly.
-const WELL_SCALED: f64 = 1e3;
+/// Scaled values beyond this, or all below the other, show that the units were guessed badly.
+const LARGE: f64 = 8.0;
+const SMALL: f64 = 1e-3;
 /// A constraint that is active with a dual of 0 keeps a slack near the root of the gap, which is in this range.
 const AMBIGUOUS: std::ops::Range<f64> = 1e-9..1e-4;
 /// Two objectives this close, relative above 1, are the same.
 const SAME_OBJECTIVE: f64 = 1e-11;
 
-/// The program in the units that an answer suggests, if they are far from its own.
-pub fn rescaled_by(program: &Program, answer: &Answer) -> Option<Program> {
-    let (Ending::Optimal { x, .. } | Ending::Feasible { x, .. }) = &answer.ending else { return None };
+/// Solves, and does so again in the units that the answer suggests if its own cost it accuracy.
+pub fn solve_in_good_units(program: &mut Program, tolerance: f64, control: &Control) -> Answer {
+    let mut answer = interior::solve(program, tolerance, control);
+    if let Some(rescaled) = rescaled_by(program, &answer, interior::enough(tolerance)) {
+        let second = interior::solve(&rescaled, tolerance, control);
+        if second.error <= answer.error.max(interior::enough(interior::COARSE)) {
+            (*program, answer) = (rescaled, Answer { iterations: answer.iterations + second.iterations, ..second });
+        }
+    }
+    interior::improve(program, answer, tolerance, control)
+}
+
+fn rescaled_by(program: &Program, answer: &Answer, enough: f64) -> Option<Program> {
+    let (Ending::Optimal { x, .. } | Ending::Feasible { x, .. } | Ending::Failed(x)) = &answer.ending else {
+        return None;
+    };
     let largest = x.iter().fold(0.0, |largest, x| x.abs().max(largest));
+    let is_small = (AMBIGUOUS.start..SMALL).contains(&largest) && answer.error <= enough;
+    if !is_small && largest <= LARGE {
+        return None;
+    }
     let sizes: Vec<f64> = x.iter().map(|x| x.abs().max(largest.min(1.0))).collect();
-    let is_off = largest > WELL_SCALED || (AMBIGUOUS.start..1.0 / WELL_SCALED).contains(&largest);
-    is_off.then(|| program.clone().rescaled(&sizes))
+    let rescaled = program.clone().rescaled(&sizes);
+    let units = program.columns.iter().zip(&rescaled.columns).map(|(old, new)| old.unit / new.unit);
+    let x: Vec<f64> = x.iter().zip(units).map(|(x, ratio)| x * ratio).collect();
+    (is_small || answer.error.max(rescaled.violation(&x)) > enough).then_some(rescaled)
 }
 
 /// Moves an optimum onto the constraints that it almost meets, if that costs nothing.
@@ -33,7 +53,7 @@ pub fn sharpen(program: &Program, x: &mut Vec<f64>, control: &Control) {
     held.rows.iter_mut().for_each(|row| hold(dot(&row.terms, x), &mut row.lower, &mut row.upper));
     let objective = program.objective(x);
     if changed
-        && let Ending::Optimal { x: sharp, .. } = interior::solve_once(&held, interior::FINE, control).ending
+        && let Ending::Optimal { x: sharp, .. } = interior::solve(&held, interior::FINE, control).ending
         && program.objective(&sharp) <= objective + SAME_OBJECTIVE * objective.abs().max(1.0)
     {
         *x = sharp;

@@ -2,9 +2,10 @@
 //!
 //! A column starts with its ordinary size as its unit. Its bounds, and each row and cone that reads it, suggest a size
 //! too: that at which it would match the largest other term. The unit moves only if all of them pull the same way, so
-//! a loose bound or a tiny coefficient does no harm. Units are powers of two, so scaling rounds nothing.
+//! a loose bound or a tiny coefficient does no harm. Units are powers of two, so bounds are not rounded.
 
-use super::program::{Program, Terms};
+use super::program::{Column, Program, Terms, largest_term};
+use crate::ir::ConeKind;
 
 /// A size passes along one row in each sweep.
 const SWEEPS: usize = 8;
@@ -17,6 +18,19 @@ fn power_of_two(size: f64) -> f64 {
 
 fn finite_size(lower: f64, upper: f64) -> f64 {
     [lower, upper].into_iter().filter(|bound| bound.is_finite()).fold(0.0, |size, bound| bound.abs().max(size))
+}
+
+/// Divisors that leave a cone as it is. The two factors of a product each have their own, or one would drown the other.
+fn entry_units(kind: ConeKind, sizes: &[f64]) -> Vec<f64> {
+    let alpha = match kind {
+        ConeKind::Rotated => 0.5,
+        ConeKind::Power(alpha) => alpha,
+        _ => return vec![power_of_two(sizes.iter().copied().fold(0.0, f64::max)); sizes.len()],
+    };
+    let (first, second) = (power_of_two(sizes[0]), power_of_two(sizes[1]));
+    let mut units = vec![first.powf(alpha) * second.powf(1.0 - alpha); sizes.len()];
+    units[..2].copy_from_slice(&[first, second]);
+    units
 }
 
 /// The least and the greatest size suggested for each column.
@@ -86,6 +100,13 @@ impl Program {
         moved
     }
 
+    /// Grows the units to the values at a point of the problem, which is likely to be near the next.
+    pub fn scaled_near(self, point: &[f64]) -> Program {
+        let size = |column: &Column| column.source.map_or(1.0, |j| (point[j] / column.unit).abs().max(1.0));
+        let sizes: Vec<f64> = self.columns.iter().map(size).collect();
+        self.rescaled(&sizes)
+    }
+
     /// Makes each size the unit of its column, then divides each row, each cone and the objective to match.
     pub fn rescaled(mut self, sizes: &[f64]) -> Program {
         let mut factors = Vec::with_capacity(sizes.len());
@@ -96,7 +117,7 @@ impl Program {
             column.unit *= factor;
             factors.push(factor);
         }
-        let largest = |terms: &Terms| super::program::largest_term(terms, &factors);
+        let largest = |terms: &Terms| largest_term(terms, &factors);
         let divide = |terms: &mut Terms, unit: f64| terms.iter_mut().for_each(|(j, a)| *a *= factors[*j] / unit);
         for row in &mut self.rows {
             let unit = power_of_two(largest(&row.terms));
@@ -105,8 +126,8 @@ impl Program {
         }
         for cone in &mut self.cones {
             let sizes = cone.entries.iter().map(|entry| largest(&entry.terms).max(entry.constant.abs()));
-            let unit = power_of_two(sizes.fold(0.0, f64::max));
-            for entry in &mut cone.entries {
+            let units = entry_units(cone.kind, &sizes.collect::<Vec<f64>>());
+            for (entry, unit) in cone.entries.iter_mut().zip(units) {
                 divide(&mut entry.terms, unit);
                 entry.constant /= unit;
             }

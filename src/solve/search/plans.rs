@@ -79,11 +79,14 @@ impl Search<'_> {
     /// Makes the surest few choices and solves again, until rounding is all that is left.
     pub(super) fn dive(&mut self, mut domain: Domain, mut node: Solution) -> Option<()> {
         let stride = DIVE_STRIDES[usize::from(!self.is_cheap)];
-        while !self.control.should_stop() {
+        // Binaries are all decided by then, and other integers could go on for ever.
+        for _ in 0..=self.integers.len() + self.pairs.len() {
             let mut splits = self.needed_splits(&domain, &node.x);
             if splits.is_empty() {
                 self.round(&domain, &node.x);
                 return Some(());
+            } else if self.control.should_stop() {
+                break;
             }
             // Switching something on decides more than switching it off, and less often leads nowhere.
             let is_pair = |split: &Split| split[0].change.column != split[1].change.column;

@@ -1,7 +1,7 @@
 //! A problem with the same plans and a tighter relaxation.
 
 use super::cuts::separate;
-use super::domain::{Bounds, Domain, Inequality, Rows};
+use super::domain::{Bounds, Domain, INTEGRALITY, Inequality, Rows};
 use crate::ir::{Form, Problem, Row, Var, magnitude};
 use crate::solve::{Control, Verdict};
 
@@ -16,11 +16,29 @@ const WORTHWHILE: f64 = 1e-3;
 /// For a problem without atoms. Its rows are not the original's, so its duals mean nothing.
 pub fn strengthened(problem: &Problem, root: &Domain, with_cuts: bool, control: &Control) -> Problem {
     let mut strong = problem.clone();
-    strong.rows.iter_mut().for_each(|row| tighten(row, problem, &root.implied));
+    for row in &mut strong.rows {
+        round_bounds(row, problem);
+        tighten(row, problem, &root.implied);
+    }
     if with_cuts {
         add_cuts(&mut strong, root, control);
     }
     strong
+}
+
+/// A sum of whole multiples of integers is a multiple of their greatest common divisor.
+fn round_bounds(row: &mut Row, problem: &Problem) {
+    let is_whole = |&(var, a): &(Var, f64)| problem.column(var).integer && a.fract() == 0.0;
+    if !row.form.linear.is_empty() && row.form.linear.iter().all(is_whole) {
+        let divisor = row.form.linear.iter().map(|(_, a)| a.abs()).fold(0.0, common_divisor);
+        let constant = std::mem::take(&mut row.form.constant);
+        row.lower = divisor * ((row.lower - constant) / divisor - INTEGRALITY).ceil();
+        row.upper = divisor * ((row.upper - constant) / divisor + INTEGRALITY).floor();
+    }
+}
+
+fn common_divisor(a: f64, b: f64) -> f64 {
+    if b == 0.0 { a } else { common_divisor(b, a % b) }
 }
 
 /// Where one value of a binary makes a row idle, shrinks its coefficient until it only just does (Savelsbergh, 1994).

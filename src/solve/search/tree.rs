@@ -157,7 +157,7 @@ impl Search<'_> {
             }
         }
         let splits = self.splits_after_heuristics(&domain, &solution, tree);
-        let start = (!self.is_convex).then(|| Rc::from(&solution.x[..]));
+        let start = (!self.is_warm).then(|| Rc::from(&solution.x[..]));
         match self.choose(splits, &domain, &solution) {
             Some((split, bounds)) => Fate::Split(split, bounds, start),
             None if self.is_hopeless(solution.bound) => Fate::Closed(solution.bound),
