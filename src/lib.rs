@@ -1,7 +1,7 @@
 //! The compiler of `.grid`, a declarative language for power systems under uncertainty.
 //!
 //! Data flows one way, and a phase imports only from those before it:
-//! `diagnostic`, `units`, `syntax`, `import`, `ir`, `check`, `elaborate`, `linalg`, `kernel`, `solve`,
+//! `diagnostic`, `units`, `syntax`, `import`, `stats`, `ir`, `check`, `elaborate`, `linalg`, `kernel`, `solve`,
 //! `reformulate`, `study`, `report`, `cli`.
 
 #[doc(hidden)]
@@ -17,6 +17,7 @@ mod linalg;
 mod reformulate;
 mod report;
 mod solve;
+mod stats;
 mod study;
 mod syntax;
 mod units;
@@ -32,12 +33,13 @@ fn compile(
     files: &dyn check::Files,
     path: &std::path::Path,
     settings: &[check::Setting],
+    seed: Option<u64>,
     sources: &mut diagnostic::Sources,
     diagnostics: &mut Vec<diagnostic::Diagnostic>,
 ) -> Option<ir::Model> {
     let program = check::check(files, path, settings, sources, diagnostics);
     diagnostics.sort_by_key(diagnostic::Diagnostic::span);
-    elaborate::elaborate(&program?, diagnostics)
+    elaborate::elaborate(&program?, seed, diagnostics)
 }
 
 /// Runs work that recurses as deeply as a model nests. Gives nothing if it panics.

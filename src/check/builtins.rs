@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::data::Kept;
-use super::program::{Builtin, Expr, ExprKind, Reduction};
+use super::program::{Builtin, Expr, ExprKind, MeasureCall, Reduction};
 use super::scope::{Env, Symbol};
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, nearest};
@@ -17,7 +17,7 @@ enum Callee {
     Given,
     Dual,
     Csv,
-    Planned,
+    Measure(MeasureCall),
 }
 
 const BUILTINS: &[(&str, Callee)] = &[
@@ -52,14 +52,14 @@ const BUILTINS: &[(&str, Callee)] = &[
     ("given", Callee::Given),
     ("dual", Callee::Dual),
     ("csv", Callee::Csv),
-    ("expect", Callee::Planned),
-    ("std", Callee::Planned),
-    ("quantile", Callee::Planned),
-    ("correlation", Callee::Planned),
-    ("cvar", Callee::Planned),
-    ("probability", Callee::Planned),
-    ("worst", Callee::Planned),
-    ("range", Callee::Planned),
+    ("expect", Callee::Measure(MeasureCall::Expect)),
+    ("std", Callee::Measure(MeasureCall::Std)),
+    ("quantile", Callee::Measure(MeasureCall::Quantile)),
+    ("correlation", Callee::Measure(MeasureCall::Correlation)),
+    ("cvar", Callee::Measure(MeasureCall::Cvar)),
+    ("probability", Callee::Measure(MeasureCall::Probability)),
+    ("worst", Callee::Measure(MeasureCall::Worst)),
+    ("range", Callee::Measure(MeasureCall::Range)),
 ];
 
 impl<'a> Checker<'a> {
@@ -82,7 +82,7 @@ impl<'a> Checker<'a> {
             Callee::Csv => self.csv(env, call, Kept::Neither),
             Callee::Given => or_error(self.given(env, call)),
             Callee::Dual => or_error(self.dual(env, call)),
-            Callee::Planned => self.unsupported(&format!("`{name}`"), call.name.span),
+            Callee::Measure(measure) => or_error(self.measure(env, measure, call)),
         }
     }
 

@@ -53,31 +53,40 @@ impl<'a> Checker<'a> {
     pub(super) fn constraint(&mut self, constraint: &'a ast::Constraint, span: Span, scope: ScopeId) -> Option<Stmt> {
         let mut env = self.env(scope);
         let clauses = self.index(&mut env, &constraint.index);
-        let (first, rest, ty) = self.relation(&mut env, &constraint.relation)?;
+        let rule = self.unnamed_rule(&mut env, &constraint.relation)?;
         let complement = constraint.complement.as_ref().map(|complement| {
-            if constraint.limit || !matches!(rest.as_slice(), [(CompareOp::Equal, _)]) {
+            if constraint.limit || !matches!(rule.rest.as_slice(), [(CompareOp::Equal, _)]) {
                 let error = Diagnostic::error(Code::Type, "`while` goes with one equation that is required");
                 self.report(error.at(span).help("write `require a == b while q in [low, high]`"));
             }
             self.complement(&mut env, complement)
         });
-        let owner = self.scopes[scope].owner;
-        let rule = Rule {
-            name: constraint.name.as_ref().map(|name| self.rules.by_name[&(owner, name.text.as_str())]),
-            owner,
-            span,
-            text: excerpt(self.sources.snippet(constraint.relation.span)),
-            limit: constraint.limit,
-            once: constraint.once,
-            first_key: self.first_key(scope),
+        let name = constraint.name.as_ref().map(|name| self.rules.by_name[&(rule.owner, name.text.as_str())]);
+        let rule =
+            self.add_rule(Rule { name, span, limit: constraint.limit, once: constraint.once, complement, ..rule });
+        Some(if clauses.is_empty() { rule } else { Stmt::Block(clauses, vec![rule]) })
+    }
+
+    pub(super) fn unnamed_rule(&mut self, env: &mut Env, relation: &'a ast::Expr) -> Option<Rule> {
+        let (first, rest, ty) = self.relation(env, relation)?;
+        Some(Rule {
+            name: None,
+            owner: self.scopes[env.scope].owner,
+            span: relation.span,
+            text: excerpt(self.sources.snippet(relation.span)),
+            limit: false,
+            once: false,
+            first_key: self.first_key(env.scope),
             first,
             rest,
             unit: self.display_unit(&ty),
-            complement,
-        };
+            complement: None,
+        })
+    }
+
+    pub(super) fn add_rule(&mut self, rule: Rule) -> Stmt {
         self.program.rules.push(rule);
-        let rule = Stmt::Rule(RuleId(self.program.rules.len() as u32 - 1));
-        Some(if clauses.is_empty() { rule } else { Stmt::Block(clauses, vec![rule]) })
+        Stmt::Rule(RuleId(self.program.rules.len() as u32 - 1))
     }
 
     /// A chain of `==`, `<=` and `>=` between numbers.

@@ -160,10 +160,7 @@ impl<'a> Checker<'a> {
                 self.require_numeric(id);
                 DeclKind::Var(Box::new(self.unknown(&mut env, id, var.ty.as_ref(), &var.attributes)))
             }
-            Kind::Uncertain(_) => {
-                self.unsupported("`uncertain`", statement.span);
-                DeclKind::Unchecked
-            }
+            Kind::Uncertain(uncertain) => DeclKind::Uncertain(Box::new(self.uncertain(&mut env, id, uncertain))),
             _ => std::mem::replace(&mut self.program.decls[id.index()].kind, DeclKind::Unchecked),
         };
         self.checking.pop();
@@ -276,21 +273,30 @@ impl<'a> Checker<'a> {
         ty: Option<&ast::Type>,
         attributes: &'a ast::Attributes,
     ) -> Unknown {
-        if let Some(after) = attributes.after.first() {
-            self.unsupported("`after`", after.span);
-        }
+        let after = self.observations(env, &attributes.after);
+        let bounded = self.bounded(env, id, ty, [&attributes.lower, &attributes.upper, &attributes.start]);
+        Unknown { once: attributes.once, after, ..bounded }
+    }
+
+    pub(super) fn bounded(
+        &mut self,
+        env: &mut Env,
+        id: DeclId,
+        ty: Option<&ast::Type>,
+        [lower, upper, start]: [&'a Option<ast::Expr>; 3],
+    ) -> Unknown {
         let boolean = ty.and_then(word_of) == Some("bool") || self.type_of(id) == Type::Bool;
         let mut attribute = |written: &'a Option<ast::Expr>| {
             let value = self.expr(env, written.as_ref()?);
             Some(self.fit_decl(id, value))
         };
         Unknown {
-            lower: attribute(&attributes.lower),
-            upper: attribute(&attributes.upper),
-            start: attribute(&attributes.start),
+            lower: attribute(lower),
+            upper: attribute(upper),
+            start: attribute(start),
             integer: boolean || ty.and_then(word_of) == Some("int"),
             boolean,
-            once: attributes.once,
+            ..Unknown::default()
         }
     }
 

@@ -216,8 +216,8 @@ impl<'a> Checker<'a> {
                     items.push(self.declare_block(statement, inner, body));
                 }
             }
-            Kind::Stage { body, .. } => {
-                let inner = self.scopes.open(Some(scope), Opener::Nothing, home);
+            Kind::Stage { after, body, .. } => {
+                let inner = self.scopes.open(Some(scope), Opener::Stage(after), home);
                 items.push(self.declare_block(statement, inner, body));
             }
             Kind::Case { name, index, body } => {

@@ -15,12 +15,14 @@ mod index;
 mod instance;
 mod library;
 mod load;
+mod measure;
 mod mismatch;
 mod path;
 pub mod program;
 mod scope;
 mod statement;
 mod types;
+mod uncertain;
 mod unit_decl;
 
 use std::path::Path;

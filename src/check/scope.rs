@@ -39,6 +39,8 @@ pub enum Opener<'a> {
     /// A branch of an `if`, and the value of the condition that chooses it.
     Branch(&'a ast::Expr, bool),
     Case(CaseId, &'a ast::Index),
+    /// With what it is after.
+    Stage(&'a [ast::Expr]),
 }
 
 pub struct Scope<'a> {
@@ -188,7 +190,7 @@ impl Checker<'_> {
                         let negated = |condition| Expr { kind: ExprKind::Not(Box::new(condition)), span };
                         clauses.push(Clause::If(if value { condition } else { negated(condition) }));
                     }
-                    Opener::Nothing | Opener::Component(_) => {}
+                    Opener::Nothing | Opener::Component(_) | Opener::Stage(_) => {}
                 }
                 Frame { locals: env.locals, clauses }
             }

@@ -15,9 +15,10 @@ impl<'a> Checker<'a> {
         for item in items {
             match *item {
                 Item::Simple(statement, scope) => self.statement(statement, scope, &mut checked),
-                Item::Block(statement, scope, ref items) => {
-                    if let Kind::Stage { name, .. } = &statement.kind {
-                        self.unsupported("`stage`", name.span);
+                Item::Block(_, scope, ref items) => {
+                    if let Opener::Stage(_) = self.scopes[scope].opener {
+                        let mut env = self.env(scope);
+                        self.observations(&mut env, &[]);
                     }
                     let (clauses, body) = (self.own_clauses(scope), self.statements(items));
                     match self.scopes[scope].opener {
@@ -70,7 +71,7 @@ impl<'a> Checker<'a> {
                 checked.push(Stmt::Report(self.report_statement(env, name, index, ty.as_ref(), value.as_ref())));
             }
             Kind::Horizon { count, length } => self.horizon(env, count.as_ref(), length, span),
-            Kind::Solve(call) => drop(self.unsupported("`solve with`", call.span)),
+            Kind::Solve(call) => checked.extend(self.method(env, call)),
             _ => {}
         }
     }

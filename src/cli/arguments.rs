@@ -62,6 +62,9 @@ pub struct Input {
     /// Override a top-level param, as in --set "demand=250 MW"
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub settings: Vec<Setting>,
+    /// Seed whatever is drawn at random, in place of the model's seed or the fixed default
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
 }
 
 #[derive(Args)]

@@ -49,7 +49,8 @@ pub fn run(command: Command) -> u8 {
 
 impl Session {
     fn compile(&mut self, input: &Input) -> Option<Model> {
-        let model = crate::compile(&Disk, &input.file, &input.settings, &mut self.sources, &mut self.diagnostics);
+        let model =
+            crate::compile(&Disk, &input.file, &input.settings, input.seed, &mut self.sources, &mut self.diagnostics);
         self.compile_seconds = self.started.elapsed().as_secs_f64();
         model
     }

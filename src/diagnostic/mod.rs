@@ -59,6 +59,8 @@ codes! {
     NotConstant = "not-constant",
     NotANumber = "not-a-number",
     Assertion = "assertion",
+    Uncertainty = "uncertainty",
+    Method = "method",
     TooLarge = "too-large",
     Unsupported = "unsupported",
     Underdetermined = "underdetermined",

@@ -67,8 +67,11 @@ impl<'p> Elaborator<'p> {
             Reduction::List | Reduction::Set if partial.items.len() as u64 >= LARGEST_SET => {
                 return too_large("members in one set", LARGEST_SET, span);
             }
-            Reduction::List => return Ok(partial.items.push(item)),
-            Reduction::Set => return Ok(partial.items.push(self.require_known(item, "a member of a set", span)?)),
+            Reduction::List | Reduction::Set => {
+                let is_set = reduction == Reduction::Set;
+                partial.items.push(if is_set { self.require_known(item, "a member of a set", span)? } else { item });
+                return Ok(());
+            }
         };
         partial.total = Some(match partial.total {
             Some(total) => self.binary(op, total, item, span)?,

@@ -13,6 +13,8 @@ use crate::ir::{Binary, Constraint, ConstraintKind, FamilyId, Node, Origin, Role
 
 const INFINITY: f64 = f64::INFINITY;
 
+type SignedRows = SmallVec<[(u32, f64); 1]>;
+
 /// One of the constraints of a name.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct RuleKey {
@@ -45,7 +47,7 @@ pub struct Constraints {
     ignored: FxHashMap<(RuleTarget, Value), Vec<Option<Keys>>>,
     sums: Vec<Sum>,
     /// The rows whose dual may be asked for, by step, each with its sign.
-    priced: FxHashMap<(RuleKey, u32), SmallVec<[(u32, f64); 1]>>,
+    priced: FxHashMap<(RuleKey, u32), SignedRows>,
     pub solved: bool,
 }
 
@@ -118,7 +120,7 @@ impl<'p> Elaborator<'p> {
             let error = Diagnostic::error(Code::Type, "this constraint is marked `once`, but it varies by step");
             return error.at(rule.span).help("sum it with `total(…)` or `sum_steps(…)`, or remove `once`").fail();
         }
-        let mut stated = SmallVec::<[(u32, f64); 1]>::new();
+        let mut stated = SignedRows::new();
         for row in rows.into_iter().filter(|_| own || self.reads.any(Reads::OF_WORLD)).collect::<SmallVec<[Row; 2]>>() {
             let family = self.rule_family(id);
             let origin = self.origin(family, owner, &keys, stepped);
@@ -126,6 +128,16 @@ impl<'p> Elaborator<'p> {
                 Some((complement, bounds)) => self.complement(complement, bounds, origin)?,
                 None if rule.limit => ConstraintKind::Limit,
                 None => ConstraintKind::Require,
+            };
+            // Out of service, the body is a value that the row allows.
+            let allowed = Value::Number(row.lower.max(0.0).min(row.upper));
+            let row = match self.presence(owner)? {
+                Value::Symbol(_) => {
+                    let excess =
+                        self.in_service_only(owner, |this| this.binary(Binary::Sub, row.body, allowed, rule.span))?;
+                    Row { body: self.binary(Binary::Add, excess, allowed, rule.span)?, ..row }
+                }
+                _ => row,
             };
             stated.extend(self.add_row(origin, kind, &row).map(|position| (position, row.sign)));
         }
@@ -247,7 +259,8 @@ impl<'p> Elaborator<'p> {
         {
             return Ok(());
         }
-        let (cell, term) = (self.cell(&address, value.span)?, self.eval(value)?);
+        let (cell, giver) = (self.cell(&address, value.span)?, self.stack[self.frame]);
+        let term = self.in_service_only(address.owner, |this| this.in_service_only(giver, |this| this.eval(value)))?;
         if matches!(term, Value::Number(number) if number.is_infinite()) {
             return Diagnostic::error(Code::NotANumber, "this term of a balance is infinite").at(value.span).fail();
         }

@@ -92,6 +92,7 @@ impl<'p> Elaborator<'p> {
                 self.count_turn(span)?;
                 self.in_frame(owner, &arguments, |this| this.eval(&this.program.functions[function.index()]))
             }
+            ExprKind::Measure(call, arguments, unit) => self.measure(*call, arguments, unit, span),
             ExprKind::Builtin(builtin, arguments) => self.builtin(*builtin, arguments, span),
             _ => Diagnostic::error(Code::Internal, "this expression was not checked").at(span).fail(),
         }

@@ -9,7 +9,7 @@ use super::value::{List, Value};
 use super::{BASE, Elaborator, WorldId};
 use crate::check::program::{Column, ComponentId, DeclId, DeclKind, Expr, ExprKind, Program, SiteId, SiteKind};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
-use crate::ir::{ComponentNames, InstanceName};
+use crate::ir::{Binary, ComponentNames, InstanceName, Node};
 
 #[derive(Clone, Copy)]
 struct Record {
@@ -254,8 +254,7 @@ impl<'p> Elaborator<'p> {
 
     #[inline]
     pub(super) fn is_active(&mut self, owner: Value) -> Fallible<bool> {
-        let Value::Instance(component, _) = owner else { return Ok(true) };
-        Ok(self.read_plain(self.program.component(component).active, owner)? != Value::ZERO)
+        Ok(self.presence(owner)? != Value::ZERO)
     }
 
     pub(super) fn compute_active(&mut self, owner: Value) -> Fallible<Value> {
@@ -269,13 +268,47 @@ impl<'p> Elaborator<'p> {
         if self.instances.tables[id.index()].records[instance as usize].world != BASE {
             self.reads |= Reads::CASE_OWN;
         }
-        let own = self.read_plain(component.in_service, owner)?;
-        let own = self.require_known(own, "`in_service`", self.program.decl(component.in_service).span)?;
-        let mut active = own != Value::ZERO && self.exists(id, instance);
+        let mut presence =
+            if self.exists(id, instance) { self.read_plain(component.in_service, owner)? } else { Value::ZERO };
         for &support in &component.supports {
-            active = active && self.read_plain(support, owner).and_then(|target| self.is_active(target))?;
+            if presence != Value::ZERO {
+                let target = self.read_plain(support, owner)?;
+                presence = self.in_service_only(target, |_| Ok(presence))?;
+            }
         }
-        Ok(Value::flag(active))
+        Ok(presence)
+    }
+
+    /// 1 where an instance is in service and 0 where it is not, which may be known only after the solve.
+    #[inline]
+    pub(super) fn presence(&mut self, owner: Value) -> Fallible<Value> {
+        let Value::Instance(component, _) = owner else { return Ok(Value::flag(true)) };
+        self.read_plain(self.program.component(component).active, owner)
+    }
+
+    /// A quantity that reads 0 where an instance is out of service.
+    #[inline]
+    pub(super) fn in_service_only(
+        &mut self,
+        owner: Value,
+        quantity: impl FnOnce(&mut Self) -> Fallible<Value>,
+    ) -> Fallible<Value> {
+        match self.presence(owner)? {
+            Value::Number(0.0) => Ok(Value::ZERO),
+            Value::Symbol(presence) => Ok(match quantity(self)? {
+                Value::Number(1.0) => Value::Symbol(presence),
+                // Bounds that are absent stay so, and what is already switched is not switched again.
+                same @ Value::Number(n) if n == 0.0 || n.is_infinite() => same,
+                same @ Value::Symbol(expr) if matches!(self.model.graph[expr], Node::Binary(Binary::Mul, first, _) if first == presence) => {
+                    same
+                }
+                value => {
+                    let value = self.node(value);
+                    Value::Symbol(self.model.graph.binary(Binary::Mul, presence, value))
+                }
+            }),
+            _ => quantity(self),
+        }
     }
 
     fn lookup_cell(&mut self, decl: DeclId, which: usize) -> Fallible<u32> {

@@ -10,6 +10,8 @@ mod data;
 mod edits;
 mod eval;
 mod instances;
+mod laws;
+mod measures;
 mod memo;
 mod outline;
 mod read;
@@ -17,6 +19,7 @@ mod reports;
 mod scale;
 mod statements;
 mod time;
+mod uncertain;
 mod value;
 mod variables;
 mod walk;
@@ -60,6 +63,8 @@ struct Elaborator<'p> {
     variables: variables::Variables<'p>,
     constraints: constraint::Constraints,
     assertions: statements::Assertions<'p>,
+    doubts: uncertain::Doubts<'p>,
+    measures: measures::Measures,
     /// The length of each step; empty with no horizon.
     step_lengths: Vec<f64>,
     /// When each step begins.
@@ -80,7 +85,7 @@ struct Elaborator<'p> {
 }
 
 /// Gives no model if it adds an error to `diagnostics`.
-pub fn elaborate(program: &Program, diagnostics: &mut Vec<Diagnostic>) -> Option<Model> {
+pub fn elaborate(program: &Program, seed: Option<u64>, diagnostics: &mut Vec<Diagnostic>) -> Option<Model> {
     let mut elaborator = Elaborator {
         program,
         model: Model::default(),
@@ -94,6 +99,8 @@ pub fn elaborate(program: &Program, diagnostics: &mut Vec<Diagnostic>) -> Option
         variables: variables::Variables::new(program),
         constraints: constraint::Constraints::new(program),
         assertions: statements::Assertions::default(),
+        doubts: uncertain::Doubts::default(),
+        measures: measures::Measures::default(),
         step_lengths: Vec::new(),
         step_starts: Vec::new(),
         headings: FxHashMap::default(),
@@ -106,7 +113,7 @@ pub fn elaborate(program: &Program, diagnostics: &mut Vec<Diagnostic>) -> Option
         depth: 0,
         loop_turns: 0,
     };
-    if let Err(error) = elaborator.run() {
+    if let Err(error) = elaborator.run(seed) {
         elaborator.diagnostics.push(*error);
     }
     let failed = elaborator.diagnostics.iter().any(Diagnostic::is_error);
@@ -120,12 +127,17 @@ pub fn elaborate(program: &Program, diagnostics: &mut Vec<Diagnostic>) -> Option
 }
 
 impl Elaborator<'_> {
-    fn run(&mut self) -> Fallible<()> {
+    fn run(&mut self, seed: Option<u64>) -> Fallible<()> {
         self.model.names.keys.push(Vec::new());
+        self.model.information.push(Vec::new());
         self.name_components();
         self.add_world(None, Keys::new(), String::new());
         self.set_horizon()?;
         self.open_cases()?;
+        self.attempt(Self::state_method)?;
+        self.model.seed = seed
+            .or(self.model.method.as_ref().and_then(|method| method.option("seed")).map(|seed| seed as u64))
+            .unwrap_or(0);
         self.force_declarations()?;
         let mut world = 0;
         while world < self.worlds.len() {
@@ -138,6 +150,7 @@ impl Elaborator<'_> {
         self.bound_variables()?;
         self.state_reports()?;
         self.bound_variables()?;
+        self.describe_uncertainties()?;
         self.conclude_assertions();
         self.settle_starts();
         self.choose_scales();

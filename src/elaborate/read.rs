@@ -4,7 +4,7 @@ use super::memo::Reads;
 use super::value::{Keys, Value};
 use super::{BASE, Elaborator};
 use crate::check::Type;
-use crate::check::program::{Clause, DeclId, DeclKind, Expr, ExprKind, Place};
+use crate::check::program::{Clause, Decl, DeclId, DeclKind, Expr, ExprKind, Place};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
 
 /// The cells of one declaration in one world.
@@ -75,11 +75,11 @@ impl<'p> Elaborator<'p> {
         };
         // A component's `let` is most of a large model's work, and needs none of what `read` sees to.
         let cell = self.first_cell(id)? + owner.id();
-        let result = self.memo(cell, id, |this| match is_quantity(&decl.ty) && !this.is_active(owner)? {
-            true => Ok(Value::ZERO),
-            false if this.stack[this.frame..] == [owner] => this.eval(value),
+        let eval = |this: &mut Self| match this.stack[this.frame..] == [owner] {
+            true => this.eval(value),
             false => this.in_frame(owner, &[], |this| this.eval(value)),
-        });
+        };
+        let result = self.memo(cell, id, |this| this.let_value(decl, owner, eval));
         result.map_err(|error| self.in_instance(error, owner))
     }
 
@@ -251,11 +251,9 @@ impl<'p> Elaborator<'p> {
         let decl = self.program.decl(address.decl);
         match &decl.kind {
             DeclKind::Input { .. } => self.input(cell, address),
-            DeclKind::Let(_) | DeclKind::Var(_) if is_quantity(&decl.ty) && !self.is_active(address.owner)? => {
-                Ok(Value::ZERO)
-            }
-            DeclKind::Let(value) => self.eval_for(value, address),
-            DeclKind::Var(unknown) => self.variable(cell, address, unknown),
+            DeclKind::Let(value) => self.let_value(decl, address.owner, |this| this.eval_for(value, address)),
+            DeclKind::Var(unknown) => self.in_service_only(address.owner, |this| this.variable(cell, address, unknown)),
+            DeclKind::Uncertain(declared) => self.uncertain_value(address, declared),
             DeclKind::Hoisted { value, frame } => {
                 self.stack.resize(self.frame + frame, Value::Nothing);
                 self.eval(value)
@@ -263,6 +261,25 @@ impl<'p> Elaborator<'p> {
             DeclKind::Active => self.compute_active(address.owner),
             DeclKind::GroupOf(group) => self.group_of(address.decl, *group, address.owner),
             _ => Diagnostic::error(Code::Internal, format!("`{}` has no value", decl.name)).at(decl.span).fail(),
+        }
+    }
+
+    /// Out of service, a `let` that is a number reads 0. Where that is not known yet, only flows and costs are
+    /// switched: constants stay what they are, so that conditions on them can still be settled.
+    #[inline]
+    fn let_value(
+        &mut self,
+        decl: &Decl,
+        owner: Value,
+        eval: impl FnOnce(&mut Self) -> Fallible<Value>,
+    ) -> Fallible<Value> {
+        match if matches!(decl.ty, Type::Number(..) | Type::Bool) { self.presence(owner)? } else { Value::Nothing } {
+            Value::Number(0.0) => Ok(Value::ZERO),
+            Value::Symbol(_) => match eval(self)? {
+                unknown @ Value::Symbol(_) => self.in_service_only(owner, |_| Ok(unknown)),
+                constant => Ok(constant),
+            },
+            _ => eval(self),
         }
     }
 
@@ -276,7 +293,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Lists that are deeper than the declared type have an item for each key: by name if they have keys, else in order.
-    fn spread(&mut self, mut value: Value, address: &Address, span: Span) -> Fallible<Value> {
+    pub(super) fn spread(&mut self, mut value: Value, address: &Address, span: Span) -> Fallible<Value> {
         let decl = self.program.decl(address.decl);
         let shared = decl.owner.is_none() && decl.case.is_some();
         let mut tree =
@@ -305,9 +322,4 @@ impl<'p> Elaborator<'p> {
         }
         Ok(value)
     }
-}
-
-/// Whether it is what reads 0 out of service.
-fn is_quantity(ty: &Type) -> bool {
-    matches!(ty, Type::Number(..) | Type::Bool)
 }

@@ -53,16 +53,17 @@ impl<'p> Elaborator<'p> {
         };
         match self.model.reports.iter_mut().find(|known| known.name == *name) {
             Some(first) if first.span.file == span.file => {
-                Diagnostic::error(Code::Duplicate, format!("`{name}` is reported twice"))
+                return Diagnostic::error(Code::Duplicate, format!("`{name}` is reported twice"))
                     .label(*span, "again here")
                     .label(first.span, "first here")
                     .help("rename one")
-                    .fail()
+                    .fail();
             }
             // A model may replace a report of a file that it uses.
-            Some(first) => Ok(*first = made),
-            None => Ok(self.model.reports.push(made)),
+            Some(first) => *first = made,
+            None => self.model.reports.push(made),
         }
+        Ok(())
     }
 
     fn graft(&self, tree: Value, shapes: &mut [Option<Shape<Expr>>]) -> Option<Shape<Expr>> {
@@ -83,7 +84,10 @@ impl<'p> Elaborator<'p> {
     /// The shape of a value, given at one step or at each. Steps go innermost.
     fn shape(&mut self, values: &[Value], stepped: bool) -> Shape<Expr> {
         match values[0] {
-            Value::List(list) if values.iter().all(|value| value.list().len() == list.len()) => {
+            Value::List(list) if list.is_range() && !stepped => {
+                Shape::Range(self.node(self.pool.item(list, 0)), self.node(self.pool.item(list, 1)))
+            }
+            Value::List(list) if !list.is_range() && values.iter().all(|value| value.list().len() == list.len()) => {
                 let items = (0..list.len()).map(|at| {
                     let values: Vec<Value> = values.iter().map(|value| self.pool.item(value.list(), at)).collect();
                     self.shape(&values, stepped)

@@ -42,7 +42,10 @@ impl<'p> Elaborator<'p> {
         self.optimizing = Some(false);
         let mut found = false;
         self.shared(|this| {
-            this.walk_all(&|statement| matches!(statement, Stmt::Objective { .. }), &mut |_, _, _| Ok(found = true))
+            this.walk_all(&|statement| matches!(statement, Stmt::Objective { .. }), &mut |_, _, _| {
+                found = true;
+                Ok(())
+            })
         })?;
         Ok(*self.optimizing.insert(found))
     }
@@ -51,7 +54,8 @@ impl<'p> Elaborator<'p> {
     /// a part of the model, and may hold an error.
     pub(super) fn force_declarations(&mut self) -> Fallible<()> {
         for (decl, id) in self.program.decls.iter().zip((0..).map(DeclId)) {
-            let forced = matches!(decl.kind, DeclKind::Var(_) | DeclKind::Input { value: Some(_), .. });
+            let forced =
+                matches!(decl.kind, DeclKind::Var(_) | DeclKind::Uncertain(_) | DeclKind::Input { value: Some(_), .. });
             if forced && decl.owner.is_none() {
                 self.attempt(|this| {
                     match decl.domain.is_empty() || this.domain(id, Value::Nothing)? != Value::Nothing {
@@ -115,7 +119,7 @@ impl<'p> Elaborator<'p> {
         self.close_balances()
     }
 
-    fn state_all(&mut self, parts: &[Plan<'p>], position: Position) -> Fallible<()> {
+    pub(super) fn state_all(&mut self, parts: &[Plan<'p>], position: Position) -> Fallible<()> {
         parts.iter().try_for_each(|part| self.state(part, position))
     }
 
@@ -169,7 +173,8 @@ impl<'p> Elaborator<'p> {
         let keys: Keys = self.stack[self.frame + 1..].into();
         let origin = self.origin(self.assertions.0[&assert.span].family, owner, &keys, self.reads.any(Reads::STEP));
         if let Value::Symbol(condition) = holds {
-            return Ok(self.assertions.0[&assert.span].open.push((condition, origin)));
+            self.assertions.0[&assert.span].open.push((condition, origin));
+            return Ok(());
         }
         // A group has no name of its own that the user would know, so its members stand for it.
         let members = match assert.owner.and_then(|owner| self.program.component(owner).group.as_ref()) {

@@ -71,6 +71,8 @@ pub struct List {
 
 impl List {
     const NO_KEYS: u32 = u32::MAX;
+    /// In place of keys, the mark of what `range` gives.
+    const RANGE: u32 = u32::MAX - 1;
     pub const EMPTY: List = List { start: 0, len: 0, keys: List::NO_KEYS };
 
     pub fn len(self) -> usize {
@@ -83,11 +85,19 @@ impl List {
     }
 
     pub fn keys(self) -> Option<List> {
-        (self.keys != List::NO_KEYS).then_some(List { start: self.keys, len: self.len, keys: List::NO_KEYS })
+        (self.keys < List::RANGE).then_some(List { start: self.keys, len: self.len, keys: List::NO_KEYS })
     }
 
     pub fn with_keys(self, keys: Option<List>) -> List {
         List { keys: keys.map_or(List::NO_KEYS, |keys| keys.start), ..self }
+    }
+
+    pub fn marked_as_range(self) -> List {
+        List { keys: List::RANGE, ..self }
+    }
+
+    pub fn is_range(self) -> bool {
+        self.keys == List::RANGE
     }
 
     pub fn part(self, range: std::ops::Range<usize>) -> List {

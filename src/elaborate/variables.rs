@@ -93,7 +93,7 @@ impl<'p> Elaborator<'p> {
     pub(super) fn add_variable(&mut self, origin: Origin, role: Role) -> (Var, Value) {
         let var = Var(self.model.variables.len() as u32);
         let (lower, upper) = (f64::NEG_INFINITY, f64::INFINITY);
-        self.model.variables.push(Variable { origin, role, lower, upper, start: 0.0, integer: false });
+        self.model.variables.push(Variable { origin, role, lower, upper, start: 0.0, integer: false, sees: 0 });
         (var, Value::Symbol(self.model.graph.variable(var)))
     }
 
@@ -201,6 +201,9 @@ impl<'p> Elaborator<'p> {
         variable.integer |= unknown.integer;
         if unknown.boolean {
             (variable.lower, variable.upper) = (variable.lower.max(0.0), variable.upper.min(1.0));
+        }
+        if !unknown.after.is_empty() {
+            self.observe(var, &unknown.after)?;
         }
         if let Some(start) = &unknown.start {
             let start = self.eval_for(start, address)?;

@@ -175,3 +175,12 @@ fn merge_terms<K: Ord + Copy>(terms: &mut Vec<(K, f64)>) {
         same
     });
 }
+
+impl Graph {
+    /// A form as an expression again.
+    pub fn of_form(&mut self, form: &Form) -> Expr {
+        let linear: Vec<(Expr, f64)> = form.linear.iter().map(|&(var, weight)| (self.variable(var), weight)).collect();
+        let sum = self.sum(linear.into_iter().chain(form.live_atoms()));
+        self.shift(sum, form.constant)
+    }
+}

@@ -142,6 +142,19 @@ impl Node {
         operands.into_iter().take(count)
     }
 
+    /// The same node on other operands.
+    pub fn map(self, f: impl Fn(Expr) -> Expr) -> Node {
+        match self {
+            Node::Const(_) | Node::Var(_) => self,
+            Node::Scale(a, factor) => Node::Scale(f(a), factor),
+            Node::Shift(a, offset) => Node::Shift(f(a), offset),
+            Node::Power(a, exponent) => Node::Power(f(a), exponent),
+            Node::Unary(op, a) => Node::Unary(op, f(a)),
+            Node::Binary(op, a, b) => Node::Binary(op, f(a), f(b)),
+            Node::Select(condition, a, b) => Node::Select(f(condition), f(a), f(b)),
+        }
+    }
+
     /// The node's value, given those of its operands and of the variables.
     #[inline]
     pub fn evaluate(self, operand: impl Fn(Expr) -> f64, variables: &[f64]) -> f64 {
@@ -250,6 +263,44 @@ impl Graph {
         }
     }
 
+    /// Adds a node whose operands may have become constants.
+    pub fn rebuild(&mut self, node: Node) -> Expr {
+        match node {
+            Node::Binary(Binary::Mul, a, b) if [a, b].iter().any(|&factor| self.as_constant(factor) == Some(0.0)) => {
+                self.constant(0.0)
+            }
+            Node::Const(_) | Node::Var(_) => self.push(node),
+            Node::Scale(a, factor) => self.scale(a, factor),
+            Node::Shift(a, offset) => self.shift(a, offset),
+            Node::Power(a, exponent) => self.power(a, exponent),
+            Node::Unary(op, a) => self.unary(op, a),
+            Node::Binary(op, a, b) => self.binary(op, a, b),
+            Node::Select(condition, a, b) => self.select(condition, a, b),
+        }
+    }
+
+    /// `Σ weight · term`
+    pub fn sum(&mut self, terms: impl IntoIterator<Item = (Expr, f64)>) -> Expr {
+        let zero = self.constant(0.0);
+        terms.into_iter().fold(zero, |sum, (term, weight)| {
+            let term = self.scale(term, weight);
+            self.binary(Binary::Add, sum, term)
+        })
+    }
+
+    /// For each node, whether it reads a variable that is `marked`.
+    pub fn depends_on(&self, marked: impl Fn(Var) -> bool) -> Vec<bool> {
+        let mut depends: Vec<bool> = Vec::with_capacity(self.len());
+        for node in &self.nodes {
+            depends.push(if let Node::Var(var) = *node {
+                marked(var)
+            } else {
+                node.operands().any(|operand| depends[operand.index()])
+            });
+        }
+        depends
+    }
+
     /// The nodes that some expressions are made of, operands first.
     pub fn nodes_in(&self, roots: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
         let (mut pending, mut seen): (Vec<Expr>, FxHashSet<Expr>) = (roots.into_iter().collect(), FxHashSet::default());
@@ -286,8 +337,8 @@ impl Graph {
         read
     }
 
-    /// The value of the last of `nodes`, which are all those of one expression, in order.
-    pub fn evaluate_part(&self, nodes: &[Expr], variable: impl Fn(Var) -> f64) -> f64 {
+    /// The values of `nodes`, which are all those of some expressions, in order.
+    pub fn evaluate_nodes(&self, nodes: &[Expr], variable: impl Fn(Var) -> f64) -> Vec<f64> {
         let mut values = Vec::with_capacity(nodes.len());
         for &expr in nodes {
             values.push(match self[expr] {
@@ -295,7 +346,7 @@ impl Graph {
                 node => node.evaluate(|operand| values[nodes.partition_point(|&other| other < operand)], &[]),
             });
         }
-        values.pop().unwrap_or(f64::NAN)
+        values
     }
 
     /// The value of every node. This plain interpreter checks answers, and is the kernels' oracle.

@@ -8,6 +8,8 @@ mod interval;
 mod model;
 mod names;
 mod problem;
+mod snippet;
+mod uncertainty;
 mod written;
 
 pub use form::{Flattener, Form};
@@ -16,3 +18,5 @@ pub use interval::Interval;
 pub use model::{Check, Constraint, ConstraintKind, Model, Objective, Report, Role, Shape, Variable};
 pub use names::{ComponentNames, Family, FamilyId, InstanceName, Names, Origin};
 pub use problem::{Bound, Column, Cone, ConeKind, Pair, Problem, Row, Step, magnitude};
+pub use snippet::Snippet;
+pub use uncertainty::{Measure, MeasureKind, Method, MethodKind, Uncertainty, Within};

@@ -1,6 +1,6 @@
 //! A model after every set, component, step and case has been spelled out.
 
-use super::{Expr, Graph, Names, Origin, Var};
+use super::{Expr, Graph, Measure, Method, Names, Origin, Uncertainty, Var};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::units::Unit;
 
@@ -12,6 +12,10 @@ pub enum Role {
     State,
     /// The sensitivity of the optimum to the constraint at this position. Only reports read it.
     Dual(u32),
+    /// One of the values of the uncertainty at this position.
+    Uncertain(u32),
+    /// It stands for the measure at this position.
+    Measure(u32),
 }
 
 #[derive(Clone, Debug)]
@@ -22,6 +26,8 @@ pub struct Variable {
     pub upper: f64,
     pub start: f64,
     pub integer: bool,
+    /// What a decision is made after, by position in [`Model::information`].
+    pub sees: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,6 +89,8 @@ impl Objective {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Shape<T> {
     One(T),
+    /// The lowest and the highest.
+    Range(T, T),
     Text(String),
     Keyed(Vec<(String, Shape<T>)>),
     Series(Vec<Shape<T>>),
@@ -107,6 +115,7 @@ impl<T> Shape<T> {
     pub fn map<U>(&self, f: &mut impl FnMut(&T) -> U) -> Shape<U> {
         match self {
             Shape::One(value) => Shape::One(f(value)),
+            Shape::Range(low, high) => Shape::Range(f(low), f(high)),
             Shape::Text(text) => Shape::Text(text.clone()),
             Shape::Keyed(entries) => Shape::Keyed(entries.iter().map(|(key, one)| (key.clone(), one.map(f))).collect()),
             Shape::Series(items) => Shape::Series(items.iter().map(|item| item.map(f)).collect()),
@@ -116,6 +125,7 @@ impl<T> Shape<T> {
     pub fn for_each(&self, f: &mut impl FnMut(&T)) {
         match self {
             Shape::One(value) => f(value),
+            Shape::Range(low, high) => [low, high].into_iter().for_each(f),
             Shape::Text(_) => {}
             Shape::Keyed(entries) => entries.iter().for_each(|(_, entry)| entry.for_each(f)),
             Shape::Series(items) => items.iter().for_each(|item| item.for_each(f)),
@@ -162,6 +172,14 @@ pub struct Model {
     pub objective: Option<Objective>,
     pub reports: Vec<Report>,
     pub checks: Vec<Check>,
+    pub uncertainties: Vec<Uncertainty>,
+    /// One that reads another comes after it.
+    pub measures: Vec<Measure>,
+    /// Sorted sets of uncertain values. The first is empty.
+    pub information: Vec<Vec<Var>>,
+    pub method: Option<Method>,
+    /// From `--seed`, or else from the method, or else 0.
+    pub seed: u64,
 }
 
 impl Model {

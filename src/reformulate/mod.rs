@@ -5,7 +5,9 @@ mod complement;
 mod convex;
 mod eliminate;
 mod prepare;
+mod region;
 mod smooth;
 
 pub use eliminate::{Definition, Reduced, Row, eliminate};
 pub use prepare::{Class, Prepared, prepare};
+pub use region::{Outline, Region};

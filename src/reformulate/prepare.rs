@@ -7,7 +7,9 @@ use super::complement::lower_complements;
 use super::convex::{self, Blocker, Target};
 use super::eliminate::Definition;
 use super::smooth::{remove_defined, square_norms};
-use crate::ir::{ConeKind, Model, Origin, Problem, Role};
+use crate::diagnostic::figure;
+use crate::ir::{Bound, ConeKind, Model, Origin, Problem, Role};
+use crate::solve::Member;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Curvature {
@@ -101,6 +103,39 @@ impl Prepared {
         let size = |form| crate::ir::magnitude(&self.problem.columns, form);
         let squares = self.problem.squares.iter().map(|(weight, form)| weight * size(form).powi(2));
         squares.fold(size(&self.problem.objective), f64::max)
+    }
+
+    /// A member of a conflict as the user knows it, and the origin of its statement.
+    pub fn describe(&self, member: Member) -> (String, Origin) {
+        let problem = &self.problem;
+        let titled = |origin: Origin| (problem.names.title(origin), origin);
+        match member {
+            Member::Row(row) => titled(problem.rows[row].origin),
+            Member::Cone(cone) => titled(problem.cones[cone].origin),
+            Member::Pair(pair) => titled(problem.pairs[pair].origin),
+            Member::Integer(var) => {
+                (format!("{} being whole", problem.names.of(problem.column(var).origin)), problem.column(var).origin)
+            }
+            Member::Bound(var, side) => self.bound_sources.get(&(var, side)).copied().map_or_else(
+                || {
+                    let column = problem.column(var);
+                    let unit = &problem.names.family(column.origin).unit;
+                    let (sign, bound) = if side == Bound::Lower { (">=", column.lower) } else { ("<=", column.upper) };
+                    let text = format!(
+                        "{} {sign} {} {}",
+                        problem.names.of(column.origin),
+                        figure(bound / unit.size),
+                        unit.name
+                    );
+                    (text.trim_end().to_owned(), column.origin)
+                },
+                titled,
+            ),
+        }
+    }
+
+    pub fn removes_columns(&self) -> bool {
+        !self.removed.is_empty()
     }
 
     /// Computes the columns that were removed, from the others.

@@ -43,6 +43,7 @@ fn answers(answers: &[Answer]) -> Value {
 fn shape(value: &Shape<f64>) -> Value {
     match value {
         Shape::One(value) => number(*value),
+        Shape::Range(low, high) => json!([number(*low), number(*high)]),
         Shape::Text(text) => text.as_str().into(),
         Shape::Keyed(entries) => {
             Value::Object(entries.iter().map(|(key, entry)| (key.clone(), shape(entry))).collect())

@@ -52,6 +52,7 @@ impl Table {
                 ("step", items.iter().zip(1..).map(|(item, step)| (format!("{step}"), item)).collect())
             }
             Shape::One(number) => return self.add_row(path, Cell::Number(*number), cells),
+            Shape::Range(low, high) => return self.add_row(path, Cell::Text(format!("[{low}, {high}]")), cells),
             Shape::Text(text) => return self.add_row(path, Cell::Text(text.clone()), cells),
         };
         if self.headings.len() == path.len() {

@@ -17,6 +17,7 @@ pub fn unknowns(model: &Model, rows: &[Row]) -> Vec<Var> {
         model.constraints.iter().filter(|constraint| !constraint.determines()).map(|constraint| constraint.body),
     );
     roots.extend(model.checks.iter().flat_map(|check| &check.conditions).map(|&(condition, _)| condition));
+    roots.extend(model.measures.iter().flat_map(|measure| measure.arguments()));
     model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| roots.push(expr)));
     let mut read = model.graph.reads(roots, model.variables.len());
     rows.iter().flat_map(|row| &row.form.linear).for_each(|(var, _)| read[var.index()] = true);
@@ -25,7 +26,12 @@ pub fn unknowns(model: &Model, rows: &[Row]) -> Vec<Var> {
         .iter()
         .filter_map(|constraint| constraint.complement())
         .for_each(|(var, ..)| read[var.index()] = true);
-    model.vars().filter(|&var| read[var.index()] || model.variable(var).role == Role::Decision).collect()
+    model
+        .vars()
+        .filter(|&var| {
+            matches!((model.variable(var).role, read[var.index()]), (Role::Decision, _) | (Role::State, true))
+        })
+        .collect()
 }
 
 pub fn require_square(model: &Model) -> Fallible<()> {

@@ -4,9 +4,9 @@ use indexmap::IndexMap;
 
 use super::optimum::Optimum;
 use super::outcome::{Outcome, Status};
-use crate::diagnostic::{Code, Diagnostic, Span, figure, list_some};
-use crate::ir::{Bound, Model, Origin, Role};
-use crate::solve::{self, Control, Member, Verdict};
+use crate::diagnostic::{Code, Diagnostic, Span, list_some};
+use crate::ir::{Model, Origin, Role};
+use crate::solve::{self, Control, Verdict};
 
 /// A variable whose share in the runaway direction is smaller than this only follows by rounding.
 const RUNAWAY_SHARE: f64 = 1e-4;
@@ -32,35 +32,10 @@ pub fn no_answer(model: &Model, optimum: &Optimum, control: &Control) -> Outcome
     outcome
 }
 
-/// A member of a conflict as the user knows it, and the origin of its statement.
-fn describe(optimum: &Optimum, member: Member) -> (String, Origin) {
-    let problem = &optimum.prepared.problem;
-    let titled = |origin: Origin| (problem.names.title(origin), origin);
-    match member {
-        Member::Row(row) => titled(problem.rows[row].origin),
-        Member::Cone(cone) => titled(problem.cones[cone].origin),
-        Member::Pair(pair) => titled(problem.pairs[pair].origin),
-        Member::Integer(var) => {
-            (format!("{} being whole", problem.names.of(problem.column(var).origin)), problem.column(var).origin)
-        }
-        Member::Bound(var, side) => optimum.prepared.bound_sources.get(&(var, side)).copied().map_or_else(
-            || {
-                let column = problem.column(var);
-                let unit = &problem.names.family(column.origin).unit;
-                let (sign, bound) = if side == Bound::Lower { (">=", column.lower) } else { ("<=", column.upper) };
-                let text =
-                    format!("{} {sign} {} {}", problem.names.of(column.origin), figure(bound / unit.size), unit.name);
-                (text.trim_end().to_owned(), column.origin)
-            },
-            titled,
-        ),
-    }
-}
-
 fn conflict(optimum: &Optimum, control: &Control) -> Outcome {
     let problem = &optimum.prepared.problem;
     let members: IndexMap<String, Origin> =
-        solve::conflict(problem, control).into_iter().map(|member| describe(optimum, member)).collect();
+        solve::conflict(problem, control).into_iter().map(|member| optimum.prepared.describe(member)).collect();
     if members.is_empty() {
         let error = Diagnostic::error(Code::Infeasible, "the constraints cannot all hold");
         return Outcome::failed(Status::Infeasible, error.help("`ignore` some limits, to find which are in conflict"));

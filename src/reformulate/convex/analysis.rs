@@ -126,7 +126,8 @@ impl<'p> Analysis<'p> {
             return None;
         }
         let value_at = |value: i64| {
-            graph.evaluate_part(&nodes, |read| if read == var { value as f64 } else { columns[read.index()].lower })
+            graph.evaluate_nodes(&nodes, |read| if read == var { value as f64 } else { columns[read.index()].lower })
+                [nodes.len() - 1]
         };
         let table: Vec<f64> = (column.lower as i64..=column.upper as i64).map(value_at).collect();
         table.iter().all(|value| value.is_finite()).then_some((var, table))

@@ -2,6 +2,10 @@
 //!
 //! Code runs in a frame of local values. Slot 0 is `self`; each enclosing loop, index or argument adds one slot.
 
+mod doubt;
+
+pub use doubt::*;
+
 use super::types::Type;
 use crate::diagnostic::{FileId, Span};
 use crate::ir::{Binary, Unary};
@@ -92,6 +96,7 @@ pub enum DeclKind {
         frame: usize,
     },
     Var(Box<Unknown>),
+    Uncertain(Box<Uncertain>),
     Balance,
     Instance(SiteId),
     /// An instance's own `in_service`, and that of everything it refers to.
@@ -109,6 +114,7 @@ pub struct Unknown {
     pub integer: bool,
     pub boolean: bool,
     pub once: bool,
+    pub after: Vec<Observation>,
 }
 
 #[derive(Debug)]
@@ -211,6 +217,7 @@ pub enum Stmt {
         unit: Unit,
     },
     Report(Report),
+    Solve(Solve),
 }
 
 #[derive(Debug)]
@@ -349,6 +356,8 @@ pub enum ExprKind {
     /// A reduction of the arguments, and of the items of those that are lists.
     Reduce(Reduction, Vec<Expr>),
     Builtin(Builtin, Vec<Expr>),
+    /// With the unit of its value.
+    Measure(MeasureCall, Vec<Expr>, Box<Unit>),
     /// What stands where the checker reported an error.
     Error,
 }

@@ -1,0 +1,112 @@
+//! The parts of a checked program that speak of uncertainty.
+
+use super::{Expr, Stmt, Unknown};
+use crate::check::measure::OptionRule;
+use crate::diagnostic::Span;
+use crate::ir::MethodKind;
+
+/// Bounds, the arguments of a law and the sizes of boxes are read at each key. All else is read once, without keys.
+#[derive(Debug)]
+pub struct Uncertain {
+    pub unknown: Unknown,
+    pub law: Option<UncertainLaw>,
+    pub dependence: Option<Dependence>,
+    pub within: Option<UncertainSet>,
+    pub conditions: Vec<Stmt>,
+}
+
+#[derive(Debug)]
+pub struct UncertainLaw {
+    pub kind: LawKind,
+    pub drawing: Drawing,
+    pub span: Span,
+}
+
+/// `per_key` is for data that is written for one key at a time, and not as rows with an item for each key.
+#[derive(Debug)]
+pub enum LawKind {
+    Parametric(Parametric, Vec<Expr>),
+    Kde {
+        rows: Expr,
+        per_key: bool,
+    },
+    Rows {
+        rows: Expr,
+        per_key: bool,
+    },
+    /// An expression of other uncertain values, to draw from.
+    Random(Expr),
+    Moments([Expr; 2]),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Parametric {
+    Normal,
+    Uniform,
+    Weibull,
+    Beta,
+    LogNormal,
+}
+
+/// The options of `samples`.
+#[derive(Debug, Default)]
+pub struct Drawing {
+    pub weights: Option<Expr>,
+    pub draw: Option<Expr>,
+    pub reduce: Option<Expr>,
+    pub medoids: Option<Expr>,
+}
+
+#[derive(Debug)]
+pub enum Dependence {
+    Nataf(Expr),
+    /// With no parameter, it is fitted to the data of a `kde`.
+    Frank(Option<Expr>, Span),
+}
+
+#[derive(Debug)]
+pub struct UncertainSet {
+    pub kind: SetKind,
+    pub size: Expr,
+    pub norm: Option<Expr>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SetKind {
+    Budget,
+    Ellipsoid,
+    Parallelotope,
+    Kl,
+    Jeffreys,
+    Wasserstein,
+    Boxes,
+    RelativeBoxes,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum MeasureCall {
+    Expect,
+    Std,
+    Quantile,
+    Cvar,
+    Correlation,
+    Probability,
+    Worst,
+    Range,
+}
+
+/// One item of an `after`.
+#[derive(Clone, Debug)]
+pub struct Observation {
+    pub of: Expr,
+    /// Whether only the steps before the variable's own are seen.
+    pub past: bool,
+}
+
+#[derive(Debug)]
+pub struct Solve {
+    pub name: &'static str,
+    pub kind: MethodKind,
+    pub options: Vec<(OptionRule, Expr)>,
+    pub span: Span,
+}

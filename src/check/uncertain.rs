@@ -1,0 +1,283 @@
+//! `uncertain` declarations: their laws, dependences and sets.
+
+use super::Checker;
+use super::data::Kept;
+use super::program::{
+    DeclId, Dependence, Expr, LawKind, Parametric, SetKind, Stmt, Uncertain, UncertainLaw, UncertainSet,
+};
+use super::scope::Env;
+use super::types::{Type, Typed};
+use crate::diagnostic::{Code, Diagnostic, nearest};
+use crate::syntax::ast;
+
+/// What an argument is measured in.
+#[derive(Clone, Copy, PartialEq)]
+enum Takes {
+    /// The uncertain value's own unit.
+    Own,
+    Plain,
+    /// Its own unit, and needed only where it has one.
+    Scale,
+}
+
+type Parameter = (&'static str, Takes);
+
+const PARAMETRIC: &[(&str, Parametric, &[Parameter])] = &[
+    ("normal", Parametric::Normal, &[("mean", Takes::Own), ("sd", Takes::Own)]),
+    ("uniform", Parametric::Uniform, &[("lo", Takes::Own), ("hi", Takes::Own)]),
+    ("weibull", Parametric::Weibull, &[("shape", Takes::Plain), ("scale", Takes::Own)]),
+    ("beta", Parametric::Beta, &[("a", Takes::Plain), ("b", Takes::Plain), ("scale", Takes::Scale)]),
+    ("lognormal", Parametric::LogNormal, &[("mu", Takes::Plain), ("sigma", Takes::Plain), ("scale", Takes::Scale)]),
+];
+const OTHER_LAWS: [&str; 3] = ["kde", "samples", "moments"];
+
+const SETS: [(&str, SetKind, &str); 7] = [
+    ("budget", SetKind::Budget, "gamma"),
+    ("ellipsoid", SetKind::Ellipsoid, "radius"),
+    ("parallelotope", SetKind::Parallelotope, "angle"),
+    ("kl", SetKind::Kl, "radius"),
+    ("jeffreys", SetKind::Jeffreys, "radius"),
+    ("wasserstein", SetKind::Wasserstein, "radius"),
+    ("boxes", SetKind::Boxes, "radius"),
+];
+
+impl<'a> Checker<'a> {
+    /// `env` has the declaration's own keys. What holds for all of them together is checked without those.
+    pub(super) fn uncertain(&mut self, env: &mut Env, id: DeclId, written: &'a ast::Uncertain) -> Uncertain {
+        self.require_numeric(id);
+        let mut unknown = self.bounded(env, id, written.ty.as_ref(), [&written.lower, &written.upper, &None]);
+        unknown.once = written.once;
+        let outer = &mut self.env(env.scope);
+        let (mut law, mut drawing) = (None, Default::default());
+        if let Some(call) = &written.law {
+            law = self.law(env, id, call, &mut drawing);
+        }
+        let uncertain = Uncertain {
+            unknown,
+            law: law.zip(written.law.as_ref()).map(|(kind, call)| UncertainLaw { kind, drawing, span: call.span }),
+            dependence: written.dependence.as_ref().and_then(|call| self.dependence(outer, call)),
+            within: written.within.as_ref().and_then(|call| self.within(env, id, call)),
+            conditions: written
+                .conditions
+                .iter()
+                .filter_map(|condition| self.set_condition(outer, condition))
+                .collect(),
+        };
+        if let Some(error) = misfit(written, &uncertain) {
+            self.report(error);
+        }
+        uncertain
+    }
+
+    pub(super) fn unknown_choice<'n>(
+        &mut self,
+        what: &str,
+        name: &ast::Name,
+        known: impl Iterator<Item = &'n str> + Clone,
+    ) {
+        let all = || format!("the choices are {}", known.clone().collect::<Vec<_>>().join(", "));
+        let help = nearest(&name.text, known.clone()).map_or_else(all, |near| format!("did you mean `{near}`?"));
+        self.report(
+            Diagnostic::error(Code::UnknownName, format!("there is no {what} `{}`", name.text))
+                .at(name.span)
+                .help(help),
+        );
+    }
+
+    fn own_value(&mut self, env: &mut Env, id: DeclId, written: &'a ast::Expr) -> Expr {
+        let value = self.expr(env, written);
+        self.fit_decl(id, value)
+    }
+
+    /// A value or nested lists of them.
+    fn values(&mut self, env: &mut Env, written: &'a ast::Expr, item: Type, what: &str) -> Expr {
+        let value: Typed = self.expr(env, written);
+        let wanted = value.ty.with_innermost(item);
+        self.fit(value, &wanted, what, None)
+    }
+
+    /// Rows of data, and whether they are written for one key at a time.
+    fn sample_rows(&mut self, env: &mut Env, id: DeclId, written: &'a ast::Expr) -> (Expr, bool) {
+        env.reads = 0;
+        let (ty, what) = (self.type_of(id), format!("`{}`", self.program.decl(id).name));
+        let kept = if self.own_keys(id).is_empty() { Kept::Rows } else { Kept::RowsAndColumns };
+        let data = self.rows(env, written, kept);
+        let wanted = data.ty.with_innermost(ty);
+        let data = self.fit(data, &wanted, &what, None);
+        (data, env.reads >= Env::slot_bit(1 + self.program.decl(id).outer_keys))
+    }
+
+    fn law(
+        &mut self,
+        env: &mut Env,
+        id: DeclId,
+        call: &'a ast::Call,
+        drawing: &mut super::program::Drawing,
+    ) -> Option<LawKind> {
+        let name = call.name.text.as_str();
+        if let Some(&(_, shape, parameters)) = PARAMETRIC.iter().find(|(known, ..)| *known == name) {
+            let has_unit = !self.type_of(id).dimension().is_none();
+            let signature: Vec<_> =
+                parameters.iter().map(|&(name, takes)| (name, takes != Takes::Scale || has_unit)).collect();
+            let given = self.match_arguments(call, &signature)?;
+            let argument = |(written, &(name, takes)): (Option<&'a ast::Expr>, &(&str, Takes))| match (written, takes) {
+                (None, _) => Expr { kind: super::program::ExprKind::Number(1.0), span: call.span },
+                (Some(written), Takes::Plain) => self.values(env, written, Type::plain(), &format!("`{name}`")),
+                (Some(written), _) => self.own_value(env, id, written),
+            };
+            return Some(LawKind::Parametric(shape, given.into_iter().zip(parameters).map(argument).collect()));
+        }
+        match name {
+            "kde" => self
+                .arguments(call, ["data"])
+                .map(|[data]| self.sample_rows(env, id, data))
+                .map(|(rows, per_key)| LawKind::Kde { rows, per_key }),
+            "moments" => self
+                .arguments(call, ["mean", "sd"])
+                .map(|given| LawKind::Moments(given.map(|value| self.own_value(env, id, value)))),
+            "samples" => self.samples(env, id, call, drawing),
+            _ => {
+                self.unknown_choice("law", &call.name, PARAMETRIC.iter().map(|law| law.0).chain(OTHER_LAWS));
+                None
+            }
+        }
+    }
+
+    fn samples(
+        &mut self,
+        env: &mut Env,
+        id: DeclId,
+        call: &'a ast::Call,
+        drawing: &mut super::program::Drawing,
+    ) -> Option<LawKind> {
+        let signature = [("rows", true), ("weights", false), ("draw", false), ("reduce", false), ("medoids", false)];
+        let [Some(rows), weights, draw, reduce, medoids] = self.match_arguments(call, &signature)?[..] else {
+            return None;
+        };
+        let outer = &mut self.env(env.scope);
+        drawing.weights = weights.map(|weights| {
+            let weights = self.expr(outer, weights);
+            self.fit(weights, &Type::plain().list(), "`weights`", None)
+        });
+        drawing.draw = draw.map(|draw| self.plain_number(outer, draw, "`draw`"));
+        drawing.reduce = reduce.map(|reduce| self.plain_number(outer, reduce, "`reduce`"));
+        drawing.medoids = medoids.map(|medoids| self.condition(outer, medoids));
+        let is_law = |call: &ast::Call| call.name.text == "kde" || PARAMETRIC.iter().any(|law| law.0 == call.name.text);
+        let (problem, help) = match (&rows.kind, draw, weights) {
+            (_, Some(_), Some(_)) => {
+                ("samples that are drawn are equally likely", "remove `weights`, or give the rows themselves")
+            }
+            (ast::ExprKind::Call(law), None, _) if is_law(law) => {
+                ("samples of a law need their number", "add `draw: 100`")
+            }
+            (ast::ExprKind::Call(law), ..) if is_law(law) => return self.law(env, id, law, drawing),
+            (_, Some(_), _) => return Some(LawKind::Random(self.own_value(env, id, rows))),
+            (_, None, _) => {
+                return Some(self.sample_rows(env, id, rows)).map(|(rows, per_key)| LawKind::Rows { rows, per_key });
+            }
+        };
+        self.report(Diagnostic::error(Code::Type, problem).at(call.span).help(help));
+        None
+    }
+
+    fn dependence(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Dependence> {
+        match call.name.text.as_str() {
+            "nataf" => self
+                .arguments(call, ["correlation"])
+                .map(|[given]| Dependence::Nataf(self.values(env, given, Type::plain(), "a correlation"))),
+            "frank" => {
+                let theta = self.match_arguments(call, &[("theta", false)])?[0];
+                Some(Dependence::Frank(theta.map(|theta| self.plain_number(env, theta, "`theta`")), call.span))
+            }
+            _ => {
+                self.unknown_choice("dependence", &call.name, ["nataf", "frank"].into_iter());
+                None
+            }
+        }
+    }
+
+    fn within(&mut self, env: &mut Env, id: DeclId, call: &'a ast::Call) -> Option<UncertainSet> {
+        let Some(&(_, kind, size)) = SETS.iter().find(|(known, ..)| *known == call.name.text) else {
+            self.unknown_choice("set", &call.name, SETS.iter().map(|set| set.0));
+            return None;
+        };
+        let (outer, what) = (&mut self.env(env.scope), format!("`{size}`"));
+        let (kind, size, norm) = match kind {
+            SetKind::Boxes => match self.match_arguments(call, &[("radius", false), ("relative", false)])?[..] {
+                [Some(radius), None] => (kind, self.own_value(env, id, radius), None),
+                [None, Some(share)] => {
+                    (SetKind::RelativeBoxes, self.values(env, share, Type::plain(), "`relative`"), None)
+                }
+                _ => {
+                    let error = Diagnostic::error(Code::Type, "`boxes` takes one size").at(call.span);
+                    self.report(error.help("write `boxes(relative: 5%)` or `boxes(radius: 3 MW)`"));
+                    return None;
+                }
+            },
+            SetKind::Wasserstein => {
+                let [Some(radius), norm] = self.match_arguments(call, &[(size, true), ("norm", false)])?[..] else {
+                    return None;
+                };
+                let (radius, ty) = (self.expr(outer, radius), self.type_of(id).computed());
+                (kind, self.fit(radius, &ty, &what, None), norm.map(|norm| self.plain_number(outer, norm, "`norm`")))
+            }
+            _ => (kind, self.arguments(call, [size]).map(|[size]| self.plain_number(outer, size, &what))?, None),
+        };
+        Some(UncertainSet { kind, size, norm })
+    }
+
+    fn set_condition(&mut self, env: &Env, written: &'a ast::Expr) -> Option<Stmt> {
+        let env = &mut env.clone();
+        let (relation, clauses) = match &written.kind {
+            ast::ExprKind::Comprehension(relation, index) => (&**relation, self.index(env, index)),
+            _ => (written, Vec::new()),
+        };
+        let rule = self.unnamed_rule(env, relation)?;
+        Some(Stmt::Block(clauses, vec![self.add_rule(rule)]))
+    }
+}
+
+/// The error for parts of a declaration that do not go together.
+fn misfit(written: &ast::Uncertain, checked: &Uncertain) -> Option<Diagnostic> {
+    let refuse =
+        |span, problem: &str, help: &str| Some(Diagnostic::error(Code::Uncertainty, problem).at(span).help(help));
+    if written.law.is_some() != checked.law.is_some() {
+        return None;
+    }
+    let law = checked.law.as_ref();
+    let has_marginals = law.is_some_and(|law| matches!(law.kind, LawKind::Parametric(..) | LawKind::Kde { .. }));
+    let has_samples = law.is_some_and(|law| law.drawing.draw.is_some() || matches!(law.kind, LawKind::Rows { .. }));
+    if let (Some(call), false) = (&written.dependence, has_marginals) {
+        return refuse(
+            call.span,
+            "a dependence joins laws such as `normal` or `kde`",
+            "samples carry their own; for a set, use `within parallelotope(…)`",
+        );
+    }
+    if let (Some(condition), Some(_)) = (written.conditions.first(), law) {
+        return refuse(
+            condition.span,
+            "`where` describes a set, and this has a law",
+            "remove one; `in [lo, hi]` gives a law a support",
+        );
+    }
+    if let (Some(law), true) = (law, checked.unknown.integer && (has_marginals || !has_samples)) {
+        return refuse(
+            law.span,
+            "this law gives fractions, and the value is whole",
+            "use `samples([0, 1], weights: […])`",
+        );
+    }
+    let (set, span) = (checked.within.as_ref()?, written.within.as_ref()?.span);
+    match (matches!(set.kind, SetKind::Budget | SetKind::Ellipsoid | SetKind::Parallelotope), law) {
+        (true, Some(_)) => refuse(
+            span,
+            "this set takes no law",
+            "remove the law, or use `kl`, `jeffreys`, `wasserstein` or `boxes` round samples",
+        ),
+        (false, _) if !has_samples => {
+            refuse(span, "this ambiguity lies round samples", "write `~ samples(…)`, or `~ samples(law, draw: 100)`")
+        }
+        _ => None,
+    }
+}

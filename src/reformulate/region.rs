@@ -1,0 +1,247 @@
+//! The sets that uncertain values lie in, and the point of each that lies farthest in a direction.
+
+use std::sync::Arc;
+
+use super::prepare::prepare;
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::ir::{
+    Binary, Constraint, ConstraintKind, Expr, Form, Model, Problem, Role, Snippet, Unary, Uncertainty, Var, Variable,
+    Within,
+};
+use crate::solve::{self, Control, Verdict};
+
+/// What cuts a region out of its box. `u` is the box scaled to [-1, 1].
+#[derive(Clone, Debug)]
+pub enum Outline {
+    Box,
+    /// `‖u‖₁ ≤ Γ`
+    Budget(f64),
+    /// `‖u‖₂ ≤ r`
+    Ellipsoid(f64),
+    /// `u = B y` with `y` in [-1, 1], where `B` has the first of these on its diagonal and the second elsewhere.
+    Parallelotope(f64, f64),
+    /// The feasible set of a problem with no atoms, whose first columns are the region's values. They may be whole.
+    General(Arc<Problem>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Region {
+    pub vars: Vec<Var>,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    pub outline: Outline,
+    /// A point of the region: its middle, where that is one.
+    pub centre: Vec<f64>,
+}
+
+impl Region {
+    pub fn of_box(vars: Vec<Var>, lower: Vec<f64>, upper: Vec<f64>) -> Region {
+        let middle = |(low, high): (&f64, &f64)| {
+            Some((low + high) / 2.0).filter(|x| x.is_finite()).unwrap_or(low.max(0.0).min(*high))
+        };
+        Region { centre: lower.iter().zip(&upper).map(middle).collect(), vars, lower, upper, outline: Outline::Box }
+    }
+
+    /// The set of a declaration with no law, or the support of one that has a law. A support may be endless.
+    pub fn of(model: &Model, declared: &Uncertainty) -> Fallible<Region> {
+        let (lower, upper) =
+            declared.vars.iter().map(|&var| (model.variable(var).lower, model.variable(var).upper)).unzip();
+        let mut region = Region::of_box(declared.vars.clone(), lower, upper);
+        let count = region.vars.len() as f64;
+        region.outline = match declared.within {
+            Some(Within::Budget(gamma)) if gamma < count => Outline::Budget(gamma),
+            Some(Within::Ellipsoid(radius)) if radius * radius < count => Outline::Ellipsoid(radius),
+            Some(Within::Parallelotope(own, other)) if other.abs() > f64::EPSILON => Outline::Parallelotope(own, other),
+            _ => Outline::Box,
+        };
+        let is_whole = declared.law.is_none() && region.vars.iter().any(|&var| model.variable(var).integer);
+        if is_whole || !declared.conditions.is_empty() { region.general(model, declared) } else { Ok(region) }
+    }
+
+    pub fn half_width(&self, k: usize) -> f64 {
+        (self.upper[k] - self.lower[k]) / 2.0
+    }
+
+    fn general(mut self, model: &Model, declared: &Uncertainty) -> Fallible<Region> {
+        let name = model.names.of(declared.origin);
+        let refuse = |problem: String, help: &str| {
+            Diagnostic::error(Code::Uncertainty, problem).at(model.names.family(declared.origin).span).help(help)
+        };
+        let prepared = prepare(&self.as_model(model, declared), declared.origin);
+        if let Some(blocker) = prepared
+            .blocker
+            .as_ref()
+            .map(|blocker| blocker.reason)
+            .or(prepared.removes_columns().then_some("is curved"))
+        {
+            return refuse(
+                format!("the set of `{name}` is not shown to be convex: a term {blocker}"),
+                "use linear conditions, norms and sums of squares",
+            )
+            .fail();
+        }
+        let found = solve::optimize(&prepared.problem, &Control::default(), false)?;
+        if found.verdict != Verdict::Optimal {
+            let members = solve::conflict(&prepared.problem, &Control::default());
+            let names: indexmap::IndexSet<String> =
+                members.into_iter().map(|member| prepared.describe(member).0).collect();
+            return refuse(format!("the set of `{name}` is empty, as these cannot all hold"), "relax one of them")
+                .about(names)
+                .fail();
+        }
+        let count = self.vars.len();
+        (self.centre, self.outline) = (found.x[..count].to_vec(), Outline::General(Arc::new(prepared.problem)));
+        // The points at both ends of each axis tighten the box, and their mean lies well inside.
+        let (mut inside, mut axis) = (vec![0.0; count], vec![0.0; count]);
+        for (k, sign) in
+            (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]).filter(|_| !model.variable(declared.vars[0]).integer)
+        {
+            axis[k] = sign;
+            let Some(end) = self.farthest(&axis) else {
+                return refuse(
+                    format!("the set of `{name}` is endless"),
+                    "add `in [lo, hi]`, or conditions that bound it",
+                )
+                .fail();
+            };
+            *(if sign < 0.0 { &mut self.lower[k] } else { &mut self.upper[k] }) = end[k];
+            inside.iter_mut().zip(end).for_each(|(sum, value)| *sum += value / (2 * count) as f64);
+            axis[k] = 0.0;
+            if (k, sign) == (count - 1, 1.0) {
+                self.centre.clone_from(&inside);
+            }
+        }
+        Ok(self)
+    }
+
+    /// A model of the region's values alone.
+    fn as_model(&self, model: &Model, declared: &Uncertainty) -> Model {
+        let own = |&var: &Var| Variable { role: Role::Decision, ..model.variable(var).clone() };
+        let mut set =
+            Model { names: model.names.clone(), variables: self.vars.iter().map(own).collect(), ..Model::default() };
+        let bodies: Vec<Expr> = declared.conditions.iter().map(|condition| condition.body).collect();
+        let position = |var: Var| Var(self.vars.partition_point(|&other| other < var) as u32);
+        let bodies = Snippet::cut(&model.graph, &bodies, |_| false)
+            .paste(&mut set.graph, |graph, var| graph.variable(position(var)));
+        set.constraints = declared
+            .conditions
+            .iter()
+            .zip(bodies)
+            .map(|(condition, body)| Constraint { body, ..condition.clone() })
+            .collect();
+        let open = (0..self.vars.len()).filter(|&k| self.half_width(k) > 0.0);
+        let scaled = |k: usize| {
+            Form::variable(Var(k as u32)).plus(&Form::number(self.centre[k]), -1.0).times(self.half_width(k).recip())
+        };
+        let require = |set: &mut Model, body: Expr, lower: f64, upper: f64| {
+            set.constraints.push(Constraint {
+                origin: declared.origin,
+                kind: ConstraintKind::Require,
+                body,
+                lower,
+                upper,
+            });
+        };
+        match self.outline {
+            Outline::Budget(size) | Outline::Ellipsoid(size) => {
+                let op = if matches!(self.outline, Outline::Budget(_)) { Binary::Add } else { Binary::Hypot };
+                let sizes: Vec<Expr> = open.map(|k| set.graph.of_form(&scaled(k))).collect();
+                let sizes: Vec<Expr> = sizes
+                    .into_iter()
+                    .map(|u| if op == Binary::Add { set.graph.unary(Unary::Abs, u) } else { u })
+                    .collect();
+                let zero = set.graph.constant(0.0);
+                let norm = sizes.into_iter().fold(zero, |norm, part| set.graph.binary(op, norm, part));
+                require(&mut set, norm, f64::NEG_INFINITY, size);
+            }
+            Outline::Parallelotope(own, other) => {
+                let count = self.vars.len();
+                set.variables.extend_from_within(..count);
+                set.variables[count..]
+                    .iter_mut()
+                    .for_each(|y| (y.lower, y.upper, y.start, y.integer) = (-1.0, 1.0, 0.0, false));
+                for k in open {
+                    let linear =
+                        (0..count).map(|j| (Var((count + j) as u32), if j == k { own } else { other })).collect();
+                    let body = set.graph.of_form(&scaled(k).plus(&Form { linear, ..Form::default() }, -1.0));
+                    require(&mut set, body, 0.0, 0.0);
+                }
+            }
+            Outline::Box | Outline::General(_) => {}
+        }
+        set
+    }
+
+    /// The point that maximises `direction · ξ`: for a polytope, a vertex. There is none if the region is endless there.
+    pub fn farthest(&self, direction: &[f64]) -> Option<Vec<f64>> {
+        let count = self.vars.len();
+        let slopes = || (0..count).map(|k| direction[k] * self.half_width(k)).collect::<Vec<f64>>();
+        let sign = |slope: f64| if slope < 0.0 { -1.0 } else { 1.0 };
+        let u: Vec<f64> = match &self.outline {
+            Outline::Box => {
+                let end = |k: usize| {
+                    if direction[k] > 0.0 {
+                        self.upper[k]
+                    } else if direction[k] < 0.0 {
+                        self.lower[k]
+                    } else {
+                        self.centre[k]
+                    }
+                };
+                return Some((0..count).map(end).collect::<Vec<f64>>())
+                    .filter(|point| point.iter().all(|x| x.is_finite()));
+            }
+            Outline::General(set) => {
+                let linear = (0..)
+                    .map(Var)
+                    .zip(direction)
+                    .filter(|(_, slope)| **slope != 0.0)
+                    .map(|(var, slope)| (var, -slope))
+                    .collect();
+                let problem = Problem { objective: Form { linear, ..Form::default() }, ..Problem::clone(set) };
+                let found = solve::optimize(&problem, &Control::default(), false).ok()?;
+                return matches!(found.verdict, Verdict::Optimal | Verdict::Feasible)
+                    .then(|| found.x[..count].to_vec());
+            }
+            &Outline::Budget(gamma) => {
+                let (slopes, mut u) = (slopes(), vec![0.0; count]);
+                by_size(&slopes)
+                    .into_iter()
+                    .zip(0..)
+                    .for_each(|(k, spent)| u[k] = sign(slopes[k]) * (gamma - f64::from(spent)).clamp(0.0, 1.0));
+                u
+            }
+            &Outline::Ellipsoid(radius) => on_ball(&slopes(), radius),
+            &Outline::Parallelotope(own, other) => {
+                let mixed = |values: Vec<f64>| {
+                    let sum: f64 = values.iter().sum();
+                    values.into_iter().map(|value| (own - other) * value + other * sum).collect::<Vec<f64>>()
+                };
+                mixed(mixed(slopes()).into_iter().map(sign).collect())
+            }
+        };
+        Some(
+            (0..count)
+                .map(|k| (self.centre[k] + self.half_width(k) * u[k]).clamp(self.lower[k], self.upper[k]))
+                .collect(),
+        )
+    }
+}
+
+/// Positions, from that of the largest magnitude down.
+fn by_size(slopes: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..slopes.len()).collect();
+    order.sort_by(|&a, &b| slopes[b].abs().total_cmp(&slopes[a].abs()));
+    order
+}
+
+/// The best point of a ball cut by the unit box: the steepest axes are at their ends, and the rest follow their slopes.
+fn on_ball(slopes: &[f64], radius: f64) -> Vec<f64> {
+    let order = by_size(slopes);
+    let mut tails = vec![0.0; order.len() + 1];
+    order.iter().enumerate().rev().for_each(|(rank, &k)| tails[rank] = tails[rank + 1] + slopes[k] * slopes[k]);
+    let factor = |rank: usize| ((radius * radius - rank as f64).max(0.0) / tails[rank]).sqrt();
+    let inside = (0..order.len()).find(|&rank| tails[rank] > 0.0 && factor(rank) * slopes[order[rank]].abs() <= 1.0);
+    let factor = inside.map_or(f64::MAX, factor);
+    slopes.iter().map(|slope| (factor * slope).clamp(-1.0, 1.0)).collect()
+}
