@@ -191,6 +191,11 @@ impl Model {
         &self.variables[var.index()]
     }
 
+    /// The declaration of an uncertain value.
+    pub fn uncertainty_of(&self, var: Var) -> Option<&Uncertainty> {
+        if let Role::Uncertain(at) = self.variable(var).role { Some(&self.uncertainties[at as usize]) } else { None }
+    }
+
     pub fn name_of(&self, var: Var) -> String {
         self.names.of(self.variable(var).origin)
     }

@@ -23,6 +23,14 @@ pub fn vet(model: &Model) -> Fallible<()> {
 }
 
 pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
+    if let Some(declared) = model.uncertainties.first() {
+        let error = crate::diagnostic::Diagnostic::error(
+            crate::diagnostic::Code::Unsupported,
+            "`uncertain` is not supported yet",
+        );
+        return error.at(model.names.family(declared.origin).span).fail();
+    }
+    let control = &with_gap(model, control);
     match &model.objective {
         Some(objective) => optimum::solve(model, objective, control),
         None => flow::solve(model),
@@ -40,4 +48,10 @@ pub fn kernel_rows(model: &Model) -> Fallible<(crate::ir::Graph, Vec<Form>, Vec<
     let open = problem.columns.iter().zip((0..).map(Var)).filter(|(column, _)| column.lower != column.upper);
     let rows = problem.rows.into_iter().filter(|row| !row.is_free()).map(|row| row.form).chain([problem.objective]);
     Ok((problem.graph, rows.collect(), open.map(|(_, var)| var).collect()))
+}
+
+/// The same limits, with the gap that the model asks for.
+fn with_gap(model: &Model, control: &Control) -> Control {
+    let gap = model.method.as_ref().and_then(|method| method.option("gap"));
+    Control { gap: gap.unwrap_or(control.gap), ..control.clone() }
 }
