@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from measure import build, json_lines, print_table, process_cost
+from measure import Command, build, json_lines, print_table, process_cost
 
 CASES = {118: "case118_ieee", 1354: "case1354_pegase", 2869: "case2869_pegase"}
 RUNS = 5
@@ -28,7 +28,7 @@ def rows(options: argparse.Namespace, gridc: Path, folder: Path) -> Iterator[lis
     """Each size is measured in one stretch, as the load drifts."""
     for buses, name in CASES.items():
         case = options.cases / f"pglib_opf_{name}.m"
-        command = [gridc, "run", least_cost(case, folder)]
+        command: Command = [gridc, "run", least_cost(case, folder)]
         peers = [json_lines([options.python, options.peers / "opf.py", case])[0] for _ in range(PEER_RUNS)]
         ours, cost = json_lines([*command, "--json"])[0], process_cost(command, RUNS)
         if not math.isclose(ours["objective"]["value"], peers[0]["objective"], rel_tol=AGREEMENT):

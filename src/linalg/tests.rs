@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::matching::match_rows;
-use super::{Lu, Pattern, Singular};
+use super::{Analysis, Ldl, Lu, Pattern, Saddle, Singular};
 
 /// Row, column and value. Repeats add up.
 type Entries = Vec<(usize, usize, f64)>;
@@ -315,4 +315,60 @@ fn a_value_that_is_not_finite_is_an_error_to_recover_from() {
             matrix.assert_solved_by(&lu, 1e-12);
         }
     }
+}
+
+/// A random `[H Aᵀ; A 0]`, in which `H` is indefinite and `A` has full rank.
+fn random_saddle(random: &mut Random) -> (Saddle, Vec<f64>) {
+    let primal = 1 + random.below(25);
+    let (size, columns) = (primal + random.below(primal + 1), random.permutation(primal));
+    let mut entries: Entries = (0..primal).map(|i| (i, i, 3.0 * random.value())).collect();
+    entries.extend((primal..size).map(|row| (row, columns[row - primal], 2.0 + random.value())));
+    entries.extend((0..2 * size).map(|_| (random.below(size), random.below(primal), random.value())));
+    let places = entries.iter().map(|&(i, j, _)| (i.max(j) as u32, i.min(j) as u32)).collect();
+    (Saddle { size, primal, entries: places }, entries.iter().map(|entry| entry.2).collect())
+}
+
+/// By Jacobi's rotations, which share nothing with elimination.
+fn negative_eigenvalues(mut a: Vec<Vec<f64>>) -> usize {
+    let n = a.len();
+    for (p, q) in (0..12).flat_map(|_| (0..n).flat_map(|p| (0..p).map(move |q| (p, q)))) {
+        if a[p][q] == 0.0 {
+            continue;
+        }
+        let (sin, cos) = ((2.0 * a[p][q] / (a[q][q] - a[p][p])).atan() / 2.0).sin_cos();
+        let rotate = |x: f64, y: f64| (cos * x - sin * y, sin * x + cos * y);
+        a.iter_mut().for_each(|row| (row[p], row[q]) = rotate(row[p], row[q]));
+        (a[p], a[q]) = a[p].iter().zip(&a[q]).map(|(&x, &y)| rotate(x, y)).unzip();
+    }
+    (0..n).filter(|&i| a[i][i] < 0.0).count()
+}
+
+#[test]
+fn ldl_has_the_inertia_and_the_solutions_of_the_dense_matrix() {
+    let (mut random, mut factors) = (Random(7), Ldl::default());
+    for _ in 0..100 {
+        let (matrix, mut values) = random_saddle(&mut random);
+        let analysis = Analysis::new(&matrix, &values);
+        values.iter_mut().for_each(|value| *value *= 1.0 + 0.2 * random.value());
+        let mut dense = vec![vec![0.0; matrix.size]; matrix.size];
+        for (&(i, j), value) in matrix.entries.iter().zip(&values) {
+            dense[i as usize][j as usize] += value;
+            dense[j as usize][i as usize] = dense[i as usize][j as usize];
+        }
+        let x: Vec<f64> = (0..matrix.size).map(|_| random.value()).collect();
+        let mut b: Vec<f64> = dense.iter().map(|row| row.iter().zip(&x).map(|(a, x)| a * x).sum()).collect();
+        assert_eq!(factors.factor(&analysis, &values), Some(negative_eigenvalues(dense)));
+        factors.solve(&analysis, &mut b);
+        assert!(b.iter().zip(&x).all(|(found, x)| (found - x).abs() < 1e-7), "{b:?} against {x:?}");
+    }
+}
+
+#[test]
+fn ldl_needs_no_diagonal_and_refuses_what_is_no_number() {
+    let matrix = Saddle { size: 2, primal: 1, entries: vec![(1, 0)] };
+    let (analysis, mut factors, mut b) = (Analysis::new(&matrix, &[2.0]), Ldl::default(), [2.0, 6.0]);
+    assert_eq!(factors.factor(&analysis, &[2.0]), Some(1));
+    factors.solve(&analysis, &mut b);
+    assert_eq!(b, [3.0, 1.0]);
+    assert_eq!(factors.factor(&analysis, &[f64::NAN]), None);
 }

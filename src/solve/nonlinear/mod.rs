@@ -7,7 +7,6 @@ mod backend;
 mod pairs;
 mod pounce;
 mod program;
-mod screen;
 mod search;
 mod statement;
 mod task;

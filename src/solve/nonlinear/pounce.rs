@@ -12,7 +12,7 @@ use pounce_rs::{ApplicationReturnStatus as Status, IpoptApplication};
 
 use super::backend::{Analyses, Backend};
 use super::program::Program;
-use super::task::{End, Run, Task, Warmth};
+use super::task::{Effort, End, Run, Task, Warmth};
 use super::view::View;
 use crate::solve::Control;
 
@@ -21,6 +21,9 @@ use crate::solve::Control;
 const OPTIONS: &str = "
     print_level 0
     sb yes
+    tol 1e-8
+    constr_viol_tol 1e-8
+    compl_inf_tol 1e-8
     bound_relax_factor 0
     acceptable_constr_viol_tol 1e-7
     acceptable_compl_inf_tol 1e-6
@@ -31,13 +34,6 @@ const OPTIONS: &str = "
     min_refinement_steps 0
     feral_min_par_flops 1e18
 ";
-
-/// The error in the optimality conditions at which a run ends, and a rough one.
-const TOLERANCE: f64 = 1e-8;
-const ROUGH_TOLERANCE: f64 = 1e-3;
-/// A run that takes more iterations is lost, and a better start is cheaper than waiting. A careful one is the last hope.
-const MAX_ITERATIONS: usize = 300;
-const MAX_CAREFUL_ITERATIONS: usize = 1500;
 
 thread_local! {
     static APPLICATION: RefCell<IpoptApplication> = RefCell::new(IpoptApplication::new());
@@ -80,7 +76,7 @@ impl Pounce {
         }
         let mut config = feral_config_from_options(application.options());
         config.parallel = Some(false);
-        let (analyses, careful) = (self.analyses.clone(), task.careful);
+        let (analyses, careful) = (self.analyses.clone(), task.effort == Effort::Careful);
         let backends = move || -> LinearBackendFactory {
             let (mut stock, analyses) = (default_backend_factory(config.clone(), Default::default()), analyses.clone());
             if careful {
@@ -104,12 +100,14 @@ fn options(task: &Task) -> String {
         Warmth::Resumed(barrier) => (barrier, barrier.min(1e-3)),
     };
     let resumes = if matches!(task.warmth, Warmth::Resumed(_)) { "yes" } else { "no" };
-    let tolerance = if task.rough { ROUGH_TOLERANCE } else { TOLERANCE };
-    let iterations = if task.careful { MAX_CAREFUL_ITERATIONS } else { MAX_ITERATIONS };
+    // The most iterations, and how many times the violation at the start a step may reach.
+    let (iterations, straying) = match task.effort {
+        Effort::Hasty => (200, 10.0),
+        Effort::Steady => (400, 1e4),
+        Effort::Careful => (1500, 1e4),
+    };
     format!(
-        "tol {tolerance:e}
-        constr_viol_tol {tolerance:e}
-        compl_inf_tol {tolerance:e}
+        "theta_max_fact {straying:e}
         max_iter {iterations}
         mu_init {barrier:e}
         bound_push {push:e}

@@ -1,20 +1,20 @@
 //! A local minimum in one region: the runs that look for it, and the verdict on them.
 //!
-//! A run that fails proves nothing. The next starts from the nearest solution of the equations alone, and the one after
-//! that from a point of least violation. Only where that violation stays, from two starts, is the region infeasible.
+//! A run that fails proves nothing. The next starts from a point of least violation, which an elastic problem finds
+//! from far worse starts. Only where that violation stays, from several starts, is the region infeasible.
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::pounce::Pounce;
 use super::program::{FEASIBLE, Program, entries, excess};
-use super::task::{End, Goal, Iterate, Region, Run, Task, Warmth};
+use super::task::{Effort, End, Goal, Iterate, Region, Run, Task, Warmth};
 use crate::solve::{Control, Verdict};
 
 /// The objective is weighted so that its largest derivative has this size, against which the barrier is small.
-const OBJECTIVE_SIZE: f64 = 100.0;
+const OBJECTIVE_SIZE: f64 = 10.0;
 /// An objective that ends this many times flatter than it was taken to be has lost digits, and is weighted anew.
-const FLATTENED: f64 = 100.0;
+const FLATTENED: f64 = 30.0;
 const MAX_REWEIGHTINGS: usize = 3;
 /// A diverging run shows no bound only if the objective fell by this many times its size. `1 / x` does not.
 const ENDLESS_FALL: f64 = 1e6;
@@ -80,7 +80,7 @@ impl<'a> Search<'a> {
 
     pub fn minimize(&mut self, region: &Region, start: &Iterate, warmth: Warmth) -> Found {
         self.best = None;
-        let first = self.descend(Task::new(region, self.goal(), start, warmth));
+        let first = self.run(Task { effort: Effort::Hasty, ..Task::new(region, self.goal(), start, warmth) });
         let found = self.judge(region, start, first).or_else(|| self.recover(region, start, warmth));
         found.unwrap_or_else(|| match self.best.take() {
             Some((x, objective)) => Found { verdict: Verdict::Feasible, point: Iterate::at(x), objective },
@@ -89,11 +89,10 @@ impl<'a> Search<'a> {
     }
 
     /// The verdict on a run that needs no second try.
-    fn judge(&mut self, region: &Region, start: &Iterate, run: Run) -> Option<Found> {
+    fn judge(&mut self, region: &Region, start: &Iterate, mut run: Run) -> Option<Found> {
         if !run.is_optimal() {
             return self.unbounded(region, start, &run);
         }
-        let mut run = run;
         let stuck = self.unmoved(region, &start.x, &run.last.x);
         if stuck.contains(&true) {
             for sign in [1.0, -1.0] {
@@ -143,32 +142,23 @@ impl<'a> Search<'a> {
     }
 
     fn recover(&mut self, region: &Region, start: &Iterate, warmth: Warmth) -> Option<Found> {
-        if warmth == Warmth::Cold {
-            let equations: Vec<bool> = region.rows.iter().map(|(lower, upper)| lower == upper).collect();
-            let task = Task::new(region, Goal::Nearest, start, Warmth::Cold);
-            let nearest = self.run(Task { shown: Some(&equations), rough: true, ..task });
-            if nearest.end == End::Converged {
-                let run = self.run(Task::new(region, self.goal(), &nearest.last, Warmth::Cold));
-                if let Some(found) = self.judge(region, start, run) {
-                    return Some(found);
-                }
-            }
-        }
+        // A warm start is near the answer if there is one, so one other opinion is enough.
+        let opinions = if warmth == Warmth::Cold { 3 } else { 2 };
         let own = Iterate::at(region.clamp(&self.program.starts));
         let starts = [start.clone(), self.nudged(&own.x, 1.0, |_| true), self.nudged(&own.x, -1.0, |_| true)];
         let mut settled: Vec<Run> = Vec::new();
         for (attempt, from) in starts.iter().enumerate() {
-            let careful = attempt > settled.len();
-            let least = self.run(Task { careful, ..Task::new(region, Goal::LeastViolation, from, Warmth::Cold) });
+            let effort = if attempt > settled.len() { Effort::Careful } else { Effort::Steady };
+            let least = self.run(Task { effort, ..Task::new(region, Goal::LeastViolation, from, Warmth::Cold) });
             if least.violation <= FEASIBLE {
-                let run = self.run(Task { careful: true, ..Task::new(region, self.goal(), &least.last, Warmth::Near) });
+                let run = self.run(Task { effort, ..Task::new(region, self.goal(), &least.last, Warmth::Near) });
                 if let Some(found) = self.judge(region, start, run) {
                     return Some(found);
                 }
             } else if least.end == End::Converged && least.violation.is_finite() {
                 settled.push(least);
             }
-            if settled.len() == 2 {
+            if settled.len() == opinions {
                 break;
             }
         }

@@ -19,8 +19,6 @@ impl Region {
 pub enum Goal {
     /// The objective, times this weight.
     Objective(f64),
-    /// Half the square of the scaled distance from the start.
-    Nearest,
     /// The sum of the rows' violations, which are then allowed.
     LeastViolation,
 }
@@ -33,6 +31,15 @@ pub enum Warmth {
     Near,
     /// So do its multipliers, for about this barrier parameter.
     Resumed(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Effort {
+    /// A first try, which keeps near the rows, and gives up early if it stays far from them.
+    Hasty,
+    Steady,
+    /// The last hope: pivots chosen afresh for each matrix, and many iterations.
+    Careful,
 }
 
 #[derive(Clone)]
@@ -54,20 +61,15 @@ impl Iterate {
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
     pub region: &'a Region,
-    /// The rows that the method is shown, where that is not all of them.
-    pub shown: Option<&'a [bool]>,
     pub goal: Goal,
     pub start: &'a Iterate,
     pub warmth: Warmth,
-    /// Whether a few digits are enough.
-    pub rough: bool,
-    /// Whether to spend time on safety: pivots chosen afresh for each matrix, and many iterations.
-    pub careful: bool,
+    pub effort: Effort,
 }
 
 impl<'a> Task<'a> {
     pub fn new(region: &'a Region, goal: Goal, start: &'a Iterate, warmth: Warmth) -> Task<'a> {
-        Task { region, shown: None, goal, start, warmth, rough: false, careful: false }
+        Task { region, goal, start, warmth, effort: Effort::Steady }
     }
 }
 
@@ -83,7 +85,7 @@ pub struct Run {
     pub end: End,
     pub last: Iterate,
     pub objective: f64,
-    /// The largest among all the region's rows, shown or not.
+    /// The largest among all the region's rows.
     pub violation: f64,
     pub iterations: usize,
     /// The best point on the way that lay in the region, and its objective.

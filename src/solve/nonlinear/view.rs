@@ -9,9 +9,12 @@ use pounce_rs::{
 };
 
 use super::program::{FEASIBLE, FREE, Program, entries, excess, violation};
-use super::task::{End, Goal, Iterate, Region, Run, Task};
+use super::task::{Effort, End, Goal, Iterate, Region, Run, Task};
 use crate::linalg::Pattern;
 use crate::solve::Control;
+
+/// A hasty run is lost if, after this many iterations, a row is still off by more than its whole scale.
+const PATIENCE: usize = 40;
 
 /// An entry of a derivative: its place in the view, its slot in the program, and the scales of its columns.
 struct Entry {
@@ -26,6 +29,7 @@ pub struct View {
     control: Control,
     region: Region,
     goal: Goal,
+    effort: Effort,
     /// The program's unknowns and rows that are seen.
     columns: Vec<usize>,
     rows: Vec<usize>,
@@ -34,8 +38,6 @@ pub struct View {
     gradient: Vec<Entry>,
     jacobian: Vec<Entry>,
     hessian: Vec<Entry>,
-    /// The scaled start.
-    origin: Vec<f64>,
     /// The latest point, and the program's values and derivatives there.
     point: Iterate,
     values: Vec<f64>,
@@ -66,18 +68,18 @@ fn select(
     entries(pattern).filter_map(entry).collect()
 }
 
-/// The unknowns that can move and that a row or the objective reads, and the shown rows that read them.
+/// The unknowns that can move and that a row or the objective reads, and the bounded rows that read them.
 fn seen(program: &Program, task: &Task) -> (Vec<usize>, Vec<usize>) {
-    let is_shown = |i: usize| task.region.rows[i] != FREE && task.shown.is_none_or(|shown| shown[i]);
+    let is_bounded = |i: usize| task.region.rows[i] != FREE;
     let (mut columns, mut moves) = (Vec::new(), vec![false; program.objective_row() + 1]);
     for (j, var) in program.unknowns.iter().enumerate() {
         let ((lower, upper), rows) = (task.region.columns[var.index()], program.system.pattern().column(j));
-        if lower < upper && rows.iter().any(|&i| i as usize == program.objective_row() || is_shown(i as usize)) {
+        if lower < upper && rows.iter().any(|&i| i as usize == program.objective_row() || is_bounded(i as usize)) {
             columns.push(j);
             rows.iter().for_each(|&i| moves[i as usize] = true);
         }
     }
-    (columns, (0..program.objective_row()).filter(|&i| moves[i] && is_shown(i)).collect())
+    (columns, (0..program.objective_row()).filter(|&i| moves[i] && is_bounded(i)).collect())
 }
 
 impl View {
@@ -99,13 +101,13 @@ impl View {
             control: control.clone(),
             region: task.region.clone(),
             goal: task.goal,
+            effort: task.effort,
             elastics: sides.flatten().collect(),
             gradient: first(&[program.objective_row()]),
             jacobian: first(&rows),
             hessian: select(system.hessian_pattern(), &column_at, &column_at, |i, j| {
                 program.scale(i) * program.scale(j)
             }),
-            origin: columns.iter().map(|&j| point.x[program.unknowns[j].index()] / program.scale(j)).collect(),
             values: program.values(&point.x),
             first: vec![0.0; system.jacobian_len()],
             second: vec![0.0; system.hessian_len()],
@@ -170,11 +172,6 @@ impl View {
         }
         self.fresh = order + 1;
     }
-
-    /// The number of entries that the goal adds to the Hessian's diagonal.
-    fn diagonal(&self) -> usize {
-        if self.goal == Goal::Nearest { self.columns.len() } else { 0 }
-    }
 }
 
 fn write_places(entries: &[Entry], more: impl Iterator<Item = (usize, usize)>, rows: &mut [i32], columns: &mut [i32]) {
@@ -200,7 +197,7 @@ impl TNLP for View {
             n: (self.columns.len() + self.elastics.len()) as i32,
             m: self.rows.len() as i32,
             nnz_jac_g: (self.jacobian.len() + self.elastics.len()) as i32,
-            nnz_h_lag: (self.hessian.len() + self.diagonal()) as i32,
+            nnz_h_lag: self.hessian.len() as i32,
             index_style: IndexStyle::C,
         })
     }
@@ -223,7 +220,8 @@ impl TNLP for View {
             let stretch = if sign > 0.0 { lower - value } else { value - upper };
             if stretch.is_finite() { stretch.max(0.0) } else { 0.0 }
         };
-        let x = self.origin.iter().copied().chain(self.elastics.iter().map(stretch));
+        let scaled = |&j: &usize| self.point.x[self.program.unknowns[j].index()] / self.program.scale(j);
+        let x = self.columns.iter().map(scaled).chain(self.elastics.iter().map(stretch));
         start.x.iter_mut().zip(x).for_each(|(out, value)| *out = value);
         for ((lower, upper), &j) in start.z_l.iter_mut().zip(start.z_u).zip(&self.columns) {
             [*lower, *upper] = self.point.bound_multipliers[j].map(|z| self.weight() * z);
@@ -237,7 +235,6 @@ impl TNLP for View {
         self.evaluate(x, 0);
         Some(match self.goal {
             Goal::Objective(weight) => weight * self.values[self.program.objective_row()],
-            Goal::Nearest => x.iter().zip(&self.origin).map(|(x, origin)| (x - origin).powi(2) / 2.0).sum(),
             Goal::LeastViolation => x[self.columns.len()..].iter().sum(),
         })
     }
@@ -249,7 +246,6 @@ impl TNLP for View {
             Goal::Objective(weight) => self.gradient.iter().for_each(|entry| {
                 out[entry.column as usize] = weight * entry.factor * self.first[entry.slot as usize];
             }),
-            Goal::Nearest => (0..x.len()).for_each(|j| out[j] = x[j] - self.origin[j]),
             Goal::LeastViolation => out[self.columns.len()..].fill(1.0),
         }
         are_finite(out)
@@ -287,7 +283,7 @@ impl TNLP for View {
     ) -> bool {
         match request {
             SparsityRequest::Structure { irow, jcol } => {
-                write_places(&self.hessian, (0..self.diagonal()).map(|j| (j, j)), irow, jcol);
+                write_places(&self.hessian, std::iter::empty(), irow, jcol);
                 true
             }
             SparsityRequest::Values { values } => {
@@ -296,14 +292,15 @@ impl TNLP for View {
                 self.rows.iter().zip(multipliers.unwrap_or_default()).for_each(|(&i, &weight)| weights[i] = weight);
                 weights[self.program.objective_row()] = factor * self.weight();
                 self.program.system.hessian(&self.point.x, &weights, &mut self.second);
-                write_values(&self.hessian, &self.second, std::iter::repeat(factor), values)
+                write_values(&self.hessian, &self.second, std::iter::empty(), values)
             }
         }
     }
 
     fn intermediate_callback(&mut self, stats: IterStats, _: &IpoptData, _: &IpoptCq) -> bool {
         self.iterations = self.iterations.max(stats.iter as usize);
-        !self.control.should_stop()
+        let is_lost = self.effort == Effort::Hasty && self.iterations >= PATIENCE && stats.inf_pr > 1.0;
+        !is_lost && !self.control.should_stop()
     }
 
     fn finalize_solution(&mut self, solution: Solution<'_>, _: &IpoptData, _: &IpoptCq) {
