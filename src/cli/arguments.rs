@@ -83,6 +83,9 @@ pub struct Run {
     /// Stop after this long, with the best answer so far. Ctrl-C does the same
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
+    /// Use this many threads, in place of one for each core. The answer is the same
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -27,7 +27,10 @@ pub fn run(command: Command) -> u8 {
     let mut session =
         Session { sources: Sources::default(), diagnostics: Vec::new(), started: Instant::now(), compile_seconds: 0.0 };
     match command {
-        Command::Run(run) => session.solve(&run),
+        Command::Run(run) => {
+            run.threads.inspect(|&count| study::parallel::set_threads(count.into()));
+            session.solve(&run)
+        }
         Command::Check { input, json } => session.check(&input, json),
         Command::Explain { input, notation } => {
             let text = session

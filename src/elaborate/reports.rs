@@ -7,7 +7,7 @@ use super::memo::Reads;
 use super::value::Value;
 use crate::check::program::{self, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Expr, FamilyId, Report, Role, Shape};
+use crate::ir::{Expr, FamilyId, Report, Role, Shape, Source};
 
 fn reports_in<'p>(statements: &'p [Stmt], reports: &mut Vec<&'p program::Report>) {
     for statement in statements {
@@ -45,6 +45,7 @@ impl<'p> Elaborator<'p> {
         let Some(value) = self.graft(tree, &mut shapes) else { return Ok(()) };
         let program::Report { name, span, .. } = report;
         let made = Report {
+            source: if self.program.library_files.contains(&span.file) { Source::Library } else { Source::Model },
             name: name.clone(),
             unit: report.unit.clone(),
             headings: report.headings.clone(),
@@ -134,6 +135,7 @@ impl<'p> Elaborator<'p> {
             let headings =
                 family.owner.iter().map(|&owner| model.names.components[owner as usize].name.clone()).collect();
             model.reports.push(Report {
+                source: Source::Default,
                 name: model.names.of_family(id),
                 unit: family.unit.clone(),
                 headings,

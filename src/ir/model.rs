@@ -133,8 +133,18 @@ impl<T> Shape<T> {
     }
 }
 
+/// Who asked for a report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Model,
+    Library,
+    /// Nobody: it shows a variable of a model with no reports.
+    Default,
+}
+
 #[derive(Clone, Debug)]
 pub struct Report {
+    pub source: Source,
     pub name: String,
     pub unit: Unit,
     /// A heading for each index, from the outermost.
@@ -194,6 +204,11 @@ impl Model {
     /// The declaration of an uncertain value.
     pub fn uncertainty_of(&self, var: Var) -> Option<&Uncertainty> {
         if let Role::Uncertain(at) = self.variable(var).role { Some(&self.uncertainties[at as usize]) } else { None }
+    }
+
+    /// Whether anything is uncertain, or measured as if it were.
+    pub fn has_doubt(&self) -> bool {
+        !self.uncertainties.is_empty() || !self.measures.is_empty()
     }
 
     pub fn name_of(&self, var: Var) -> String {

@@ -34,6 +34,9 @@ pub fn terminal(outcome: &Outcome, all_rows: bool) -> String {
             let _ = writeln!(text, "… and {}", count_of(table.keys.len() - rows, "more row"));
         }
     }
+    if !outcome.notes.is_empty() {
+        let _ = writeln!(text, "\n{}", outcome.notes.join("\n"));
+    }
     if cut {
         text += "\nTo see every row, add --all. To save the tables, add --out DIR or --json.\n";
     }

@@ -46,6 +46,41 @@ pub fn presolve(model: &Model) -> Reduced {
     eliminate(&model.graph, model.variables.len(), rows, &unknowns)
 }
 
+/// Which unknowns follow which known values, as far as the order of the presolved equations shows.
+pub struct Influence(Reduced);
+
+impl Influence {
+    pub fn of(model: &Model) -> Influence {
+        Influence(presolve(model))
+    }
+
+    /// For each node, whether it may change with the `marked` variables.
+    pub fn nodes(&self, model: &Model, marked: impl Fn(Var) -> bool) -> Vec<bool> {
+        let moved = self.variables(model, marked);
+        model.graph.depends_on(|var| moved[var.index()])
+    }
+
+    pub fn variables(&self, model: &Model, marked: impl Fn(Var) -> bool) -> Vec<bool> {
+        let Reduced { before, rows, unknowns, after } = &self.0;
+        let reads = |form: &Form, moved: &[bool], nodes: &[bool]| {
+            form.linear.iter().any(|(var, _)| moved[var.index()])
+                || form.live_atoms().any(|(atom, _)| nodes[atom.index()])
+        };
+        let follow = |definitions: &[Definition], moved: &mut [bool], nodes: &[bool]| {
+            definitions.iter().for_each(|one| moved[one.var.index()] = reads(&one.value, moved, nodes));
+        };
+        let mut moved: Vec<bool> = model.vars().map(marked).collect();
+        follow(before, &mut moved, &[]);
+        let nodes = model.graph.depends_on(|var| moved[var.index()]);
+        if rows.iter().any(|row| reads(&row.form, &moved, &nodes)) {
+            unknowns.iter().for_each(|var| moved[var.index()] = true);
+        }
+        let nodes = model.graph.depends_on(|var| moved[var.index()]);
+        follow(after, &mut moved, &nodes);
+        moved
+    }
+}
+
 impl Equations {
     pub fn compile(model: &Model) -> Fallible<Equations> {
         let Reduced { before, rows, unknowns, mut after } = presolve(model);

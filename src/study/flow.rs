@@ -72,7 +72,7 @@ fn perhaps_not_unique(model: &Model, var: Var) -> Diagnostic {
         .help("look for equations that repeat each other, or try another `start`")
 }
 
-fn not_converged(point: &Point, failure: Option<Failure>, mismatches: &[super::verify::Violation]) -> Outcome {
+pub fn not_converged(point: &Point, failure: Option<Failure>, mismatches: &[super::verify::Violation]) -> Outcome {
     let model = point.model;
     let is_constant = |row: usize| model.graph.variables_in([model.constraints[row].body]).is_empty();
     if let Some(at) = mismatches.iter().position(|mismatch| mismatch.row.is_some_and(is_constant)) {

@@ -2,9 +2,12 @@
 
 mod equations;
 mod flow;
+mod method;
 mod optimum;
 mod outcome;
+pub mod parallel;
 mod plan;
+mod propagate;
 mod structure;
 mod verdict;
 mod verify;
@@ -13,27 +16,31 @@ pub use equations::Equations;
 pub use outcome::{Answer, Outcome, Status};
 pub use plan::{Plan, Stage, plan};
 
-use crate::diagnostic::Fallible;
+use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Form, Model, Var};
 use crate::solve::Control;
 
 /// Finds the errors that show only once a method is chosen, without a solve.
 pub fn vet(model: &Model) -> Fallible<()> {
-    if model.objective.is_some() { Ok(()) } else { structure::require_square(model) }
+    method::require_fit(model)?;
+    match (&model.objective, model.has_doubt()) {
+        (Some(_), _) => Ok(()),
+        (None, true) => propagate::vet(model),
+        (None, false) => structure::require_square(model),
+    }
 }
 
 pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
-    if let Some(declared) = model.uncertainties.first() {
-        let error = crate::diagnostic::Diagnostic::error(
-            crate::diagnostic::Code::Unsupported,
-            "`uncertain` is not supported yet",
-        );
-        return error.at(model.names.family(declared.origin).span).fail();
-    }
+    method::require_fit(model)?;
     let control = &with_gap(model, control);
-    match &model.objective {
-        Some(objective) => optimum::solve(model, objective, control),
-        None => flow::solve(model),
+    match (&model.objective, model.has_doubt()) {
+        (Some(objective), true) => {
+            let error = Diagnostic::error(Code::Unsupported, "an objective under uncertainty is not supported yet");
+            error.at(model.names.family(objective.origin).span).fail()
+        }
+        (Some(objective), false) => optimum::solve(model, objective, control),
+        (None, true) => propagate::solve(model, control),
+        (None, false) => flow::solve(model),
     }
 }
 

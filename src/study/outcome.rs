@@ -61,6 +61,8 @@ pub struct Outcome {
     pub summary: String,
     pub objective: Option<Answer>,
     pub reports: Vec<Answer>,
+    /// Lines for the terminal, below the reports.
+    pub notes: Vec<String>,
     /// What else the method has to tell, as fields of the JSON result.
     pub facts: Map<String, Value>,
     pub diagnostics: Vec<Diagnostic>,
@@ -73,6 +75,7 @@ impl Outcome {
             summary: String::new(),
             objective: None,
             reports: Vec::new(),
+            notes: Vec::new(),
             facts: Map::new(),
             diagnostics: Vec::new(),
         }

@@ -1,6 +1,6 @@
 //! The problems that a run would solve, for `explain` and `emit`.
 
-use super::structure;
+use super::propagate;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Model, Objective, Problem};
 use crate::reformulate::{Class, prepare};
@@ -36,10 +36,13 @@ impl Plan {
 
 pub fn plan(model: &Model) -> Fallible<Plan> {
     let Some(objective) = &model.objective else {
-        structure::require_square(model)?;
+        super::vet(model)?;
         let stage =
             Stage { title: "The equations".into(), problem: Problem::of(model), class: None, note: String::new() };
-        let method = "Newton's method, since there is no objective and the equations fix every unknown.".into();
+        let method = match model.has_doubt() {
+            true => propagate::describe(model)?,
+            false => "Newton's method, since there is no objective and the equations fix every unknown.".into(),
+        };
         return Ok(Plan { stages: vec![stage], method });
     };
     let stage = Stage::optimization("The problem", model, objective);

@@ -121,7 +121,10 @@ impl<'m> Point<'m> {
 
     /// Lists the limits that are broken, with one warning for each kind.
     pub fn report_limits(&self, outcome: &mut Outcome) {
-        let broken = self.violations(|constraint| constraint.kind == ConstraintKind::Limit);
+        self.warn_of_limits(self.violations(|constraint| constraint.kind == ConstraintKind::Limit), outcome);
+    }
+
+    pub fn warn_of_limits(&self, broken: Vec<Violation>, outcome: &mut Outcome) {
         let entry = |violation: &Violation| {
             let unit = &self.model.names.family(violation.origin).unit;
             let (value, limit) = (violation.value / unit.size, violation.bound / unit.size);

@@ -1,0 +1,30 @@
+//! Whether the method that a model asks for fits it.
+
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::ir::{MethodKind, Model};
+
+pub fn require_fit(model: &Model) -> Fallible<()> {
+    let Some(method) = &model.method else { return Ok(()) };
+    let is_uncertain = !model.uncertainties.is_empty();
+    let has_law = model.uncertainties.iter().any(|declared| declared.law.is_some());
+    let (reason, help) = match (method.kind, model.objective.is_some()) {
+        (MethodKind::BranchAndBound, true) => return Ok(()),
+        (MethodKind::Swarm, true) => {
+            let error = Diagnostic::error(Code::Unsupported, "`swarm` is not supported yet");
+            return error.at(method.span).help("remove `solve with`").fail();
+        }
+        (_, true) if is_uncertain => return Ok(()),
+        (_, true) => ("nothing is uncertain", "remove `solve with`, or use `branch_and_bound`"),
+        (_, false) if !is_uncertain => {
+            ("it has no objective and nothing is uncertain", "remove `solve with`: Newton's method solves it")
+        }
+        (_, false) if !has_law => (
+            "it has no objective and no uncertain value has a law",
+            "remove `solve with`: a range is found by optimisation; or give a law, as in `~ uniform(0, 1)`",
+        ),
+        (MethodKind::MonteCarlo | MethodKind::Galerkin, false) => return Ok(()),
+        (_, false) => ("it has no objective", "use `monte_carlo` or `galerkin`"),
+    };
+    let message = format!("`{}` does not fit this model: {reason}", method.name);
+    Diagnostic::error(Code::Method, message).at(method.span).help(help).fail()
+}
