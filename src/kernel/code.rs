@@ -2,7 +2,7 @@
 //!
 //! Whether a kernel is compiled never depends on what the cache holds, so neither do the last bits of a result.
 
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
@@ -12,6 +12,7 @@ use super::table::Table;
 use super::tape;
 use super::template::Template;
 use crate::diagnostic::Fallible;
+use crate::linalg::LANES;
 
 /// Compiling takes several microseconds an operation, and more in long functions. Larger templates seldom repeat.
 const MAX_COMPILED_SIZE: usize = 2_000;
@@ -28,8 +29,23 @@ impl Engine {
     }
 }
 
+/// How many problems a buffer holds, side by side in each entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Width {
+    One,
+    /// Not for Hessians.
+    Lanes,
+}
+
+impl Width {
+    pub fn numbers(self) -> usize {
+        if self == Width::One { 1 } else { LANES }
+    }
+}
+
 /// What kernels read and add to. A slice that the mode does not use is empty.
 pub struct Buffers<'a> {
+    pub width: Width,
     pub x: &'a [f64],
     pub weights: &'a [f64],
     pub residual: &'a mut [f64],
@@ -38,7 +54,9 @@ pub struct Buffers<'a> {
 
 pub struct Kernel {
     pub program: Program,
-    compiled: Option<Compiled>,
+    compiled: Option<(Compiled, Products)>,
+    /// Compiled when it is first needed.
+    for_lanes: OnceLock<Option<Compiled>>,
 }
 
 type Cache = FxHashMap<(Template, Mode, Engine), Arc<Kernel>>;
@@ -47,7 +65,7 @@ static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(Mutex::default);
 
 impl Kernel {
     pub fn of(template: &Template, mode: Mode, engine: Engine) -> Fallible<Arc<Kernel>> {
-        let interpreted = |program| Arc::new(Kernel { program, compiled: None });
+        let interpreted = |program| Arc::new(Kernel { program, compiled: None, for_lanes: OnceLock::new() });
         let products = match engine {
             Engine::Jit(products) if template.ops.len() <= MAX_COMPILED_SIZE => products,
             _ => return Program::derive(template, mode).map(interpreted),
@@ -62,7 +80,8 @@ impl Kernel {
         if program.size() > MAX_COMPILED_SIZE {
             return Ok(interpreted(program));
         }
-        let kernel = Arc::new(Kernel { compiled: jit::compile(&program, products), program });
+        let compiled = jit::compile(&program, products, Width::One).map(|code| (code, products));
+        let kernel = Arc::new(Kernel { compiled, program, for_lanes: OnceLock::new() });
         cache.insert(key, kernel.clone());
         Ok(kernel)
     }
@@ -74,12 +93,18 @@ impl Kernel {
     /// # Safety
     ///
     /// The table must be one of this kernel's template, and `slots` must start with the slots of its contributions.
-    /// Every variable, row and slot that they name must lie inside its buffer.
+    /// Every variable, row and slot that they name must lie inside its buffer, and lanes must be aligned.
     pub unsafe fn run(&self, table: &Table, slots: &[u32], buffers: &mut Buffers) {
-        match &self.compiled {
+        let compiled = self.compiled.as_ref().and_then(|(code, products)| match buffers.width {
+            Width::One => Some(code),
+            Width::Lanes => {
+                self.for_lanes.get_or_init(|| jit::compile(&self.program, *products, Width::Lanes)).as_ref()
+            }
+        });
+        match compiled {
             // SAFETY: the caller's promise.
             Some(compiled) => unsafe { compiled.run(table, slots, buffers) },
-            None => tape::run(&self.program, table, slots, buffers),
+            None => (0..buffers.width.numbers()).for_each(|lane| tape::run(&self.program, table, slots, buffers, lane)),
         }
     }
 }

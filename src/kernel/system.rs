@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::code::{Buffers, Engine, Kernel};
+use super::code::{Buffers, Engine, Kernel, Width};
 use super::program::Mode;
 use super::slots::{Columns, Contributions, SPARE_SLOTS};
 use super::table::{self, Family};
 use crate::diagnostic::Fallible;
 use crate::ir::{Form, Graph, Var};
-use crate::linalg::Pattern;
+use crate::linalg::{Lanes, Pattern, vectorised};
 
 /// Only the templates with the most work are compiled, so that hundreds of one-off equations start at once.
 const MAX_COMPILED_TEMPLATES: usize = 48;
@@ -87,13 +87,43 @@ impl System {
     /// Sets `out` to the value of each row.
     pub fn residual(&self, x: &[f64], out: &mut [f64]) {
         self.set_affine_part(x, out);
-        let mut buffers = Buffers { x, weights: &[], residual: out, matrix: &mut [] };
+        // SAFETY: `set_affine_part` checked `x` and `out`.
+        unsafe { self.add_atoms(Width::One, x, out) };
+    }
+
+    /// [`Self::residual`] in every lane.
+    pub fn residual_lanes(&self, x: &[Lanes], out: &mut [Lanes]) {
+        self.set_affine_lanes(x, out);
+        // SAFETY: `set_affine_lanes` checked `x` and `out`.
+        unsafe { self.add_atoms(Width::Lanes, Lanes::flatten(x), Lanes::flatten_mut(out)) };
+    }
+
+    /// # Safety
+    ///
+    /// `x` must have an entry of this width for each variable, and `out` for each row.
+    unsafe fn add_atoms(&self, width: Width, x: &[f64], out: &mut [f64]) {
+        let mut buffers = Buffers { width, x, weights: &[], residual: out, matrix: &mut [] };
         for (family, kernel) in self.families.iter().zip(&self.kernels) {
             for table in &family.tables {
-                // SAFETY: `set_affine_part` checked `x` and `out`, and these kernels use no slots.
+                // SAFETY: the caller answers for the buffers, and these kernels use no slots.
                 unsafe { kernel.run(table, &[], &mut buffers) };
             }
         }
+    }
+
+    /// [`Self::jacobian`] in every lane.
+    pub fn jacobian_lanes(&self, x: &[Lanes], out: &mut [Lanes], values: &mut [Lanes]) {
+        let matrix = self.first();
+        self.set_affine_lanes(x, out);
+        matrix.clear(values);
+        for (term, &slot) in self.linear.iter().zip(&matrix.slots[..matrix.linear_count]) {
+            values[slot as usize] += Lanes::splat(term.coefficient);
+        }
+        let (x, residual, values) = (Lanes::flatten(x), Lanes::flatten_mut(out), Lanes::flatten_mut(values));
+        // SAFETY: `set_affine_lanes` checked `x` and `out`, and `clear` checked `values`.
+        unsafe {
+            matrix.run(&self.families, Buffers { width: Width::Lanes, x, weights: &[], residual, matrix: values })
+        };
     }
 
     /// Sets `out` to the value of each row, and the start of `values` to the entries of [`Self::pattern`].
@@ -105,7 +135,9 @@ impl System {
             values[slot as usize] += term.coefficient;
         }
         // SAFETY: `set_affine_part` checked `x` and `out`, and `clear` checked `values`.
-        unsafe { matrix.run(&self.families, Buffers { x, weights: &[], residual: out, matrix: values }) };
+        unsafe {
+            matrix.run(&self.families, Buffers { width: Width::One, x, weights: &[], residual: out, matrix: values })
+        };
     }
 
     /// Sets the start of `values` to the lower triangle of `Σ weights[i]·∇²rowᵢ`, as in [`Self::hessian_pattern`].
@@ -114,7 +146,9 @@ impl System {
         self.check_lengths(x, weights);
         matrix.clear(values);
         // SAFETY: `check_lengths` checked `x` and `weights`, and `clear` checked `values`.
-        unsafe { matrix.run(&self.families, Buffers { x, weights, residual: &mut [], matrix: values }) };
+        unsafe {
+            matrix.run(&self.families, Buffers { width: Width::One, x, weights, residual: &mut [], matrix: values })
+        };
     }
 
     pub fn pattern(&self) -> &Pattern {
@@ -148,9 +182,24 @@ impl System {
         self.hessian.as_ref().expect("the system was compiled without second derivatives")
     }
 
-    fn check_lengths(&self, x: &[f64], by_row: &[f64]) {
+    fn check_lengths<T>(&self, x: &[T], by_row: &[T]) {
         assert!(x.len() >= self.variable_count, "`x` must hold every variable");
         assert_eq!(by_row.len(), self.residual_len(), "there must be one value for each row");
+    }
+
+    fn set_affine_lanes(&self, x: &[Lanes], out: &mut [Lanes]) {
+        self.check_lengths(x, out);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (row, &constant) in out.iter_mut().zip(&self.constants) {
+                    *row = Lanes::splat(constant);
+                }
+                for term in &self.linear {
+                    out[term.row as usize] += x[term.var.index()] * term.coefficient;
+                }
+            },
+        );
     }
 
     fn set_affine_part(&self, x: &[f64], out: &mut [f64]) {
@@ -187,9 +236,9 @@ impl Matrix {
         self.pattern.rows.len() + SPARE_SLOTS
     }
 
-    fn clear(&self, values: &mut [f64]) {
+    fn clear<T: Copy + Default>(&self, values: &mut [T]) {
         assert_eq!(values.len(), self.buffer_len(), "the buffer must hold the entries and the spare slots");
-        values.fill(0.0);
+        values.fill(T::default());
     }
 
     /// # Safety

@@ -12,18 +12,20 @@ thread_local! {
     static RESULTS: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
 }
 
-pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffers) {
-    let mut slots = slots.iter().map(|&slot| slot as usize);
+pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffers, lane: usize) {
+    let stride = buffers.width.numbers();
+    let at = |index: u32| index as usize * stride + lane;
+    let (x, mut slots) = (|var: u32| buffers.x[at(var)], slots.iter().map(|&slot| at(slot)));
     RESULTS.with_borrow_mut(|results| {
         for ((variables, rows), numbers) in table.records(program.inputs).zip(table.number_records()) {
             let (constants, mut coefficients) = numbers.split_at(program.constants);
             let mut instance = Instance { variables, constants, weights: [0.0; Mix::MAX_ATOMS] };
-            let rows = rows.iter().map(|&row| row as usize).zip(table.mix_of_rows());
+            let rows = rows.iter().map(|&row| at(row)).zip(table.mix_of_rows());
             let mut next_coefficients =
                 |mix: Mix| coefficients.split_off(..mix.atom_count()).expect("every row has its coefficients");
             match &program.updates {
                 Updates::Rows(updates) => {
-                    instance.evaluate(&program.ops, buffers.x, results);
+                    instance.evaluate(&program.ops, x, results);
                     for (row, mix) in rows {
                         let RowUpdate { mix, residual, jacobian } = &updates[mix];
                         let coefficients = next_coefficients(*mix);
@@ -41,7 +43,7 @@ pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffer
                             instance.weights[atom] += coefficient * buffers.weights[row];
                         }
                     }
-                    instance.evaluate(&program.ops, buffers.x, results);
+                    instance.evaluate(&program.ops, x, results);
                     for ((_, id), slot) in entries.iter().zip(&mut slots) {
                         buffers.matrix[slot] += results[id.index()];
                     }
@@ -58,12 +60,12 @@ struct Instance<'a> {
 }
 
 impl Instance<'_> {
-    fn evaluate(&self, ops: &[Op], x: &[f64], results: &mut Vec<f64>) {
+    fn evaluate(&self, ops: &[Op], x: impl Fn(u32) -> f64, results: &mut Vec<f64>) {
         results.clear();
         for &op in ops {
             let value = |id: Id| results[id.index()];
             results.push(match op {
-                Op::Input(input) | Op::Known(input) => x[self.variables[input as usize] as usize],
+                Op::Input(input) | Op::Known(input) => x(self.variables[input as usize]),
                 Op::Constant(constant) => self.constants[constant as usize],
                 Op::Weight(atom) => self.weights[atom as usize],
                 Op::Literal(bits) => f64::from_bits(bits),

@@ -12,7 +12,7 @@ use super::layout::Layout;
 use super::matching::match_rows;
 use super::ordering::Order;
 use super::pivoting::choose_rows;
-use super::{Pattern, Singular};
+use super::{Lanes, Pattern, Singular, vectorised};
 
 /// The growth up to which the matching's pivots are taken. Partial pivoting reaches a tenth of it on dense matrices.
 const FRESH_GROWTH: f64 = 1e4;
@@ -82,6 +82,21 @@ impl Lu {
         scatter(work, &self.layout.order.columns, rhs);
     }
 
+    /// Solves `A x = rhs` in every lane, and hands each entry of `x` to `take`, with its column. `work` is scratch of
+    /// the same length.
+    pub fn solve_lanes(&self, rhs: &[Lanes], work: &mut [Lanes], mut take: impl FnMut(usize, Lanes)) {
+        vectorised(
+            #[inline(always)]
+            || {
+                gather(rhs, &self.layout.rows, work);
+                self.factors.substitute_lanes(&self.layout, work);
+                for (&value, &column) in work.iter().zip(&self.layout.order.columns) {
+                    take(column as usize, value);
+                }
+            },
+        );
+    }
+
     /// Overwrites `rhs` with the `x` of `Aᵀ x = rhs`. `work` is scratch of the same length.
     pub fn solve_transposed(&self, rhs: &mut [f64], work: &mut [f64]) {
         gather(rhs, &self.layout.order.columns, work);
@@ -95,7 +110,8 @@ impl Lu {
     }
 }
 
-fn gather(from: &[f64], indices: &[u32], to: &mut [f64]) {
+#[inline(always)]
+fn gather<T: Copy>(from: &[T], indices: &[u32], to: &mut [T]) {
     for (to, &index) in to.iter_mut().zip(indices) {
         *to = from[index as usize];
     }

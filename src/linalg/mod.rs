@@ -2,6 +2,7 @@
 
 mod block;
 mod factors;
+mod lanes;
 mod layout;
 mod ldl;
 mod lu;
@@ -14,6 +15,7 @@ mod substitution;
 #[cfg(test)]
 mod tests;
 
+pub use lanes::{LANES, Lanes, vectorised};
 pub use ldl::{Analysis, Ldl};
 pub use lu::Lu;
 pub use pattern::Pattern;

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::block::{Block, Pair, Pivots};
 use super::factors::Factors;
+use super::lanes::Lanes;
 use super::layout::Layout;
 
 impl Factors {
@@ -22,6 +23,36 @@ impl Factors {
             let solved = sweep.pivots(column).solve_upper(sweep.get(column));
             sweep.set(column, solved);
             sweep.subtract_column(layout.upper(column), solved);
+        }
+    }
+
+    /// `x ← U⁻¹ L⁻¹ x` in every lane.
+    #[inline(always)]
+    pub fn substitute_lanes(&self, layout: &Layout, x: &mut [Lanes]) {
+        for (column, &[first, last]) in layout.steps.iter().enumerate() {
+            let Pivots { l, .. } = Pivots::unpack(self.blocks[layout.diagonal[column] as usize]);
+            let solved = [x[first as usize], x[last as usize] - x[first as usize] * l];
+            self.settle_lanes(layout, column, layout.lower(column), solved, x);
+        }
+        for (column, &[first, last]) in layout.steps.iter().enumerate().rev() {
+            let Pivots { over_p, u, over_q, .. } = Pivots::unpack(self.blocks[layout.diagonal[column] as usize]);
+            let second = x[last as usize] * over_q;
+            let solved = [(x[first as usize] - second * u) * over_p, second];
+            self.settle_lanes(layout, column, layout.upper(column), solved, x);
+        }
+    }
+
+    /// Stores the solution of a column, and takes its share off the rows of `slots`.
+    #[inline(always)]
+    fn settle_lanes(&self, layout: &Layout, column: usize, slots: Range<usize>, [a, b]: [Lanes; 2], x: &mut [Lanes]) {
+        let [first, last] = layout.steps[column].map(|step| step as usize);
+        (x[last], x[first]) = (b, a);
+        for (&row, Block(entries)) in layout.blocks.rows[slots.clone()].iter().zip(&self.blocks[slots]) {
+            let [first, last] = layout.steps[row as usize].map(|step| step as usize);
+            x[first] = x[first] - (a * entries[0] + b * entries[2]);
+            if last != first {
+                x[last] = x[last] - (a * entries[1] + b * entries[3]);
+            }
         }
     }
 

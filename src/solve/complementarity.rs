@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::newton::{Failure, Newton, TOLERANCE, Workspace};
 use crate::ir::{Form, Var};
-use crate::linalg::Pattern;
+use crate::linalg::{LANES, Lanes, Pattern};
 
 /// Networks of thousands of generators settle in about ten.
 const MOST_ROUNDS: usize = 200;
@@ -70,16 +70,41 @@ impl SwitchRow {
         rows
     }
 
-    /// `F`, `q` and the bounds, each in its own scale.
-    fn state(&self, x: &[f64], residual: &[f64]) -> [f64; 4] {
-        let Switch { row, var, scale, lower, upper } = self.switch;
-        [residual[row] - self.reserved * x[var.index()], x[var.index()] / scale, lower / scale, upper / scale]
+    /// `F`, `q` and the bounds, each in its own scale, from the variable and the kernel's row.
+    fn state(&self, value: f64, row: f64) -> [f64; 4] {
+        let Switch { scale, lower, upper, .. } = self.switch;
+        [row - self.reserved * value, value / scale, lower / scale, upper / scale]
+    }
+
+    fn state_at(&self, x: &[f64], residual: &[f64]) -> [f64; 4] {
+        self.state(x[self.switch.var.index()], residual[self.switch.row])
     }
 
     /// Turns the kernel's row into the equation of a mode.
     pub(super) fn apply(&self, mode: Mode, x: &[f64], residual: &mut [f64], jacobian: &mut [f64]) {
-        let [f, q, lower, upper] = self.state(x, residual);
-        let (value, weight) = match mode {
+        let (value, weight) = mode.equation(self.state_at(x, residual));
+        residual[self.switch.row] = value;
+        self.slots.iter().for_each(|&slot| jacobian[slot] *= weight);
+        if let Some(slot) = self.own_slot {
+            jacobian[slot] += (1.0 - weight) / self.switch.scale - weight * self.reserved;
+        }
+    }
+
+    /// The same for a residual alone. It clears `settled` in the lanes that call for another mode.
+    pub(super) fn apply_to_lanes(&self, mode: Mode, x: &[Lanes], residual: &mut [Lanes], settled: &mut [bool; LANES]) {
+        let (value, row) = (x[self.switch.var.index()], &mut residual[self.switch.row]);
+        for (lane, settled) in settled.iter_mut().enumerate() {
+            let state = self.state(value[lane], row[lane]);
+            *settled &= mode.correction(state).is_none();
+            row[lane] = mode.equation(state).0;
+        }
+    }
+}
+
+impl Mode {
+    /// Its residual, and the weight of `F` in that.
+    fn equation(self, [f, q, lower, upper]: [f64; 4]) -> (f64, f64) {
+        match self {
             Mode::Inside => (f, 1.0),
             Mode::AtLower => (q - lower, 0.0),
             Mode::AtUpper => (q - upper, 0.0),
@@ -88,19 +113,13 @@ impl SwitchRow {
                     (smooth_plus(lower - (q - f), width), smooth_plus(q - f - upper, width));
                 (f - below + above, 1.0 - rise - fall)
             }
-        };
-        residual[self.switch.row] = value;
-        self.slots.iter().for_each(|&slot| jacobian[slot] *= weight);
-        if let Some(slot) = self.own_slot {
-            jacobian[slot] += (1.0 - weight) / self.switch.scale - weight * self.reserved;
         }
     }
 
-    /// The mode that a solution of another calls for, and how badly.
-    fn correction(&self, mode: Mode, x: &[f64], residual: &[f64]) -> Option<(Mode, f64)> {
-        let [f, q, lower, upper] = self.state(x, residual);
+    /// The mode that a solution of this one calls for, and how badly.
+    fn correction(self, [f, q, lower, upper]: [f64; 4]) -> Option<(Mode, f64)> {
         let released = |other| if lower == upper { other } else { Mode::Inside };
-        let (wanted, by) = match mode {
+        let (wanted, by) = match self {
             Mode::Inside if q > upper => (Mode::AtUpper, q - upper),
             Mode::Inside => (Mode::AtLower, lower - q),
             Mode::AtUpper => (released(Mode::AtLower), f),
@@ -129,8 +148,9 @@ impl Newton {
             return Vec::new();
         }
         self.system.residual(x, &mut work.residual);
-        let wrong =
-            |(at, switch): (usize, &SwitchRow)| Some((at, switch.correction(work.modes[at], x, &work.residual)?));
+        let wrong = |(at, switch): (usize, &SwitchRow)| {
+            Some((at, work.modes[at].correction(switch.state_at(x, &work.residual))?))
+        };
         let mut found: Vec<_> = self.switches.iter().enumerate().filter_map(wrong).collect();
         found.sort_by(|(_, (_, a)), (_, (_, b))| b.total_cmp(a));
         found.into_iter().map(|(at, (mode, _))| (at, mode)).collect()

@@ -1,5 +1,6 @@
 //! Solvers for deterministic problems.
 
+mod chord;
 mod complementarity;
 mod conflict;
 mod convex;
@@ -9,6 +10,7 @@ mod optimize;
 mod search;
 mod solution;
 
+pub use chord::Chord;
 pub use complementarity::Switch;
 pub use conflict::conflict;
 pub use newton::{Failure, Newton, Workspace};

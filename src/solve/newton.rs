@@ -125,7 +125,7 @@ impl Newton {
     }
 
     /// Evaluates the residual and the Jacobian, and gives the residual's 2-norm and its largest entry.
-    fn linearise(&self, x: &[f64], work: &mut Workspace) -> (f64, f64) {
+    pub(super) fn linearise(&self, x: &[f64], work: &mut Workspace) -> (f64, f64) {
         self.system.jacobian(x, &mut work.residual, &mut work.values);
         for (switch, &mode) in self.switches.iter().zip(&work.modes) {
             switch.apply(mode, x, &mut work.residual, &mut work.values);

@@ -1,9 +1,12 @@
 //! A model's equations, presolved and compiled, ready to be solved many times.
 
+use rustc_hash::FxHashSet;
+
 use super::structure;
 use crate::diagnostic::Fallible;
 use crate::ir::{Form, Model, Var};
 use crate::kernel::{Derivatives, System};
+use crate::linalg::{LANES, Lanes, vectorised};
 use crate::reformulate::{Definition, Reduced, Row, eliminate};
 use crate::solve::{Failure, Newton, Switch, Workspace};
 
@@ -34,6 +37,11 @@ pub fn rows(model: &Model) -> Vec<Row> {
 }
 
 pub fn presolve(model: &Model) -> Reduced {
+    presolve_holding(model, &[])
+}
+
+fn presolve_holding(model: &Model, held: &[Var]) -> Reduced {
+    let held: FxHashSet<Var> = held.iter().copied().collect();
     let rows = rows(model);
     let mut pinned = vec![false; model.variables.len()];
     model
@@ -42,7 +50,8 @@ pub fn presolve(model: &Model) -> Reduced {
         .filter_map(|constraint| constraint.complement())
         .for_each(|(var, ..)| pinned[var.index()] = true);
     let unknown = |var: Var| (var, model.scale_of(var), pinned[var.index()]);
-    let unknowns: Vec<_> = structure::unknowns(model, &rows).into_iter().map(unknown).collect();
+    let unknowns: Vec<_> =
+        structure::unknowns(model, &rows).into_iter().filter(|var| !held.contains(var)).map(unknown).collect();
     eliminate(&model.graph, model.variables.len(), rows, &unknowns)
 }
 
@@ -83,7 +92,12 @@ impl Influence {
 
 impl Equations {
     pub fn compile(model: &Model) -> Fallible<Equations> {
-        let Reduced { before, rows, unknowns, mut after } = presolve(model);
+        Equations::holding(model, &[])
+    }
+
+    /// With some decisions taken as known.
+    pub fn holding(model: &Model, held: &[Var]) -> Fallible<Equations> {
+        let Reduced { before, rows, unknowns, mut after } = presolve_holding(model, held);
         let stated = before.len() + rows.len() + after.len();
         let is_linear = rows.iter().all(|row| row.eliminable && row.form.is_affine());
         if rows.len() != unknowns.len() {
@@ -121,4 +135,39 @@ impl Equations {
         }
         outcome
     }
+
+    /// How many variables are computed after Newton's method.
+    pub fn defined_after(&self) -> usize {
+        self.after.len()
+    }
+
+    /// In every lane, computes what the known values alone fix.
+    pub fn define_before(&self, x: &mut [Lanes]) {
+        self.before.iter().for_each(|definition| x[definition.var.index()] = affine_part(&definition.value, x));
+    }
+
+    /// In every lane, computes what follows from the solved unknowns, and tells where all of it is finite.
+    pub fn define_after(&self, x: &mut [Lanes], atoms: &mut [Lanes]) -> [bool; LANES] {
+        self.after_atoms.residual_lanes(x, atoms);
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut sum = Lanes::default();
+                for (definition, &atoms) in self.after.iter().zip(&*atoms) {
+                    x[definition.var.index()] = affine_part(&definition.value, x) + atoms;
+                    sum += x[definition.var.index()];
+                }
+                sum.0.map(f64::is_finite)
+            },
+        )
+    }
+}
+
+#[inline(always)]
+fn affine_part(form: &Form, x: &[Lanes]) -> Lanes {
+    let mut sum = Lanes::splat(form.constant);
+    for &(var, coefficient) in &form.linear {
+        sum += x[var.index()] * coefficient;
+    }
+    sum
 }

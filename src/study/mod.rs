@@ -1,5 +1,6 @@
 //! Picks the method that a model calls for, runs it, and checks its answer against the model as written.
 
+mod batch;
 mod equations;
 mod flow;
 mod method;

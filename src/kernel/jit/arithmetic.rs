@@ -1,8 +1,7 @@
 //! Emits arithmetic.
 //!
-//! Every number is a vector of two doubles, which hold the same value. That costs nothing, makes choices free of
-//! branches, and lets constants be memory operands. Only [`Arithmetic::load`], [`Arithmetic::store`] and
-//! [`Arithmetic::call`] rely on the lanes being equal.
+//! Every number is a vector of two doubles. For one problem they hold the same value, which costs nothing, makes
+//! choices free of branches, and lets constants be memory operands. For a block of problems they are two of its lanes.
 
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64, F64X2, I64};
@@ -10,8 +9,10 @@ use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, Signature, Valu
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder};
 use rustc_hash::FxHashMap;
 
-use super::Products;
+use super::{Products, Width};
 use crate::ir::{Binary, Unary};
+
+const VECTOR_BYTES: i32 = 16;
 
 /// An address, as a base and an offset in bytes.
 pub type Place = (Value, i32);
@@ -19,27 +20,37 @@ pub type Place = (Value, i32);
 pub struct Arithmetic<'a> {
     pub builder: FunctionBuilder<'a>,
     products: Products,
+    pub width: Width,
     /// The sine and the cosine of each angle so far.
     angles: FxHashMap<Value, [Value; 2]>,
 }
 
 impl<'a> Arithmetic<'a> {
-    pub fn new(builder: FunctionBuilder<'a>, products: Products) -> Self {
-        Arithmetic { builder, products, angles: FxHashMap::default() }
+    pub fn new(builder: FunctionBuilder<'a>, products: Products, width: Width) -> Self {
+        Arithmetic { builder, products, width, angles: FxHashMap::default() }
     }
 
     pub fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
         self.builder.ins()
     }
 
+    /// A number that is the same in all lanes.
     pub fn load(&mut self, (base, offset): Place) -> Value {
         let scalar = self.ins().load(F64, MemFlagsData::trusted(), base, offset);
         self.ins().splat(F64X2, scalar)
     }
 
-    pub fn store(&mut self, (base, offset): Place, value: Value) {
-        let scalar = self.ins().extractlane(value, 0);
-        self.ins().store(MemFlagsData::trusted(), scalar, base, offset);
+    /// One vector of an entry of a buffer.
+    pub fn load_part(&mut self, (base, offset): Place, part: usize) -> Value {
+        match self.width {
+            Width::One => self.load((base, offset)),
+            Width::Lanes => self.ins().load(F64X2, MemFlagsData::trusted(), base, offset + part as i32 * VECTOR_BYTES),
+        }
+    }
+
+    pub fn store_part(&mut self, (base, offset): Place, part: usize, value: Value) {
+        let stored = if self.width == Width::One { self.ins().extractlane(value, 0) } else { value };
+        self.ins().store(MemFlagsData::trusted(), stored, base, offset + part as i32 * VECTOR_BYTES);
     }
 
     pub fn literal(&mut self, value: f64) -> Value {
@@ -127,11 +138,20 @@ impl<'a> Arithmetic<'a> {
         signature.params = vec![AbiParam::new(F64); arguments.len()];
         signature.returns.push(AbiParam::new(F64));
         let signature = self.builder.import_signature(signature);
-        let scalars: Vec<Value> = arguments.iter().map(|&argument| self.ins().extractlane(argument, 0)).collect();
         let address = self.ins().iconst(I64, function as i64);
-        let call = self.ins().call_indirect(signature, address, &scalars);
-        let result = self.builder.inst_results(call)[0];
-        self.ins().splat(F64X2, result)
+        let on_lane = |this: &mut Self, lane: u8| {
+            let scalars: Vec<Value> =
+                arguments.iter().map(|&argument| this.ins().extractlane(argument, lane)).collect();
+            let call = this.ins().call_indirect(signature, address, &scalars);
+            this.builder.inst_results(call)[0]
+        };
+        let first = on_lane(self, 0);
+        let both = self.ins().splat(F64X2, first);
+        if self.width == Width::One {
+            return both;
+        }
+        let second = on_lane(self, 1);
+        self.ins().insertlane(both, second, 1)
     }
 
     /// All ones where the comparison holds, else all zeros.

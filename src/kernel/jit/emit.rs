@@ -11,19 +11,19 @@ use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 
 use super::arithmetic::{Arithmetic, Place};
-use super::{Arguments, Products};
+use super::{Arguments, Products, Width};
 use crate::kernel::program::{Program, RowUpdate, Sum, Updates};
 use crate::kernel::template::{Id, Mix, Op};
 
 const INDEX_BYTES: usize = size_of::<u32>();
 const NUMBER_BYTES: usize = size_of::<f64>();
 
-pub fn function(program: &Program, products: Products, target: TargetFrontendConfig) -> Function {
+pub fn function(program: &Program, products: Products, width: Width, target: TargetFrontendConfig) -> Function {
     let mut signature = Signature::new(target.default_call_conv);
     signature.params.push(AbiParam::new(I64));
     let mut function = Function::with_name_signature(UserFuncName::default(), signature);
     let mut context = FunctionBuilderContext::new();
-    let mut emitter = Emitter::new(FunctionBuilder::new(&mut function, &mut context), products);
+    let mut emitter = Emitter::new(FunctionBuilder::new(&mut function, &mut context), products, width);
     emitter.repeat(emitter.instances, |emitter| emitter.instance(program));
     let mut builder = emitter.math.builder;
     builder.ins().return_(&[]);
@@ -47,7 +47,7 @@ struct Emitter<'a> {
 }
 
 impl<'a> Emitter<'a> {
-    fn new(mut builder: FunctionBuilder<'a>, products: Products) -> Self {
+    fn new(mut builder: FunctionBuilder<'a>, products: Products, width: Width) -> Self {
         let entry = builder.create_block();
         let arguments = builder.append_block_param(entry, I64);
         builder.switch_to_block(entry);
@@ -71,7 +71,7 @@ impl<'a> Emitter<'a> {
             weights: argument!(weights),
             residual: argument!(residual),
             matrix: argument!(matrix),
-            math: Arithmetic::new(builder, products),
+            math: Arithmetic::new(builder, products, width),
         }
     }
 
@@ -79,7 +79,8 @@ impl<'a> Emitter<'a> {
         let record = [self.indices, self.numbers].map(|cursor| self.math.builder.use_var(cursor));
         match &program.updates {
             Updates::Rows(updates) => {
-                let results = self.evaluate(&program.ops, record, &[]);
+                let parts = 0..self.math.width.numbers().div_ceil(2);
+                let results: Vec<_> = parts.map(|part| self.evaluate(&program.ops, record, part, &[])).collect();
                 self.skip_to_rows(program);
                 for (position, update) in updates.iter().enumerate() {
                     self.for_rows(position, update.mix, |emitter, coefficients| {
@@ -90,26 +91,32 @@ impl<'a> Emitter<'a> {
             Updates::Hessian { mixes, entries } => {
                 self.skip_to_rows(program);
                 let weights = self.gather_weights(mixes);
-                let results = self.evaluate(&program.ops, record, &weights);
+                let results = self.evaluate(&program.ops, record, 0, &weights);
                 for (position, (_, entry)) in entries.iter().enumerate() {
                     let place = self.named_by(self.slots, position, self.matrix);
                     let old = self.math.load(place);
                     let new = self.math.ins().fadd(old, results[entry.index()]);
-                    self.math.store(place, new);
+                    self.math.store_part(place, 0, new);
                 }
                 self.advance(self.slots, entries.len() * INDEX_BYTES);
             }
         }
     }
 
-    fn evaluate(&mut self, ops: &[Op], [variables, constants]: [Value; 2], weights: &[Variable]) -> Vec<Value> {
+    fn evaluate(
+        &mut self,
+        ops: &[Op],
+        [variables, constants]: [Value; 2],
+        part: usize,
+        weights: &[Variable],
+    ) -> Vec<Value> {
         let mut results: Vec<Value> = Vec::with_capacity(ops.len());
         for &op in ops {
             let value = |id: Id| results[id.index()];
             results.push(match op {
                 Op::Input(input) | Op::Known(input) => {
                     let place = self.element(self.x, variables, input as usize);
-                    self.math.load(place)
+                    self.math.load_part(place, part)
                 }
                 Op::Constant(constant) => self.math.load((constants, constant as i32 * NUMBER_BYTES as i32)),
                 Op::Weight(atom) => self.math.builder.use_var(weights[atom as usize]),
@@ -124,12 +131,14 @@ impl<'a> Emitter<'a> {
         results
     }
 
-    fn update_row(&mut self, update: &RowUpdate, coefficients: &[Value], results: &[Value]) {
+    fn update_row(&mut self, update: &RowUpdate, coefficients: &[Value], results: &[Vec<Value>]) {
         let add = |math: &mut Arithmetic, place: Place, sum: &Sum| {
-            let old = math.load(place);
-            let new =
-                sum.iter().fold(old, |new, &(k, id)| math.multiply_add(coefficients[k], results[id.index()], new));
-            math.store(place, new);
+            for (part, results) in results.iter().enumerate() {
+                let old = math.load_part(place, part);
+                let new =
+                    sum.iter().fold(old, |new, &(k, id)| math.multiply_add(coefficients[k], results[id.index()], new));
+                math.store_part(place, part, new);
+            }
         };
         let place = self.named_by(self.indices, 0, self.residual);
         add(&mut self.math, place, &update.residual);
@@ -209,7 +218,8 @@ impl<'a> Emitter<'a> {
     /// `&array[list[position]]`
     fn element(&mut self, array: Value, list: Value, position: usize) -> Place {
         let index = self.load_index(list, position);
-        let shift = self.math.ins().iconst(I64, i64::from(NUMBER_BYTES.ilog2()));
+        let entry_bytes = self.math.width.numbers() * NUMBER_BYTES;
+        let shift = self.math.ins().iconst(I64, i64::from(entry_bytes.ilog2()));
         let bytes = self.math.ins().ishl(index, shift);
         (self.math.ins().iadd(array, bytes), 0)
     }

@@ -13,7 +13,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
-use super::code::Buffers;
+use super::code::{Buffers, Width};
 use super::program::Program;
 use super::table::Table;
 
@@ -83,9 +83,9 @@ impl Compiled {
 }
 
 /// `None` where the host refuses, as one that forbids executable memory does.
-pub fn compile(program: &Program, products: Products) -> Option<Compiled> {
+pub fn compile(program: &Program, products: Products, width: Width) -> Option<Compiled> {
     let isa = HOST.clone()?;
-    let mut context = Context::for_function(emit::function(program, products, isa.frontend_config()));
+    let mut context = Context::for_function(emit::function(program, products, width, isa.frontend_config()));
     let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
     let id = module.declare_anonymous_function(&context.func.signature).ok()?;
     module.define_function(id, &mut context).ok()?;
@@ -96,7 +96,7 @@ pub fn compile(program: &Program, products: Products) -> Option<Compiled> {
 
 /// The program in Cranelift's textual IR, where code is made for the host.
 pub fn text(program: &Program, name: &str) -> Option<String> {
-    let mut function = emit::function(program, host_products()?, HOST.as_ref()?.frontend_config());
+    let mut function = emit::function(program, host_products()?, Width::One, HOST.as_ref()?.frontend_config());
     function.name = UserFuncName::testcase(name);
     Some(function.display().to_string())
 }

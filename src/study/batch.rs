@@ -1,0 +1,105 @@
+//! A model's equations, solved for a block of inputs at a time.
+//!
+//! All lanes start at the nominal solution and share its factorisation. One that does not converge so is solved on its
+//! own by Newton's method. A block's result depends on its inputs alone, never on the blocks before it.
+
+use super::equations::Equations;
+use crate::diagnostic::Fallible;
+use crate::ir::{Expr, Form, Model, Var};
+use crate::kernel::{Derivatives, System};
+use crate::linalg::{LANES, Lanes};
+use crate::solve::{Chord, Workspace};
+
+/// Shared by all threads.
+pub struct Batch {
+    equations: Equations,
+    inputs: Vec<Var>,
+    outputs: System,
+    /// The solution at the start's inputs, or the start itself if there is none.
+    nominal: Vec<f64>,
+    work: Workspace,
+    chord: Option<Chord>,
+}
+
+/// One thread's buffers.
+pub struct Block {
+    /// All the model's variables.
+    x: Vec<Lanes>,
+    /// In a lane that did not converge, they mean nothing.
+    pub outputs: Vec<Lanes>,
+    pub converged: [bool; LANES],
+    /// Which lanes needed Newton's method.
+    pub retried: [bool; LANES],
+    chord: [Vec<Lanes>; 2],
+    atoms: Vec<Lanes>,
+}
+
+impl Block {
+    /// All the model's variables in one lane.
+    pub fn point(&self, lane: usize) -> Vec<f64> {
+        self.x.iter().map(|value| value[lane]).collect()
+    }
+}
+
+impl Batch {
+    /// `inputs` are uncertain values, or decisions to be held. `start` has all the variables: the nominal inputs, the
+    /// known values that are no inputs, and where the search for the unknowns begins.
+    pub fn compile(model: &Model, start: &[f64], inputs: &[Var], outputs: &[Expr]) -> Fallible<Batch> {
+        let equations = Equations::holding(model, inputs)?;
+        let forms = Form::of_many(&model.graph, &outputs.iter().map(|&output| (output, 1.0)).collect::<Vec<_>>());
+        let outputs = System::compile(&model.graph, &forms, &[], Derivatives::None)?;
+        let (mut nominal, mut work) = (start.to_vec(), equations.newton().workspace());
+        let chord = if equations.solve(&mut nominal, &mut work).is_ok() {
+            Chord::at(equations.newton(), &nominal, &mut work)
+        } else {
+            (nominal, work) = (start.to_vec(), equations.newton().workspace());
+            None
+        };
+        Ok(Batch { equations, inputs: inputs.to_vec(), outputs, nominal, work, chord })
+    }
+
+    pub fn block(&self) -> Block {
+        let zeros = |count| vec![Lanes::default(); count];
+        Block {
+            x: self.nominal.iter().map(|&value| Lanes::splat(value)).collect(),
+            outputs: zeros(self.outputs.residual_len()),
+            converged: [false; LANES],
+            retried: [false; LANES],
+            chord: [(); 2].map(|()| zeros(self.equations.newton().unknowns().len())),
+            atoms: zeros(self.equations.defined_after()),
+        }
+    }
+
+    /// Sets the inputs of one lane. They stay until they are set again, and are nominal at first.
+    pub fn set_inputs(&self, block: &mut Block, lane: usize, values: &[f64]) {
+        self.inputs.iter().zip(values).for_each(|(var, &value)| block.x[var.index()][lane] = value);
+    }
+
+    /// Solves every lane. Only a retry allocates.
+    pub fn solve(&self, block: &mut Block) {
+        let newton = self.equations.newton();
+        newton.unknowns().iter().for_each(|var| block.x[var.index()] = Lanes::splat(self.nominal[var.index()]));
+        self.equations.define_before(&mut block.x);
+        block.converged = match &self.chord {
+            _ if newton.unknowns().is_empty() => [true; LANES],
+            Some(chord) => chord.solve(newton, &mut block.x, &mut block.chord),
+            None => [false; LANES],
+        };
+        block.retried = block.converged.map(|converged| !converged);
+        for lane in 0..LANES {
+            block.converged[lane] = block.converged[lane] || self.retry(&mut block.x, lane);
+        }
+        let defined = self.equations.define_after(&mut block.x, &mut block.atoms);
+        block.converged.iter_mut().zip(defined).for_each(|(converged, defined)| *converged &= defined);
+        self.outputs.residual_lanes(&block.x, &mut block.outputs);
+    }
+
+    fn retry(&self, lanes: &mut [Lanes], lane: usize) -> bool {
+        let newton = self.equations.newton();
+        let mut x: Vec<f64> = lanes.iter().map(|value| value[lane]).collect();
+        newton.unknowns().iter().for_each(|var| x[var.index()] = self.nominal[var.index()]);
+        let solved = newton.solve(&mut x, &mut self.work.clone()).is_ok();
+        newton.unknowns().iter().for_each(|var| lanes[var.index()][lane] = x[var.index()]);
+        solved
+    }
+}
