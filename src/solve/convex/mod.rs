@@ -16,6 +16,7 @@ use self::highs as linear_solver;
 use self::simplex as linear_solver;
 use interior::Part;
 use program::Program;
+pub use program::{ROUNDING, dot, largest_term};
 pub use warm::Warm;
 
 use super::solution::Relaxation;

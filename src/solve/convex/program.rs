@@ -7,6 +7,8 @@ use crate::ir::{ConeKind, Form, Problem, magnitude};
 
 /// A constant row may miss its bounds by this share of its terms, which were rounded on the way.
 const CONSTANT_SLACK: f64 = 1e-9;
+/// A bound that should be 0 may be off by this share of its row's ordinary size, where larger numbers cancelled.
+pub const ROUNDING: f64 = 1e-12;
 
 pub type Terms = Vec<(usize, f64)>;
 
@@ -79,7 +81,7 @@ impl Program {
         for (i, row) in problem.rows.iter().enumerate().filter(|(_, row)| !row.is_free()) {
             let Affine { terms, constant } = program.affine(&row.form);
             let (lower, upper) = (row.lower - constant, row.upper - constant);
-            if is_empty(lower, upper) || terms.is_empty() && lower.max(-upper) > program.rounding(&row.form) {
+            if is_empty(lower, upper) || terms.is_empty() && lower.max(-upper) > program.rounding(problem, &row.form) {
                 return None;
             } else if !terms.is_empty() {
                 program.rows.push(Row { source: Some(i), unit: 1.0, terms, lower, upper });
@@ -130,9 +132,9 @@ impl Program {
         affine
     }
 
-    fn rounding(&self, form: &Form) -> f64 {
+    fn rounding(&self, problem: &Problem, form: &Form) -> f64 {
         let sizes = form.linear.iter().map(|&(var, a)| (a * self.resting[var.index()]).abs());
-        CONSTANT_SLACK * sizes.fold(form.constant.abs(), f64::max)
+        CONSTANT_SLACK * sizes.fold(form.constant.abs(), f64::max) + ROUNDING * magnitude(&problem.columns, form)
     }
 
     fn add_square(&mut self, weight: f64, Affine { mut terms, constant }: Affine, size: f64) {

@@ -16,6 +16,13 @@ const LEAST_DEPTH: f64 = 1e-3;
 const MOST_DIVISORS: usize = 8;
 /// The coefficients of a cut's integers lie within this ratio.
 const WIDEST_RANGE: f64 = 1e6;
+/// A number of a cut this near a whole one is that one, but for rounding.
+const NOISE: f64 = 1e-11;
+
+/// A coefficient that should be 0 must be, or a later round would scale it up into a wrong cut.
+fn cleaned(number: f64) -> f64 {
+    if (number - number.round()).abs() <= NOISE { number.round() } else { number }
+}
 
 /// `constant + slope · integer`
 #[derive(Clone, Copy)]
@@ -120,14 +127,14 @@ impl Separator<'_> {
         for (&j, a) in &knapsack.integers {
             let (from, sign) = origin(j);
             let a = sign * a / divisor;
-            let rounded = a.floor() + (a - a.floor() - f).max(0.0) / (1.0 - f);
+            let rounded = cleaned(a.floor() + (a - a.floor() - f).max(0.0) / (1.0 - f));
             cut.terms.push((j, sign * rounded));
             cut.limit += sign * rounded * from;
             norm += rounded * rounded;
         }
         let weight = 1.0 / (divisor * (1.0 - f));
         cut.terms.extend(knapsack.slack.terms.iter().map(|&(j, a)| (j, -weight * a)));
-        cut.limit -= weight * knapsack.slack.limit;
+        cut.limit = cleaned(cut.limit - weight * knapsack.slack.limit);
         Some((cut.excess(self.x) / f64::max(norm, 1.0).sqrt(), cut))
     }
 }

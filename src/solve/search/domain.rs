@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 
 use crate::ir::{Form, Problem};
+use crate::solve::convex::{ROUNDING, dot, largest_term};
 
 /// A row is broken only by more than this share of its terms, so no solver would call it met.
 pub const ROW_SLACK: f64 = 1e-7;
@@ -78,7 +79,7 @@ pub struct Inequality {
 
 impl Inequality {
     pub fn excess(&self, x: &[f64]) -> f64 {
-        self.terms.iter().map(|&(j, a)| a * x[j]).sum::<f64>() - self.limit
+        dot(&self.terms, x) - self.limit
     }
 }
 
@@ -88,6 +89,7 @@ pub struct Rows {
     /// By column, the sides that read it, and its coefficient in each.
     pub readers: Vec<Vec<(usize, f64)>>,
     pub integer: Vec<bool>,
+    scales: Vec<f64>,
 }
 
 impl Rows {
@@ -103,7 +105,8 @@ impl Rows {
         for (i, side) in sides.iter().enumerate() {
             side.terms.iter().for_each(|&(j, a)| readers[j].push((i, a)));
         }
-        Rows { sides, readers, integer: problem.columns.iter().map(|column| column.integer).collect() }
+        let (integer, scales) = problem.columns.iter().map(|column| (column.integer, column.scale)).unzip();
+        Rows { sides, readers, integer, scales }
     }
 
     /// Gives nothing if the rows cannot be met within the bounds.
@@ -167,7 +170,7 @@ impl Rows {
                 unbounded += 1;
             }
         }
-        let room = side.limit - sum + ROW_SLACK * size;
+        let room = side.limit - sum + ROW_SLACK * size + ROUNDING * largest_term(&side.terms, &self.scales);
         if unbounded > 1 || unbounded == 0 && room < 0.0 {
             return unbounded > 1;
         }

@@ -8,7 +8,7 @@ use crate::solve::{Control, Verdict};
 const MOST_ROUNDS: usize = 10;
 /// Rounds of cuts end when one raises the bound by less than this share of what all have.
 const STALLED: f64 = 0.01;
-/// A cut that the root's point meets with this share of its terms to spare is dropped.
+/// A row's excess or slack below this share of its terms may be only rounding.
 const SPARE: f64 = 1e-6;
 /// A coefficient is tightened only by more than this share, which the slack in implied bounds cannot explain.
 const WORTHWHILE: f64 = 1e-3;
@@ -51,10 +51,13 @@ fn tighten(row: &mut Row, problem: &Problem, bounds: &Bounds) {
     let most =
         |&(var, a): &(Var, f64)| (sign * a * bounds.lower[var.index()]).max(sign * a * bounds.upper[var.index()]);
     let excess = row.form.linear.iter().map(most).sum::<f64>() - sign * (*bound - row.form.constant);
+    if excess <= SPARE * row.form.linear.iter().map(|term| most(term).abs()).fold(bound.abs(), f64::max) {
+        return;
+    }
     for (var, a) in &mut row.form.linear {
         let (lower, upper) = (bounds.lower[var.index()], bounds.upper[var.index()]);
         let is_binary = problem.column(*var).integer && upper - lower == 1.0;
-        if is_binary && excess > 0.0 && excess < (1.0 - WORTHWHILE) * a.abs() {
+        if is_binary && excess < (1.0 - WORTHWHILE) * a.abs() {
             let (tight, binding) = (excess.copysign(*a), if sign * *a > 0.0 { upper } else { lower });
             *bound += (tight - *a) * binding;
             *a = tight;
