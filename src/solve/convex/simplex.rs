@@ -56,6 +56,7 @@ pub fn values(program: &Program, vertex: &Vertex) -> Option<Vec<f64>> {
 }
 
 /// Gives an answer only if it is an optimum, and proved to be.
+#[cfg_attr(feature = "highs", allow(dead_code, reason = "HiGHS takes its place"))]
 pub fn solve(program: &Program, control: &Control) -> Option<Answer> {
     let primal = vertex(program, control)?;
     let x = values(program, &primal)?;
