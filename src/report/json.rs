@@ -23,6 +23,9 @@ pub fn json(outcome: &Outcome, sources: &Sources, seconds: Seconds) -> Value {
         result.insert("objective".into(), json!({ "value": shape(&objective.value), "unit": objective.unit }));
     }
     result.insert("reports".into(), answers(&outcome.reports));
+    if !outcome.standard_errors.is_empty() {
+        result.insert("standard_errors".into(), answers(&outcome.standard_errors));
+    }
     result.extend(outcome.facts.clone());
     result.insert("diagnostics".into(), outcome.diagnostics.iter().map(|one| diagnostic(one, sources)).collect());
     result.insert(

@@ -58,6 +58,11 @@ impl Batch {
         Ok(Batch { equations, inputs: inputs.to_vec(), outputs, nominal, work, chord })
     }
 
+    /// An unknown that the Jacobian leaves open at the nominal solution.
+    pub fn unfixed(&self) -> Option<Var> {
+        self.work.unfixed
+    }
+
     pub fn block(&self) -> Block {
         let zeros = |count| vec![Lanes::default(); count];
         Block {

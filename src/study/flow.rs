@@ -65,7 +65,7 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
     Ok(outcome)
 }
 
-fn perhaps_not_unique(model: &Model, var: Var) -> Diagnostic {
+pub fn perhaps_not_unique(model: &Model, var: Var) -> Diagnostic {
     let message = format!("the equations hold, but may not fix `{}`: their Jacobian is singular", model.name_of(var));
     Diagnostic::warning(Code::Underdetermined, message)
         .at(model.names.place(model.variable(var).origin))

@@ -61,6 +61,8 @@ pub struct Outcome {
     pub summary: String,
     pub objective: Option<Answer>,
     pub reports: Vec<Answer>,
+    /// Of the reports, where they are estimated from samples.
+    pub standard_errors: Vec<Answer>,
     /// Lines for the terminal, below the reports.
     pub notes: Vec<String>,
     /// What else the method has to tell, as fields of the JSON result.
@@ -75,6 +77,7 @@ impl Outcome {
             summary: String::new(),
             objective: None,
             reports: Vec::new(),
+            standard_errors: Vec::new(),
             notes: Vec::new(),
             facts: Map::new(),
             diagnostics: Vec::new(),

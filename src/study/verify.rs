@@ -8,7 +8,7 @@ use crate::diagnostic::{Code, Diagnostic, figure};
 use crate::ir::{Constraint, ConstraintKind, Form, Model, Origin};
 
 /// How far, as a share of its scale, a constraint may be off. Solvers aim a hundred times lower.
-const TOLERANCE: f64 = 1e-6;
+pub const TOLERANCE: f64 = 1e-6;
 /// What a constraint with large terms may be off besides, as a share of their sum.
 const RELATIVE_TOLERANCE: f64 = 1e-8;
 /// More labels than this make a message hard to read.

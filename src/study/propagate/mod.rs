@@ -2,6 +2,7 @@
 //!
 //! Each method fills in the variables that stand for its measures, and the reports are read from those.
 
+mod monte_carlo;
 mod question;
 
 use super::equations::Equations;
@@ -58,7 +59,7 @@ pub fn solve(model: &Model, control: &Control) -> Fallible<Outcome> {
     if stands(&outcome) && asks_for(model, MethodKind::Galerkin) {
         not_supported("`galerkin`", control, &mut x, &mut outcome)?;
     } else if stands(&outcome) && needs_laws(model) {
-        not_supported("Monte Carlo", control, &mut x, &mut outcome)?;
+        monte_carlo::fill(model, control, &mut x, &mut outcome)?;
     }
     if !stands(&outcome) {
         return Ok(outcome);
