@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::matching::match_rows;
-use super::{Analysis, Ldl, Lu, Pattern, Saddle, Singular};
+use super::{Analysis, LANES, Lanes, Ldl, Lu, Pattern, Saddle, Singular};
 
 /// Row, column and value. Repeats add up.
 type Entries = Vec<(usize, usize, f64)>;
@@ -371,4 +371,22 @@ fn ldl_needs_no_diagonal_and_refuses_what_is_no_number() {
     factors.solve(&analysis, &mut b);
     assert_eq!(b, [3.0, 1.0]);
     assert_eq!(factors.factor(&analysis, &[f64::NAN]), None);
+}
+
+#[test]
+fn each_lane_is_solved_as_it_would_be_alone() {
+    let mut random = Random(7);
+    for n in 1..40 {
+        let entries = random.sparse(n, 3);
+        let matrix = random.disguise(n, &entries);
+        let lu = Lu::new(&matrix.pattern, &matrix.values).unwrap();
+        let rhs: Vec<Lanes> = (0..n).map(|_| Lanes([(); LANES].map(|()| random.value()))).collect();
+        let mut x = rhs.clone();
+        lu.solve_lanes(&rhs, &mut rhs.clone(), |column, value| x[column] = value);
+        for lane in 0..LANES {
+            let mut alone: Vec<f64> = rhs.iter().map(|value| value[lane]).collect();
+            lu.solve(&mut alone, &mut vec![0.0; n]);
+            assert_eq!(x.iter().map(|value| value[lane]).collect::<Vec<_>>(), alone);
+        }
+    }
 }

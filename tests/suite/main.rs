@@ -10,4 +10,5 @@ mod export;
 mod library;
 mod models;
 mod properties;
+mod sampling;
 mod support;

@@ -8,7 +8,7 @@ use super::code::Engine;
 use super::jit::Products;
 use super::{Derivatives, System};
 use crate::ir::{Expr, Form, Graph, Var};
-use crate::linalg::Pattern;
+use crate::linalg::{LANES, Lanes, Pattern};
 
 type Dense = Vec<Vec<f64>>;
 
@@ -84,6 +84,22 @@ impl Model {
         self.unknowns.iter().map(column).collect()
     }
 
+    /// Checks each lane of a block of nearby points against the kernels for one.
+    fn check_lanes(&self, system: &System, x: &[f64]) {
+        let near = |&value: &f64| Lanes(std::array::from_fn(|lane| value * (1.0 + 1e-4 * lane as f64)));
+        let block: Vec<Lanes> = x.iter().map(near).collect();
+        let [mut rows, mut with_slopes, mut slopes] =
+            [self.rows.len(), self.rows.len(), system.jacobian_len()].map(|count| vec![Lanes::splat(f64::NAN); count]);
+        system.residual_lanes(&block, &mut rows);
+        system.jacobian_lanes(&block, &mut with_slopes, &mut slopes);
+        for lane in 0..LANES {
+            let of = |all: &[Lanes]| all.iter().map(|value| value[lane]).collect::<Vec<f64>>();
+            let (expected, expected_slopes) = jacobian(system, &of(&block));
+            assert_close(&[of(&rows), of(&with_slopes)], &[expected.clone(), expected], 1e-12);
+            assert_close(&dense(system.pattern(), &of(&slopes)), &expected_slopes, 1e-12);
+        }
+    }
+
     /// Checks values against the interpreter, and each order of derivatives against differences of the one before.
     fn check(&self, x: &[f64], weights: &[f64]) {
         for engine in engines() {
@@ -94,6 +110,7 @@ impl Model {
             let (with_jacobian, slopes) = jacobian(&system, x);
             assert_close(&[residual(&system, x), with_jacobian], &[self.evaluate(x), self.evaluate(x)], 1e-11);
             assert_close(&slopes, &self.differences(x, |x| self.evaluate(x)), 1e-6);
+            self.check_lanes(&system, x);
             let weigh = |column: &Vec<f64>| column.iter().zip(weights).map(|(slope, weight)| slope * weight).sum();
             let mut curvatures = self.differences(x, |x| jacobian(&system, x).1.iter().map(weigh).collect());
             curvatures.iter_mut().enumerate().for_each(|(j, column)| column[..j].fill(0.0));
