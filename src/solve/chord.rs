@@ -54,8 +54,13 @@ impl Chord {
         from_fn(|lane| largest[lane] <= target[lane] && settled[lane])
     }
 
+    /// `r ← J₀⁻¹ r`
+    pub fn divide(&self, r: &mut [f64], scratch: &mut [f64]) {
+        self.lu.solve(r, scratch);
+    }
+
     /// Sets the residual. Gives its largest entry, and whether every switch is in its right mode.
-    fn mismatch(&self, newton: &Newton, x: &[Lanes], residual: &mut [Lanes]) -> (Lanes, [bool; LANES]) {
+    pub fn mismatch(&self, newton: &Newton, x: &[Lanes], residual: &mut [Lanes]) -> (Lanes, [bool; LANES]) {
         newton.system.residual_lanes(x, residual);
         let mut settled = [true; LANES];
         for (switch, &mode) in newton.switches.iter().zip(&self.modes) {

@@ -25,7 +25,7 @@ pub enum Copula {
 }
 
 /// The point in an interval where a rising function meets a target.
-fn bisect((mut low, mut high): (f64, f64), target: f64, rising: impl Fn(f64) -> f64) -> f64 {
+pub(super) fn bisect((mut low, mut high): (f64, f64), target: f64, rising: impl Fn(f64) -> f64) -> f64 {
     for _ in 0..64 {
         let middle = (low + high) / 2.0;
         if rising(middle) < target { low = middle } else { high = middle }

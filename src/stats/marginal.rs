@@ -62,8 +62,12 @@ pub fn normal_quantile(probability: f64) -> f64 {
 
 /// Points and weights that integrate against the standard normal law.
 pub fn normal_rule() -> impl Iterator<Item = (f64, f64)> + Clone {
-    let step = 2.0 * NORMAL_REACH / (NORMAL_POINTS - 1) as f64;
-    let points = (0..NORMAL_POINTS).map(move |k| k as f64 * step - NORMAL_REACH);
+    normal_rule_on(NORMAL_POINTS)
+}
+
+pub fn normal_rule_on(count: usize) -> impl Iterator<Item = (f64, f64)> + Clone {
+    let step = 2.0 * NORMAL_REACH / (count - 1) as f64;
+    let points = (0..count).map(move |k| k as f64 * step - NORMAL_REACH);
     points.map(move |z| (z, step * (-z * z / 2.0).exp() / std::f64::consts::TAU.sqrt()))
 }
 

@@ -24,7 +24,7 @@ pub struct Batch {
 /// One thread's buffers.
 pub struct Block {
     /// All the model's variables.
-    x: Vec<Lanes>,
+    pub x: Vec<Lanes>,
     /// In a lane that did not converge, they mean nothing.
     pub outputs: Vec<Lanes>,
     pub converged: [bool; LANES],
@@ -63,6 +63,20 @@ impl Batch {
         self.work.unfixed
     }
 
+    /// Those that presolve leaves.
+    pub fn unknowns(&self) -> &[Var] {
+        self.equations.newton().unknowns()
+    }
+
+    pub fn nominal_unknowns(&self) -> impl Iterator<Item = f64> {
+        self.unknowns().iter().map(|var| self.nominal[var.index()])
+    }
+
+    /// The factorisation at the nominal solution, if that is regular.
+    pub fn chord(&self) -> Option<&Chord> {
+        self.chord.as_ref()
+    }
+
     pub fn block(&self) -> Block {
         let zeros = |count| vec![Lanes::default(); count];
         Block {
@@ -83,8 +97,7 @@ impl Batch {
     /// Solves every lane. Only a retry allocates.
     pub fn solve(&self, block: &mut Block) {
         let newton = self.equations.newton();
-        newton.unknowns().iter().for_each(|var| block.x[var.index()] = Lanes::splat(self.nominal[var.index()]));
-        self.equations.define_before(&mut block.x);
+        self.start(block);
         block.converged = match &self.chord {
             _ if newton.unknowns().is_empty() => [true; LANES],
             Some(chord) => chord.solve(newton, &mut block.x, &mut block.chord),
@@ -94,6 +107,23 @@ impl Batch {
         for lane in 0..LANES {
             block.converged[lane] = block.converged[lane] || self.retry(&mut block.x, lane);
         }
+        self.finish(block);
+    }
+
+    /// Puts the unknowns at the nominal solution, and computes what the inputs alone fix.
+    pub fn start(&self, block: &mut Block) {
+        self.unknowns().iter().for_each(|var| block.x[var.index()] = Lanes::splat(self.nominal[var.index()]));
+        self.equations.define_before(&mut block.x);
+    }
+
+    /// Sets the residual, with switches in their nominal modes. Gives its largest entry, and where those are right.
+    pub fn residual(&self, block: &Block, residual: &mut [Lanes]) -> (Lanes, [bool; LANES]) {
+        let mismatch = |chord: &Chord| chord.mismatch(self.equations.newton(), &block.x, residual);
+        self.chord().map_or((Lanes::default(), [true; LANES]), mismatch)
+    }
+
+    /// Computes the other variables and the outputs from the unknowns.
+    pub fn finish(&self, block: &mut Block) {
         let defined = self.equations.define_after(&mut block.x, &mut block.atoms);
         block.converged.iter_mut().zip(defined).for_each(|(converged, defined)| *converged &= defined);
         self.outputs.residual_lanes(&block.x, &mut block.outputs);

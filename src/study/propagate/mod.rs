@@ -2,6 +2,7 @@
 //!
 //! Each method fills in the variables that stand for its measures, and the reports are read from those.
 
+mod galerkin;
 mod monte_carlo;
 mod question;
 
@@ -29,6 +30,9 @@ fn needs_laws(model: &Model) -> bool {
 }
 
 pub fn vet(model: &Model) -> Fallible<()> {
+    if asks_for(model, MethodKind::Galerkin) {
+        galerkin::vet(model)?;
+    }
     Question::of(model).and_then(|question| structure::require_square(&question.model))
 }
 
@@ -57,7 +61,7 @@ pub fn solve(model: &Model, control: &Control) -> Fallible<Outcome> {
         not_supported("`range`", control, &mut x, &mut outcome)?;
     }
     if stands(&outcome) && asks_for(model, MethodKind::Galerkin) {
-        not_supported("`galerkin`", control, &mut x, &mut outcome)?;
+        galerkin::fill(model, control, &mut x, &mut outcome)?;
     } else if stands(&outcome) && needs_laws(model) {
         monte_carlo::fill(model, control, &mut x, &mut outcome)?;
     }

@@ -1,0 +1,65 @@
+//! The polynomials against exact solves, at random points that had no part in finding them.
+
+use super::basis::{Basis, gather};
+use super::germ::Germ;
+use super::projection::{Site, solve_exactly};
+use crate::linalg::LANES;
+use crate::stats::stream;
+use crate::study::batch::Batch;
+
+/// A region with 2% of the probability is missed once in 50 runs.
+pub const POINTS: usize = 200;
+
+/// The sizes of some errors.
+#[derive(Clone, Copy, Default)]
+pub struct Errors {
+    pub largest: f64,
+    sum: f64,
+    count: usize,
+}
+
+impl Errors {
+    pub fn with(self, error: f64) -> Errors {
+        let size = if error.is_nan() { f64::INFINITY } else { error.abs() };
+        Errors { largest: self.largest.max(size), sum: self.sum + size, count: self.count + 1 }
+    }
+
+    pub fn mean(self) -> f64 {
+        self.sum / self.count as f64
+    }
+}
+
+pub struct Trial {
+    pub sites: Vec<Site>,
+    /// For each output.
+    pub errors: Vec<Errors>,
+    /// At how many of the sites no exact solution was found.
+    pub unsolved: usize,
+    /// All the variables of one exact solution.
+    pub example: Option<Vec<f64>>,
+}
+
+impl Trial {
+    pub fn run(batch: &Batch, germ: &Germ, basis: &Basis, coefficients: &[f64], seed: u64) -> Trial {
+        let site = |at: usize| {
+            let point = germ.draw(&mut stream(seed, at as u64));
+            Site { terms: basis.at(&point), inputs: germ.inputs_at(&point) }
+        };
+        let (sites, mut block): (Vec<Site>, _) = ((0..POINTS).map(site).collect(), batch.block());
+        let width = block.outputs.len();
+        let (anchored, mut predicted) = (basis.anchor(coefficients, width), vec![0.0; width]);
+        let (mut errors, mut unsolved, mut example) = (vec![Errors::default(); width], POINTS, None);
+        for sites in sites.chunks(LANES) {
+            let converged = solve_exactly(batch, sites, &mut block);
+            for (lane, site) in sites.iter().enumerate().filter(|&(lane, _)| converged[lane]) {
+                unsolved -= 1;
+                example.get_or_insert_with(|| block.point(lane));
+                gather(&site.terms, &anchored, &mut predicted);
+                for ((errors, predicted), exact) in errors.iter_mut().zip(&predicted).zip(&block.outputs) {
+                    *errors = errors.with(predicted - exact[lane]);
+                }
+            }
+        }
+        Trial { sites, errors, unsolved, example }
+    }
+}
