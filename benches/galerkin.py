@@ -1,7 +1,7 @@
 """Galerkin projection beside Monte Carlo on one thread: time, and the error of the means.
 
 The loads of the 118-bus case fall into ten groups, each scaled by its own uniform factor. The reference is a projection
-of degree 5, which is itself checked against a million samples, in their standard errors.
+of degree 4, which is itself checked against a million samples, in their standard errors.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=7, help="the quickest of so many counts")
     options = parser.parse_args()
     gridc, case = options.gridc or build("bin", "gridc"), options.cases.resolve() / "case118.m"
-    reference = solve(gridc, case, "galerkin(degree: 5)", 1)
+    reference = solve(gridc, case, "galerkin(degree: 4)", 1)
 
     def row(method: str) -> list[str]:
         result = solve(gridc, case, method, options.runs)
