@@ -19,7 +19,7 @@ uncertain level[zones] ~ uniform(0.8, 1.2)
 {edits}
 report loss: MW = expect(sum(b.loss for b in branch))
 report vm[b in bus] = expect(b.vm)
-report va[b in bus] = expect(b.va)
+report va[b in bus]: deg = expect(b.va)
 solve with {method}
 """
 BUSES, ZONES = 118, 10
@@ -68,7 +68,7 @@ def main() -> None:
         errors = (f"{max(gaps(result, reference, name)):.1e}" for name in REPORTS)
         return [f"`{method}`", f"{1000 * result['seconds']['solve']:.0f}", *errors]
 
-    headings = ["Method", "Solve (ms)", "Loss (MW)", "Voltage (pu)", "Angle (rad)"]
+    headings = ["Method", "Solve (ms)", "Loss (MW)", "Voltage (pu)", "Angle (deg)"]
     print_table("Largest errors of the means: 118 buses, 10 inputs", headings, map(row, COMPARED))
     sampled = solve(gridc, case, "monte_carlo(samples: 1000000)", 1)
     distance = gaps(sampled, reference, "loss")[0] / values(sampled["standard_errors"]["loss"])[0]
