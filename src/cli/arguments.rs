@@ -59,7 +59,8 @@ pub enum Command {
 pub struct Input {
     /// A .grid model, or a .m or .raw case file
     pub file: PathBuf,
-    /// Override a top-level param, as in --set "demand=250 MW"
+    /// Override a top-level param, as in --set "demand=250 MW". To sweep it, give several: "angle=0,45,90 deg" or
+    /// "angle=0..90 by 10 deg"
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub settings: Vec<Setting>,
     /// Seed whatever is drawn at random, in place of the model's seed or the fixed default

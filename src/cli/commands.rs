@@ -3,14 +3,17 @@
 use std::path::Path;
 use std::time::Instant;
 
+use serde_json::Value;
+
 use super::arguments::{Command, Input, Run};
-use super::control::Watch;
+use super::control::{Watch, is_interrupted};
 use super::files::{self, Disk};
-use super::output;
 use super::show::{emit, explain};
+use super::{output, sweep};
+use crate::check::Setting;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
 use crate::ir::Model;
-use crate::report::{self, Seconds};
+use crate::report::{self, Seconds, Sweep};
 use crate::study::{self, Outcome, Status};
 use crate::{check, import};
 
@@ -24,12 +27,15 @@ struct Session {
 
 /// Gives the exit code.
 pub fn run(command: Command) -> u8 {
-    let mut session =
-        Session { sources: Sources::default(), diagnostics: Vec::new(), started: Instant::now(), compile_seconds: 0.0 };
+    let mut session = Session::new();
     match command {
         Command::Run(run) => {
             run.threads.inspect(|&count| study::parallel::set_threads(count.into()));
-            session.solve(&run)
+            match sweep::combinations(&run.input.settings) {
+                Ok(runs) if runs.is_empty() => session.run_once(&run),
+                Ok(runs) => session.run_each(&run, runs),
+                Err(error) => session.finish(&Outcome::failed(Status::Error, *error), run.json),
+            }
         }
         Command::Check { input, json } => session.check(&input, json),
         Command::Explain { input, notation } => {
@@ -50,10 +56,32 @@ pub fn run(command: Command) -> u8 {
     }
 }
 
+/// A failure to write becomes the outcome's.
+fn save(folder: &Path, tables: Vec<(String, Vec<u8>)>, outcome: &mut Outcome) {
+    if let Err(error) = tables.iter().try_for_each(|(name, bytes)| files::write(&folder.join(name), bytes)) {
+        outcome.status = Status::Error;
+        outcome.diagnostics.push(*error);
+    }
+}
+
 impl Session {
+    fn new() -> Session {
+        Session { sources: Sources::default(), diagnostics: Vec::new(), started: Instant::now(), compile_seconds: 0.0 }
+    }
+
     fn compile(&mut self, input: &Input) -> Option<Model> {
-        let model =
-            crate::compile(&Disk, &input.file, &input.settings, input.seed, &mut self.sources, &mut self.diagnostics);
+        if self.or_report(sweep::combinations(&input.settings))?.is_empty() {
+            return self.compile_with(input, &[]);
+        }
+        let error = Diagnostic::error(Code::Usage, "only `run` takes several values in a `--set`");
+        self.diagnostics.push(error.help("give one value; put text that has a comma in quotes"));
+        None
+    }
+
+    fn compile_with(&mut self, input: &Input, swept: &[Setting]) -> Option<Model> {
+        let fixed = input.settings.iter().filter(|given| swept.iter().all(|one| one.name != given.name));
+        let settings: Vec<Setting> = fixed.chain(swept).cloned().collect();
+        let model = crate::compile(&Disk, &input.file, &settings, input.seed, &mut self.sources, &mut self.diagnostics);
         self.compile_seconds = self.started.elapsed().as_secs_f64();
         model
     }
@@ -67,24 +95,29 @@ impl Session {
         Seconds { compile: self.compile_seconds, solve: total - self.compile_seconds, total }
     }
 
-    fn solve(&mut self, run: &Run) -> u8 {
-        let model = self.compile(&run.input);
-        let solved = model.as_ref().and_then(|model| {
+    fn finish(&self, outcome: &Outcome, json: bool) -> u8 {
+        output::finish(outcome, &self.sources, self.seconds(), json)
+    }
+
+    fn solve(&mut self, model: Option<&Model>, run: &Run) -> Outcome {
+        let solved = model.and_then(|model| {
             let watch = Watch::default();
             self.or_report(study::run(model, &watch.control(model, self.started, run.time_limit)))
         });
-        // The process is about to end, and freeing a large model takes milliseconds.
-        std::mem::forget(model);
         let mut outcome = solved.unwrap_or(Outcome::new(Status::Error));
         outcome.diagnostics.splice(..0, self.diagnostics.drain(..));
-        if let (Some(folder), 0) = (&run.out, outcome.status.exit_code())
-            && let Err(error) =
-                report::csv_files(&outcome).iter().try_for_each(|(name, bytes)| files::write(&folder.join(name), bytes))
-        {
-            outcome.status = Status::Error;
-            outcome.diagnostics.push(*error);
+        outcome
+    }
+
+    fn run_once(&mut self, run: &Run) -> u8 {
+        let model = self.compile_with(&run.input, &[]);
+        let mut outcome = self.solve(model.as_ref(), run);
+        // The process is about to end, and freeing a large model takes milliseconds.
+        std::mem::forget(model);
+        if let (Some(folder), 0) = (&run.out, outcome.status.exit_code()) {
+            save(folder, report::csv_files(&outcome), &mut outcome);
         }
-        let code = output::finish(&outcome, &self.sources, self.seconds(), run.json);
+        let code = self.finish(&outcome, run.json);
         if run.json || outcome.status == Status::Error {
             code
         } else {
@@ -92,11 +125,43 @@ impl Session {
         }
     }
 
+    /// Each run has a session of its own, and so its own time limit.
+    fn run_each(&mut self, run: &Run, runs: Vec<Vec<Setting>>) -> u8 {
+        let (mut sweep, mut results, mut messages) = (Sweep::default(), Vec::new(), Vec::new());
+        let planned = runs.len();
+        for swept in runs.into_iter().take_while(|_| !is_interrupted()) {
+            let mut session = Session::new();
+            let model = session.compile_with(&run.input, &swept);
+            let mut outcome = session.solve(model.as_ref(), run);
+            self.compile_seconds += session.compile_seconds;
+            if run.json {
+                outcome.fact("settings", Value::from_iter(swept.iter().map(|one| (&one.name, one.value.as_str()))));
+                results.push(report::json(&outcome, &session.sources, session.seconds()));
+            } else {
+                messages.push(output::messages(&outcome.diagnostics, &session.sources));
+            }
+            sweep.runs.push((swept, outcome));
+        }
+        let mut whole = Outcome::new(sweep.status());
+        whole.fact("sweep", results);
+        if sweep.runs.len() < planned {
+            let message = format!("the sweep was stopped after {} of {planned} runs", sweep.runs.len());
+            whole.diagnostics.push(Diagnostic::warning(Code::CutShort, message).help("run it again for the rest"));
+        }
+        let is_answered = sweep.runs.iter().any(|(_, outcome)| outcome.status.exit_code() == 0);
+        if let (Some(folder), true) = (&run.out, is_answered) {
+            save(folder, sweep.csv_files(), &mut whole);
+        }
+        output::tell(&sweep.by_run(messages.into_iter()).concat());
+        let code = self.finish(&whole, run.json);
+        if run.json { code } else { output::print(&sweep.terminal(run.all), code) }
+    }
+
     fn check(&mut self, input: &Input, json: bool) -> u8 {
         let sound = self.compile(input).and_then(|model| self.or_report(study::vet(&model))).is_some();
         let status = if sound { Status::Checked } else { Status::Error };
         let outcome = Outcome { diagnostics: std::mem::take(&mut self.diagnostics), ..Outcome::new(status) };
-        let code = output::finish(&outcome, &self.sources, self.seconds(), json);
+        let code = self.finish(&outcome, json);
         if sound && !json { output::print(&format!("{}: no errors\n", input.file.display()), code) } else { code }
     }
 

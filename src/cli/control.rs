@@ -2,7 +2,7 @@
 
 use std::io::IsTerminal;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -16,6 +16,21 @@ const QUIET_START: Duration = Duration::from_millis(500);
 /// The exit status of a process that Ctrl-C ended.
 const INTERRUPTED: i32 = 130;
 
+/// Whether Ctrl-C was pressed. It is caught from the first use of this, and a second press ends the process.
+static PRESSED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+    // Where no handler can be set, Ctrl-C ends the process as it always does.
+    let _ = ctrlc::set_handler(|| {
+        if PRESSED.swap(true, Ordering::Relaxed) {
+            std::process::exit(INTERRUPTED);
+        }
+    });
+    Arc::default()
+});
+
+pub fn is_interrupted() -> bool {
+    PRESSED.load(Ordering::Relaxed)
+}
+
 /// The progress line, which is cleared when this is dropped.
 #[derive(Default)]
 pub struct Watch(Arc<OnceLock<ProgressBar>>);
@@ -28,17 +43,9 @@ impl Drop for Watch {
 
 impl Watch {
     pub fn control(&self, model: &Model, started: Instant, time_limit: Option<Duration>) -> Control {
-        let interrupted = Arc::new(AtomicBool::new(false));
-        let flag = interrupted.clone();
-        // Where no handler can be set, Ctrl-C ends the process as it always does.
-        let _ = ctrlc::set_handler(move || {
-            if flag.swap(true, Ordering::Relaxed) {
-                std::process::exit(INTERRUPTED);
-            }
-        });
         let control = Control {
             deadline: time_limit.and_then(|limit| started.checked_add(limit)),
-            interrupted,
+            interrupted: PRESSED.clone(),
             ..Control::default()
         };
         if !std::io::stderr().is_terminal() {

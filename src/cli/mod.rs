@@ -8,6 +8,7 @@ mod control;
 mod files;
 mod output;
 mod show;
+mod sweep;
 
 use std::process::ExitCode;
 

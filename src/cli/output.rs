@@ -22,6 +22,14 @@ pub fn print(text: &str, code: u8) -> u8 {
 }
 
 pub fn show(diagnostics: &[Diagnostic], sources: &Sources) {
+    tell(&messages(diagnostics, sources));
+}
+
+pub fn tell(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+pub fn messages(diagnostics: &[Diagnostic], sources: &Sources) -> String {
     let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     let mut ordered: Vec<&Diagnostic> = diagnostics.iter().collect();
     ordered.sort_by_key(|diagnostic| diagnostic.severity);
@@ -30,7 +38,7 @@ pub fn show(diagnostics: &[Diagnostic], sources: &Sources) {
     if ordered.len() > MOST_SHOWN {
         text += &format!("… and {}; --json lists all\n", count_of(ordered.len() - MOST_SHOWN, "more message"));
     }
-    let _ = io::stderr().write_all(text.as_bytes());
+    text
 }
 
 /// Prints an outcome as JSON, or else only its diagnostics, and gives its exit code.

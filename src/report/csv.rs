@@ -1,7 +1,7 @@
 //! Reports as CSV files: one for each indexed report, and `summary.csv` for the single values.
 
 use super::json::without_noise;
-use super::table::{Cell, Table};
+use super::table::{Cell, Column, Table};
 use crate::study::Outcome;
 
 /// Each file's name and contents.
@@ -17,21 +17,23 @@ pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
             summary.extend(column.cells.iter().map(|cell| vec![inert(&column.name), field(cell), inert(&column.unit)]));
             continue;
         }
-        let header = table.headings.iter().cloned().chain([column.title()]).map(|title| inert(&title)).collect();
-        let rows = table
-            .keys
-            .iter()
-            .zip(&column.cells)
-            .map(|(keys, cell)| keys.iter().map(|key| inert(key)).chain([field(cell)]).collect());
         // Some file systems take `P.csv` and `p.csv` for one file.
         let taken = |name: &String| files.iter().any(|(known, _)| known.to_lowercase() == name.to_lowercase());
         let names = (1..)
             .map(|copy| if copy == 1 { format!("{}.csv", column.name) } else { format!("{}-{copy}.csv", column.name) });
         let name = names.into_iter().find(|name| !taken(name)).unwrap_or_default();
-        files.push((name, encode(std::iter::once(header).chain(rows))));
+        files.push((name, csv_table(&table)));
     }
     files[0].1 = encode(summary.into_iter());
     files
+}
+
+pub fn csv_table(table: &Table) -> Vec<u8> {
+    let titles = table.headings.iter().cloned().chain(table.columns.iter().map(Column::title));
+    let rows = table.keys.iter().enumerate().map(|(row, keys)| {
+        keys.iter().map(|key| inert(key)).chain(table.columns.iter().map(|column| field(&column.cells[row]))).collect()
+    });
+    encode(std::iter::once(titles.map(|title| inert(&title)).collect()).chain(rows))
 }
 
 fn field(cell: &Cell) -> String {

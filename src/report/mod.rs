@@ -6,12 +6,14 @@ mod explain;
 mod export;
 mod json;
 mod listing;
+mod sweep;
 mod table;
 mod terminal;
 
 pub use csv::csv_files;
 pub use explain::{Notation, explain};
 pub use export::{FileFormat, export};
-pub use json::{Seconds, json};
+pub use json::{Seconds, json, without_noise};
 pub use listing::listing;
+pub use sweep::Sweep;
 pub use terminal::terminal;

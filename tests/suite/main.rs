@@ -12,3 +12,4 @@ mod models;
 mod properties;
 mod sampling;
 mod support;
+mod sweep;
