@@ -68,3 +68,21 @@ fn a_store_and_a_unit_serve_a_load() {
         }
     }
 }
+
+/// At 8 m/s the cubic curve gives 485/2170 of the rating, and the linear one half. A factor of 0.8 makes q 3/4 of p.
+#[test]
+fn farms_follow_their_curves() {
+    let model = "
+        bus[1] {}
+        gen[1] { at: bus[1], slack: true }
+        wind_farm curved { at: bus[1], p_max: 217 MW, speed: 8 m/s }
+        wind_farm straight { at: bus[1], p_max: 8 MW, speed: 8 m/s, cubic: false, power_factor: 0.8 }
+        wind_farm ends[v in {2, 14, 25, 26}] { at: bus[1], p_max: v * 1 MW, speed: v * 1 m/s }
+        solar_farm sun { at: bus[1], p_max: 40 MW, irradiance: 500 W/m^2, power_factor: 0.8, absorbing: true }
+        solar_farm glare { at: bus[1], p_max: 1 MW, irradiance: 1200 W/m^2 }
+        report p = gen[1].p; report q = gen[1].q";
+    for (physics, q) in [("ac", 12.0), ("dc", 0.0), ("distflow", 12.0)] {
+        assert!((value(physics, model, "p") + 48.5 + 4.0 + 39.0 + 20.0 + 1.0).abs() < 1e-6, "std.{physics}");
+        assert!((value(physics, model, "q") - q).abs() < 1e-6, "std.{physics}");
+    }
+}
