@@ -61,6 +61,7 @@ codes! {
     Assertion = "assertion",
     Uncertainty = "uncertainty",
     Method = "method",
+    Foresight = "foresight",
     TooLarge = "too-large",
     Unsupported = "unsupported",
     Underdetermined = "underdetermined",

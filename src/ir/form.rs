@@ -94,6 +94,12 @@ impl Form {
         self.atoms.iter_mut().for_each(|(_, coefficient)| *coefficient /= divisor);
     }
 
+    /// The size of its largest linear term at these scales, or else of its constant, or else 1.
+    pub fn size(&self, scale: impl Fn(Var) -> f64) -> f64 {
+        let largest = self.linear.iter().map(|&(var, c)| (c * scale(var)).abs()).fold(0.0, f64::max);
+        [largest, self.constant.abs()].into_iter().find(|size| size.is_normal()).unwrap_or(1.0)
+    }
+
     /// The sum of the sizes of its terms, by which rounding in its value is judged.
     pub fn magnitude(&self, variables: &[f64], nodes: &[f64]) -> f64 {
         let linear = self.linear.iter().map(|&(var, c)| c * variables[var.index()]);

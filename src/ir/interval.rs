@@ -116,3 +116,18 @@ impl Mul for Interval {
         with(self.lower).hull(with(self.upper))
     }
 }
+
+impl super::Graph {
+    /// The bounds of every node, given those of the variables.
+    pub fn ranges(&self, variables: &[Interval]) -> Vec<Interval> {
+        let mut ranges: Vec<Interval> = Vec::with_capacity(self.len());
+        for node in (0..self.len() as u32).map(|at| self[Expr(at)]) {
+            ranges.push(if let Node::Var(var) = node {
+                variables[var.index()]
+            } else {
+                Interval::of(node, |operand| ranges[operand.index()])
+            });
+        }
+        ranges
+    }
+}

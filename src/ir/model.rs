@@ -1,6 +1,6 @@
 //! A model after every set, component, step and case has been spelled out.
 
-use super::{Expr, Graph, Measure, Method, Names, Origin, Uncertainty, Var};
+use super::{Cone, Expr, Form, Graph, Interval, Measure, Method, Names, Origin, Step, Uncertainty, Var};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::units::Unit;
 
@@ -62,6 +62,16 @@ impl Constraint {
     /// Whether it is one of the equations that fix the unknowns of a model with no objective.
     pub fn determines(&self) -> bool {
         self.is_equation() && self.kind != ConstraintKind::Limit
+    }
+
+    /// The same with another body, and with `copy` of the variable that it is complementary to.
+    pub fn restated(&self, body: Expr, copy: impl Fn(Var) -> Var) -> Constraint {
+        let kind = self.complement().map_or(self.kind, |(var, lower, upper)| ConstraintKind::Complement {
+            var: copy(var),
+            lower,
+            upper,
+        });
+        Constraint { body, kind, ..*self }
     }
 
     /// The variable that it is complementary to, and that one's bounds.
@@ -188,6 +198,9 @@ pub struct Model {
     /// Sorted sets of uncertain values. The first is empty.
     pub information: Vec<Vec<Var>>,
     pub method: Option<Method>,
+    /// What passes have added: cones on affine forms, and the record of each pass.
+    pub cones: Vec<Cone>,
+    pub steps: Vec<Step>,
     /// From `--seed`, or else from the method, or else 0.
     pub seed: u64,
 }
@@ -221,6 +234,20 @@ impl Model {
 
     pub fn scale_of(&self, var: Var) -> f64 {
         self.scale(self.variable(var).origin)
+    }
+
+    /// The size of a form's largest linear term at ordinary values, or else of its constant, or else 1.
+    pub fn magnitude(&self, form: &Form) -> f64 {
+        form.size(|var| self.scale_of(var))
+    }
+
+    /// The values of a form within its variables' own bounds.
+    pub fn range(&self, form: &Form) -> Interval {
+        let term = |&(var, c): &(Var, f64)| {
+            Interval::new(self.variable(var).lower, self.variable(var).upper) * Interval::point(c)
+        };
+        let start = if form.is_affine() { Interval::point(form.constant) } else { Interval::ALL };
+        form.linear.iter().map(term).fold(start, |sum, term| sum + term)
     }
 
     /// Every variable at its start.

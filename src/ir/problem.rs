@@ -136,6 +136,8 @@ impl Problem {
             rows,
             objective: objective.unwrap_or_default(),
             negated,
+            cones: model.cones.clone(),
+            steps: model.steps.clone(),
             ..Problem::default()
         }
     }
@@ -166,6 +168,5 @@ impl Problem {
 
 /// The size of a form's largest linear term at ordinary values, or else of its constant, or else 1.
 pub fn magnitude(columns: &[Column], form: &Form) -> f64 {
-    let largest = form.linear.iter().map(|&(var, c)| (c * columns[var.index()].scale).abs()).fold(0.0, f64::max);
-    [largest, form.constant.abs()].into_iter().find(|size| size.is_normal()).unwrap_or(1.0)
+    form.size(|var| columns[var.index()].scale)
 }

@@ -54,6 +54,43 @@ pub enum MeasureKind {
     Highest,
 }
 
+impl MeasureKind {
+    /// The measure of finitely many values, whose weights sum to 1. `others` are those that a correlation is with.
+    pub fn over(self, values: &[f64], others: &[f64], weights: &[f64]) -> f64 {
+        /// Sums of weights meet a level but for this.
+        const ROUNDING: f64 = 1e-9;
+        let mean = |f: &dyn Fn(usize) -> f64| (0..values.len()).map(|at| weights[at] * f(at)).sum::<f64>();
+        let covariance = |a: &[f64], b: &[f64]| {
+            let (mean_a, mean_b) = (mean(&|at| a[at]), mean(&|at| b[at]));
+            mean(&|at| (a[at] - mean_a) * (b[at] - mean_b))
+        };
+        let quantile = |level: f64| {
+            let (mut order, mut below): (Vec<usize>, f64) = ((0..values.len()).collect(), 0.0);
+            order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+            let reaches = |at: &usize| {
+                below += weights[*at];
+                below >= level - ROUNDING
+            };
+            order.into_iter().find(reaches).map_or(f64::NAN, |at| values[at])
+        };
+        match self {
+            _ if values.iter().any(|value| value.is_nan()) => f64::NAN,
+            MeasureKind::Expect | MeasureKind::Probability => mean(&|at| values[at]),
+            MeasureKind::Std => covariance(values, values).sqrt(),
+            MeasureKind::Correlation(_) => {
+                covariance(values, others) / (covariance(values, values) * covariance(others, others)).sqrt()
+            }
+            MeasureKind::Quantile(level) => quantile(level),
+            MeasureKind::Cvar(level) => {
+                let threshold = quantile(level);
+                threshold + mean(&|at| (values[at] - threshold).max(0.0)) / (1.0 - level)
+            }
+            MeasureKind::Worst | MeasureKind::Highest => values.iter().copied().fold(f64::NEG_INFINITY, f64::max),
+            MeasureKind::Lowest => values.iter().copied().fold(f64::INFINITY, f64::min),
+        }
+    }
+}
+
 /// A number that sums up an uncertain value. In expressions, a variable stands for it.
 #[derive(Clone, Copy, Debug)]
 pub struct Measure {

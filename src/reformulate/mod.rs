@@ -6,6 +6,7 @@ mod convex;
 mod eliminate;
 mod prepare;
 mod region;
+pub mod robust;
 mod smooth;
 
 pub use eliminate::{Definition, Reduced, Row, eliminate};

@@ -19,7 +19,15 @@ pub fn remove_defined(problem: &mut Problem, kept: &[bool]) -> Vec<Definition> {
     rows.push(eliminate::Row { form: problem.objective.clone(), source: usize::MAX, eliminable: false });
     let columns = problem.columns.iter().zip((0..).map(Var)).filter(|(column, _)| column.lower != column.upper);
     let is_pinned = |column: &crate::ir::Column| column.integer || column.lower.is_finite() || column.upper.is_finite();
-    let unknowns: Vec<_> = columns.map(|(column, var)| (var, column.scale, is_pinned(column))).collect();
+    let in_cones: rustc_hash::FxHashSet<Var> = problem
+        .cones
+        .iter()
+        .flat_map(|cone| &cone.entries)
+        .flat_map(|entry| &entry.linear)
+        .map(|term| term.0)
+        .collect();
+    let unknowns: Vec<_> =
+        columns.map(|(column, var)| (var, column.scale, is_pinned(column) || in_cones.contains(&var))).collect();
     let Reduced { before, mut rows, after, .. } =
         eliminate::eliminate(&problem.graph, problem.columns.len(), rows, &unknowns);
 

@@ -2,7 +2,7 @@
 
 use super::json::without_noise;
 use super::table::{Cell, Column, Table};
-use crate::study::Outcome;
+use crate::study::{Answer, Outcome};
 
 /// Each file's name and contents.
 pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
@@ -11,7 +11,13 @@ pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
         vec!["status".into(), outcome.status.name().into(), String::new()],
     ];
     let mut files = vec![("summary.csv".to_owned(), Vec::new())];
-    for table in outcome.answers().map(Table::of) {
+    let of_sections = outcome.sections.iter().flat_map(|section| {
+        section
+            .answers
+            .iter()
+            .map(|answer| Table::of(&Answer { name: format!("{}.{}", section.name, answer.name), ..answer.clone() }))
+    });
+    for table in outcome.answers().map(Table::of).chain(of_sections) {
         let column = &table.columns[0];
         if table.headings.is_empty() {
             summary.extend(column.cells.iter().map(|cell| vec![inert(&column.name), field(cell), inert(&column.unit)]));

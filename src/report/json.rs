@@ -26,6 +26,7 @@ pub fn json(outcome: &Outcome, sources: &Sources, seconds: Seconds) -> Value {
     if !outcome.standard_errors.is_empty() {
         result.insert("standard_errors".into(), answers(&outcome.standard_errors));
     }
+    result.extend(outcome.sections.iter().map(|section| (section.name.to_owned(), answers(&section.answers))));
     result.extend(outcome.facts.clone());
     result.insert("diagnostics".into(), outcome.diagnostics.iter().map(|one| diagnostic(one, sources)).collect());
     result.insert(

@@ -22,17 +22,10 @@ pub fn terminal(outcome: &Outcome, all_rows: bool) -> String {
         text += &format!(": {}", outcome.summary);
     }
     text.push('\n');
-    let mut tables = side_by_side(outcome.answers());
-    tables.sort_by_key(|table| !table.headings.is_empty());
-    let mut cut = false;
-    for table in &tables {
-        let rows = if all_rows || table.keys.len() <= MOST_ROWS { table.keys.len() } else { ROWS_WHEN_CUT };
-        text.push('\n');
-        text += &if table.headings.is_empty() { single_values(&table.columns) } else { grid(table, rows) };
-        if rows < table.keys.len() {
-            cut = true;
-            let _ = writeln!(text, "… and {}", count_of(table.keys.len() - rows, "more row"));
-        }
+    let mut cut = add_tables(&mut text, side_by_side(outcome.answers()), all_rows);
+    for section in outcome.sections.iter().filter(|section| section.is_prominent || all_rows) {
+        let _ = write!(text, "\n{}:", section.name.replace('_', " "));
+        cut |= add_tables(&mut text, side_by_side(section.answers.iter()), all_rows);
     }
     if !outcome.notes.is_empty() {
         let _ = writeln!(text, "\n{}", outcome.notes.join("\n"));
@@ -41,6 +34,22 @@ pub fn terminal(outcome: &Outcome, all_rows: bool) -> String {
         text += "\nTo see every row, add --all. To save the tables, add --out DIR or --json.\n";
     }
     text
+}
+
+/// Tells whether any was cut.
+fn add_tables(text: &mut String, mut tables: Vec<Table>, all_rows: bool) -> bool {
+    tables.sort_by_key(|table| !table.headings.is_empty());
+    let mut cut = false;
+    for table in &tables {
+        let rows = if all_rows || table.keys.len() <= MOST_ROWS { table.keys.len() } else { ROWS_WHEN_CUT };
+        text.push('\n');
+        *text += &if table.headings.is_empty() { single_values(&table.columns) } else { grid(table, rows) };
+        if rows < table.keys.len() {
+            cut = true;
+            let _ = writeln!(text, "… and {}", count_of(table.keys.len() - rows, "more row"));
+        }
+    }
+    cut
 }
 
 fn padded(text: &str, width: usize, to_the_right: bool) -> String {

@@ -2,16 +2,25 @@
 
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{MethodKind, Model};
+use crate::stats::Law;
+
+const DECIDING: &str = "use `extensive`, `ccg` or `affine`, or remove `solve with` to have one chosen";
 
 pub fn require_fit(model: &Model) -> Fallible<()> {
     let Some(method) = &model.method else { return Ok(()) };
     let is_uncertain = !model.uncertainties.is_empty();
     let has_law = model.uncertainties.iter().any(|declared| declared.law.is_some());
+    let has_parametric_law =
+        model.uncertainties.iter().any(|declared| matches!(declared.law, Some(Law::Parametric { .. })));
     let (reason, help) = match (method.kind, model.objective.is_some()) {
         (MethodKind::BranchAndBound, true) => return Ok(()),
-        (MethodKind::Swarm, true) => {
-            let error = Diagnostic::error(Code::Unsupported, "`swarm` is not supported yet");
+        (MethodKind::Swarm | MethodKind::MeanScenario, true) => {
+            let error = Diagnostic::error(Code::Unsupported, format!("`{}` is not supported yet", method.name));
             return error.at(method.span).help("remove `solve with`").fail();
+        }
+        (MethodKind::Galerkin, true) if is_uncertain => ("it has an objective", DECIDING),
+        (MethodKind::MonteCarlo, true) if is_uncertain && !has_parametric_law => {
+            ("there is no law such as `normal` to draw from", DECIDING)
         }
         (_, true) if is_uncertain => return Ok(()),
         (_, true) => ("nothing is uncertain", "remove `solve with`, or use `branch_and_bound`"),

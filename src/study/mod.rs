@@ -1,6 +1,7 @@
 //! Picks the method that a model calls for, runs it, and checks its answer against the model as written.
 
 mod batch;
+mod decide;
 mod equations;
 mod flow;
 mod method;
@@ -17,7 +18,7 @@ pub use equations::Equations;
 pub use outcome::{Answer, Outcome, Status};
 pub use plan::{Plan, Stage, plan};
 
-use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::diagnostic::Fallible;
 use crate::ir::{Form, Model, Var};
 use crate::solve::Control;
 
@@ -25,7 +26,8 @@ use crate::solve::Control;
 pub fn vet(model: &Model) -> Fallible<()> {
     method::require_fit(model)?;
     match (&model.objective, model.has_doubt()) {
-        (Some(_), _) => Ok(()),
+        (Some(objective), true) => decide::vet(model, objective),
+        (Some(_), false) => Ok(()),
         (None, true) => propagate::vet(model),
         (None, false) => structure::require_square(model),
     }
@@ -35,10 +37,7 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
     method::require_fit(model)?;
     let control = &with_gap(model, control);
     match (&model.objective, model.has_doubt()) {
-        (Some(objective), true) => {
-            let error = Diagnostic::error(Code::Unsupported, "an objective under uncertainty is not supported yet");
-            error.at(model.names.family(objective.origin).span).fail()
-        }
+        (Some(objective), true) => decide::solve(model, objective, control),
         (Some(objective), false) => optimum::solve(model, objective, control),
         (None, true) => propagate::solve(model, control),
         (None, false) => flow::solve(model),
@@ -48,11 +47,11 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
 /// The graph, the rows and the unknowns that a run would compile kernels for.
 pub fn kernel_rows(model: &Model) -> Fallible<(crate::ir::Graph, Vec<Form>, Vec<Var>)> {
     vet(model)?;
-    let Some(objective) = &model.objective else {
+    if model.objective.is_none() {
         let reduced = equations::presolve(model);
         return Ok((model.graph.clone(), reduced.rows.into_iter().map(|row| row.form).collect(), reduced.unknowns));
-    };
-    let problem = crate::reformulate::prepare(model, objective.origin).problem;
+    }
+    let problem = plan(model)?.single()?.clone();
     let open = problem.columns.iter().zip((0..).map(Var)).filter(|(column, _)| column.lower != column.upper);
     let rows = problem.rows.into_iter().filter(|row| !row.is_free()).map(|row| row.form).chain([problem.objective]);
     Ok((problem.graph, rows.collect(), open.map(|(_, var)| var).collect()))

@@ -98,11 +98,7 @@ impl Optimum {
         if !proved {
             outcome.diagnostics.push(cut_short(control));
         }
-        for step in prepared.problem.steps.iter().filter(|step| !step.exact) {
-            outcome
-                .diagnostics
-                .push(Diagnostic::note(Code::Approximate, format!("{}: {}", step.title.to_lowercase(), step.reason)));
-        }
+        outcome.note_inexact(&prepared.problem.steps);
         outcome
     }
 

@@ -54,6 +54,15 @@ pub struct Answer {
     pub value: Shape<f64>,
 }
 
+/// Values that a method adds to the reports, such as the worst case. Each is a field of the JSON result.
+#[derive(Clone, Debug)]
+pub struct Section {
+    pub name: &'static str,
+    /// Whether the terminal shows it without `--all`.
+    pub is_prominent: bool,
+    pub answers: Vec<Answer>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub status: Status,
@@ -63,6 +72,7 @@ pub struct Outcome {
     pub reports: Vec<Answer>,
     /// Of the reports, where they are estimated from samples.
     pub standard_errors: Vec<Answer>,
+    pub sections: Vec<Section>,
     /// Lines for the terminal, below the reports.
     pub notes: Vec<String>,
     /// What else the method has to tell, as fields of the JSON result.
@@ -78,6 +88,7 @@ impl Outcome {
             objective: None,
             reports: Vec::new(),
             standard_errors: Vec::new(),
+            sections: Vec::new(),
             notes: Vec::new(),
             facts: Map::new(),
             diagnostics: Vec::new(),
@@ -92,6 +103,18 @@ impl Outcome {
     /// The objective, and then the reports.
     pub fn answers(&self) -> impl Iterator<Item = &Answer> {
         self.objective.iter().chain(&self.reports)
+    }
+
+    pub fn add_section(&mut self, name: &'static str, is_prominent: bool, answers: Vec<Answer>) {
+        self.sections.extend((!answers.is_empty()).then_some(Section { name, is_prominent, answers }));
+    }
+
+    /// Says of each step that is not exact what it gave up.
+    pub fn note_inexact(&mut self, steps: &[crate::ir::Step]) {
+        let inexact = steps.iter().filter(|step| !step.exact);
+        self.diagnostics.extend(
+            inexact.map(|step| Diagnostic::note(Code::Approximate, format!("{}. {}", step.title, step.reason))),
+        );
     }
 
     pub fn fact(&mut self, name: &str, value: impl Into<Value>) {

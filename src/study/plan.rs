@@ -9,6 +9,8 @@ pub struct Plan {
     pub stages: Vec<Stage>,
     /// Which method or solver, and why.
     pub method: String,
+    /// Whether the last stage is the one problem that is solved.
+    pub is_single: bool,
 }
 
 pub struct Stage {
@@ -16,14 +18,16 @@ pub struct Stage {
     pub problem: Problem,
     /// A square system has none.
     pub class: Option<Class>,
+    /// Whether it is only a statement on the way, which no solver gets.
+    pub is_interim: bool,
     pub note: String,
 }
 
 impl Plan {
     /// The one problem whose optimum is the model's.
     pub fn single(&self) -> Fallible<&Problem> {
-        match self.stages.as_slice() {
-            [only] => Ok(&only.problem),
+        match self.stages.last().filter(|_| self.is_single) {
+            Some(last) => Ok(&last.problem),
             _ => Diagnostic::error(
                 Code::Unsupported,
                 "this model is solved as a series of problems, so no one file holds it",
@@ -37,20 +41,38 @@ impl Plan {
 pub fn plan(model: &Model) -> Fallible<Plan> {
     let Some(objective) = &model.objective else {
         super::vet(model)?;
-        let stage =
-            Stage { title: "The equations".into(), problem: Problem::of(model), class: None, note: String::new() };
+        let stage = Stage {
+            title: "The equations".into(),
+            problem: Problem::of(model),
+            class: None,
+            is_interim: false,
+            note: String::new(),
+        };
         let method = match model.has_doubt() {
             true => propagate::describe(model)?,
             false => "Newton's method, since there is no objective and the equations fix every unknown.".into(),
         };
-        return Ok(Plan { stages: vec![stage], method });
+        return Ok(Plan { stages: vec![stage], method, is_single: true });
     };
+    super::method::require_fit(model)?;
+    if model.has_doubt() {
+        return super::decide::plan(model, objective);
+    }
     let stage = Stage::optimization("The problem", model, objective);
     let (solver, reason) = crate::solve::solver_for(&stage.problem);
-    Ok(Plan { stages: vec![stage], method: format!("{solver}. {reason}") })
+    Ok(Plan { stages: vec![stage], method: format!("{solver}. {reason}"), is_single: true })
 }
 
 impl Stage {
+    pub fn semi_infinite(problem: Problem) -> Stage {
+        let note = "Each row that reads an uncertain value must hold for every realisation of it.".to_owned();
+        Stage { title: "The problem for every realisation".to_owned(), problem, class: None, is_interim: true, note }
+    }
+
+    pub fn subproblem(problem: Problem, note: String) -> Stage {
+        Stage { title: "The subproblem".to_owned(), problem, class: None, is_interim: true, note }
+    }
+
     pub fn optimization(title: &str, model: &Model, objective: &Objective) -> Stage {
         let prepared = prepare(model, objective.origin);
         let note = prepared.blocker.map_or(String::new(), |blocker| {
@@ -61,6 +83,12 @@ impl Stage {
                 blocker.reason
             )
         });
-        Stage { title: title.to_owned(), problem: prepared.problem, class: Some(prepared.class), note }
+        Stage {
+            title: title.to_owned(),
+            problem: prepared.problem,
+            class: Some(prepared.class),
+            is_interim: false,
+            note,
+        }
     }
 }

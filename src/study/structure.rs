@@ -47,6 +47,20 @@ pub fn require_square(model: &Model) -> Fallible<()> {
             .help("add an objective; `minimize 0` finds any solution")
             .fail();
     }
+    match loose_ends(model, &rows, &unknowns) {
+        ((0, _), (0, _)) => Ok(()),
+        ((0, _), (surplus, found)) => {
+            overdetermined(model, surplus, found.into_iter().map(|at| rows[at].source).collect())
+        }
+        ((missing, found), _) => underdetermined(model, missing, found.into_iter().map(|at| unknowns[at]).collect()),
+    }
+}
+
+/// How many are left unmatched on one side, and the positions of all that could be.
+type Loose = (usize, Vec<usize>);
+
+/// The unknowns that the rows may leave open, and the rows that may be too many.
+fn loose_ends(model: &Model, rows: &[Row], unknowns: &[Var]) -> (Loose, Loose) {
     let mut incidence = UnGraph::<(), ()>::default();
     (0..unknowns.len() + rows.len()).for_each(|_| _ = incidence.add_node(()));
     for (position, row) in rows.iter().enumerate() {
@@ -70,13 +84,24 @@ pub fn require_square(model: &Model) -> Fallible<()> {
         }
         (surplus, found.into_iter().map(|node| node.index() - side.start).collect::<Vec<_>>())
     };
-    match (loose(0..unknowns.len()), loose(unknowns.len()..incidence.node_count())) {
-        ((0, _), (0, _)) => Ok(()),
-        ((0, _), (surplus, found)) => {
-            overdetermined(model, surplus, found.into_iter().map(|at| rows[at].source).collect())
-        }
-        ((missing, found), _) => underdetermined(model, missing, found.into_iter().map(|at| unknowns[at]).collect()),
+    (loose(0..unknowns.len()), loose(unknowns.len()..incidence.node_count()))
+}
+
+/// Which of the wanted variables an optimisation is free to choose. A curved requirement counts as an equation, since
+/// it is a relaxation of one.
+pub fn left_free(model: &Model, wanted: impl Fn(Var) -> bool) -> Vec<Var> {
+    let as_row = |(source, constraint): (usize, &crate::ir::Constraint)| {
+        let form = crate::ir::Form::of(&model.graph, constraint.body);
+        let fixes =
+            constraint.is_equation() || constraint.kind == crate::ir::ConstraintKind::Require && !form.is_affine();
+        fixes.then_some(Row { form, source, eliminable: true })
+    };
+    if !model.vars().any(&wanted) {
+        return Vec::new();
     }
+    let rows: Vec<Row> = model.constraints.iter().enumerate().filter_map(as_row).collect();
+    let unknowns: Vec<Var> = unknowns(model, &rows).into_iter().filter(|&var| wanted(var)).collect();
+    loose_ends(model, &rows, &unknowns).0.1.into_iter().map(|at| unknowns[at]).collect()
 }
 
 fn underdetermined(model: &Model, missing: usize, mut open: Vec<Var>) -> Fallible<()> {

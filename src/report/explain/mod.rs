@@ -31,8 +31,8 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
     for stage in &plan.stages {
         blocks.push(Block::Heading(1, stage.title.clone()));
         blocks.extend(match stage.class {
-            Some(class) => derivation(model, stage, class),
-            None => presolve(model)?,
+            None if !stage.is_interim => presolve(model)?,
+            class => derivation(model, stage, class),
         });
         blocks.extend((!stage.note.is_empty()).then(|| Block::Paragraph(stage.note.clone())));
     }
@@ -40,7 +40,7 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
     Ok(render::render(&blocks, notation))
 }
 
-fn derivation(model: &Model, stage: &Stage, class: Class) -> Vec<Block> {
+fn derivation(model: &Model, stage: &Stage, class: Option<Class>) -> Vec<Block> {
     let mut problem = in_display_units(model, &stage.problem);
     parts::number_namesakes(&mut problem);
     let (columns, mut blocks) = (columns_in_use(&problem), Vec::new());
@@ -56,6 +56,7 @@ fn derivation(model: &Model, stage: &Stage, class: Class) -> Vec<Block> {
         lines.extend((last_change == Some(at)).then(|| parts::objective(&problem)));
         blocks.extend((!lines.is_empty()).then_some(Block::Lines(lines)));
     }
+    let Some(class) = class else { return blocks };
     blocks.extend((!problem.steps.is_empty()).then(|| Block::Heading(2, "The result".to_owned())));
     let opening = if problem.steps.is_empty() { "As it stands, this" } else { "This" };
     blocks.push(Block::Paragraph(format!("{opening} is a {class}, with {}.", size(&problem, &columns))));

@@ -1,0 +1,423 @@
+//! States what varies once for each combination of samples.
+//!
+//! A cell fixes the values that have samples, and leaves the others to range over areas. Recourse that sees only fixed
+//! values is copied, once for each different thing that it can see, so that it cannot anticipate.
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+
+use super::measures::Risks;
+use super::{Doubt, Extender, refuse, unsupported};
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::ir::{
+    Constraint, ConstraintKind, Expr, Form, Interval, MethodKind, Model, Problem, Role, Snippet, Var, Variable, Within,
+};
+use crate::reformulate::{Region, bounds::implied_bounds};
+use crate::stats::{self, Law};
+
+/// An extensive form with more scenarios than this is past what the solvers can do.
+const MOST_CELLS: usize = 200_000;
+/// How many samples stand in for laws that have no closed form here, unless `monte_carlo` says otherwise.
+const DRAWS: usize = 1000;
+
+#[derive(Clone, Debug)]
+pub enum Area {
+    Region(Region),
+    /// The support, with a further value that is at least the distance from a sample.
+    Transport {
+        support: Region,
+        sample: Vec<f64>,
+        norm: f64,
+        distance: Var,
+    },
+    /// The support, with for each value a further one that is at least its squared deviation over `sd²`.
+    Spread {
+        support: Region,
+        mean: Vec<f64>,
+        sd: Vec<f64>,
+        squares: Vec<Var>,
+    },
+}
+
+impl Area {
+    pub fn region(&self) -> &Region {
+        match self {
+            Area::Region(region) | Area::Transport { support: region, .. } | Area::Spread { support: region, .. } => {
+                region
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Cell {
+    /// Its key among scenarios, such as "s3"; empty if it is the only one.
+    pub label: String,
+    pub weight: f64,
+    pub values: Vec<(Var, f64)>,
+    pub areas: Vec<Area>,
+    /// The master's variable for each recourse variable that is copied.
+    pub copies: FxHashMap<Var, Var>,
+}
+
+/// Rows that must hold throughout a cell's areas.
+pub struct Open {
+    /// Its position among the cells of the recourse and the measures, unless these rows have no recourse.
+    pub cell: Option<usize>,
+    pub label: String,
+    pub areas: Vec<Area>,
+    pub rows: Vec<Constraint>,
+    /// The variables that bound a value here and stand in the objective, each with its weight there.
+    pub epigraphs: Vec<(Var, f64)>,
+}
+
+pub struct Expansion {
+    pub cells: Vec<Cell>,
+    /// By integral, its integrand in each cell.
+    pub integrands: Vec<Vec<Expr>>,
+    /// The uncertainties that the cells span.
+    pub declared: Vec<usize>,
+    pub open: Vec<Open>,
+}
+
+fn uncertainties_of(model: &Model, vars: impl IntoIterator<Item = Var>) -> Vec<usize> {
+    let position = |var: Var| if let Role::Uncertain(at) = model.variable(var).role { Some(at as usize) } else { None };
+    let mut found: Vec<usize> = vars.into_iter().filter_map(position).collect();
+    found.sort_unstable();
+    found.dedup();
+    found
+}
+
+pub fn expand(master: &mut Extender, doubt: &Doubt, risks: &Risks) -> Fallible<Expansion> {
+    let model = &master.model;
+    let (varying, has_recourse) = (doubt.nodes(model), model.graph.depends_on(|var| doubt.is_recourse(model, var)));
+    // Rows with no recourse concern only the uncertainties that they read, which saves copies.
+    let (mut linked, mut plain) = (Vec::new(), IndexMap::<Vec<usize>, Vec<usize>>::new());
+    for (row, constraint) in model.constraints.iter().enumerate() {
+        let bounds_objective = risks.worst.iter().any(|&(var, _)| model.variable(var).origin == constraint.origin);
+        if bounds_objective && varying[constraint.body.index()]
+            || has_recourse[constraint.body.index()]
+            || constraint.complement().is_some_and(|(var, ..)| doubt.varies(var))
+        {
+            linked.push(row);
+        } else if varying[constraint.body.index()] {
+            plain.entry(uncertainties_of(model, model.graph.variables_in([constraint.body]))).or_default().push(row);
+        }
+    }
+    let integrands: Vec<Expr> = risks.integrals.iter().map(|integral| integral.of).collect();
+    let excesses: Vec<Expr> = risks.indicators.iter().flat_map(|indicator| indicator.1.iter().copied()).collect();
+    let others = [integrands.as_slice(), &excesses].concat();
+    let read =
+        model.graph.variables_in(linked.iter().map(|&row| model.constraints[row].body).chain(others.iter().copied()));
+    let integrated = uncertainties_of(model, others.iter().flat_map(|&expr| doubt.sources(model, expr)));
+    let declared = uncertainties_of(
+        model,
+        read.into_iter().chain(integrated.iter().flat_map(|&at| model.uncertainties[at].vars.first().copied())),
+    );
+
+    let mut expander = Expander {
+        master,
+        doubt,
+        varying,
+        open: Vec::new(),
+        epigraphs: risks.worst.clone(),
+        copies: FxHashMap::default(),
+    };
+    let mut cells = expander.cells(&declared, &integrated)?;
+    let pasted = expander.state(&mut cells, &linked, &others, true)?;
+    for (declared, rows) in plain {
+        let mut cells = expander.cells(&declared, &[])?;
+        expander.state(&mut cells, &rows, &[], false)?;
+    }
+    let Expander { master, open, .. } = expander;
+    switch_indicators(master, risks, &cells, &pasted, integrands.len());
+    let integrands = (0..integrands.len()).map(|at| pasted.iter().map(|roots| roots[at]).collect()).collect();
+    Ok(Expansion { cells, integrands, declared, open })
+}
+
+struct Expander<'a> {
+    master: &'a mut Extender,
+    doubt: &'a Doubt,
+    varying: Vec<bool>,
+    open: Vec<Open>,
+    epigraphs: Vec<(Var, f64)>,
+    /// By variable, and by the number of what it sees.
+    copies: FxHashMap<(Var, usize), Var>,
+}
+
+impl Expander<'_> {
+    /// The cells of some uncertainties. Those that are not `integrated` need only their supports.
+    fn cells(&mut self, declared: &[usize], integrated: &[usize]) -> Fallible<Vec<Cell>> {
+        let is_drawn = |at: &usize| {
+            integrated.contains(at) && matches!(self.master.model.uncertainties[*at].law, Some(Law::Parametric { .. }))
+        };
+        let (drawn, others): (Vec<usize>, Vec<usize>) = declared.iter().copied().partition(is_drawn);
+        let mut cells =
+            if drawn.is_empty() { vec![Cell { weight: 1.0, ..Cell::default() }] } else { self.draw(&drawn) };
+        for at in others {
+            let own = self.own_cells(at, integrated.contains(&at))?;
+            if cells.len() * own.len() > MOST_CELLS {
+                let error = Diagnostic::error(
+                    Code::TooLarge,
+                    format!("independent samples combine into more than {MOST_CELLS} scenarios"),
+                );
+                let span = self.master.model.names.family(self.master.model.uncertainties[at].origin).span;
+                return error
+                    .at(span)
+                    .help("declare values that are sampled together in one `uncertain`, or use `reduce:`")
+                    .fail();
+            }
+            let join = |a: &Cell, b: &Cell| Cell {
+                weight: a.weight * b.weight,
+                values: [a.values.as_slice(), &b.values].concat(),
+                areas: [a.areas.as_slice(), &b.areas].concat(),
+                ..Cell::default()
+            };
+            cells = cells.iter().flat_map(|a| own.iter().map(move |b| join(a, b))).collect();
+        }
+        let several = cells.len() > 1;
+        cells.iter_mut().zip(1..).filter(|_| several).for_each(|(cell, number)| cell.label = format!("s{number}"));
+        Ok(cells)
+    }
+
+    fn draw(&mut self, declared: &[usize]) -> Vec<Cell> {
+        let method = self.master.model.method.as_ref().filter(|method| method.kind == MethodKind::MonteCarlo);
+        let count =
+            method.and_then(|method| method.option("samples")).map_or(DRAWS, |count| count as usize).min(MOST_CELLS);
+        let reason = format!(
+            "The laws are replaced by {count} samples drawn from them. The objective is an estimate, and rows with recourse are \
+             known to hold on those samples only."
+        );
+        self.master.begin("Sample average approximation", &reason, false);
+        let model = &self.master.model;
+        let cell = |sample: usize| {
+            let (mut rng, mut values) = (stats::stream(model.seed, sample as u64), Vec::new());
+            for declared in declared.iter().map(|&at| &model.uncertainties[at]) {
+                let mut row = vec![0.0; declared.vars.len()];
+                declared.law.iter().for_each(|law| law.draw(&mut rng, &mut row));
+                values.extend(declared.vars.iter().copied().zip(row));
+            }
+            Cell { weight: (count as f64).recip(), values, ..Cell::default() }
+        };
+        (0..count).map(cell).collect()
+    }
+
+    /// A further uncertain value, like `like`, with no upper bound.
+    fn lifted(&mut self, like: Var, name: &'static str, scale: f64, is_one: bool) -> Var {
+        let variable = self.master.model.variable(like).clone();
+        let source = self
+            .master
+            .model
+            .uncertainty_of(like)
+            .filter(|_| is_one)
+            .map_or(variable.origin, |declared| declared.origin);
+        let origin = self.master.named_with_scale(source, name, scale);
+        self.master.add(Variable { origin, lower: 0.0, upper: f64::INFINITY, start: 0.0, integer: false, ..variable })
+    }
+
+    fn own_cells(&mut self, at: usize, integrated: bool) -> Fallible<Vec<Cell>> {
+        let declared = self.master.model.uncertainties[at].clone();
+        let support = Region::of(&self.master.model, &declared)?;
+        let over = |weight: f64, area: Area| Cell { weight, areas: vec![area], ..Cell::default() };
+        Ok(match (&declared.law, &declared.within) {
+            (Some(Law::Samples(samples)), Some(Within::Boxes(boxes)))
+                if boxes.iter().any(|(lower, upper)| lower != upper) =>
+            {
+                let area = |(lower, upper): &(Vec<f64>, Vec<f64>)| {
+                    Area::Region(Region::of_box(declared.vars.clone(), lower.clone(), upper.clone()))
+                };
+                samples.weights.iter().zip(boxes).map(|(&weight, corners)| over(weight, area(corners))).collect()
+            }
+            (Some(Law::Samples(samples)), &Some(Within::Wasserstein { radius, norm }))
+                if radius > 0.0 && integrated =>
+            {
+                let distance =
+                    self.lifted(declared.vars[0], "distance", self.master.model.scale(declared.origin), true);
+                let area = |sample: &Vec<f64>| Area::Transport {
+                    support: support.clone(),
+                    sample: sample.clone(),
+                    norm,
+                    distance,
+                };
+                samples.weights.iter().zip(&samples.rows).map(|(&weight, sample)| over(weight, area(sample))).collect()
+            }
+            (Some(Law::Samples(samples)), within) if !matches!(within, Some(Within::Wasserstein { radius, .. }) if *radius > 0.0) =>
+            {
+                let cell = |(&weight, row): (&f64, &Vec<f64>)| Cell {
+                    weight,
+                    values: declared.vars.iter().copied().zip(row.clone()).collect(),
+                    ..Cell::default()
+                };
+                samples.weights.iter().zip(&samples.rows).map(cell).collect()
+            }
+            (Some(Law::Moments { mean, sd }), _) if integrated => {
+                let squares = declared.vars.iter().map(|&var| self.lifted(var, "square", 1.0, false)).collect();
+                let mut support = support;
+                (0..sd.len())
+                    .filter(|&k| sd[k] == 0.0)
+                    .for_each(|k| (support.lower[k], support.upper[k]) = (mean[k], mean[k]));
+                vec![over(1.0, Area::Spread { support, mean: mean.clone(), sd: sd.clone(), squares })]
+            }
+            _ => vec![over(1.0, Area::Region(support))],
+        })
+    }
+
+    /// States rows in each cell, and gives `others` in each. The first copy of a row that needs no area keeps its place.
+    fn state(
+        &mut self,
+        cells: &mut [Cell],
+        rows: &[usize],
+        others: &[Expr],
+        is_main: bool,
+    ) -> Fallible<Vec<Vec<Expr>>> {
+        let zero = self.master.model.graph.constant(0.0);
+        let vacate = |row: &mut Constraint| {
+            std::mem::replace(
+                row,
+                Constraint {
+                    kind: ConstraintKind::Require,
+                    body: zero,
+                    lower: f64::NEG_INFINITY,
+                    upper: f64::INFINITY,
+                    ..*row
+                },
+            )
+        };
+        let rows: Vec<Constraint> = rows.iter().map(|&row| vacate(&mut self.master.model.constraints[row])).collect();
+        let roots: Vec<Expr> = rows.iter().map(|row| row.body).chain(others.iter().copied()).collect();
+        let model = &self.master.model;
+        let snippet = Snippet::cut(&model.graph, &roots, |expr| !self.varying[expr.index()]);
+        let mut recourse = model.graph.variables_in(roots.iter().copied());
+        recourse.extend(rows.iter().filter_map(|row| Some(row.complement()?.0)));
+        recourse.retain(|&var| self.doubt.is_recourse(model, var));
+        if cells.len() > 1 && !roots.is_empty() {
+            let reason = "With finitely many samples, each gets its own copy of the rows and of the recourse. Samples that a \
+                          decision cannot tell apart share its copy.";
+            self.master.begin("One copy for each sample", reason, true);
+            rows.iter().for_each(|row| self.master.touch(row.origin));
+        }
+        let mut sights = FxHashMap::default();
+        let mut pasted = Vec::new();
+        for (number, cell) in cells.iter_mut().enumerate() {
+            self.copy_recourse(cell, number, &recourse, &mut sights)?;
+            let values: FxHashMap<Var, f64> = cell.values.iter().copied().collect();
+            let copy = |var: Var| cell.copies.get(&var).copied().unwrap_or(var);
+            let leaf = |graph: &mut crate::ir::Graph, var: Var| match values.get(&var) {
+                Some(&value) => graph.constant(value),
+                None => graph.variable(copy(var)),
+            };
+            let mut bodies = snippet.paste(&mut self.master.model.graph, leaf);
+            pasted.push(bodies.split_off(rows.len()));
+            let stated = |(row, body): (&Constraint, Expr)| Constraint {
+                origin: self.master.keyed(row.origin, &cell.label),
+                ..row.restated(body, copy)
+            };
+            let stated: Vec<Constraint> = rows.iter().zip(bodies).map(stated).collect();
+            if cell.areas.is_empty() {
+                self.master.model.constraints.extend(stated);
+            } else {
+                let (label, areas, epigraphs) = (cell.label.clone(), cell.areas.clone(), self.epigraphs.clone());
+                self.open.push(Open { cell: is_main.then_some(number), label, areas, rows: stated, epigraphs });
+            }
+        }
+        Ok(pasted)
+    }
+
+    /// Copies the recourse that sees nothing of the cell's areas. What sees all of them stays, to be chosen inside.
+    fn copy_recourse(
+        &mut self,
+        cell: &mut Cell,
+        number: usize,
+        recourse: &[Var],
+        sights: &mut FxHashMap<(u32, Vec<u64>), usize>,
+    ) -> Fallible<()> {
+        let mut by_information = FxHashMap::<u32, Option<usize>>::default();
+        for &var in recourse {
+            let variable = self.master.model.variable(var).clone();
+            let sight = match by_information.get(&variable.sees) {
+                _ if variable.role == Role::State => cell.areas.is_empty().then_some(number),
+                Some(&known) => known,
+                None => {
+                    let sight =
+                        self.sight(cell, var)?.map(|seen| *sights.entry((variable.sees, seen)).or_insert(number));
+                    *by_information.entry(variable.sees).or_insert(sight)
+                }
+            };
+            let Some(sight) = sight else { continue };
+            let copy = *self.copies.entry((var, sight)).or_insert_with(|| {
+                let origin = self.master.keyed(variable.origin, &cell.label);
+                self.master.add(Variable { origin, sees: 0, ..variable })
+            });
+            cell.copies.insert(var, copy);
+        }
+        Ok(())
+    }
+
+    /// The fixed values that a decision sees, or nothing if it sees the cell's areas.
+    fn sight(&self, cell: &Cell, var: Var) -> Fallible<Option<Vec<u64>>> {
+        let model = &self.master.model;
+        let is_seen = |source: &Var| model.information[model.variable(var).sees as usize].binary_search(source).is_ok();
+        let ranging =
+            cell.areas.iter().map(Area::region).flat_map(|region| {
+                (0..region.vars.len()).filter(|&k| region.half_width(k) > 0.0).map(|k| region.vars[k])
+            });
+        if !cell.areas.iter().flat_map(|area| &area.region().vars).any(is_seen) {
+            return Ok(Some(
+                cell.values
+                    .iter()
+                    .filter(|(source, _)| is_seen(source))
+                    .map(|(_, value)| (value + 0.0).to_bits())
+                    .collect(),
+            ));
+        }
+        match ranging.chain(cell.values.iter().map(|&(source, _)| source)).find(|source| !is_seen(source)) {
+            None => Ok(None),
+            Some(unseen) => {
+                let problem = format!(
+                    "`{}` is decided after some uncertain values but before `{}`, so the model has more than two stages",
+                    model.name_of(var),
+                    model.name_of(unseen)
+                );
+                let help =
+                    "over a set, that is solved with decision rules: add `solve with affine`; on samples it is exact";
+                if model.variable(var).integer {
+                    unsupported(problem, model.names.place(model.variable(var).origin), "use samples")
+                } else {
+                    refuse(problem, model.names.place(model.variable(var).origin), help)
+                }
+            }
+        }
+    }
+}
+
+/// Ties each indicator to its excesses: by a bound that the rows imply, or where there is none, by complementarity.
+fn switch_indicators(master: &mut Extender, risks: &Risks, cells: &[Cell], pasted: &[Vec<Expr>], first: usize) {
+    if risks.indicators.is_empty() {
+        return;
+    }
+    let bounds = implied_bounds(&Problem::of(&master.model));
+    let ranges: Vec<Interval> = master.model.graph.ranges(&bounds);
+    master.begin("A binary for each sample", "", true);
+    for (cell, roots) in cells.iter().zip(pasted) {
+        let indicators = risks
+            .indicators
+            .iter()
+            .flat_map(|(var, excesses, origin)| excesses.iter().map(move |_| (cell.copies[var], *origin)));
+        for ((fails, origin), &excess) in indicators.zip(&roots[first..]) {
+            let (origin, most) = (master.keyed(origin, &cell.label), ranges[excess.index()].upper);
+            let allowed = if most.is_finite() {
+                Form::variable(fails).times(most.max(0.0))
+            } else {
+                let slack = master.named_with_scale(origin, "excess", 1.0);
+                let slack = Form::variable(master.variable(slack, 0.0));
+                let (row, kind) = (
+                    master.at_most_zero(origin, &slack.times(-1.0)),
+                    ConstraintKind::Complement { var: fails, lower: f64::NEG_INFINITY, upper: 1.0 },
+                );
+                master.model.constraints.push(Constraint { kind, lower: 0.0, ..row });
+                slack
+            };
+            master.require_at_most_zero(origin, &Form::of(&master.model.graph, excess).plus(&allowed, -1.0));
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! Chance constraints, and the measures that have a closed form.
+//!
+//! A value that is affine in normal ones is normal, so its quantile is its mean plus a multiple of a norm. On samples,
+//! a binary for each says whether it may fail. Otherwise the CVaR of the excess is kept at or below zero, which is
+//! safe but not tight (Nemirovski and Shapiro, 2006).
+
+use super::linear::{self, LinearRow};
+use super::measures::{Carrier, Remover};
+use super::unsupported;
+use crate::diagnostic::Fallible;
+use crate::ir::{
+    Binary, Expr, Form, Graph, Measure, MeasureKind, Model, Node, Origin, Role, Uncertainty, Var, Variable, Within,
+};
+use crate::stats::{Copula, Law, Shape, normal_quantile};
+
+/// Sums of weights are compared with a level to within this.
+pub const LEAST_CHANCE: f64 = 1e-5;
+/// The share of its scale by which a strict comparison must hold.
+const STRICT: f64 = 1e-6;
+
+/// Something bad, which happens where any of its excesses is above zero.
+pub(super) struct Event {
+    pub excesses: Vec<Expr>,
+    pub origin: Origin,
+}
+
+impl Event {
+    /// The event of a `probability` if that `is_bad`, and else its opposite.
+    pub fn of(remover: &mut Remover, measure: Measure, is_bad: bool) -> Fallible<Event> {
+        let model = &mut remover.master.model;
+        let (origin, mut sides) = (model.variable(measure.var).origin, Vec::new());
+        if comparisons(&model.graph, measure.of, !is_bad, &mut sides).is_none() {
+            let help = "state what is wanted as comparisons with `<=` or `>=`, joined by `and`";
+            return unsupported(
+                "the chance of this kind of event cannot be optimised or constrained",
+                model.names.family(origin).span,
+                help,
+            );
+        }
+        let mut excesses = Vec::new();
+        for (small, large, is_strict) in sides {
+            let difference = model.graph.binary(Binary::Sub, small, large);
+            let scale = model.magnitude(&Form::of(&model.graph, difference));
+            let scaled = model.graph.scale(difference, scale.recip());
+            excesses.push(model.graph.shift(scaled, if is_strict { STRICT } else { 0.0 }));
+        }
+        Ok(Event { excesses, origin })
+    }
+}
+
+/// Lists the comparisons `small ≤ large`, or `<` where strict, that must all hold for a condition to be `wanted`.
+fn comparisons(graph: &Graph, condition: Expr, wanted: bool, sides: &mut Vec<(Expr, Expr, bool)>) -> Option<()> {
+    match graph[condition] {
+        Node::Binary(op @ (Binary::Less | Binary::LessEqual), a, b) => {
+            sides.push(if wanted { (a, b, op == Binary::Less) } else { (b, a, op == Binary::LessEqual) });
+            Some(())
+        }
+        Node::Binary(op @ (Binary::Min | Binary::Max), a, b) if (op == Binary::Min) == wanted => {
+            comparisons(graph, a, wanted, sides).and_then(|()| comparisons(graph, b, wanted, sides))
+        }
+        _ => match Form::of(graph, condition) {
+            Form { constant: 1.0, linear, atoms } if linear.is_empty() && matches!(atoms[..], [(_, -1.0)]) => {
+                comparisons(graph, atoms[0].0, !wanted, sides)
+            }
+            _ => None,
+        },
+    }
+}
+
+fn is_finite_sample(declared: &Uncertainty) -> bool {
+    matches!(declared.law, Some(Law::Samples(_)))
+        && matches!(declared.within, None | Some(Within::Kl(_) | Within::Jeffreys(_)))
+}
+
+impl Remover<'_> {
+    fn is_on_samples(&self, event: &Event) -> bool {
+        let model = &self.master.model;
+        let mut sources = event.excesses.iter().flat_map(|&excess| self.doubt.sources(model, excess));
+        sources.all(|var| model.uncertainty_of(var).is_some_and(is_finite_sample))
+    }
+
+    /// Makes `carrier ≤ 0` say that an event's chance is at most `risk`.
+    pub(super) fn chance(&mut self, carrier: &mut Carrier, event: Event, risk: f64) -> Fallible<()> {
+        if !(0.0..1.0).contains(&risk) {
+            carrier.certain = Form::number(if risk < 0.0 { 1.0 } else { 0.0 });
+            return Ok(());
+        }
+        // The carrier's own scale is that of a probability, as is that of each excess.
+        if let (&[excess], true) = (event.excesses.as_slice(), risk > 0.0)
+            && let Some(closed) = closed_form(self, MeasureKind::Quantile(1.0 - risk), excess)
+        {
+            carrier.certain = closed;
+        } else if self.is_on_samples(&event) {
+            carrier.integrand = self.indicator(event)?;
+            carrier.certain = Form::number(-risk - LEAST_CHANCE / 2.0);
+        } else {
+            let graph = &mut self.master.model.graph;
+            let largest = event.excesses.iter().copied().reduce(|a, b| graph.binary(Binary::Max, a, b));
+            let largest = largest.map_or(Form::default(), |largest| self.form(largest));
+            if risk == 0.0 {
+                self.worst(carrier, event.origin, &largest, 1.0);
+                return Ok(());
+            }
+            self.cvar(carrier, event.origin, &largest, 1.0 - risk, 1.0);
+            let reason = "The chance constraint is replaced by a CVaR bound: the mean of the worst share of the excess is at most \
+                          zero. That implies the constraint, but may cost more than it must.";
+            self.master.begin("Chance constraint by a CVaR bound", reason, false);
+        }
+        Ok(())
+    }
+
+    /// A binary for each sample, which is 1 wherever the event happens.
+    pub(super) fn indicator(&mut self, event: Event) -> Fallible<Form> {
+        if !self.is_on_samples(&event) {
+            let help = "constrain it alone, as in `require probability(…) >= 0.95`, or use `~ samples(law, draw: 100)`";
+            return unsupported(
+                "a probability can be a term among others only on samples",
+                self.master.model.names.family(event.origin).span,
+                help,
+            );
+        }
+        self.master.begin(
+            "A binary for each sample",
+            "Each sample either meets the condition, or its binary is 1 and its weight counts.",
+            true,
+        );
+        let model = &mut self.master.model;
+        let mut sources: Vec<Var> =
+            event.excesses.iter().flat_map(|&excess| self.doubt.sources(model, excess)).collect();
+        sources.sort_unstable();
+        sources.dedup();
+        model.information.push(sources);
+        let (sees, origin) =
+            (model.information.len() as u32 - 1, self.master.named_with_scale(event.origin, "fails", 1.0));
+        let var = self.master.add(Variable {
+            origin,
+            role: Role::Decision,
+            lower: 0.0,
+            upper: 1.0,
+            start: 0.0,
+            integer: true,
+            sees,
+        });
+        self.risks.indicators.push((var, event.excesses, origin));
+        Ok(Form::variable(var))
+    }
+}
+
+/// The measure of a value with no recourse that is affine in the uncertainty, where the laws give it outright.
+pub(super) fn closed_form(remover: &mut Remover, kind: MeasureKind, of: Expr) -> Option<Form> {
+    let spreads = match kind {
+        MeasureKind::Expect => None,
+        MeasureKind::Std => Some(1.0),
+        MeasureKind::Quantile(level) if 0.0 < level && level < 1.0 => Some(normal_quantile(level)),
+        MeasureKind::Cvar(level) if level > 0.0 => {
+            Some((-normal_quantile(level).powi(2) / 2.0).exp() / std::f64::consts::TAU.sqrt() / (1.0 - level))
+        }
+        _ => return None,
+    };
+    let LinearRow { base, slopes, .. } = linear::affine_in_uncertainty(&mut remover.master.model, remover.doubt, of)?;
+    let model = &mut remover.master.model;
+    let has_one_mean = |declared: &Uncertainty| declared.law.is_some() && declared.within.is_none();
+    if !slopes.iter().all(|&(var, _)| model.uncertainty_of(var).is_some_and(has_one_mean)) {
+        return None;
+    }
+    let mean = Form::sum(slopes.iter().map(|(var, slope)| (slope, model.variable(*var).start))).plus(&base, 1.0);
+    let Some(spreads) = spreads else {
+        remover.master.begin(
+            "Mean of an affine value",
+            "The mean of a value that is affine in the uncertainty is its value at the mean.",
+            true,
+        );
+        return Some(mean);
+    };
+    let deviations = normal_deviations(model, &slopes)?;
+    let zero = model.graph.constant(0.0);
+    let sd = deviations.iter().fold(zero, |norm, deviation| {
+        let deviation = model.graph.of_form(deviation);
+        model.graph.binary(Binary::Hypot, norm, deviation)
+    });
+    let sd = Form::of(&model.graph, sd);
+    let reason = "A value that is affine in normal ones is normal, so its quantiles and its CVaR are its mean plus a multiple of \
+                  its standard deviation, which is a norm.";
+    remover.master.begin("Normal laws in closed form", reason, true);
+    Some(if kind == MeasureKind::Std { sd } else { mean.plus(&sd, spreads) })
+}
+
+/// The slopes on independent standard normals, if all the laws are normal.
+fn normal_deviations(model: &Model, slopes: &[(Var, Form)]) -> Option<Vec<Form>> {
+    let mut deviations = std::collections::BTreeMap::<Var, Form>::new();
+    for (var, slope) in slopes {
+        let declared = model.uncertainty_of(*var)?;
+        let (Some(Law::Parametric { marginals, copulas }), Ok(at)) = (&declared.law, declared.vars.binary_search(var))
+        else {
+            return None;
+        };
+        let sd = match marginals[at].shape {
+            Shape::Normal { sd, .. } if !marginals[at].is_truncated() => sd,
+            Shape::Point(_) => continue,
+            _ => return None,
+        };
+        let width = marginals.len() / copulas.len();
+        let loadings: Vec<(Var, f64)> = match &copulas[at / width] {
+            Copula::Independent => vec![(*var, 1.0)],
+            Copula::Gaussian(factor) => {
+                declared.vars[at - at % width..].iter().copied().zip(factor[at % width].iter().copied()).collect()
+            }
+            Copula::Frank(_) => return None,
+        };
+        loadings
+            .into_iter()
+            .for_each(|(source, loading)| deviations.entry(source).or_default().append(slope, sd * loading));
+    }
+    Some(deviations.into_values().map(|deviation| deviation.times(1.0)).collect())
+}

@@ -1,0 +1,190 @@
+//! Rows that must hold throughout a set: those that can be are dualised, and the rest are left as blocks.
+
+use indexmap::IndexMap;
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
+
+use super::cells::Open;
+use super::linear::Linearizer;
+use super::{Area, Doubt, Extender, LinearRow, counterpart, fourier};
+use crate::diagnostic::Fallible;
+use crate::ir::{Constraint, Expr, Form, MethodKind, Model, Problem, Snippet, Var, Variable};
+use crate::reformulate::Outline;
+
+/// Where realisations can be added one by one instead, elimination may leave this many rows, or twice those it had.
+const FEW_ROWS: usize = 64;
+/// Where they cannot, it may leave this many.
+const MANY_ROWS: usize = 5000;
+
+/// "For every ξ in the areas, there is a recourse that meets the rows."
+#[derive(Clone, Debug)]
+pub struct Block {
+    /// Its position among the reformulation's cells, unless it has no recourse.
+    pub cell: Option<usize>,
+    pub label: String,
+    pub areas: Vec<Area>,
+    pub rows: Vec<Constraint>,
+    /// Sorted. Their bounds hold too.
+    pub recourse: Vec<Var>,
+    /// The same rows and bounds, if they are linear with constant coefficients on real recourse. They may have further
+    /// recourse, one for each `max`.
+    pub linear: Option<Vec<LinearRow>>,
+    /// The variables of the objective that bound a value here, each with its weight there.
+    pub epigraphs: Vec<(Var, f64)>,
+}
+
+/// Rows with no recourse that hold throughout some areas, each with whether it bounds a term of the objective.
+pub struct Dualised {
+    pub cell: Option<usize>,
+    pub areas: Vec<Area>,
+    pub rows: Vec<(LinearRow, bool)>,
+}
+
+impl Block {
+    /// Adds a copy of the rows and the recourse at one realisation, and gives the copy of each recourse variable.
+    pub fn realise(&self, master: &mut Extender, values: &[(Var, f64)], label: &str) -> Vec<Var> {
+        let mut copy = |&var: &Var| {
+            let variable = master.model.variable(var).clone();
+            let origin =
+                [self.label.as_str(), label].iter().fold(variable.origin, |origin, key| master.keyed(origin, key));
+            master.add(Variable { origin, sees: 0, ..variable })
+        };
+        let copies: Vec<Var> = self.recourse.iter().map(&mut copy).collect();
+        let copy = |var: Var| self.recourse.binary_search(&var).map_or(var, |at| copies[at]);
+        let values: FxHashMap<Var, f64> = values.iter().copied().collect();
+        let bodies: Vec<Expr> = self.rows.iter().map(|row| row.body).collect();
+        let bodies =
+            Snippet::cut(&master.model.graph, &bodies, |_| false).paste(&mut master.model.graph, |graph, var| {
+                match values.get(&var) {
+                    Some(&value) => graph.constant(value),
+                    None => graph.variable(copy(var)),
+                }
+            });
+        for (row, body) in self.rows.iter().zip(bodies) {
+            let origin = master.keyed(row.origin, label);
+            master.touch(origin);
+            master.model.constraints.push(Constraint { origin, ..row.restated(body, copy) });
+        }
+        copies
+    }
+}
+
+/// The master together with its rows "for every ξ". It takes the steps so far with it.
+pub fn snapshot(master: &mut Extender, open: &[Open]) -> Option<Problem> {
+    open.iter().find(|open| !open.rows.is_empty())?;
+    let mut model = master.model.clone();
+    model.constraints.extend(open.iter().flat_map(|open| open.rows.iter().cloned()));
+    master.model.steps.clear();
+    Some(Problem::of(&model))
+}
+
+/// Splits rows into the groups that share no recourse.
+fn independent_groups(model: &Model, doubt: &Doubt, rows: Vec<Constraint>) -> Vec<(Vec<Constraint>, Vec<Var>)> {
+    let (mut linked, mut first_rows) = (UnionFind::new(rows.len()), IndexMap::<Var, usize>::new());
+    for (at, row) in rows.iter().enumerate() {
+        let read = model.graph.variables_in([row.body]).into_iter().chain(row.complement().map(|(var, ..)| var));
+        read.filter(|&var| doubt.is_recourse(model, var))
+            .for_each(|var| _ = linked.union(at, *first_rows.entry(var).or_insert(at)));
+    }
+    let mut groups = IndexMap::<usize, (Vec<Constraint>, Vec<Var>)>::new();
+    rows.into_iter().enumerate().for_each(|(at, row)| groups.entry(linked.find_mut(at)).or_default().0.push(row));
+    first_rows.sort_unstable_keys();
+    first_rows.into_iter().for_each(|(var, row)| groups[&linked.find_mut(row)].1.push(var));
+    groups.into_values().collect()
+}
+
+fn linear_rows(
+    model: &mut Model,
+    doubt: &Doubt,
+    varying: &[bool],
+    rows: &[Constraint],
+    recourse: &[Var],
+) -> Option<Vec<LinearRow>> {
+    let mut linear = Vec::new();
+    for &var in recourse {
+        let &Variable { origin, lower, upper, integer: false, .. } = model.variable(var) else { return None };
+        let side = |(bound, sign): (f64, f64)| LinearRow {
+            origin,
+            is_equation: false,
+            base: Form::number(-sign * bound),
+            slopes: Vec::new(),
+            recourse: vec![(var, sign)],
+        };
+        linear.extend([(upper, 1.0), (lower, -1.0)].into_iter().filter(|(bound, _)| bound.is_finite()).map(side));
+    }
+    let mut linearizer = Linearizer { model, doubt, varying, pieces: None };
+    rows.iter().try_for_each(|row| linearizer.rows(row, &mut linear))?;
+    Some(linear)
+}
+
+/// Whether the worst realisations of a convex value lie among finitely many points.
+fn has_vertices(area: &Area) -> bool {
+    let region = area.region();
+    let is_bounded = (0..region.vars.len()).all(|k| region.half_width(k).is_finite());
+    is_bounded
+        && match (area, &region.outline) {
+            (Area::Spread { .. } | Area::Transport { norm: 2.0, .. }, _) | (_, Outline::Ellipsoid(_)) => false,
+            (_, Outline::General(set)) => set.cones.is_empty(),
+            _ => true,
+        }
+}
+
+pub fn settle(
+    master: &mut Extender,
+    doubt: &Doubt,
+    open: Vec<Open>,
+    method: Option<MethodKind>,
+) -> Fallible<(Vec<Block>, Vec<Dualised>)> {
+    let model = &master.model;
+    let varying = model.graph.depends_on(|var| doubt.is_recourse(model, var) || model.uncertainty_of(var).is_some());
+    let (mut blocks, mut dualised) = (Vec::new(), Vec::new());
+    for Open { cell, label, areas, rows, epigraphs } in open {
+        // Whole numbers leave gaps in a set, so it has no dual.
+        let is_convex = |area: &Area| !matches!(&area.region().outline, Outline::General(set) if !set.pairs.is_empty() || set.columns.iter().any(|column| column.integer));
+        let (can_list, can_dualise) = (areas.iter().all(has_vertices), areas.iter().all(is_convex));
+        let mut done = Vec::new();
+        for (rows, recourse) in independent_groups(&master.model, doubt, rows) {
+            let linear = linear_rows(&mut master.model, doubt, &varying, &rows, &recourse);
+            let by_realisations = can_list
+                && (method == Some(MethodKind::Extensive) || method == Some(MethodKind::Ccg) && !recourse.is_empty());
+            let is_certain = !rows.iter().any(|row| varying[row.body.index()]);
+            let static_rows =
+                linear.as_ref().filter(|_| is_certain || can_dualise && !by_realisations).and_then(|linear| {
+                    let most_rows =
+                        if can_list { FEW_ROWS.max(2 * linear.len()) } else { MANY_ROWS.max(2 * linear.len()) };
+                    fourier::eliminate(linear, most_rows, |var| master.model.scale_of(var))
+                });
+            let Some(static_rows) = static_rows else {
+                let read = master.model.graph.variables_in(rows.iter().map(|row| row.body));
+                let epigraphs = epigraphs.iter().copied().filter(|(var, _)| read.binary_search(var).is_ok()).collect();
+                blocks.push(Block {
+                    cell,
+                    label: label.clone(),
+                    areas: areas.clone(),
+                    rows,
+                    recourse,
+                    linear,
+                    epigraphs,
+                });
+                continue;
+            };
+            let was_eliminated = linear.iter().flatten().any(|row| !row.recourse.is_empty());
+            for (row, number) in static_rows.iter().zip(1..) {
+                let mut row = row.clone();
+                if was_eliminated {
+                    let reason = "A recourse exists just if each of its lower bounds is at most each of its upper bounds (Fourier and \
+                                  Motzkin). A `max` is the same: each piece gives a row. What is left is affine in the uncertainty.";
+                    master.begin("Eliminate the recourse", reason, true);
+                    row.origin = master.keyed(row.origin, &format!("k{number}"));
+                    master.touch(row.origin);
+                }
+                counterpart::robustify(master, &row, &areas)?;
+                let bounds_objective =
+                    row.base.linear.iter().any(|term| epigraphs.iter().any(|epigraph| epigraph.0 == term.0));
+                done.push((row, bounds_objective));
+            }
+        }
+        dualised.push(Dualised { cell, areas, rows: done });
+    }
+    Ok((blocks, dualised))
+}

@@ -1,0 +1,108 @@
+//! A model with an objective and uncertainty: the plan that is decided now, and what follows from it.
+
+mod generation;
+mod recourse;
+mod results;
+mod search;
+mod second_stage;
+mod vertices;
+mod weights;
+mod worst;
+
+use super::optimum::Optimum;
+use super::outcome::{Outcome, Status};
+use super::plan::{Plan, Stage};
+use super::structure;
+use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, list_some};
+use crate::ir::{MethodKind, Model, Objective, Role, Var};
+use crate::reformulate::robust::{Reformulation, reformulate};
+use crate::solve::Control;
+
+/// A plan that holds, and how it was found.
+struct Decided {
+    /// By variable of the master.
+    x: Vec<f64>,
+    /// By cell, the realisation of its areas that is worst for the objective, where that is known.
+    worst: Vec<Vec<(Var, f64)>>,
+}
+
+fn checked_reformulation(model: &Model, objective: &Objective, keep_derivation: bool) -> Fallible<Reformulation> {
+    let mut reformulation = reformulate(model, objective, keep_derivation)?;
+    if model.method.as_ref().is_some_and(|method| method.kind == MethodKind::Extensive) {
+        generation::realise_all(&mut reformulation)?;
+    }
+    results::vet(model, &reformulation)?;
+    Ok(reformulation)
+}
+
+pub fn vet(model: &Model, objective: &Objective) -> Fallible<()> {
+    checked_reformulation(model, objective, false).map(drop)
+}
+
+pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
+    let mut reformulation = checked_reformulation(model, objective, false)?;
+    let (mut outcome, decided) = match reformulation.needs_generation() {
+        true => generation::solve(&mut reformulation, control)?,
+        false => solve_at_once(&reformulation, control)?,
+    };
+    outcome.diagnostics.extend(foresight(model, &reformulation));
+    let Some(mut decided) = decided else { return Ok(outcome) };
+    if let Err(error) = worst::verify_dualised(&reformulation, &mut decided) {
+        return Ok(Outcome::failed(Status::NotConverged, *error));
+    }
+    let steps = &reformulation.master.model.steps;
+    if steps.iter().any(|step| !step.exact) && outcome.status.exit_code() == 0 {
+        outcome.status = Status::Feasible;
+    }
+    results::read(model, &reformulation, &decided, control, &mut outcome)?;
+    Ok(outcome)
+}
+
+fn solve_at_once(reformulation: &Reformulation, control: &Control) -> Fallible<(Outcome, Option<Decided>)> {
+    let master = &reformulation.master.model;
+    let optimum = Optimum::find(master, &reformulation.objective, control)?;
+    let point = match optimum.verified(master, control) {
+        Ok(point) => point,
+        Err(outcome) => return Ok((*outcome, None)),
+    };
+    let mut outcome = optimum.outcome(&point, &reformulation.objective, control);
+    if reformulation.cells.len() > 1 {
+        outcome.summary = format!("{} as {}", count_of(reformulation.cells.len(), "scenario"), outcome.summary);
+    }
+    let decided = Decided { x: point.x, worst: vec![Vec::new(); reformulation.cells.len()] };
+    Ok((outcome.clone(), (outcome.status.exit_code() == 0).then_some(decided)))
+}
+
+/// Warns of components' variables that are free to react to everything, the future included.
+fn foresight(model: &Model, reformulation: &Reformulation) -> Option<Diagnostic> {
+    let is_state = |var: Var| model.variable(var).role == Role::State && reformulation.doubt.varies(var);
+    let free = structure::left_free(model, is_state);
+    let first = model.variable(*free.first()?).origin;
+    let names: indexmap::IndexSet<String> =
+        free.iter().map(|&var| model.names.of_family(model.variable(var).origin.family)).collect();
+    let message = format!(
+        "the equations do not fix {}, so these are chosen with foresight of all the uncertainty",
+        list_some(names)
+    );
+    let help = "to fix one in advance, name it with `decide`; to say what it may see, add `after …` to that";
+    Some(Diagnostic::warning(Code::Foresight, message).at(model.names.place(first)).help(help))
+}
+
+pub fn plan(model: &Model, objective: &Objective) -> Fallible<Plan> {
+    let mut reformulation = checked_reformulation(model, objective, true)?;
+    let mut stages: Vec<Stage> = reformulation.semi_infinite.take().map(Stage::semi_infinite).into_iter().collect();
+    if !reformulation.needs_generation() {
+        let stage =
+            Stage::optimization("The deterministic equivalent", &reformulation.master.model, &reformulation.objective);
+        let (solver, reason) = crate::solve::solver_for(&stage.problem);
+        stages.push(stage);
+        return Ok(Plan { stages, method: format!("{solver}. {reason}"), is_single: true });
+    }
+    generation::seed(&mut reformulation);
+    stages.push(Stage::optimization("The master problem", &reformulation.master.model, &reformulation.objective));
+    stages.extend(worst::explained(&reformulation));
+    let method = "Column-and-constraint generation (Zeng and Zhao). The master knows only the worst cases found so far, so it gives a \
+                  lower bound. For its plan, the subproblem finds the true worst case, which gives an upper bound and joins the \
+                  master. There are finitely many candidates, so the bounds meet.";
+    Ok(Plan { stages, method: method.to_owned(), is_single: false })
+}

@@ -1,0 +1,129 @@
+//! How a plan responds to one realisation: by its rules, and by the best recourse that is left.
+
+use super::second_stage::{Response, SecondStage};
+use crate::diagnostic::Fallible;
+use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Measure, Model, Report, Role, Shape, Source, Var};
+use crate::reformulate::robust::Reformulation;
+use crate::solve::Control;
+
+pub struct Recourse<'a> {
+    model: &'a Model,
+    reformulation: &'a Reformulation,
+    /// The model's rows that vary, but for those on measures.
+    pub rows: Vec<Constraint>,
+    /// The recourse that no rule gives, sorted.
+    pub free: Vec<Var>,
+    /// The nodes of all the rules, in order.
+    rule_nodes: Vec<Expr>,
+}
+
+impl<'a> Recourse<'a> {
+    pub fn new(model: &'a Model, reformulation: &'a Reformulation) -> Recourse<'a> {
+        let (varying, measured) = (
+            reformulation.doubt.nodes(model),
+            model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_))),
+        );
+        let rows = model
+            .constraints
+            .iter()
+            .filter(|row| varying[row.body.index()] && !measured[row.body.index()])
+            .cloned()
+            .collect();
+        let has_rule = |var: &Var| reformulation.rules.binary_search_by_key(var, |rule| rule.0).is_ok();
+        let free = model.vars().filter(|var| reformulation.doubt.is_recourse(model, *var) && !has_rule(var)).collect();
+        let rule_nodes = reformulation.master.model.graph.nodes_in(reformulation.rules.iter().map(|rule| rule.1));
+        Recourse { model, reformulation, rows, free, rule_nodes }
+    }
+
+    /// The values of the model's variables where `values` holds, with the plan's decisions and its rules. Other
+    /// recourse is still at its start.
+    pub fn apply(&self, plan: &[f64], values: &[(Var, f64)]) -> Vec<f64> {
+        let mut x = plan[..self.model.variables.len()].to_vec();
+        values
+            .iter()
+            .filter(|(var, _)| var.index() < self.model.variables.len())
+            .for_each(|&(var, value)| x[var.index()] = value);
+        let nodes = self
+            .reformulation
+            .master
+            .model
+            .graph
+            .evaluate_nodes(&self.rule_nodes, |var| *x.get(var.index()).unwrap_or(&plan[var.index()]));
+        for &(var, rule) in &self.reformulation.rules {
+            x[var.index()] = nodes[self.rule_nodes.partition_point(|&node| node < rule)];
+        }
+        x
+    }
+
+    /// The same with the best recourse for all that `values` leaves open. Where there is none, that is not a number.
+    pub fn respond(
+        &self,
+        plan: &[f64],
+        values: &[(Var, f64)],
+        control: &Control,
+    ) -> Fallible<Result<Vec<f64>, Vec<f64>>> {
+        let mut x = self.apply(plan, values);
+        let given: rustc_hash::FxHashSet<Var> = values.iter().map(|&(var, _)| var).collect();
+        let free: Vec<Var> = self.free.iter().copied().filter(|var| !given.contains(var)).collect();
+        if free.is_empty() {
+            return Ok(Ok(x));
+        }
+        let Reformulation { master, recourse_cost, objective, .. } = self.reformulation;
+        let stage = SecondStage::new(&master.model, &self.rows, free, *recourse_cost, objective.origin);
+        let known: Vec<(Var, f64)> = self.model.vars().zip(x.iter().copied()).collect();
+        let (found, is_answer) = match stage.solve(plan, &known, control)?.0 {
+            Response::Optimal(_, found) => (found, true),
+            _ => (vec![f64::NAN; stage.free.len()], false),
+        };
+        stage.free.iter().zip(found).for_each(|(var, value)| x[var.index()] = value);
+        Ok(if is_answer { Ok(x) } else { Err(x) })
+    }
+
+    /// A model with no objective, in which the plan is fixed and each measure is a report in base units.
+    pub fn fixed_plan(&self, plan: &[f64], measures: &[Measure]) -> Model {
+        let master = &self.reformulation.master.model;
+        let mut fixed = Model {
+            graph: master.graph.clone(),
+            names: master.names.clone(),
+            variables: master.variables.clone(),
+            ..Model::default()
+        };
+        (fixed.uncertainties, fixed.information, fixed.seed) =
+            (self.model.uncertainties.clone(), vec![Vec::new()], self.model.seed);
+        fixed.constraints = self.rows.iter().filter(|row| row.determines()).cloned().collect();
+        let equate = |fixed: &mut Model, var: Var, value: Expr| {
+            let (own, origin) = (fixed.graph.variable(var), fixed.variable(var).origin);
+            let body = fixed.graph.binary(Binary::Sub, own, value);
+            fixed.constraints.push(Constraint { origin, kind: ConstraintKind::Require, body, lower: 0.0, upper: 0.0 });
+        };
+        self.reformulation.rules.iter().for_each(|&(var, rule)| equate(&mut fixed, var, rule));
+        let roots = fixed.constraints.iter().map(|row| row.body).chain(measures.iter().flat_map(Measure::arguments));
+        let read = fixed.graph.reads(roots, fixed.variables.len());
+        for var in fixed.vars().filter(|&var| master.uncertainty_of(var).is_none()) {
+            let variable = &mut fixed.variables[var.index()];
+            (variable.role, variable.sees, variable.integer) = (Role::State, 0, false);
+            (variable.lower, variable.upper) = (f64::NEG_INFINITY, f64::INFINITY);
+            if let Some(at) = measures.iter().position(|measure| measure.var == var) {
+                variable.role = Role::Measure(at as u32);
+            } else if read[var.index()] && !self.reformulation.doubt.varies(var) {
+                let value = fixed.graph.constant(plan[var.index()]);
+                equate(&mut fixed, var, value);
+            }
+        }
+        for measure in measures {
+            let (value, family) = (
+                Shape::One(fixed.graph.variable(measure.var)),
+                master.names.family(master.variable(measure.var).origin),
+            );
+            fixed.reports.push(Report {
+                name: family.name.clone(),
+                unit: Default::default(),
+                headings: Vec::new(),
+                value,
+                span: family.span,
+                source: Source::Model,
+            });
+        }
+        Model { measures: measures.to_vec(), ..fixed }
+    }
+}

@@ -1,0 +1,335 @@
+//! What a plan comes to: its reports, its worst case, and its recourse in each scenario.
+
+use indexmap::IndexMap;
+
+use super::Decided;
+use super::recourse::Recourse;
+use super::vertices::{self, Realisation};
+use super::weights::worst_weights;
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::ir::{Binary, Expr, FamilyId, Measure, MeasureKind, Model, Node, Role, Shape, Source, Var};
+use crate::reformulate::robust::{Area, Reformulation};
+use crate::solve::Control;
+use crate::study::outcome::{Answer, Outcome};
+use crate::study::parallel;
+use crate::study::verify::Point;
+
+/// The values of the model's own variables in one cell.
+struct Scenario {
+    weight: f64,
+    x: Vec<f64>,
+}
+
+fn reported_measures(model: &Model) -> Vec<Measure> {
+    let mut roots = Vec::new();
+    model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| roots.push(expr)));
+    let mut wanted = model.graph.reads(roots, model.variables.len());
+    for measure in model.measures.iter().rev() {
+        if wanted[measure.var.index()] {
+            model.graph.variables_in(measure.arguments()).into_iter().for_each(|var| wanted[var.index()] = true);
+        }
+    }
+    model.measures.iter().copied().filter(|measure| wanted[measure.var.index()]).collect()
+}
+
+/// Whether the scenarios alone give a measure: they are its law, or hold its worst case.
+fn is_covered(model: &Model, reformulation: &Reformulation, measure: &Measure) -> bool {
+    let cell = &reformulation.cells[0];
+    let is_extreme = matches!(measure.kind, MeasureKind::Worst | MeasureKind::Lowest | MeasureKind::Highest);
+    let has_samples = |var: &Var| {
+        model.uncertainty_of(*var).is_some_and(|declared| matches!(declared.law, Some(crate::stats::Law::Samples(_))))
+    };
+    let is_fixed = |var: &Var| cell.values.iter().any(|(fixed, _)| fixed == var);
+    let is_sampled = |var: &Var| {
+        is_fixed(var)
+            || !is_extreme && has_samples(var) && cell.areas.iter().any(|area| area.region().vars.contains(var))
+    };
+    let in_objective = model.graph.variables_in(model.objective.iter().map(|objective| objective.value));
+    let is_twin =
+        |other: &Measure| other.kind == measure.kind && other.of == measure.of && in_objective.contains(&other.var);
+    measure.kind == MeasureKind::Worst && reformulation.worst_terms == 1 && model.measures.iter().any(is_twin)
+        || measure
+            .arguments()
+            .flat_map(|argument| reformulation.doubt.sources(model, argument))
+            .all(|var| is_sampled(&var))
+}
+
+fn uncovered(model: &Model, reformulation: &Reformulation) -> Vec<Measure> {
+    reported_measures(model).into_iter().filter(|measure| !is_covered(model, reformulation, measure)).collect()
+}
+
+/// Refuses, before the solve, what could not be reported after it.
+pub fn vet(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
+    let (varying, measured) = (
+        reformulation.doubt.nodes(model),
+        model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_))),
+    );
+    for variable in &model.variables {
+        if let Role::Dual(row) = variable.role
+            && [&varying, &measured].iter().any(|marks| marks[model.constraints[row as usize].body.index()])
+        {
+            let message = format!(
+                "the dual of {}, which depends on uncertainty, is not supported",
+                model.names.title(variable.origin)
+            );
+            let error = Diagnostic::error(Code::Unsupported, message).at(model.names.place(variable.origin));
+            return error.help("ask for the dual of a constraint on decisions that are made now").fail();
+        }
+    }
+    let measures = uncovered(model, reformulation);
+    let Some(first) = measures.first() else { return Ok(()) };
+    let fixed = Recourse::new(model, reformulation).fixed_plan(&reformulation.master.model.start(), &measures);
+    crate::study::vet(&fixed).map_err(|cause| {
+        let family = model.names.family(model.variable(first.var).origin);
+        let error = Diagnostic::error(
+            Code::Unsupported,
+            format!("this `{}` cannot be reported for the plan: {}", family.name, cause.message),
+        );
+        Box::new(
+            error
+                .at(family.span)
+                .help("report the value itself, to see it in the worst case; or describe the uncertainty by samples"),
+        )
+    })
+}
+
+/// Where a cell is shown: at its sample, and in its areas at their worst for the objective.
+fn realisation(reformulation: &Reformulation, decided: &Decided, at: usize) -> Realisation {
+    let cell = &reformulation.cells[at];
+    let is_moved = cell.areas.iter().all(|area| matches!(area, Area::Region(_)));
+    [cell.values.clone(), vertices::middle(&cell.areas), if is_moved { decided.worst[at].clone() } else { Vec::new() }]
+        .concat()
+}
+
+fn scenarios(
+    model: &Model,
+    reformulation: &Reformulation,
+    decided: &Decided,
+    control: &Control,
+) -> Fallible<Vec<Scenario>> {
+    let recourse = Recourse::new(model, reformulation);
+    let adversary =
+        reformulation.adversaries.iter().find(|adversary| adversary.origin == reformulation.objective.origin);
+    let weights = adversary.map(|adversary| {
+        let values: Vec<f64> = adversary.values.iter().map(|var| decided.x[var.index()]).collect();
+        worst_weights(&values, &adversary.nominal, adversary.divergence)
+    });
+    // The answer is there already, so a time limit does not cut its report short.
+    let control = Control { gap: control.gap, ..Control::default() };
+    let scenario = |(): &mut (), at: usize| {
+        let (cell, mut values) = (&reformulation.cells[at], realisation(reformulation, decided, at));
+        let kept = cell.copies.iter().filter(|_| !(reformulation.has_slack_recourse && cell.areas.is_empty()));
+        values.extend(
+            kept.map(|(&var, copy)| (var, decided.x[copy.index()]))
+                .filter(|(var, _)| var.index() < model.variables.len()),
+        );
+        let x = recourse.respond(&decided.x, &values, &control)?.unwrap_or_else(|mut x| {
+            // The master's own copy holds, even where it cannot be improved on.
+            cell.copies
+                .iter()
+                .filter(|(var, _)| var.index() < model.variables.len())
+                .for_each(|(var, copy)| x[var.index()] = decided.x[copy.index()]);
+            x
+        });
+        Ok(Scenario { weight: weights.as_ref().map_or(cell.weight, |weights| weights[at]), x })
+    };
+    parallel::map(reformulation.cells.len(), || (), scenario).into_iter().collect()
+}
+
+pub fn read(
+    model: &Model,
+    reformulation: &Reformulation,
+    decided: &Decided,
+    control: &Control,
+    outcome: &mut Outcome,
+) -> Fallible<()> {
+    let mut scenarios = scenarios(model, reformulation, decided, control)?;
+    let others = uncovered(model, reformulation);
+    if !others.is_empty() {
+        let measured =
+            crate::study::run(&Recourse::new(model, reformulation).fixed_plan(&decided.x, &others), control)?;
+        for (measure, answer) in others.iter().zip(measured.reports.iter().map(Some).chain(std::iter::repeat(None))) {
+            let value = if let Some(Answer { value: Shape::One(value), .. }) = answer { *value } else { f64::NAN };
+            scenarios.iter_mut().for_each(|scenario| scenario.x[measure.var.index()] = value);
+        }
+        let as_warning = |diagnostic: Diagnostic| Diagnostic {
+            severity: diagnostic.severity.max(crate::diagnostic::Severity::Warning),
+            ..diagnostic
+        };
+        outcome.diagnostics.extend(measured.diagnostics.into_iter().map(as_warning));
+    }
+    let covered: Vec<Measure> = reported_measures(model)
+        .into_iter()
+        .filter(|measure| others.iter().all(|other| other.var != measure.var))
+        .collect();
+    measure_scenarios(model, &covered, &mut scenarios);
+    if !covered.is_empty() && reformulation.cells[0].areas.iter().any(|area| !matches!(area, Area::Region(_))) {
+        let note = "measures in reports are over the samples themselves, not under the worst law in the ball";
+        outcome.diagnostics.push(Diagnostic::note(Code::Approximate, note));
+    }
+    read_reports(model, reformulation, &scenarios, outcome);
+    add_sections(model, reformulation, &scenarios, outcome);
+    Ok(())
+}
+
+/// Puts each measure's value in every scenario. One that reads another waits for it.
+fn measure_scenarios(model: &Model, measures: &[Measure], scenarios: &mut [Scenario]) {
+    let weights: Vec<f64> = scenarios.iter().map(|scenario| scenario.weight).collect();
+    let is_measure = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
+    for round in measures.chunk_by(|_, next| next.arguments().all(|argument| !is_measure[argument.index()])) {
+        let arguments: Vec<Expr> = round.iter().flat_map(Measure::arguments).collect();
+        let values = |scenario: &Scenario| {
+            let nodes = leniently(model, &scenario.x);
+            arguments.iter().map(|argument| nodes[argument.index()]).collect()
+        };
+        let rows: Vec<Vec<f64>> = scenarios.iter().map(values).collect();
+        let mut columns = (0..arguments.len()).map(|at| rows.iter().map(|row| row[at]).collect::<Vec<f64>>());
+        for measure in round {
+            let own: Vec<Vec<f64>> = columns.by_ref().take(measure.arguments().count()).collect();
+            let value = measure.kind.over(&own[0], &own[own.len() - 1], &weights);
+            scenarios.iter_mut().for_each(|scenario| scenario.x[measure.var.index()] = value);
+        }
+    }
+}
+
+/// The value of every node, where a comparison that a solver left at its very edge counts as an equality.
+fn leniently(model: &Model, x: &[f64]) -> Vec<f64> {
+    const EDGE: f64 = 1e-7;
+    let mut values: Vec<f64> = Vec::with_capacity(model.graph.len());
+    for node in (0..model.graph.len() as u32).map(|at| model.graph[Expr(at)]) {
+        let is_edge =
+            |a: Expr, b: Expr| (values[a.index()] - values[b.index()]).abs() <= EDGE * values[a.index()].abs();
+        values.push(match node {
+            Node::Binary(op @ (Binary::Less | Binary::LessEqual), a, b) if is_edge(a, b) => {
+                f64::from(op == Binary::LessEqual)
+            }
+            node => node.evaluate(|operand| values[operand.index()], x),
+        });
+    }
+    values
+}
+
+/// The scenario that stands for all where only one is shown: the costliest.
+fn costliest(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario]) -> usize {
+    let Some(cost) = reformulation.worst_of.filter(|cost| scenarios.len() > 1 && cost.0.index() < model.graph.len())
+    else {
+        return 0;
+    };
+    let values: Vec<f64> =
+        scenarios.iter().map(|scenario| cost.1 * model.graph.evaluate(&scenario.x)[cost.0.index()]).collect();
+    (0..values.len()).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or_default()
+}
+
+/// A report that varies is keyed by scenario. One of the library's own shows its largest value.
+fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario], outcome: &mut Outcome) {
+    let varying = reformulation.doubt.nodes(model);
+    let varies = |report: &crate::ir::Report| {
+        let mut any = false;
+        report.value.for_each(&mut |expr| any |= varying[expr.index()]);
+        any
+    };
+    let mut each: Vec<Outcome> = Vec::new();
+    for scenario in
+        scenarios.iter().take(if model.reports.iter().any(varies) || !model.checks.is_empty() { usize::MAX } else { 1 })
+    {
+        let (point, mut own) = (Point::new(model, scenario.x.clone()), Outcome::new(outcome.status));
+        own.read_reports(model, &point.nodes);
+        point.report_checks(&mut own);
+        each.push(own);
+    }
+    if let Some(failed) = each.iter().find(|own| own.status != outcome.status) {
+        (outcome.status, outcome.objective) = (failed.status, None);
+        return outcome.diagnostics.extend(failed.diagnostics.iter().cloned());
+    }
+    let mut said = Vec::new();
+    for diagnostic in each.iter().flat_map(|own| &own.diagnostics) {
+        if !said.contains(&(diagnostic.code, &diagnostic.help)) {
+            said.push((diagnostic.code, &diagnostic.help));
+            outcome.diagnostics.push(diagnostic.clone());
+        }
+    }
+    for (at, report) in model.reports.iter().enumerate() {
+        let (first, values) = (each[0].reports[at].clone(), each.iter().map(|own| own.reports[at].value.clone()));
+        outcome.reports.push(match first.value {
+            _ if scenarios.len() == 1 || !varies(report) => first,
+            Shape::One(_) if report.source == Source::Library => {
+                let numbers =
+                    values.filter_map(|value| if let Shape::One(number) = value { Some(number) } else { None });
+                Answer { value: Shape::One(numbers.fold(f64::NEG_INFINITY, f64::max)), ..first }
+            }
+            _ => by_scenario(first, values),
+        });
+    }
+}
+
+fn by_scenario(like: Answer, values: impl Iterator<Item = Shape<f64>>) -> Answer {
+    let value = Shape::Keyed((1..).map(|number: usize| number.to_string()).zip(values).collect());
+    Answer { headings: [vec!["scenario".to_owned()], like.headings.clone()].concat(), value, ..like }
+}
+
+/// One answer for each family of some variables.
+fn answers(model: &Model, vars: &[Var], x: &[f64]) -> Vec<Answer> {
+    let mut families = IndexMap::<FamilyId, IndexMap<Vec<String>, Vec<Var>>>::new();
+    for &var in vars {
+        let origin = model.variable(var).origin;
+        families.entry(origin.family).or_default().entry(model.names.path(origin)).or_default().push(var);
+    }
+    let answer = |(id, entries): (FamilyId, IndexMap<Vec<String>, Vec<Var>>)| {
+        let unit = &model.names.families[id.0 as usize].unit;
+        let leaf = |mut steps: Vec<Var>| {
+            steps.sort_by_key(|&var| model.variable(var).origin.step);
+            let mut values: Vec<Shape<f64>> = steps.iter().map(|var| Shape::One(x[var.index()] / unit.size)).collect();
+            if model.variable(steps[0]).origin.step == 0 { values.remove(0) } else { Shape::Series(values) }
+        };
+        let value = Shape::from_paths(entries.into_iter().map(|(path, steps)| (path, leaf(steps))).collect());
+        Answer { name: model.names.of_family(id), unit: unit.name.to_string(), headings: Vec::new(), value }
+    };
+    families.into_iter().map(answer).collect()
+}
+
+fn add_sections(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario], outcome: &mut Outcome) {
+    let cell = &reformulation.cells[0];
+    let uncertain: Vec<Var> = cell
+        .values
+        .iter()
+        .map(|value| value.0)
+        .chain(cell.areas.iter().flat_map(|area| area.region().vars.clone()))
+        .collect();
+    let recourse: Vec<Var> = model
+        .vars()
+        .filter(|&var| model.variable(var).role == Role::Decision && model.variable(var).sees > 0)
+        .collect();
+    let across = |vars: &[Var]| {
+        let each: Vec<Vec<Answer>> = scenarios.iter().map(|scenario| answers(model, vars, &scenario.x)).collect();
+        let joined =
+            |(at, like): (usize, &Answer)| by_scenario(like.clone(), each.iter().map(|own| own[at].value.clone()));
+        if let [only] = each.as_slice() { only.clone() } else { each[0].iter().enumerate().map(joined).collect() }
+    };
+    if reformulation.worst_terms > 0 {
+        outcome.add_section(
+            "worst_case",
+            true,
+            answers(model, &uncertain, &scenarios[costliest(model, reformulation, scenarios)].x),
+        );
+    }
+    if scenarios.len() > 1 {
+        let plain = |name: &str| Answer {
+            name: name.to_owned(),
+            unit: String::new(),
+            headings: Vec::new(),
+            value: Shape::One(0.0),
+        };
+        let mut columns =
+            vec![by_scenario(plain("weight"), reformulation.cells.iter().map(|cell| Shape::One(cell.weight)))];
+        let has_adversary =
+            reformulation.adversaries.iter().any(|adversary| adversary.origin == reformulation.objective.origin);
+        columns.extend(
+            has_adversary.then(|| {
+                by_scenario(plain("worst_weight"), scenarios.iter().map(|scenario| Shape::One(scenario.weight)))
+            }),
+        );
+        outcome.add_section("weights", has_adversary, columns);
+        outcome.add_section("scenarios", false, across(&uncertain));
+    }
+    outcome.add_section("recourse", false, across(&recourse));
+}
