@@ -11,4 +11,4 @@ mod smooth;
 
 pub use eliminate::{Definition, Reduced, Row, eliminate};
 pub use prepare::{Class, Prepared, prepare};
-pub use region::{Outline, Region};
+pub use region::{Outline, Region, mixed};

@@ -42,11 +42,16 @@ impl Region {
         Region { centre: lower.iter().zip(&upper).map(middle).collect(), vars, lower, upper, outline: Outline::Box }
     }
 
-    /// The set of a declaration with no law, or the support of one that has a law. A support may be endless.
-    pub fn of(model: &Model, declared: &Uncertainty) -> Fallible<Region> {
+    /// The box round a declaration's values.
+    pub fn round(model: &Model, declared: &Uncertainty) -> Region {
         let (lower, upper) =
             declared.vars.iter().map(|&var| (model.variable(var).lower, model.variable(var).upper)).unzip();
-        let mut region = Region::of_box(declared.vars.clone(), lower, upper);
+        Region::of_box(declared.vars.clone(), lower, upper)
+    }
+
+    /// The set of a declaration with no law, or the support of one that has a law. A support may be endless.
+    pub fn of(model: &Model, declared: &Uncertainty) -> Fallible<Region> {
+        let mut region = Region::round(model, declared);
         let count = region.vars.len() as f64;
         region.outline = match declared.within {
             Some(Within::Budget(gamma)) if gamma < count => Outline::Budget(gamma),
@@ -192,16 +197,11 @@ impl Region {
                     .filter(|point| point.iter().all(|x| x.is_finite()));
             }
             Outline::General(set) => {
-                let linear = (0..)
-                    .map(Var)
-                    .zip(direction)
-                    .filter(|(_, slope)| **slope != 0.0)
-                    .map(|(var, slope)| (var, -slope))
-                    .collect();
-                let problem = Problem { objective: Form { linear, ..Form::default() }, ..Problem::clone(set) };
-                let found = solve::optimize(&problem, &Control::default(), false).ok()?;
-                return matches!(found.verdict, Verdict::Optimal | Verdict::Feasible)
-                    .then(|| found.x[..count].to_vec());
+                // Only the direction counts, and the solver's tolerances suit an objective of about 1.
+                let size = slopes().into_iter().filter(|slope| slope.is_normal()).map(f64::abs).reduce(f64::max);
+                let terms = (0..).map(Var).zip(direction).filter(|(_, slope)| **slope != 0.0);
+                let linear = terms.map(|(var, slope)| (var, -slope / size.unwrap_or(1.0))).collect();
+                return self.optimum(&Problem { objective: Form { linear, ..Form::default() }, ..Problem::clone(set) });
             }
             &Outline::Budget(gamma) => {
                 let (slopes, mut u) = (slopes(), vec![0.0; count]);
@@ -213,19 +213,60 @@ impl Region {
             }
             &Outline::Ellipsoid(radius) => on_ball(&slopes(), radius),
             &Outline::Parallelotope(own, other) => {
-                let mixed = |values: Vec<f64>| {
-                    let sum: f64 = values.iter().sum();
-                    values.into_iter().map(|value| (own - other) * value + other * sum).collect::<Vec<f64>>()
-                };
-                mixed(mixed(slopes()).into_iter().map(sign).collect())
+                mixed(own, other, &mixed(own, other, &slopes()).into_iter().map(sign).collect::<Vec<f64>>())
             }
         };
-        Some(
-            (0..count)
-                .map(|k| (self.centre[k] + self.half_width(k) * u[k]).clamp(self.lower[k], self.upper[k]))
-                .collect(),
-        )
+        Some(self.unscaled(&u))
     }
+
+    /// The values at a point of the box scaled to [-1, 1].
+    pub fn unscaled(&self, u: &[f64]) -> Vec<f64> {
+        let value = |k: usize| (self.centre[k] + self.half_width(k) * u[k]).clamp(self.lower[k], self.upper[k]);
+        (0..u.len()).map(value).collect()
+    }
+
+    /// The point nearest to `target`, in the scaled box. A parallelotope has none: project on its cube.
+    pub fn nearest(&self, target: &[f64]) -> Option<Vec<f64>> {
+        let inverse_width = |k: usize| if self.half_width(k) > 0.0 { self.half_width(k).recip() } else { 0.0 };
+        let axes = 0..target.len();
+        let u = || axes.clone().map(|k| (target[k] - self.centre[k]) * inverse_width(k)).collect::<Vec<f64>>();
+        match &self.outline {
+            Outline::Box => Some(axes.map(|k| target[k].clamp(self.lower[k], self.upper[k])).collect()),
+            Outline::Budget(gamma) => Some(self.unscaled(&shrunk(&u(), |size, by| size - by, 1, *gamma))),
+            Outline::Ellipsoid(r) => Some(self.unscaled(&shrunk(&u(), |size, by| size / (1.0 + by), 2, r * r))),
+            Outline::Parallelotope(..) => None,
+            Outline::General(set) => {
+                let miss = |k: usize| Form { constant: -target[k], ..Form::variable(Var(k as u32)) };
+                let squares = axes.map(|k| (1.0, miss(k).times(inverse_width(k)))).collect();
+                self.optimum(&Problem { squares, objective: Form::default(), ..Problem::clone(set) })
+            }
+        }
+    }
+
+    fn optimum(&self, problem: &Problem) -> Option<Vec<f64>> {
+        let found = solve::optimize(problem, &Control::default(), false).ok()?;
+        matches!(found.verdict, Verdict::Optimal | Verdict::Feasible).then(|| found.x[..self.vars.len()].to_vec())
+    }
+}
+
+/// `B values`, where `B` has `own` on its diagonal and `other` elsewhere.
+pub fn mixed(own: f64, other: f64, values: &[f64]) -> Vec<f64> {
+    let sum: f64 = values.iter().sum();
+    values.iter().map(|value| (own - other) * value + other * sum).collect()
+}
+
+/// Projects on `Σ |u|^power ≤ most` within the unit box. `shrink` gives an entry's size under a multiplier, of which
+/// bisection finds the least that is enough.
+fn shrunk(u: &[f64], shrink: impl Fn(f64, f64) -> f64, power: i32, most: f64) -> Vec<f64> {
+    let entry = |value: f64, by: f64| shrink(value.abs(), by).clamp(0.0, 1.0).copysign(value);
+    let fits = |by: f64| u.iter().map(|&value| entry(value, by).abs().powi(power)).sum::<f64>() <= most;
+    // Positive numbers are ordered as their bits are.
+    let (mut low, mut high) = (0, f64::INFINITY.to_bits());
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if fits(f64::from_bits(middle)) { (low, middle) } else { (middle + 1, high) };
+    }
+    u.iter().map(|&value| entry(value, f64::from_bits(high))).collect()
 }
 
 /// Positions, from that of the largest magnitude down.

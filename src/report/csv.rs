@@ -12,21 +12,20 @@ pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
     ];
     let mut files = vec![("summary.csv".to_owned(), Vec::new())];
     let of_sections = outcome.sections.iter().flat_map(|section| {
-        section
-            .answers
-            .iter()
-            .map(|answer| Table::of(&Answer { name: format!("{}.{}", section.name, answer.name), ..answer.clone() }))
+        section.answers.iter().map(|answer| Answer { name: format!("{}.{}", section.name, answer.name), ..answer.clone() })
     });
-    for table in outcome.answers().map(Table::of).chain(of_sections) {
-        let column = &table.columns[0];
+    for answer in outcome.answers().chain(&of_sections.collect::<Vec<_>>()) {
+        let table = Table::of(answer);
         if table.headings.is_empty() {
-            summary.extend(column.cells.iter().map(|cell| vec![inert(&column.name), field(cell), inert(&column.unit)]));
+            for Column { name, unit, cells } in &table.columns {
+                summary.extend(cells.iter().map(|cell| vec![inert(name), field(cell), inert(unit)]));
+            }
             continue;
         }
         // Some file systems take `P.csv` and `p.csv` for one file.
         let taken = |name: &String| files.iter().any(|(known, _)| known.to_lowercase() == name.to_lowercase());
         let names = (1..)
-            .map(|copy| if copy == 1 { format!("{}.csv", column.name) } else { format!("{}-{copy}.csv", column.name) });
+            .map(|copy| if copy == 1 { format!("{}.csv", answer.name) } else { format!("{}-{copy}.csv", answer.name) });
         let name = names.into_iter().find(|name| !taken(name)).unwrap_or_default();
         files.push((name, csv_table(&table)));
     }

@@ -12,6 +12,9 @@ pub enum Cell {
     Text(String),
 }
 
+/// A value, and if it is the low end of a range, the high end.
+type Entry = (Cell, Option<f64>);
+
 pub struct Column {
     pub name: String,
     pub unit: String,
@@ -32,17 +35,23 @@ pub struct Table {
 }
 
 impl Table {
-    /// One row for each of a report's values.
+    /// One row for each of a report's values. Ranges take two columns.
     pub fn of(answer: &Answer) -> Table {
         let mut table = Table { headings: Vec::new(), keys: Vec::new(), columns: Vec::new() };
         let mut cells = Vec::new();
         table.add_rows(&answer.value, &answer.headings, &mut Vec::new(), &mut cells);
         table.keys.iter_mut().for_each(|keys| keys.resize(table.headings.len(), String::new()));
-        table.columns.push(Column { name: answer.name.clone(), unit: answer.unit.clone(), cells });
+        let column =
+            |end: &str, cells| Column { name: format!("{}{end}", answer.name), unit: answer.unit.clone(), cells };
+        let has_ranges = cells.iter().any(|(_, high)| high.is_some());
+        let highs = cells.iter().map(|(low, high)| high.map_or_else(|| low.clone(), Cell::Number)).collect();
+        let lows = cells.into_iter().map(|(low, _)| low).collect();
+        table.columns =
+            if has_ranges { vec![column(" low", lows), column(" high", highs)] } else { vec![column("", lows)] };
         table
     }
 
-    fn add_rows(&mut self, value: &Shape<f64>, headings: &[String], path: &mut Vec<String>, cells: &mut Vec<Cell>) {
+    fn add_rows(&mut self, value: &Shape<f64>, headings: &[String], path: &mut Vec<String>, cells: &mut Vec<Entry>) {
         let (heading, below): (&str, Vec<(String, &Shape<f64>)>) = match value {
             Shape::Keyed(entries) => {
                 let heading = headings.get(path.len()).map_or("key", String::as_str);
@@ -51,9 +60,9 @@ impl Table {
             Shape::Series(items) => {
                 ("step", items.iter().zip(1..).map(|(item, step)| (format!("{step}"), item)).collect())
             }
-            Shape::One(number) => return self.add_row(path, Cell::Number(*number), cells),
-            Shape::Range(low, high) => return self.add_row(path, Cell::Text(format!("[{low}, {high}]")), cells),
-            Shape::Text(text) => return self.add_row(path, Cell::Text(text.clone()), cells),
+            Shape::One(number) => return self.add_row(path, (Cell::Number(*number), None), cells),
+            Shape::Range(low, high) => return self.add_row(path, (Cell::Number(*low), Some(*high)), cells),
+            Shape::Text(text) => return self.add_row(path, (Cell::Text(text.clone()), None), cells),
         };
         if self.headings.len() == path.len() {
             self.headings.push(heading.to_owned());
@@ -65,7 +74,7 @@ impl Table {
         }
     }
 
-    fn add_row(&mut self, path: &[String], cell: Cell, cells: &mut Vec<Cell>) {
+    fn add_row(&mut self, path: &[String], cell: Entry, cells: &mut Vec<Entry>) {
         self.keys.push(path.to_vec());
         cells.push(cell);
     }

@@ -46,7 +46,7 @@ impl Switch {
 
 /// A switch and its place in the Jacobian.
 pub struct SwitchRow {
-    switch: Switch,
+    pub(super) switch: Switch,
     reserved: f64,
     /// The variable's own slot, unless it is known before the solve.
     own_slot: Option<usize>,
@@ -143,7 +143,7 @@ fn smooth_plus(z: f64, width: f64) -> (f64, f64) {
 
 impl Newton {
     /// The switches whose mode is wrong at `x`, worst first, each with its right one.
-    fn corrections(&self, x: &[f64], work: &mut Workspace) -> Vec<(usize, Mode)> {
+    pub(super) fn corrections(&self, x: &[f64], work: &mut Workspace) -> Vec<(usize, Mode)> {
         if self.switches.is_empty() {
             return Vec::new();
         }

@@ -8,6 +8,7 @@ mod newton;
 mod nonlinear;
 mod optimize;
 mod search;
+mod sensitivity;
 mod solution;
 
 pub use chord::Chord;

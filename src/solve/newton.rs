@@ -49,9 +49,9 @@ pub struct Workspace {
     pub(super) residual: Vec<f64>,
     pub(super) values: Vec<f64>,
     step: Vec<f64>,
-    origin: Vec<f64>,
-    scratch: Vec<f64>,
-    lu: Option<Lu>,
+    pub(super) origin: Vec<f64>,
+    pub(super) scratch: Vec<f64>,
+    pub(super) lu: Option<Lu>,
     pub(super) modes: Vec<Mode>,
     /// How many factorisations the last solve took.
     pub iterations: usize,
@@ -136,7 +136,7 @@ impl Newton {
     }
 
     /// Puts the Newton step, with its sign reversed, in `work.step`.
-    fn find_step(&self, work: &mut Workspace) -> Result<(), Failure> {
+    pub(super) fn find_step(&self, work: &mut Workspace) -> Result<(), Failure> {
         let pattern = self.system.pattern();
         let values = &work.values[..pattern.rows.len()];
         work.iterations += 1;

@@ -40,7 +40,7 @@ pub fn presolve(model: &Model) -> Reduced {
     presolve_holding(model, &[])
 }
 
-fn presolve_holding(model: &Model, held: &[Var]) -> Reduced {
+pub fn presolve_holding(model: &Model, held: &[Var]) -> Reduced {
     let held: FxHashSet<Var> = held.iter().copied().collect();
     let rows = rows(model);
     let mut pinned = vec![false; model.variables.len()];

@@ -10,6 +10,8 @@ mod outcome;
 pub mod parallel;
 mod plan;
 mod propagate;
+mod response;
+mod search;
 mod structure;
 mod verdict;
 mod verify;

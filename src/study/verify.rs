@@ -22,6 +22,7 @@ pub struct Point<'m> {
 }
 
 /// A constraint, or a variable's bound, that does not hold.
+#[derive(Clone, Copy)]
 pub struct Violation {
     pub origin: Origin,
     pub row: Option<usize>,
@@ -121,16 +122,18 @@ impl<'m> Point<'m> {
 
     /// Lists the limits that are broken, with one warning for each kind.
     pub fn report_limits(&self, outcome: &mut Outcome) {
-        self.warn_of_limits(self.violations(|constraint| constraint.kind == ConstraintKind::Limit), outcome);
+        self.warn_of_limits(self.violations(|constraint| constraint.kind == ConstraintKind::Limit), "", outcome);
     }
 
-    pub fn warn_of_limits(&self, broken: Vec<Violation>, outcome: &mut Outcome) {
+    /// Adds to the list of broken limits. `place` ends the sentence that says so.
+    pub fn warn_of_limits(&self, broken: Vec<Violation>, place: &str, outcome: &mut Outcome) {
         let entry = |violation: &Violation| {
             let unit = &self.model.names.family(violation.origin).unit;
             let (value, limit) = (violation.value / unit.size, violation.bound / unit.size);
             json!({ "name": self.model.names.title(violation.origin), "value": value, "limit": limit, "unit": &*unit.name })
         };
-        outcome.fact("violations", broken.iter().map(entry).collect::<Vec<_>>());
+        let listed = outcome.facts.get("violations").and_then(|list| list.as_array()).into_iter().flatten().cloned();
+        outcome.fact("violations", listed.chain(broken.iter().map(entry)).collect::<Vec<_>>());
         let mut kinds = IndexMap::<String, Vec<Violation>>::new();
         for violation in broken {
             let same = kinds.entry(self.model.names.of_family(violation.origin.family)).or_default();
@@ -145,7 +148,7 @@ impl<'m> Point<'m> {
         }
         for (name, violations) in kinds {
             let what = if name.is_empty() { "a limit".to_owned() } else { format!("the limit `{name}`") };
-            let warning = Diagnostic::warning(Code::LimitBroken, format!("{what} is broken"))
+            let warning = Diagnostic::warning(Code::LimitBroken, format!("{what} is broken{place}"))
                 .help("the answer stands: with no objective, limits are checked but not enforced; `ignore` drops one");
             outcome.diagnostics.push(self.explain(warning, &violations));
         }

@@ -11,6 +11,7 @@ mod library;
 mod models;
 mod properties;
 mod sampling;
+mod ranges;
 mod support;
 mod sweep;
 mod uncertain;

@@ -20,7 +20,7 @@ struct Line {
 
 /// A bus, with two lines to buses before it.
 #[derive(Clone, Debug)]
-struct Bus {
+pub struct Bus {
     lines: [(prop::sample::Index, Line); 2],
     load: Complex,
     shunt: Complex,
@@ -37,7 +37,7 @@ fn line() -> impl Strategy<Value = (prop::sample::Index, Line)> {
     (any::<prop::sample::Index>(), line.prop_map(|(impedance, charging, tap)| Line { impedance, charging, tap }))
 }
 
-fn bus() -> impl Strategy<Value = Bus> {
+pub fn bus() -> impl Strategy<Value = Bus> {
     let regulator = prop::option::of((0.98..1.04, 0.0..0.5));
     ([line(), line()], complex(-0.1..0.3, -0.1..0.1), complex(0.0..0.02, -0.05..0.05), regulator)
         .prop_map(|(lines, load, shunt, regulator)| Bus { lines, load, shunt, regulator })
@@ -48,7 +48,7 @@ fn lines(buses: &[Bus]) -> impl Iterator<Item = (usize, usize, &Line)> {
     buses.iter().zip(1..).flat_map(|(bus, to)| bus.lines.iter().map(move |(from, line)| (from.index(to), to, line)))
 }
 
-fn model(buses: &[Bus], hold: bool) -> Result<String, std::fmt::Error> {
+pub fn model(buses: &[Bus], hold: bool) -> Result<String, std::fmt::Error> {
     let mut text = "use std.ac\nbus[0] {}\ngen[0] { at: bus[0], slack: true }\n".to_owned();
     for (Bus { load, shunt, regulator, .. }, i) in buses.iter().zip(1..) {
         writeln!(text, "bus[{i}] {{}}")?;

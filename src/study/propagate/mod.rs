@@ -5,6 +5,7 @@
 mod galerkin;
 mod monte_carlo;
 mod question;
+mod range;
 
 use super::equations::Equations;
 use super::outcome::{Outcome, Status};
@@ -58,7 +59,7 @@ pub fn solve(model: &Model, control: &Control) -> Fallible<Outcome> {
     let (mut x, mut outcome) = (model.start(), Outcome { diagnostics: warnings, ..Outcome::new(Status::Solved) });
     let stands = |outcome: &Outcome| outcome.status.exit_code() == 0;
     if model.measures.iter().any(is_extreme) {
-        not_supported("`range`", control, &mut x, &mut outcome)?;
+        range::fill(model, control, &mut x, &mut outcome)?;
     }
     if stands(&outcome) && asks_for(model, MethodKind::Galerkin) {
         galerkin::fill(model, control, &mut x, &mut outcome)?;
@@ -102,7 +103,7 @@ fn conclude(model: &Model, varies: &[bool], mut x: Vec<f64>, mut outcome: Outcom
         return Ok(Outcome::failed(Status::Infeasible, point.explain(error, &broken)));
     }
     outcome.read_reports(model, &point.nodes);
-    point.warn_of_limits(certain(ConstraintKind::Limit), &mut outcome);
+    point.warn_of_limits(certain(ConstraintKind::Limit), "", &mut outcome);
     point.report_checks(&mut outcome);
     Ok(outcome)
 }

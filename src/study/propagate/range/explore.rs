@@ -1,0 +1,129 @@
+//! The search for every bound over one space.
+//!
+//! Random probes come first, and show how far each output is from linear. Each bound then climbs from the centre, and
+//! from more starts the more its output bends. Every point that a climb ends at is read for all outputs, and a bound
+//! that it beats climbs again from there.
+
+use super::ledger::{Ledger, Reading, Stop};
+use super::{Goal, Task};
+use crate::solve::Progress;
+use crate::stats::stream;
+use crate::study::parallel;
+use crate::study::response::State;
+use crate::study::search::{Hole, Peak, Search, Space, rise};
+
+/// Half are vertices, and half lie inside.
+const PROBES: usize = 128;
+/// A climb stops at gains below this share of its output's spread.
+const ACCURACY: f64 = 1e-9;
+/// What rounding leaves unknown of a value, as a share of it.
+const ROUNDING: f64 = 1e-14;
+/// An output that strays from its tangent by this share of its spread may peak at the far side too.
+const BENT: f64 = 0.05;
+/// One that strays by this share may peak anywhere.
+const WAVY: f64 = 0.3;
+/// A wavy output climbs from the best probes: this many, shared among all bounds, and `FEWEST_STARTS` at least.
+const STARTS: usize = 1024;
+const FEWEST_STARTS: usize = 3;
+/// Up to this many inputs, a wavy output is swept along all of them.
+const MOST_SWEPT: usize = 12;
+/// How many bounds are searched between two updates of the ledger. It is fixed, so that threads change nothing.
+const BATCH: usize = 64;
+/// Few bounds are beaten even once.
+const MOST_ROUNDS: usize = 10;
+
+struct Explorer<'e> {
+    task: &'e Task<'e>,
+    space: &'e Space,
+    centre: State<'e>,
+    probes: Vec<Reading>,
+}
+
+pub fn explore(task: &Task, space: &Space, start: &State) -> Result<Ledger, Stop> {
+    let (mut centre, mut ledger) = (start.clone(), Ledger::default());
+    ledger.enter(task, &Reading::take(task, space, &mut centre, space.centre())?);
+    if space.is_one_point() {
+        return Ok(ledger);
+    }
+    // Where it is singular, the probes give the climbs their starts.
+    _ = centre.linearise();
+    let probe = |(): &mut (), number: usize| {
+        let at = space.random(&mut stream(task.model.seed, number as u64), number.is_multiple_of(2));
+        Reading::take(task, space, &mut centre.clone(), at)
+    };
+    let probes: Vec<Reading> = parallel::map(PROBES, || (), probe).into_iter().collect::<Result<_, _>>()?;
+    probes.iter().for_each(|probe| ledger.enter(task, probe));
+    Explorer { task, space, centre, probes }.settle(&mut ledger)?;
+    Ok(ledger)
+}
+
+impl Explorer<'_> {
+    fn settle(&self, ledger: &mut Ledger) -> Result<(), Stop> {
+        let (task, count) = (self.task, self.task.goals.len());
+        // For each bound, the height above which its record is news to it.
+        let mut settled = vec![f64::NEG_INFINITY; count];
+        for round in 0..MOST_ROUNDS {
+            let open: Vec<usize> = (0..count).filter(|&goal| ledger.records[goal].height > settled[goal]).collect();
+            for batch in open.chunks(BATCH) {
+                let improve = |(): &mut (), k: usize| self.improve(batch[k], ledger, round == 0);
+                for (&goal, found) in batch.iter().zip(parallel::map(batch.len(), || (), improve)) {
+                    let (reading, height) = found?;
+                    reading.iter().for_each(|reading| ledger.enter(task, reading));
+                    settled[goal] = height;
+                }
+                if round == 0 && task.sets.count == 1 {
+                    let (done, total) = (batch[batch.len() - 1] as u64 + 1, Some(count as u64));
+                    (task.control.progress)(&Progress { unit: "bounds", done, total, ..Progress::default() });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A point that beats a bound's record, if one is found, and the height that the bound is now settled up to.
+    fn improve(&self, goal: usize, ledger: &Ledger, is_first: bool) -> Result<(Option<Reading>, f64), Stop> {
+        let (Goal { output, sign, .. }, record) = (self.task.goals[goal], &ledger.records[goal]);
+        let (space, control, mut state) = (self.space, self.task.control, self.centre.clone());
+        let values = self.probes.iter().map(|probe| probe.values[output]).filter(|value| value.is_finite());
+        let spread = values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min);
+        let noise = state.noise(output) + ROUNDING * state.output(output).abs();
+        let tolerance = noise.max(ACCURACY * spread);
+        let mut search = Search { space, state, output, sign, tolerance, control };
+        let known = Peak { at: record.place.at.clone(), height: record.height };
+        let best = if is_first { self.survey(&mut search, known, spread)? } else { search.climb(known.at)? };
+        Stop::check(control)?;
+        let is_new = best.height > record.height && best.at != record.place.at;
+        let reading = is_new.then(|| Reading::take(self.task, space, &mut search.state, best.at)).transpose()?;
+        Ok((reading, best.height.max(record.height) + 2.0 * tolerance))
+    }
+
+    /// The best of the climbs from all the starts that an output calls for.
+    fn survey(&self, search: &mut Search, known: Peak, spread: f64) -> Result<Peak, Hole> {
+        let (middle, slope) = (search.visit(self.space.centre())?, search.slope());
+        let (output, sign, tolerance) = (search.output, search.sign, search.tolerance);
+        let height = |probe: &Reading| sign * probe.values[output];
+        let stray = |probe: &Reading| height(probe) - middle.height - rise(&slope, &middle.at, &probe.place.at);
+        let bend = (self.probes.iter().map(|probe| stray(probe).abs()).fold(0.0, f64::max) - tolerance) / spread;
+        let mut starts = Vec::new();
+        if bend > BENT {
+            starts.push(self.space.farthest(&slope.iter().map(|slope| -slope).collect::<Vec<f64>>()));
+        }
+        if bend > WAVY {
+            let mut ranked: Vec<&Reading> = self.probes.iter().collect();
+            ranked.sort_by(|a, b| height(b).total_cmp(&height(a)));
+            ranked.dedup_by(|a, b| a.place.at == b.place.at);
+            let count = FEWEST_STARTS.max(STARTS / (self.task.goals.len() * self.task.sets.count));
+            starts.extend(ranked.into_iter().take(count).map(|probe| probe.place.at.clone()));
+        }
+        let mut best = search.climb(middle.at)?;
+        for start in starts {
+            let peak = search.climb(start)?;
+            best = if peak.height > best.height { peak } else { best };
+        }
+        if known.height > best.height + tolerance {
+            best = search.climb(known.at)?;
+        }
+        let all: Vec<usize> = (0..self.space.axes.len()).collect();
+        search.sweep(best, if bend > WAVY && all.len() <= MOST_SWEPT { &all } else { &self.task.sets.rough })
+    }
+}

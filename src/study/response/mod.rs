@@ -1,0 +1,230 @@
+//! Outputs as functions of inputs alone, with the equations solved in between.
+//!
+//! The equations `F(s, p) = 0` fix the state `s` for inputs `p`. By the implicit function theorem, an output
+//! `h(s, p)` has the slope `h_p - h_s F_s⁻¹ F_p`. One solve with `F_sᵀ` gives it for one output and all inputs, and one
+//! with `F_s` for all outputs and one input.
+
+#[cfg(test)]
+mod tests;
+mod trace;
+
+use rustc_hash::FxHashMap;
+
+use self::trace::Trace;
+use super::equations::{Equations, presolve_holding};
+use crate::diagnostic::Fallible;
+use crate::ir::{Expr, Form, Model, Var};
+use crate::kernel::{Derivatives, System};
+use crate::reformulate::{Definition, Reduced, Row};
+use crate::solve::{Failure, Newton, Workspace};
+
+/// A move that Newton's method cannot make at once is tried again in this many steps.
+const CONTINUATION_STEPS: u32 = 8;
+
+/// What all threads share.
+pub struct Response {
+    equations: Equations,
+    /// The inputs, and then the variables that presolve found to follow from them directly.
+    drivers: Vec<Var>,
+    input_count: usize,
+    before: Vec<Definition>,
+    /// The rows' terms in the drivers, whose Jacobian is `F_p`.
+    driven: System,
+    /// Of the unknowns.
+    scales: Vec<f64>,
+    outputs: Vec<Trace>,
+    all_outputs: Trace,
+    /// The variables that presolve left to be computed after the solve, and how.
+    after: (Vec<Var>, Trace),
+}
+
+/// A solution at some inputs, from which the next solve starts. A clone goes its own way.
+#[derive(Clone)]
+pub struct State<'r> {
+    response: &'r Response,
+    x: Vec<f64>,
+    work: Workspace,
+    /// Whether `work` and `driven` hold the derivatives at `x`.
+    is_linearised: bool,
+    driven: Vec<f64>,
+    by_row: Vec<f64>,
+    by_var: Vec<f64>,
+    by_node: Vec<f64>,
+}
+
+impl Response {
+    /// The inputs are uncertain values or decisions. The model's equations must fix all its other unknowns.
+    pub fn compile(model: &Model, inputs: &[Var], outputs: &[Expr]) -> Fallible<Response> {
+        let equations = Equations::holding(model, inputs)?;
+        let Reduced { before, rows, unknowns, after } = presolve_holding(model, inputs);
+        let (mut graph, mut drivers, mut drives) =
+            (model.graph.clone(), inputs.to_vec(), vec![false; model.variables.len()]);
+        inputs.iter().for_each(|input| drives[input.index()] = true);
+        for Definition { var, value, .. } in &before {
+            drives[var.index()] = value.linear.iter().any(|(read, _)| drives[read.index()]);
+            drivers.extend(drives[var.index()].then_some(var));
+        }
+        let is_driven = graph.depends_on(|var| drives[var.index()]);
+        let driven_terms = |Row { mut form, .. }| {
+            form.linear.retain(|(var, _)| drives[var.index()]);
+            form.atoms.retain(|(atom, _)| is_driven[atom.index()]);
+            form
+        };
+        let rows: Vec<Form> = rows.into_iter().map(driven_terms).collect();
+        let (later, values): (Vec<Var>, Vec<Expr>) = after.iter().map(|it| (it.var, graph.of_form(&it.value))).unzip();
+        let defined: FxHashMap<Var, Expr> = later.iter().copied().zip(values.iter().copied()).collect();
+        Ok(Response {
+            driven: System::compile(&graph, &rows, &drivers, Derivatives::First)?,
+            scales: unknowns.iter().map(|&var| model.scale_of(var)).collect(),
+            outputs: outputs.iter().map(|&output| Trace::of(&graph, &[output], &defined)).collect(),
+            all_outputs: Trace::of(&graph, outputs, &defined),
+            after: (later, Trace::of(&graph, &values, &defined)),
+            input_count: inputs.len(),
+            equations,
+            drivers,
+            before,
+        })
+    }
+
+    pub fn inputs(&self) -> &[Var] {
+        &self.drivers[..self.input_count]
+    }
+
+    /// Solves from `start`, which holds all the model's variables, the inputs among them.
+    pub fn state(&self, start: &[f64]) -> Result<State<'_>, Failure> {
+        let (mut x, mut work) = (start.to_vec(), self.newton().workspace());
+        self.equations.solve(&mut x, &mut work)?;
+        Ok(State {
+            response: self,
+            is_linearised: false,
+            driven: vec![0.0; self.driven.jacobian_len()],
+            by_row: vec![0.0; self.scales.len()],
+            by_var: vec![0.0; x.len()],
+            by_node: Vec::new(),
+            x,
+            work,
+        })
+    }
+
+    fn newton(&self) -> &Newton {
+        self.equations.newton()
+    }
+}
+
+impl State<'_> {
+    /// Solves at other inputs. After a failure, it stands where it stood.
+    pub fn move_to(&mut self, inputs: &[f64]) -> Result<(), Failure> {
+        let vars = self.response.inputs();
+        if vars.iter().zip(inputs).all(|(var, &value)| self.x[var.index()] == value) {
+            return Ok(());
+        }
+        self.is_linearised = false;
+        let origin = self.x.clone();
+        if self.solve_at(inputs).is_ok() {
+            return Ok(());
+        }
+        self.restart_from(&origin);
+        let walked = (0..CONTINUATION_STEPS).rev().try_for_each(|left| {
+            let share = f64::from(left) / f64::from(CONTINUATION_STEPS);
+            let between = vars.iter().zip(inputs).map(|(var, end)| end + share * (origin[var.index()] - end));
+            self.solve_at(&between.collect::<Vec<f64>>())
+        });
+        walked.inspect_err(|_| self.restart_from(&origin))
+    }
+
+    /// Goes back to a solution, and finds again how its switches stand.
+    fn restart_from(&mut self, solution: &[f64]) {
+        self.x.copy_from_slice(solution);
+        self.work = self.response.newton().workspace();
+        if self.response.newton().solve(&mut self.x, &mut self.work).is_err() {
+            self.x.copy_from_slice(solution);
+        }
+    }
+
+    fn solve_at(&mut self, inputs: &[f64]) -> Result<(), Failure> {
+        let (response, x) = (self.response, &mut self.x);
+        response.inputs().iter().zip(inputs).for_each(|(var, &value)| x[var.index()] = value);
+        response.before.iter().for_each(|it| x[it.var.index()] = it.value.evaluate(x, &[]));
+        if response.newton().follow(x, &mut self.work) { Ok(()) } else { response.newton().solve(x, &mut self.work) }
+    }
+
+    /// All the model's variables.
+    pub fn variables(&mut self) -> &[f64] {
+        let (vars, trace) = &self.response.after;
+        let values: Vec<f64> = trace.evaluate(&self.x, &mut self.by_node).collect();
+        vars.iter().zip(values).for_each(|(var, value)| self.x[var.index()] = value);
+        &self.x
+    }
+
+    pub fn output(&mut self, output: usize) -> f64 {
+        self.response.outputs[output].evaluate(&self.x, &mut self.by_node).sum()
+    }
+
+    pub fn outputs(&mut self) -> Vec<f64> {
+        self.response.all_outputs.evaluate(&self.x, &mut self.by_node).collect()
+    }
+
+    /// Factors the Jacobian here, unless that is done. Clones then share the work.
+    pub fn linearise(&mut self) -> Result<(), Failure> {
+        if !self.is_linearised && !self.by_row.is_empty() {
+            self.response.newton().factor_at(&self.x, &mut self.work)?;
+            self.response.driven.jacobian(&self.x, &mut self.by_row, &mut self.driven);
+            self.is_linearised = true;
+        }
+        Ok(())
+    }
+
+    /// Puts an output's partial derivatives in `by_var`.
+    fn differentiate(&mut self, output: usize) {
+        self.output(output);
+        self.by_var.fill(0.0);
+        self.response.outputs[output].reverse(&self.by_node, &mut self.by_var);
+    }
+
+    /// About how far an output may be off, as the equations hold only within a tolerance.
+    pub fn noise(&mut self, output: usize) -> f64 {
+        self.differentiate(output);
+        let unknowns = self.response.newton().unknowns().iter().zip(&self.response.scales);
+        let effects = unknowns.map(|(var, scale)| (self.by_var[var.index()] * scale).abs());
+        Newton::CHORD_TOLERANCE * effects.filter(|effect| effect.is_finite()).fold(0.0, f64::max)
+    }
+
+    /// An output's slope in each input.
+    pub fn gradient(&mut self, output: usize) -> Result<Vec<f64>, Failure> {
+        self.linearise()?;
+        self.differentiate(output);
+        let (response, slopes, pattern) = (self.response, &mut self.by_var, self.response.driven.pattern());
+        self.by_row.iter_mut().zip(response.newton().unknowns()).for_each(|(to, var)| *to = slopes[var.index()]);
+        response.newton().solve_adjoint(&mut self.by_row, &mut self.work);
+        for (column, var) in response.drivers.iter().enumerate() {
+            let terms = pattern.slots(column).map(|slot| self.driven[slot] * self.by_row[pattern.rows[slot] as usize]);
+            slopes[var.index()] -= terms.sum::<f64>();
+        }
+        for Definition { var, value, .. } in response.before.iter().rev() {
+            value.linear.iter().for_each(|(read, factor)| slopes[read.index()] += factor * slopes[var.index()]);
+        }
+        Ok(response.inputs().iter().map(|var| slopes[var.index()]).collect())
+    }
+
+    /// Each output's slope in one input.
+    #[cfg_attr(not(test), expect(dead_code, reason = "no study needs forward slopes yet"))]
+    pub fn slopes_along(&mut self, input: usize) -> Result<Vec<f64>, Failure> {
+        self.linearise()?;
+        self.outputs();
+        let (response, rates, pattern) = (self.response, &mut self.by_var, self.response.driven.pattern());
+        rates.fill(0.0);
+        rates[response.drivers[input].index()] = 1.0;
+        for Definition { var, value, .. } in &response.before {
+            rates[var.index()] = value.linear.iter().map(|(read, factor)| factor * rates[read.index()]).sum();
+        }
+        self.by_row.fill(0.0);
+        for (column, var) in response.drivers.iter().enumerate().filter(|(_, var)| rates[var.index()] != 0.0) {
+            for slot in pattern.slots(column) {
+                self.by_row[pattern.rows[slot] as usize] -= self.driven[slot] * rates[var.index()];
+            }
+        }
+        response.newton().solve_forward(&mut self.by_row, &mut self.work);
+        response.newton().unknowns().iter().zip(&self.by_row).for_each(|(var, &rate)| rates[var.index()] = rate);
+        Ok(response.all_outputs.forward(&self.by_node, rates))
+    }
+}
