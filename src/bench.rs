@@ -9,7 +9,7 @@ use crate::study::Equations;
 /// Compiles a model, and gives a function that solves it from its start and tells the number of iterations.
 pub fn warm_solver(path: &Path) -> Result<impl FnMut() -> Option<usize> + use<>, String> {
     let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
-    let model = crate::compile(&Disk, path, &[], None, &mut sources, &mut diagnostics);
+    let model = crate::compile(&Disk, path, &[], &crate::Sampling::default(), &mut sources, &mut diagnostics);
     let model =
         model.ok_or_else(|| diagnostics.iter().map(|error| render(error, &sources, false)).collect::<String>())?;
     let equations = Equations::compile(&model).map_err(|error| render(&error, &sources, false))?;

@@ -28,18 +28,27 @@ pub use cli::main;
 /// Only the pages that are used are ever touched. The limits on nesting are set to fit.
 const STACK_BYTES: usize = 1 << 30;
 
+/// What the command line says of samples.
+#[derive(Default)]
+struct Sampling {
+    seed: Option<u64>,
+    /// With `--test`, how many fresh samples to draw for what has no held-out ones.
+    test_samples: Option<usize>,
+    held_out: Vec<check::HeldOut>,
+}
+
 /// The front end: a model's files to its mathematics. Gives no model if it adds an error to `diagnostics`.
 fn compile(
     files: &dyn check::Files,
     path: &std::path::Path,
     settings: &[check::Setting],
-    seed: Option<u64>,
+    sampling: &Sampling,
     sources: &mut diagnostic::Sources,
     diagnostics: &mut Vec<diagnostic::Diagnostic>,
 ) -> Option<ir::Model> {
-    let program = check::check(files, path, settings, sources, diagnostics);
+    let program = check::check(files, path, settings, &sampling.held_out, sources, diagnostics);
     diagnostics.sort_by_key(diagnostic::Diagnostic::span);
-    elaborate::elaborate(&program?, seed, diagnostics)
+    elaborate::elaborate(&program?, sampling.seed, sampling.test_samples, diagnostics)
 }
 
 /// Runs work that recurses as deeply as a model nests. Gives nothing if it panics.

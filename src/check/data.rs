@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::program::{Axis, Data, DeclKind, ExprKind};
-use super::scope::Env;
+use super::program::{Axis, Data, DeclId, DeclKind, Expr, ExprKind, Place};
+use super::scope::{Env, MODEL};
 use super::types::{Type, Typed};
-use super::{Checker, read_text};
+use super::{Checker, HeldOut, read_text};
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
 use crate::import::data_file::{Column, Request, Table, read_table};
 use crate::syntax::ast::StatementKind as Kind;
@@ -79,6 +79,55 @@ impl<'a> Checker<'a> {
         }
         let ty = data.axes.iter().fold(item, |ty, _| ty.list());
         Ok(Typed::new(ExprKind::Data(Box::new(data)), ty, span))
+    }
+
+    /// The rows of the file that `--test` names for an uncertain value. Bare numbers are in its declared unit.
+    pub(super) fn held_out(&mut self, id: DeclId, span: Span) -> Option<Expr> {
+        let is_only = self.uncertain_names().len() == 1;
+        let names_it = |file: &&HeldOut| file.name.as_ref().map_or(is_only, |name| *name == self.program.decl(id).name);
+        let path = self.held_out.iter().rfind(names_it)?.path.clone();
+        let kept = if self.own_keys(id).is_empty() { Kept::Rows } else { Kept::RowsAndColumns };
+        let rows = self.load_table(path, &Request { column: None, key: None, decimal_mark: None, span }).and_then(
+            |mut table| {
+                let has_units = table.columns.iter().any(|column| self.heading_unit(column, table.header).is_some());
+                let stated = (!has_units).then(|| self.program.decl(id).unit.clone());
+                let item = self.convert(&mut table, stated, span)?;
+                Ok(Typed::new(ExprKind::Data(Box::new(self.data(&table, kept))), item, span))
+            },
+        );
+        let (rows, wanted) = (rows.unwrap_or_else(|error| self.fail(*error)), self.type_of(id));
+        let rows = self.fit(rows, &wanted, "the file of `--test`", None);
+        let decl = self.add_implicit("", span, MODEL, DeclKind::Hoisted { value: rows, frame: 1 }, Type::Error);
+        Some(Expr { kind: ExprKind::Read(Place { decl, owner: None, keys: Vec::new() }), span })
+    }
+
+    fn uncertain_names(&self) -> indexmap::IndexSet<&'a str> {
+        let statements = self.decls.iter().filter_map(|decl| decl.statement);
+        statements
+            .filter_map(
+                |statement| if let Kind::Uncertain(it) = &statement.kind { Some(it.name.text.as_str()) } else { None },
+            )
+            .collect()
+    }
+
+    pub(super) fn check_held_out(&mut self) {
+        let names = self.uncertain_names();
+        for file in self
+            .held_out
+            .iter()
+            .filter(|file| file.name.as_deref().map_or(names.len() != 1, |name| !names.contains(name)))
+        {
+            let error = Diagnostic::error(
+                Code::Usage,
+                format!("`--test` does not name the one uncertain value that `{}` is for", file.path.display()),
+            );
+            self.report(
+                error.help(format!(
+                    "write `--test NAME=FILE.csv`; the model has {}",
+                    crate::diagnostic::list_some(&names)
+                )),
+            );
+        }
     }
 
     /// The text that an argument stands for, and the file in which that text is written.

@@ -45,6 +45,13 @@ pub struct Setting {
     pub value: String,
 }
 
+/// A `--test name=file.csv`. The name may be left out where there is one uncertain value.
+#[derive(Clone, Debug)]
+pub struct HeldOut {
+    pub name: Option<String>,
+    pub path: std::path::PathBuf,
+}
+
 struct ParsedSetting<'a> {
     setting: &'a Setting,
     span: Span,
@@ -56,6 +63,7 @@ pub fn check(
     files: &dyn Files,
     path: &Path,
     settings: &[Setting],
+    held_out: &[HeldOut],
     sources: &mut Sources,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Program> {
@@ -75,6 +83,7 @@ pub fn check(
         files,
         modules: &modules,
         settings: &settings,
+        held_out,
         sources,
         diagnostics,
         program: Program::default(),
@@ -101,6 +110,7 @@ struct Checker<'a> {
     files: &'a dyn Files,
     modules: &'a load::Modules,
     settings: &'a [ParsedSetting<'a>],
+    held_out: &'a [HeldOut],
     sources: &'a mut Sources,
     diagnostics: &'a mut Vec<Diagnostic>,
     program: Program,
@@ -132,6 +142,7 @@ impl Checker<'_> {
         self.declare_units();
         let Some(items) = self.declare() else { return };
         self.check_settings();
+        self.check_held_out();
         self.check_groups(&items);
         let declared = self.decls.len() as u32;
         (0..declared).for_each(|decl| self.check_decl(program::DeclId(decl)));

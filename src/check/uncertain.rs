@@ -53,6 +53,7 @@ impl<'a> Checker<'a> {
             law = self.law(env, id, call, &mut drawing);
         }
         let uncertain = Uncertain {
+            held_out: self.held_out(id, written.name.span),
             unknown,
             law: law.zip(written.law.as_ref()).map(|(kind, call)| UncertainLaw { kind, drawing, span: call.span }),
             dependence: written.dependence.as_ref().and_then(|call| self.dependence(outer, call)),

@@ -66,6 +66,9 @@ pub struct Input {
     /// Seed whatever is drawn at random, in place of the model's seed or the fixed default
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
+    /// Try the plan on N fresh samples, or on the held-out ones in FILE.csv, and give its cost and what it breaks
+    #[arg(long, value_name = "N|[NAME=]FILE.csv", value_parser = test)]
+    pub test: Vec<Test>,
 }
 
 #[derive(Args)]
@@ -123,4 +126,42 @@ fn setting(text: &str) -> Result<Setting, String> {
 fn seconds(text: &str) -> Result<Duration, String> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.ok_or_else(|| "write a number of seconds, such as 60 or 0.5".to_owned())
+}
+
+#[derive(Clone)]
+pub enum Test {
+    Fresh(usize),
+    HeldOut(crate::check::HeldOut),
+}
+
+/// How many fresh samples a test draws beside held-out ones, unless it is told.
+const TEST_SAMPLES: usize = 1000;
+/// Each keeps the values of the whole model.
+const MOST_TEST_SAMPLES: usize = 1_000_000;
+
+fn test(text: &str) -> Result<Test, String> {
+    match (text.parse::<f64>(), text.split_once('=')) {
+        (Ok(count), _) if (1.0..=MOST_TEST_SAMPLES as f64).contains(&count) && count.fract() == 0.0 => {
+            Ok(Test::Fresh(count as usize))
+        }
+        (Ok(_), _) => Err(format!("write a whole number from 1 to {MOST_TEST_SAMPLES}, or a file")),
+        (_, Some((name, path))) => {
+            Ok(Test::HeldOut(crate::check::HeldOut { name: Some(name.trim().to_owned()), path: path.into() }))
+        }
+        (_, None) => Ok(Test::HeldOut(crate::check::HeldOut { name: None, path: text.into() })),
+    }
+}
+
+impl Input {
+    pub(super) fn sampling(&self) -> crate::Sampling {
+        let mut sampling = crate::Sampling { seed: self.seed, ..crate::Sampling::default() };
+        for test in &self.test {
+            match test {
+                Test::Fresh(count) => sampling.test_samples = Some(*count),
+                Test::HeldOut(file) => sampling.held_out.push(file.clone()),
+            }
+            sampling.test_samples.get_or_insert(TEST_SAMPLES);
+        }
+        sampling
+    }
 }

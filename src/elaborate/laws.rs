@@ -21,18 +21,20 @@ type Rows = Vec<Vec<f64>>;
 impl<'p> Elaborator<'p> {
     pub(super) fn law(&mut self, block: &Block<'p>, law: &'p UncertainLaw) -> Fallible<Law> {
         let draws = law.drawing.draw.as_ref().map(|count| self.count(count, "`draw`")).transpose()?;
+        // The samples of a test are the next ones in the same streams.
+        let (own, draws) = (draws, draws.map(|count| count + self.model.test_samples.unwrap_or(0)));
         if (draws.unwrap_or(0) as u64).saturating_mul(self.vars_of(block).len() as u64) > MOST_DRAWN_VALUES {
             return too_large("drawn values", MOST_DRAWN_VALUES, law.span);
         }
         let (shapes, data) = match &law.kind {
             LawKind::Moments([mean, sd]) => return self.moments(block, mean, sd),
             LawKind::Rows { rows, per_key } => {
-                return self.data_rows(block, rows, *per_key).and_then(|rows| self.samples(block, rows, law));
+                return self.data_rows(block, rows, *per_key).and_then(|rows| self.samples(block, rows, own, law));
             }
             LawKind::Random(value) => {
                 return self
                     .drawn_rows(block, value, draws.unwrap_or(1))
-                    .and_then(|rows| self.samples(block, rows, law));
+                    .and_then(|rows| self.samples(block, rows, own, law));
             }
             LawKind::Parametric(shape, arguments) => (self.shapes(block, *shape, arguments)?, None),
             LawKind::Kde { rows, per_key } => {
@@ -56,7 +58,7 @@ impl<'p> Elaborator<'p> {
             row
         };
         let rows = (0..draws).map(draw).collect();
-        self.samples(block, rows, law)
+        self.samples(block, rows, own, law)
     }
 
     /// Each declaration draws from streams of its own, apart from those that a study uses.
@@ -181,7 +183,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// The samples in some data, each with a value for every step and key.
-    fn data_rows(&mut self, block: &Block, written: &'p Expr, per_key: bool) -> Fallible<Rows> {
+    pub(super) fn data_rows(&mut self, block: &Block, written: &'p Expr, per_key: bool) -> Fallible<Rows> {
         let own_keys = block.members.first().map_or(0, |member| member.keys.len() - block.address.keys.len());
         let (mut known, mut records) = (Value::Nothing, Vec::new());
         let columns = self.for_each_member(block, |this, member| {
@@ -268,7 +270,10 @@ impl<'p> Elaborator<'p> {
         Ok((0..count).map(draw).collect())
     }
 
-    fn samples(&mut self, block: &Block, rows: Rows, law: &'p UncertainLaw) -> Fallible<Law> {
+    /// Where only the first rows are the model's `own`, the rest are for a test.
+    fn samples(&mut self, block: &Block, mut rows: Rows, own: Option<usize>, law: &'p UncertainLaw) -> Fallible<Law> {
+        self.model.uncertainties[block.position].test_rows =
+            own.map(|own| rows.split_off(own)).filter(|rest| !rest.is_empty());
         let vars = self.vars_of(block);
         for (row, number) in rows.iter().zip(1..) {
             let is_outside = |&(&value, &var): &(&f64, &crate::ir::Var)| {

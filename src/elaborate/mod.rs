@@ -85,10 +85,15 @@ struct Elaborator<'p> {
 }
 
 /// Gives no model if it adds an error to `diagnostics`.
-pub fn elaborate(program: &Program, seed: Option<u64>, diagnostics: &mut Vec<Diagnostic>) -> Option<Model> {
+pub fn elaborate(
+    program: &Program,
+    seed: Option<u64>,
+    test_samples: Option<usize>,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Model> {
     let mut elaborator = Elaborator {
         program,
-        model: Model::default(),
+        model: Model { test_samples, ..Model::default() },
         diagnostics: Vec::new(),
         pool: Pool::default(),
         cells: Vec::new(),

@@ -71,7 +71,14 @@ impl<'p> Elaborator<'p> {
         }
         self.doubts.members.extend(members.iter().cloned().zip(0..).map(|(member, at)| (member, (position, at))));
         let origin = self.origin_at(&address, false);
-        self.model.uncertainties.push(Uncertainty { origin, vars, law: None, within: None, conditions: Vec::new() });
+        self.model.uncertainties.push(Uncertainty {
+            origin,
+            vars,
+            law: None,
+            within: None,
+            conditions: Vec::new(),
+            test_rows: None,
+        });
         self.doubts.blocks.push(Block { address, declared, world: self.world, members, steps, position });
         self.doubts.started.push(false);
         Ok(())
@@ -156,6 +163,9 @@ impl<'p> Elaborator<'p> {
                 let conditions = this.set_conditions(&block)?;
                 let described = &mut this.model.uncertainties[position];
                 (described.law, described.within, described.conditions) = (law, within, conditions);
+                if let Some(rows) = &block.declared.held_out {
+                    this.model.uncertainties[position].test_rows = Some(this.data_rows(&block, rows, false)?);
+                }
                 Ok(())
             })
         });

@@ -203,6 +203,8 @@ pub struct Model {
     pub steps: Vec<Step>,
     /// From `--seed`, or else from the method, or else 0.
     pub seed: u64,
+    /// With `--test`, how many fresh samples to draw, unless held-out ones say.
+    pub test_samples: Option<usize>,
 }
 
 impl Model {

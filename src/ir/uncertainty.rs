@@ -16,6 +16,8 @@ pub struct Uncertainty {
     pub within: Option<Within>,
     /// The constraints after `where`, which read these values only.
     pub conditions: Vec<Constraint>,
+    /// The samples on which `--test` tries the plan, where they are held out or drawn as its own were.
+    pub test_rows: Option<Vec<Vec<f64>>>,
 }
 
 /// With no law, a set inside the box, where `u` is the box scaled to [-1, 1]. With samples, an ambiguity round them.

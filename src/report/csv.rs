@@ -12,7 +12,10 @@ pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
     ];
     let mut files = vec![("summary.csv".to_owned(), Vec::new())];
     let of_sections = outcome.sections.iter().flat_map(|section| {
-        section.answers.iter().map(|answer| Answer { name: format!("{}.{}", section.name, answer.name), ..answer.clone() })
+        section
+            .answers
+            .iter()
+            .map(|answer| Answer { name: format!("{}.{}", section.name, answer.name), ..answer.clone() })
     });
     for answer in outcome.answers().chain(&of_sections.collect::<Vec<_>>()) {
         let table = Table::of(answer);

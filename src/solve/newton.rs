@@ -23,6 +23,8 @@ const SHORTEST_STEP: f64 = 1e-4;
 const ROUNDING: f64 = 1e-13;
 /// With a step still this large beside its variable, a small mismatch is an asymptote, as in `exp(x) = 0`, not a root.
 const DRIFTING: f64 = 1e-3;
+/// The same, with room for a Jacobian that magnifies rounding a thousand times.
+const SETTLED: f64 = 1e-10;
 /// How far, in scales, later attempts move the start: off a point of symmetry, then to either side of it.
 const NUDGES: [f64; 4] = [1e-2, -1e-2, 1.0, -1.0];
 
@@ -192,8 +194,9 @@ impl Newton {
 
     /// Moves along the step as far as lowers the mismatch, and gives its norms. If nothing does, `x` stays.
     fn search_line(&self, norm: f64, x: &mut [f64], work: &mut Workspace) -> Option<(f64, f64)> {
-        // Within the tolerance, a full step that does not help has met rounding, and no shorter one will.
-        let shortest = if norm <= TOLERANCE { 1.0 } else { SHORTEST_STEP / self.reach(work).max(1.0) };
+        // Within the tolerance, a tiny step that does not help has met rounding, and no shorter one will.
+        let reach = self.reach(work);
+        let shortest = if norm <= TOLERANCE && reach <= SETTLED { 1.0 } else { SHORTEST_STEP / reach.max(1.0) };
         let mut share = 1.0;
         while share >= shortest && share > 0.0 {
             self.take_step(share, x, work);

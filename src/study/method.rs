@@ -7,6 +7,13 @@ use crate::stats::Law;
 const DECIDING: &str = "use `extensive`, `ccg` or `affine`, or remove `solve with` to have one chosen";
 
 pub fn require_fit(model: &Model) -> Fallible<()> {
+    if model.test_samples.is_some() && (model.objective.is_none() || model.uncertainties.is_empty()) {
+        let error = Diagnostic::error(
+            Code::Usage,
+            "`--test` tries a plan on other samples, and this model makes no plan under uncertainty",
+        );
+        return error.help("it needs an objective and an `uncertain` value").fail();
+    }
     let Some(method) = &model.method else { return Ok(()) };
     let is_uncertain = !model.uncertainties.is_empty();
     let has_law = model.uncertainties.iter().any(|declared| declared.law.is_some());

@@ -18,7 +18,7 @@ mod verify;
 
 pub use equations::Equations;
 pub use outcome::{Answer, Outcome, Status};
-pub use plan::{Plan, Stage, plan};
+pub use plan::{Stage, plan};
 
 use crate::diagnostic::Fallible;
 use crate::ir::{Form, Model, Var};

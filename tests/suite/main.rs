@@ -12,6 +12,7 @@ mod models;
 mod properties;
 mod sampling;
 mod ranges;
+mod robust;
 mod support;
 mod sweep;
 mod uncertain;

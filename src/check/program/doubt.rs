@@ -13,6 +13,8 @@ pub struct Uncertain {
     pub dependence: Option<Dependence>,
     pub within: Option<UncertainSet>,
     pub conditions: Vec<Stmt>,
+    /// The rows of the file that `--test` names for it.
+    pub held_out: Option<Expr>,
 }
 
 #[derive(Debug)]

@@ -30,10 +30,8 @@ pub use extend::Extender;
 pub use linear::LinearRow;
 pub use sets::{Block, Dualised};
 
-use rustc_hash::FxHashSet;
-
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
-use crate::ir::{Expr, MethodKind, Model, Objective, Problem, Step, Var};
+use crate::ir::{Expr, MethodKind, Model, Objective, Problem, Role, Step, Var};
 
 pub struct Reformulation {
     /// Its model is deterministic, and starts with the original's variables. Those that vary are in none of its rows.
@@ -54,6 +52,8 @@ pub struct Reformulation {
     pub recourse_cost: Expr,
     /// Whether the master leaves some scenarios' recourse merely feasible, and each can be chosen again by itself.
     pub has_slack_recourse: bool,
+    /// Whether no scenario shares its recourse with another.
+    pub is_two_stage: bool,
     /// How many terms of the objective are a `worst`, and what the first is of, with its sign.
     pub worst_terms: usize,
     pub worst_of: Option<(Expr, f64)>,
@@ -76,8 +76,13 @@ pub fn reformulate(model: &Model, objective: &Objective, keep_derivation: bool) 
     let semi_infinite = keep_derivation.then(|| sets::snapshot(&mut master, &expansion.open)).flatten();
     let (blocks, dualised) = sets::settle(&mut master, &doubt, expansion.open, method)?;
     let cells = expansion.cells;
-    let copies: FxHashSet<Var> = cells.iter().flat_map(|cell| cell.copies.values().copied()).collect();
-    let is_two_stage = copies.len() == cells.iter().map(|cell| cell.copies.len()).sum::<usize>();
+    let sees_all = |var: Var| {
+        let variable = master.model.variable(var);
+        let is_seen =
+            |(source, _): &(Var, f64)| master.model.information[variable.sees as usize].binary_search(source).is_ok();
+        variable.role == Role::State || var.index() >= model.variables.len() || cells[0].values.iter().all(is_seen)
+    };
+    let is_two_stage = cells[0].copies.keys().all(|&var| sees_all(var));
     Ok(Reformulation {
         objective: master.model.objective.clone().unwrap_or(objective.clone()),
         has_slack_recourse: is_two_stage && !risks.couples_scenarios && (risks.is_tail || !adversaries.is_empty()),
@@ -85,6 +90,7 @@ pub fn reformulate(model: &Model, objective: &Objective, keep_derivation: bool) 
         worst_of: risks.worst_of,
         recourse_cost: risks.recourse_cost,
         is_extensive: false,
+        is_two_stage,
         master,
         doubt,
         cells,

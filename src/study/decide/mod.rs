@@ -3,6 +3,7 @@
 mod generation;
 mod recourse;
 mod results;
+mod retest;
 mod search;
 mod second_stage;
 mod vertices;
@@ -41,6 +42,7 @@ pub fn vet(model: &Model, objective: &Objective) -> Fallible<()> {
 
 pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
     let mut reformulation = checked_reformulation(model, objective, false)?;
+    let retest = retest::Retest::of(model, &reformulation)?;
     let (mut outcome, decided) = match reformulation.needs_generation() {
         true => generation::solve(&mut reformulation, control)?,
         false => solve_at_once(&reformulation, control)?,
@@ -55,6 +57,9 @@ pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallibl
         outcome.status = Status::Feasible;
     }
     results::read(model, &reformulation, &decided, control, &mut outcome)?;
+    if let (Some(retest), 0) = (retest, outcome.status.exit_code()) {
+        retest.run(model, &reformulation, &decided, control, &mut outcome)?;
+    }
     Ok(outcome)
 }
 

@@ -79,6 +79,22 @@ impl<'a> Recourse<'a> {
         Ok(if is_answer { Ok(x) } else { Err(x) })
     }
 
+    /// The best recourse, or where there is none, the one that breaks the rows least.
+    pub fn cope(&self, plan: &[f64], values: &[(Var, f64)], control: &Control) -> Fallible<Vec<f64>> {
+        let mut x = match self.respond(plan, values, control)? {
+            Ok(x) => return Ok(x),
+            Err(x) => x,
+        };
+        let Reformulation { master, recourse_cost, objective, .. } = self.reformulation;
+        let stage = SecondStage::new(&master.model, &self.rows, self.free.clone(), *recourse_cost, objective.origin);
+        let known: Vec<(Var, f64)> = self.model.vars().zip(x.iter().copied()).collect();
+        self.free
+            .iter()
+            .zip(stage.least_violation(plan, &known, control)?)
+            .for_each(|(var, value)| x[var.index()] = value);
+        Ok(x)
+    }
+
     /// A model with no objective, in which the plan is fixed and each measure is a report in base units.
     pub fn fixed_plan(&self, plan: &[f64], measures: &[Measure]) -> Model {
         let master = &self.reformulation.master.model;

@@ -15,9 +15,9 @@ use crate::study::parallel;
 use crate::study::verify::Point;
 
 /// The values of the model's own variables in one cell.
-struct Scenario {
-    weight: f64,
-    x: Vec<f64>,
+pub struct Scenario {
+    pub weight: f64,
+    pub x: Vec<f64>,
 }
 
 fn reported_measures(model: &Model) -> Vec<Measure> {
@@ -173,7 +173,7 @@ pub fn read(
 }
 
 /// Puts each measure's value in every scenario. One that reads another waits for it.
-fn measure_scenarios(model: &Model, measures: &[Measure], scenarios: &mut [Scenario]) {
+pub fn measure_scenarios(model: &Model, measures: &[Measure], scenarios: &mut [Scenario]) {
     let weights: Vec<f64> = scenarios.iter().map(|scenario| scenario.weight).collect();
     let is_measure = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
     for round in measures.chunk_by(|_, next| next.arguments().all(|argument| !is_measure[argument.index()])) {

@@ -85,6 +85,35 @@ impl<'a> SecondStage<'a> {
         class.is_global() && !class.integer && !class.complementarity
     }
 
+    /// The free variables where the rows are broken least, or nothing if not even that is found.
+    pub fn least_violation(&self, x: &[f64], values: &[(Var, f64)], control: &Control) -> Fallible<Vec<f64>> {
+        /// Equations are mostly physics, so a limit gives way first.
+        const EQUATION_WEIGHT: f64 = 1000.0;
+        let (mut model, objective) = self.model_at(x, values, &[], &[]);
+        let mut penalties = Vec::new();
+        for row in model.constraints.iter_mut().filter(|row| row.complement().is_none()) {
+            let weight = if row.is_equation() { EQUATION_WEIGHT } else { 1.0 } / model.names.family(row.origin).scale;
+            for (_, sign) in [(row.lower, 1.0), (row.upper, -1.0)].into_iter().filter(|(bound, _)| bound.is_finite()) {
+                let slack = model.graph.variable(Var(model.variables.len() as u32));
+                model.variables.push(Variable {
+                    origin: row.origin,
+                    role: Role::Decision,
+                    lower: 0.0,
+                    upper: f64::INFINITY,
+                    start: 0.0,
+                    integer: false,
+                    sees: 0,
+                });
+                row.body = model.graph.sum([(row.body, 1.0), (slack, sign)]);
+                penalties.push((slack, weight));
+            }
+        }
+        let objective = Objective { value: model.graph.sum(penalties), ..objective };
+        model.objective = Some(objective.clone());
+        let optimum = Optimum::find(&model, &objective, control)?;
+        Ok(if optimum.has_point() { optimum.solution.x[..self.free.len()].to_vec() } else { Vec::new() })
+    }
+
     /// Also tells whether the answer holds globally.
     pub fn solve(&self, x: &[f64], values: &[(Var, f64)], control: &Control) -> Fallible<(Response, bool)> {
         let (mut model, objective) = self.model_at(x, values, &[], &[]);

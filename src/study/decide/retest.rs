@@ -1,0 +1,192 @@
+//! `--test`: how a plan fares on samples that it was not made for.
+
+use indexmap::IndexMap;
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
+
+use super::Decided;
+use super::recourse::Recourse;
+use super::results::{Scenario, measure_scenarios};
+use super::vertices::Realisation;
+use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
+use crate::ir::{Model, Role, Shape, Uncertainty};
+use crate::reformulate::robust::Reformulation;
+use crate::reformulate::{Outline, Region};
+use crate::solve::{Control, Progress};
+use crate::stats::{self, Law};
+use crate::study::outcome::{Answer, Outcome};
+use crate::study::parallel;
+use crate::study::verify::Point;
+
+/// The random streams of a test start here, far from those that made the plan.
+const FIRST_STREAM: u64 = 1 << 62;
+
+/// Where the test values of one declaration come from.
+enum Supply<'m> {
+    Rows(&'m [Vec<f64>]),
+    Law(&'m Law),
+    Set(Region),
+}
+
+fn supply<'m>(model: &'m Model, declared: &'m Uncertainty) -> Fallible<Supply<'m>> {
+    match (&declared.test_rows, &declared.law) {
+        (Some(rows), _) => Ok(Supply::Rows(rows)),
+        (None, Some(law @ Law::Parametric { .. })) => Ok(Supply::Law(law)),
+        (None, None) => Region::of(model, declared).map(Supply::Set),
+        (None, Some(_)) => {
+            let name = model.names.of(declared.origin);
+            let error = Diagnostic::error(Code::Usage, format!("`{name}` has no law to draw fresh samples from"));
+            error
+                .at(model.names.family(declared.origin).span)
+                .help(format!("give held-out ones, with `--test {name}=FILE.csv`"))
+                .fail()
+        }
+    }
+}
+
+/// A uniform point of a box. In another set, a uniform point on the way from its middle to a random extreme point.
+fn draw_in(region: &Region, is_whole: bool, rng: &mut impl Rng) -> Vec<f64> {
+    if let Outline::Box = region.outline {
+        return region
+            .lower
+            .iter()
+            .zip(&region.upper)
+            .map(|(low, high)| low + (high - low) * rng.random::<f64>())
+            .collect();
+    }
+    let direction: Vec<f64> = (0..region.vars.len())
+        .map(|k| rng.sample::<f64, _>(StandardNormal) / region.half_width(k).max(f64::MIN_POSITIVE.sqrt()))
+        .collect();
+    let share = if is_whole { 1.0 } else { rng.random::<f64>().powf((region.vars.len() as f64).recip()) };
+    let end = region.farthest(&direction).unwrap_or_else(|| region.centre.clone());
+    end.iter().zip(&region.centre).map(|(end, centre)| centre + share * (end - centre)).collect()
+}
+
+/// The supplies and the number of samples.
+pub struct Retest<'m> {
+    supplies: Vec<(&'m Uncertainty, Supply<'m>)>,
+    count: usize,
+}
+
+impl<'m> Retest<'m> {
+    /// There is none unless the command line asked for one.
+    pub fn of(model: &'m Model, reformulation: &Reformulation) -> Fallible<Option<Retest<'m>>> {
+        let Some(fresh) = model.test_samples else { return Ok(None) };
+        if !reformulation.is_two_stage {
+            let error = Diagnostic::error(
+                Code::Usage,
+                "a plan on a scenario tree says nothing of other samples, so it cannot be tested on them",
+            );
+            return error.help("add `solve with affine`, whose rules hold for any sample").fail();
+        }
+        let roots = model
+            .constraints
+            .iter()
+            .map(|row| row.body)
+            .chain(model.measures.iter().flat_map(|measure| measure.arguments()));
+        let read = model.graph.reads(roots, model.variables.len());
+        let used = model.uncertainties.iter().filter(|declared| declared.vars.iter().any(|var| read[var.index()]));
+        let supplies = used.map(|declared| Ok((declared, supply(model, declared)?))).collect::<Fallible<Vec<_>>>()?;
+        let mut counts = supplies.iter().filter_map(|(declared, _)| declared.test_rows.as_ref().map(Vec::len));
+        let count = counts.next().unwrap_or(fresh);
+        if counts.any(|other| other != count) {
+            return Diagnostic::error(Code::Usage, "the test samples are not equally many")
+                .help("give each file one row for each sample")
+                .fail();
+        }
+        Ok(Some(Retest { supplies, count }))
+    }
+
+    fn sample(&self, model: &Model, number: usize) -> Realisation {
+        let mut rng = stats::stream(model.seed, FIRST_STREAM + number as u64);
+        let values = |(declared, supply): &(&Uncertainty, Supply)| {
+            let mut row = vec![0.0; declared.vars.len()];
+            match supply {
+                Supply::Rows(rows) => row.clone_from(&rows[number]),
+                Supply::Law(law) => law.draw(&mut rng, &mut row),
+                Supply::Set(region) => row = draw_in(region, model.variable(declared.vars[0]).integer, &mut rng),
+            }
+            declared.vars.clone().into_iter().zip(row)
+        };
+        self.supplies.iter().flat_map(values).collect()
+    }
+
+    pub fn run(
+        &self,
+        model: &Model,
+        reformulation: &Reformulation,
+        decided: &Decided,
+        control: &Control,
+        outcome: &mut Outcome,
+    ) -> Fallible<()> {
+        let recourse = Recourse::new(model, reformulation);
+        let measured = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
+        let trial = |(): &mut (), number: usize| -> Fallible<Option<(Vec<f64>, Vec<String>)>> {
+            if control.should_stop() {
+                return Ok(None);
+            }
+            (control.progress)(&Progress {
+                unit: "test samples",
+                done: number as u64,
+                total: Some(self.count as u64),
+                ..Progress::default()
+            });
+            let point = Point::new(model, recourse.cope(&decided.x, &self.sample(model, number), &control.quiet())?);
+            let rows = point
+                .violations(|row| !measured[row.body.index()])
+                .into_iter()
+                .map(|broken| model.names.title(broken.origin));
+            let bounds = point
+                .bound_violations()
+                .into_iter()
+                .filter(|broken| model.uncertainties.iter().all(|it| it.origin.family != broken.origin.family));
+            let names: indexmap::IndexSet<String> =
+                rows.chain(bounds.map(|broken| model.names.of(broken.origin))).collect();
+            Ok(Some((point.x, names.into_iter().collect())))
+        };
+        let trials: Vec<_> = parallel::map(self.count, || (), trial)
+            .into_iter()
+            .collect::<Fallible<Vec<_>>>()?
+            .into_iter()
+            .map_while(|trial| trial)
+            .collect();
+        if trials.len() < self.count {
+            let message = format!("the test was cut short after {}", count_of(trials.len(), "sample"));
+            outcome.diagnostics.push(Diagnostic::warning(Code::CutShort, message).help("give it more time"));
+        }
+        let (weight, mut shares) = ((trials.len() as f64).recip(), IndexMap::<String, f64>::new());
+        trials.iter().flat_map(|trial| &trial.1).for_each(|name| *shares.entry(name.clone()).or_default() += weight);
+        shares.sort_by(|_, a, _, b| b.total_cmp(a));
+        let any = trials.iter().filter(|trial| !trial.1.is_empty()).count() as f64 * weight;
+        let mut scenarios: Vec<Scenario> = trials.into_iter().map(|(x, _)| Scenario { weight, x }).collect();
+        measure_scenarios(model, &model.measures, &mut scenarios);
+        let (Some(first), Some(objective)) = (scenarios.first(), &model.objective) else { return Ok(()) };
+        let (point, unit) = (Point::new(model, first.x.clone()), &model.names.family(objective.origin).unit);
+        let answer = |name: &str, unit: &str, heading: &str, value| Answer {
+            name: name.to_owned(),
+            unit: unit.to_owned(),
+            headings: vec![heading.to_owned()],
+            value,
+        };
+        let chances = model.measures.iter().filter(|measure| measure.kind == crate::ir::MeasureKind::Probability);
+        let chances: Vec<_> = chances
+            .zip(1..)
+            .map(|(measure, number)| (format!("{number}"), Shape::One(point.x[measure.var.index()])))
+            .collect();
+        let mut answers = vec![
+            answer("samples", "", "", Shape::One(scenarios.len() as f64)),
+            answer("objective", &unit.name, "", Shape::One(point.nodes[objective.value.index()] / unit.size)),
+            answer("any_broken", "", "", Shape::One(any)),
+            answer(
+                "broken",
+                "",
+                "constraint",
+                Shape::Keyed(shares.into_iter().map(|(name, share)| (name, Shape::One(share))).collect()),
+            ),
+            answer("probability", "", "event", Shape::Keyed(chances)),
+        ];
+        answers.retain(|answer| answer.value != Shape::Keyed(Vec::new()));
+        outcome.add_section("test", true, answers);
+        Ok(())
+    }
+}
