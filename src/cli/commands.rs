@@ -81,7 +81,8 @@ impl Session {
     fn compile_with(&mut self, input: &Input, swept: &[Setting]) -> Option<Model> {
         let fixed = input.settings.iter().filter(|given| swept.iter().all(|one| one.name != given.name));
         let settings: Vec<Setting> = fixed.chain(swept).cloned().collect();
-        let model = crate::compile(&Disk, &input.file, &settings, &input.sampling(), &mut self.sources, &mut self.diagnostics);
+        let model =
+            crate::compile(&Disk, &input.file, &settings, &input.sampling(), &mut self.sources, &mut self.diagnostics);
         self.compile_seconds = self.started.elapsed().as_secs_f64();
         model
     }

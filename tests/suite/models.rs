@@ -46,7 +46,9 @@ macro_rules! folders {
     )*};
 }
 
-folders!(language, galerkin, library, data, errors, flow, optimize, ranges, robust, sampling, integer, nonlinear, uncertain);
+folders!(
+    language, galerkin, library, data, errors, flow, optimize, ranges, robust, sampling, integer, nonlinear, uncertain
+);
 
 #[test]
 fn examples() {

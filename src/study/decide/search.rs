@@ -3,16 +3,21 @@
 //! The least total violation of rows `c + M ξ + A y ≤ 0` is `max π · (c + M ξ)` over `0 ≤ π ≤ 1` with `Aᵀ π = 0`. The cost
 //! is one of those rows, bounded by the worst known so far, so every multiplier is bounded by construction, and no
 //! big-M is guessed (Ayoub and Poss, 2016). The product `(Mᵀ π) · ξ` is linear once binaries pick a vertex.
+//!
+//! Where linear programs show that the multipliers of the least cost keep `Mᵀ π` finite, those bounds are used instead.
+//! That finds the costliest realisation in one search, and with a far tighter relaxation.
 
 use super::vertices::{Halfspaces, Realisation, halfspaces};
 use crate::diagnostic::Fallible;
 use crate::ir::{Column, Form, Interval, Model, Origin, Problem, Row, Var};
-use crate::reformulate::robust::{Area, LinearRow};
+use crate::reformulate::robust::{Area, Block, LinearRow};
 use crate::reformulate::{Outline, Region};
 use crate::solve::{self, Control, Verdict};
 
 /// The search ends when the total violation, in rows of size 1, is known to within this.
 const PRECISION: f64 = 1e-8;
+
+type Slopes = indexmap::IndexMap<Var, Form>;
 
 pub struct Search {
     problem: Problem,
@@ -21,35 +26,24 @@ pub struct Search {
     gain: Form,
     /// Each uncertain value in terms of the columns.
     decode: Vec<(Var, Form)>,
+    /// Whether it finds the costliest realisation at once, and not only one that costs more than the plan allows.
+    pub is_direct: bool,
 }
 
 impl Search {
-    /// `x` and `nodes` are the plan's values. There is none for areas that have no vertices.
-    pub fn new(model: &Model, rows: &[LinearRow], areas: &[Area], x: &[f64], nodes: &[f64]) -> Option<Search> {
-        let origin = rows.first()?.origin;
-        let mut search = Search { problem: Problem::default(), origin, gain: Form::default(), decode: Vec::new() };
-        let (mut balances, mut slopes) =
-            (indexmap::IndexMap::<Var, Form>::new(), rustc_hash::FxHashMap::<Var, Form>::default());
-        for row in rows {
-            let terms = row.recourse.iter().map(|&(var, c)| (c * model.scale_of(var)).abs());
-            let size = terms.reduce(f64::max).unwrap_or(model.scale(row.origin));
-            let multiplier = search.column(if row.is_equation { -1.0 } else { 0.0 }, 1.0, false).times(size.recip());
-            search.gain.append(&multiplier, row.base.evaluate(x, nodes));
-            row.recourse
-                .iter()
-                .for_each(|&(var, c)| balances.entry(var).or_default().append(&multiplier, c * model.scale_of(var)));
-            row.slopes
-                .iter()
-                .for_each(|(var, slope)| slopes.entry(*var).or_default().append(&multiplier, slope.evaluate(x, nodes)));
-        }
-        balances.into_values().for_each(|balance| search.row(balance, 0.0, 0.0));
+    /// `x` and `nodes` are the plan's values, and `cost` is the variable that bounds the recourse's cost. There is none
+    /// for areas that have no vertices.
+    pub fn new(model: &Model, block: &Block, cost: Option<Var>, x: &[f64], nodes: &[f64]) -> Option<Search> {
+        let start = |cost| Search::dual(model, block.linear.as_ref()?, cost, x, nodes);
+        let (mut search, slopes) =
+            cost.and_then(|_| start(cost)).and_then(Search::bound_slopes).or_else(|| start(None))?;
         let slope = |var: &Var| slopes.get(var).map_or(Form::default(), |slope| slope.times(1.0));
-        for area in areas {
+        for area in &block.areas {
             let own: Vec<Form> = area.region().vars.iter().map(slope).collect();
             match area {
                 Area::Region(region) => search.region(region, &own)?,
                 Area::Transport { support, sample, norm: 1.0, distance } => {
-                    search.transport(support, sample, &own, (*distance, slope(distance)))?
+                    search.transport(support, sample, &own, (*distance, slope(distance)))?;
                 }
                 _ => return None,
             }
@@ -57,6 +51,62 @@ impl Search {
         // With a constant of 1, the solver's relative gap is an absolute one.
         search.problem.objective = Form::number(-1.0).plus(&search.gain, -1.0);
         Some(search)
+    }
+
+    /// The multipliers of the rows, and the slope that they give each uncertain value. With a `cost`, they are those
+    /// of the least cost, and have no bounds of their own.
+    fn dual(
+        model: &Model,
+        rows: &[LinearRow],
+        cost: Option<Var>,
+        x: &[f64],
+        nodes: &[f64],
+    ) -> Option<(Search, Slopes)> {
+        let (origin, is_direct) = (rows.first()?.origin, cost.is_some());
+        let mut search =
+            Search { problem: Problem::default(), origin, gain: Form::default(), decode: Vec::new(), is_direct };
+        let (mut balances, mut slopes, mut on_cost) = (Slopes::new(), Slopes::new(), Form::default());
+        let most = if is_direct { f64::INFINITY } else { 1.0 };
+        for row in rows {
+            let terms = row.recourse.iter().map(|&(var, c)| (c * model.scale_of(var)).abs());
+            let size = terms.reduce(f64::max).unwrap_or(model.scale(row.origin));
+            let multiplier = search.column(if row.is_equation { -most } else { 0.0 }, most, false).times(size.recip());
+            search.gain.append(&multiplier, row.base.evaluate(x, nodes));
+            row.recourse
+                .iter()
+                .for_each(|&(var, c)| balances.entry(var).or_default().append(&multiplier, c * model.scale_of(var)));
+            row.slopes
+                .iter()
+                .for_each(|(var, slope)| slopes.entry(*var).or_default().append(&multiplier, slope.evaluate(x, nodes)));
+            row.base
+                .linear
+                .iter()
+                .filter(|term| Some(term.0) == cost)
+                .for_each(|term| on_cost.append(&multiplier, term.1));
+        }
+        balances.into_values().for_each(|balance| search.row(balance, 0.0, 0.0));
+        if is_direct {
+            search.row(on_cost.times(on_cost.size(|_| 1.0).recip()), -1.0, -1.0);
+        }
+        Some((search, slopes))
+    }
+
+    /// Gives each slope a column whose bounds are its least and its most, if all those are finite.
+    fn bound_slopes((mut search, slopes): (Search, Slopes)) -> Option<(Search, Slopes)> {
+        let (mut probe, mut bounded) = (search.problem.clone(), Slopes::new());
+        for (var, slope) in slopes {
+            let size = slope.times(1.0).size(|_| 1.0);
+            let mut least = |sign: f64| {
+                probe.objective = slope.times(sign / size);
+                let found = solve::optimize(&probe, &Control::default(), false).ok()?;
+                (found.verdict == Verdict::Optimal).then_some(sign * found.objective)
+            };
+            let (lower, upper) = (least(1.0)?, least(-1.0)?);
+            let own = search.column(lower.min(upper), upper.max(lower), false);
+            search.row(slope.times(size.recip()).plus(&own, -1.0), 0.0, 0.0);
+            bounded.insert(var, own.times(size));
+        }
+        Some((search, bounded))
     }
 
     /// The realisation, or why none is known.
@@ -70,8 +120,8 @@ impl Search {
         })
     }
 
-    pub fn problem(&self) -> &Problem {
-        &self.problem
+    pub fn binaries(&self) -> usize {
+        self.problem.columns.iter().filter(|column| column.integer).count()
     }
 
     fn column(&mut self, lower: f64, upper: f64, integer: bool) -> Form {

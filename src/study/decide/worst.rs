@@ -105,8 +105,7 @@ pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> 
         })
     };
     let mut x = point.x.clone();
-    let search =
-        |x: &[f64]| block.linear.as_ref().and_then(|rows| Search::new(model, rows, &block.areas, x, &point.nodes));
+    let search = |x: &[f64]| Search::new(model, block, epigraph(block).map(|(var, _)| var), x, &point.nodes);
     let few = listed(model, block, &stage, &x, if block.linear.is_some() { FEW } else { MANY })?;
     let Some(mut next) = few.is_none().then(|| search(&x)).flatten() else {
         let all =
@@ -132,6 +131,9 @@ pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> 
             Ok(finding) if finding.cost < f64::INFINITY => finding,
             other => return Ok(other),
         };
+        if next.is_direct {
+            return Ok(Ok(found));
+        }
         let is_worse = found.cost > worst.cost + WORSE * found.cost.abs();
         if !is_worse && is_bounded_by_worst {
             return Ok(Ok(worst));
@@ -201,13 +203,19 @@ fn farthest(area: &Area, slope: &dyn Fn(&Var) -> f64) -> Realisation {
 pub fn explained(reformulation: &Reformulation) -> Option<Stage> {
     let (model, block) = (&reformulation.master.model, reformulation.blocks.first()?);
     let (x, read) = (model.start(), uncertain_read(model, block));
-    let search = || Search::new(model, block.linear.as_ref()?, &block.areas, &x, &model.graph.evaluate(&x));
+    let search = || Search::new(model, block, epigraph(block).map(|(var, _)| var), &x, &model.graph.evaluate(&x));
     let how = match (vertices::candidates(&block.areas, &read, FEW), search()) {
+        (None, Some(search)) if search.is_direct => format!(
+            "The set has too many vertices to list. The least cost is a linear program, and further ones bound its dual \
+             multipliers; maximising it over the vertices is then a mixed-integer program with {}. It is exact, with no \
+             guessed big-M.",
+            count_of(search.binaries(), "binary variable")
+        ),
         (None, Some(search)) => format!(
             "The set has too many vertices to list. The least violation of these rows is a linear program, whose dual multipliers \
              lie in [0, 1]; maximising it over the vertices is a mixed-integer program with {}. That is repeated, with the cost \
              bounded by the worst found, until no violation is left. It is exact, with no guessed big-M.",
-            count_of(search.problem().columns.iter().filter(|column| column.integer).count(), "binary variable")
+            count_of(search.binaries(), "binary variable")
         ),
         _ => {
             let count = vertices::candidates(&block.areas, &read, MANY).map_or(0, |all| all.len());

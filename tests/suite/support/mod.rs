@@ -33,7 +33,9 @@ pub fn gridc(arguments: &[&str]) -> Output {
 
 /// The JSON result of running a file, whose exit status must agree with it.
 pub fn run_file(path: &Path, flags: &[&str]) -> Value {
-    let output = gridc(&[&["run", path.to_str().unwrap(), "--json"], flags].concat());
+    // A solve that runs away must fail its test, not hang it.
+    let limit: &[&str] = if flags.contains(&"--time-limit") { &[] } else { &["--time-limit", "60"] };
+    let output = gridc(&[&["run", path.to_str().unwrap(), "--json"], limit, flags].concat());
     let result: Value = serde_json::from_slice(&output.stdout)
         .unwrap_or_else(|_| panic!("{}: no JSON: {}", path.display(), String::from_utf8_lossy(&output.stderr)));
     let code = match result["status"].as_str().unwrap() {
