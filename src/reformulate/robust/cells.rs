@@ -19,6 +19,8 @@ use crate::stats::{self, Law};
 const MOST_CELLS: usize = 200_000;
 /// How many samples stand in for laws that have no closed form here, unless `monte_carlo` says otherwise.
 const DRAWS: usize = 1000;
+/// How far rounding may leave the end of a box from a whole number.
+const ROUNDING: f64 = 1e-9;
 
 #[derive(Clone, Debug)]
 pub enum Area {
@@ -58,6 +60,13 @@ pub struct Cell {
     pub areas: Vec<Area>,
     /// The master's variable for each recourse variable that is copied.
     pub copies: FxHashMap<Var, Var>,
+}
+
+impl Cell {
+    /// Whether its worst case is one realisation, and not a law that moves or spreads.
+    pub fn shows_worst(&self) -> bool {
+        self.areas.iter().all(|area| matches!(area, Area::Region(_)))
+    }
 }
 
 /// Rows that must hold throughout a cell's areas.
@@ -224,7 +233,12 @@ impl Expander<'_> {
                 if boxes.iter().any(|(lower, upper)| lower != upper) =>
             {
                 let area = |(lower, upper): &(Vec<f64>, Vec<f64>)| {
-                    Area::Region(Region::of_box(declared.vars.clone(), lower.clone(), upper.clone()))
+                    let (mut lower, mut upper) = (lower.clone(), upper.clone());
+                    if self.master.model.variable(declared.vars[0]).integer {
+                        lower.iter_mut().for_each(|end| *end = (*end - ROUNDING).ceil());
+                        upper.iter_mut().for_each(|end| *end = (*end + ROUNDING).floor());
+                    }
+                    Area::Region(Region::of_box(declared.vars.clone(), lower, upper))
                 };
                 samples.weights.iter().zip(boxes).map(|(&weight, corners)| over(weight, area(corners))).collect()
             }

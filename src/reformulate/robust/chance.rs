@@ -146,7 +146,7 @@ impl Remover<'_> {
     }
 }
 
-/// The measure of a value with no recourse that is affine in the uncertainty, where the laws give it outright.
+/// The measure of a value that is affine in the uncertainty, where the laws give it outright.
 pub(super) fn closed_form(remover: &mut Remover, kind: MeasureKind, of: Expr) -> Option<Form> {
     let spreads = match kind {
         MeasureKind::Expect => None,

@@ -55,7 +55,8 @@ pub fn eliminate(rows: &[LinearRow], most_rows: usize, scale: impl Fn(Var) -> f6
                 above
                     .iter()
                     .flat_map(|upper| below.iter().map(move |lower| (upper, lower)))
-                    .map(|(upper, lower)| cancel(upper, lower))
+                    // A row is named after the first of its pair, and a variable's bound says the least.
+                    .map(|(upper, lower)| if upper.is_bound() { cancel(lower, upper) } else { cancel(upper, lower) })
                     .collect()
             }
         };

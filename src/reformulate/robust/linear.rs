@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::Doubt;
+use super::{Doubt, fourier};
 use crate::ir::{Binary, Constraint, Expr, Form, Graph, Model, Node, Origin, Role, Unary, Var, chain};
+use crate::stats::Law;
 
 /// `base + Σ slope · ξ + Σ coefficient · y`, which is at most 0, or for an equation, is 0.
 ///
@@ -33,6 +34,11 @@ impl LinearRow {
 
     pub fn times(&self, weight: f64) -> LinearRow {
         LinearRow { base: Form::default(), slopes: Vec::new(), recourse: Vec::new(), ..*self }.plus(self, weight)
+    }
+
+    /// Whether it only compares one recourse variable with a number.
+    pub fn is_bound(&self) -> bool {
+        self.recourse.len() == 1 && self.slopes.is_empty() && self.base.as_number().is_some()
     }
 
     pub fn terms(&self) -> usize {
@@ -66,16 +72,44 @@ pub struct Linearizer<'a> {
     pub pieces: Option<Vec<(Origin, Form)>>,
 }
 
-/// A value with no recourse and no kink, by its slopes.
+/// A value with no kink, and no recourse but states that linear equations fix, by its slopes.
 pub fn affine_in_uncertainty(model: &mut Model, doubt: &Doubt, expr: Expr) -> Option<LinearRow> {
     let (varying, form) = (doubt.nodes(model), Form::of(&model.graph, expr));
     let origin = model.objective.as_ref()?.origin;
-    Linearizer { model, doubt, varying: &varying, pieces: None }
-        .row(origin, &form, true)
-        .filter(|row| row.recourse.is_empty())
+    let mut linearizer = Linearizer { model, doubt, varying: &varying, pieces: None };
+    let value = linearizer.row(origin, &form, false)?;
+    if value.recourse.is_empty() {
+        return Some(value);
+    }
+    let mut rows = linearizer.state_equations()?;
+    rows.push(value);
+    // If the equations leave the value open, its row is eliminated too.
+    let left = fourier::eliminate(&rows, rows.len(), |var| model.scale_of(var))?;
+    left.into_iter().find(|row| !row.is_equation)
 }
 
 impl Linearizer<'_> {
+    /// The rows that vary, if the laws are parametric and these are all linear equations in states with no bounds.
+    /// Other rows need samples anyway.
+    fn state_equations(&mut self) -> Option<Vec<LinearRow>> {
+        if !self.model.uncertainties.iter().all(|declared| matches!(declared.law, Some(Law::Parametric { .. }))) {
+            return None;
+        }
+        let binds = |row: &&Constraint| self.varies(row.body) && (row.lower.is_finite() || row.upper.is_finite());
+        let constraints: Vec<Constraint> = self.model.constraints.iter().filter(binds).cloned().collect();
+        if !constraints.iter().all(Constraint::is_equation) {
+            return None;
+        }
+        let mut rows = Vec::new();
+        constraints.iter().try_for_each(|equation| self.rows(equation, &mut rows))?;
+        let is_free_state = |&(var, _): &(Var, f64)| {
+            let variable = self.model.variable(var);
+            let is_bounded = variable.lower.is_finite() || variable.upper.is_finite();
+            variable.role == Role::State && !variable.integer && !is_bounded
+        };
+        rows.iter().flat_map(|row| &row.recourse).all(is_free_state).then_some(rows)
+    }
+
     /// The rows of a constraint. A `max` that is wanted small becomes further recourse, with a row for each piece.
     pub fn rows(&mut self, constraint: &Constraint, rows: &mut Vec<LinearRow>) -> Option<()> {
         let form = Form::of(&self.model.graph, constraint.body);

@@ -8,7 +8,7 @@ use super::cells::Open;
 use super::linear::Linearizer;
 use super::{Area, Doubt, Extender, LinearRow, counterpart, fourier};
 use crate::diagnostic::Fallible;
-use crate::ir::{Constraint, Expr, Form, MethodKind, Model, Problem, Snippet, Var, Variable};
+use crate::ir::{Constraint, Expr, Form, MethodKind, Model, Problem, Row, Snippet, Var, Variable};
 use crate::reformulate::Outline;
 
 /// Where realisations can be added one by one instead, elimination may leave this many rows, or twice those it had.
@@ -129,6 +129,28 @@ fn has_vertices(area: &Area) -> bool {
         }
 }
 
+/// Whole numbers leave gaps in a set, so it has no dual, unless its vertices are whole even without that demand.
+fn has_dual(area: &Area) -> bool {
+    let Outline::General(set) = &area.region().outline else { return true };
+    set.pairs.is_empty() && (set.columns.iter().all(|column| !column.integer) || only_counts(set))
+}
+
+/// Whether a set is a box with whole corners, cut by at most one count, as "up to k outages" is. That is totally
+/// unimodular, so every vertex is whole.
+fn only_counts(set: &Problem) -> bool {
+    let are_whole = |ends: [f64; 2]| ends.iter().all(|&end| end == end.round());
+    let is_count = |row: &Row| {
+        let size = row.form.linear.first().map_or(1.0, |term| term.1.abs());
+        row.form.linear.iter().all(|term| term.1.abs() == size)
+            && are_whole([row.lower, row.upper].map(|end| (end - row.form.constant) / size))
+    };
+    let mut rows = set.rows.iter().filter(|row| !row.is_free());
+    set.cones.is_empty()
+        && set.columns.iter().all(|column| are_whole([column.lower, column.upper]))
+        && rows.next().is_none_or(is_count)
+        && rows.next().is_none()
+}
+
 pub fn settle(
     master: &mut Extender,
     doubt: &Doubt,
@@ -139,9 +161,7 @@ pub fn settle(
     let varying = model.graph.depends_on(|var| doubt.is_recourse(model, var) || model.uncertainty_of(var).is_some());
     let (mut blocks, mut dualised) = (Vec::new(), Vec::new());
     for Open { cell, label, areas, rows, epigraphs } in open {
-        // Whole numbers leave gaps in a set, so it has no dual.
-        let is_convex = |area: &Area| !matches!(&area.region().outline, Outline::General(set) if !set.pairs.is_empty() || set.columns.iter().any(|column| column.integer));
-        let (can_list, can_dualise) = (areas.iter().all(has_vertices), areas.iter().all(is_convex));
+        let (can_list, can_dualise) = (areas.iter().all(has_vertices), areas.iter().all(has_dual));
         let mut done = Vec::new();
         for (rows, recourse) in independent_groups(&master.model, doubt, rows) {
             let linear = linear_rows(&mut master.model, doubt, &varying, &rows, &recourse);

@@ -150,7 +150,14 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
         let model = &reformulation.master.model;
         let optimum = Optimum::find(model, &objective, &inner)?;
         if optimum.solution.verdict == Verdict::Unbounded {
-            break Some("the master problem is unbounded, so the variables need bounds".to_owned());
+            // A few realisations may leave a direction open that the others close.
+            if !reformulation.is_extensive && reformulation.blocks.iter().all(|block| worst::has_few(model, block)) {
+                realise_all(reformulation)?;
+                continue;
+            }
+            if !reformulation.is_extensive || !reformulation.adversaries.is_empty() {
+                break Some("the master problem is unbounded, so the variables need bounds".to_owned());
+            }
         }
         let point = match optimum.verified(model, control) {
             Ok(point) => point,

@@ -1,5 +1,6 @@
 //! A model with an objective and uncertainty: the plan that is decided now, and what follows from it.
 
+mod caveats;
 mod generation;
 mod recourse;
 mod results;
@@ -48,6 +49,7 @@ pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallibl
         false => solve_at_once(&reformulation, control)?,
     };
     outcome.diagnostics.extend(foresight(model, &reformulation));
+    caveats::doubt_infeasibility(&reformulation.master.model.steps, &mut outcome);
     let Some(mut decided) = decided else { return Ok(outcome) };
     if let Err(error) = worst::verify_dualised(&reformulation, &mut decided) {
         return Ok(Outcome::failed(Status::NotConverged, *error));

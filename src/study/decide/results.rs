@@ -2,13 +2,13 @@
 
 use indexmap::IndexMap;
 
-use super::Decided;
 use super::recourse::Recourse;
 use super::vertices::{self, Realisation};
 use super::weights::worst_weights;
+use super::{Decided, caveats};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Binary, Expr, FamilyId, Measure, MeasureKind, Model, Node, Role, Shape, Source, Var};
-use crate::reformulate::robust::{Area, Reformulation};
+use crate::ir::{Binary, Expr, FamilyId, Form, Measure, MeasureKind, Model, Node, Role, Shape, Source, Var};
+use crate::reformulate::robust::Reformulation;
 use crate::solve::Control;
 use crate::study::outcome::{Answer, Outcome};
 use crate::study::parallel;
@@ -47,7 +47,10 @@ fn is_covered(model: &Model, reformulation: &Reformulation, measure: &Measure) -
     let in_objective = model.graph.variables_in(model.objective.iter().map(|objective| objective.value));
     let is_twin =
         |other: &Measure| other.kind == measure.kind && other.of == measure.of && in_objective.contains(&other.var);
-    measure.kind == MeasureKind::Worst && reformulation.worst_terms == 1 && model.measures.iter().any(is_twin)
+    measure.kind == MeasureKind::Worst
+        && reformulation.worst_terms == 1
+        && cell.shows_worst()
+        && model.measures.iter().any(is_twin)
         || measure
             .arguments()
             .flat_map(|argument| reformulation.doubt.sources(model, argument))
@@ -96,9 +99,12 @@ pub fn vet(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
 /// Where a cell is shown: at its sample, and in its areas at their worst for the objective.
 fn realisation(reformulation: &Reformulation, decided: &Decided, at: usize) -> Realisation {
     let cell = &reformulation.cells[at];
-    let is_moved = cell.areas.iter().all(|area| matches!(area, Area::Region(_)));
-    [cell.values.clone(), vertices::middle(&cell.areas), if is_moved { decided.worst[at].clone() } else { Vec::new() }]
-        .concat()
+    [
+        cell.values.clone(),
+        vertices::middle(&cell.areas),
+        if cell.shows_worst() { decided.worst[at].clone() } else { Vec::new() },
+    ]
+    .concat()
 }
 
 fn scenarios(
@@ -163,13 +169,28 @@ pub fn read(
         .filter(|measure| others.iter().all(|other| other.var != measure.var))
         .collect();
     measure_scenarios(model, &covered, &mut scenarios);
-    if !covered.is_empty() && reformulation.cells[0].areas.iter().any(|area| !matches!(area, Area::Region(_))) {
-        let note = "measures in reports are over the samples themselves, not under the worst law in the ball";
-        outcome.diagnostics.push(Diagnostic::note(Code::Approximate, note));
-    }
+    outcome.diagnostics.extend(caveats::of_measures(model, reformulation, &covered, &others));
+    outcome.diagnostics.extend(caveats::of_values(model, reformulation, decided));
     read_reports(model, reformulation, &scenarios, outcome);
     add_sections(model, reformulation, &scenarios, outcome);
     Ok(())
+}
+
+/// The worst of a value that the objective wants large is its lowest.
+pub fn oriented(model: &Model, measure: &Measure) -> MeasureKind {
+    let Some(objective) = model.objective.as_ref().filter(|_| measure.kind == MeasureKind::Worst) else {
+        return measure.kind;
+    };
+    let is_wanted_large = |&(var, weight): &(Var, f64)| {
+        let Role::Measure(at) = model.variable(var).role else { return false };
+        let term = &model.measures[at as usize];
+        term.kind == measure.kind && term.of == measure.of && weight * objective.sign() < 0.0
+    };
+    if Form::of(&model.graph, objective.value).linear.iter().any(is_wanted_large) {
+        MeasureKind::Lowest
+    } else {
+        measure.kind
+    }
 }
 
 /// Puts each measure's value in every scenario. One that reads another waits for it.
@@ -186,7 +207,7 @@ pub fn measure_scenarios(model: &Model, measures: &[Measure], scenarios: &mut [S
         let mut columns = (0..arguments.len()).map(|at| rows.iter().map(|row| row[at]).collect::<Vec<f64>>());
         for measure in round {
             let own: Vec<Vec<f64>> = columns.by_ref().take(measure.arguments().count()).collect();
-            let value = measure.kind.over(&own[0], &own[own.len() - 1], &weights);
+            let value = oriented(model, measure).over(&own[0], &own[own.len() - 1], &weights);
             scenarios.iter_mut().for_each(|scenario| scenario.x[measure.var.index()] = value);
         }
     }
@@ -305,7 +326,7 @@ fn add_sections(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
             |(at, like): (usize, &Answer)| by_scenario(like.clone(), each.iter().map(|own| own[at].value.clone()));
         if let [only] = each.as_slice() { only.clone() } else { each[0].iter().enumerate().map(joined).collect() }
     };
-    if reformulation.worst_terms > 0 {
+    if reformulation.worst_terms > 0 && cell.shows_worst() {
         outcome.add_section(
             "worst_case",
             true,

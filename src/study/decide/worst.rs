@@ -41,6 +41,10 @@ fn uncertain_read(model: &Model, block: &Block) -> Vec<Var> {
     read
 }
 
+pub fn has_few(model: &Model, block: &Block) -> bool {
+    vertices::candidates(&block.areas, &uncertain_read(model, block), FEW).is_some()
+}
+
 fn is_finite(area: &Area) -> bool {
     matches!(area, Area::Region(Region { outline: Outline::General(set), .. }) if set.columns[0].integer)
 }

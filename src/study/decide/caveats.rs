@@ -1,0 +1,83 @@
+//! What a reader must know so as not to take a result for more than it is.
+
+use super::Decided;
+use super::results::oriented;
+use crate::diagnostic::{Code, Diagnostic, list_some};
+use crate::ir::{Measure, MeasureKind, Model, Report, Source, Step, Var};
+use crate::reformulate::robust::Reformulation;
+use crate::stats::Law;
+use crate::study::outcome::{Outcome, Status};
+
+/// That an approximation has no plan does not show that the model has none.
+pub fn doubt_infeasibility(steps: &[Step], outcome: &mut Outcome) {
+    if outcome.status != Status::Infeasible || steps.iter().all(|step| step.exact) {
+        return;
+    }
+    let message = "no plan was found for an approximation of this model, but the model itself may have one";
+    let help = "on `samples(…)` and without `solve with affine`, recourse and chance constraints are exact";
+    outcome.status = Status::NotConverged;
+    outcome.diagnostics.insert(0, Diagnostic::error(Code::NotConverged, message).help(help));
+    outcome.note_inexact(steps);
+}
+
+fn notes<const N: usize>(candidates: [(bool, &str); N]) -> Vec<Diagnostic> {
+    candidates.into_iter().filter(|note| note.0).map(|note| Diagnostic::note(Code::Approximate, note.1)).collect()
+}
+
+/// Under which law the reported measures are taken. The scenarios give those that are `covered`.
+pub fn of_measures(
+    model: &Model,
+    reformulation: &Reformulation,
+    covered: &[Measure],
+    others: &[Measure],
+) -> Vec<Diagnostic> {
+    let Reformulation { adversaries, cells, doubt, objective, .. } = reformulation;
+    let is_reweighted = adversaries.iter().any(|adversary| adversary.origin == objective.origin);
+    let is_nominal = !cells[0].shows_worst() || !adversaries.is_empty() && !is_reweighted;
+    let is_drawn = |var: Var| {
+        model.uncertainty_of(var).is_some_and(|declared| matches!(declared.law, Some(Law::Parametric { .. })))
+    };
+    let is_estimate = |measure: &Measure| doubt.sources(model, measure.of).into_iter().any(is_drawn);
+    let is_highest = |measure: &Measure| oriented(model, measure) == MeasureKind::Worst;
+    let has_highest = covered.iter().any(is_highest) || others.iter().any(|measure| measure.kind == MeasureKind::Worst);
+    notes([
+        (
+            is_nominal && !covered.is_empty(),
+            "measures in reports are over the samples themselves, not under the worst law in the ball",
+        ),
+        (
+            is_reweighted && !covered.is_empty(),
+            "measures in reports are under the weights that are worst for the objective",
+        ),
+        (others.iter().any(is_estimate), "measures in reports are estimated from draws of the laws"),
+        (
+            has_highest && objective.sign() < 0.0,
+            "`worst` in a report is the highest value, unless it is of the same `let` or `var` as in the objective",
+        ),
+    ])
+}
+
+/// Where reports that vary are read, if that is neither at each sample nor at the one worst case.
+pub fn of_values(model: &Model, reformulation: &Reformulation, decided: &Decided) -> Vec<Diagnostic> {
+    let (cell, varying) = (&reformulation.cells[0], reformulation.doubt.nodes(model));
+    let is_placed = |var: &Var| {
+        let has_samples =
+            model.uncertainty_of(*var).is_some_and(|declared| matches!(declared.law, Some(Law::Samples(_))));
+        cell.values.iter().chain(&decided.worst[0]).any(|value| value.0 == *var)
+            || has_samples && cell.areas.iter().any(|area| area.region().vars.contains(var))
+    };
+    let is_at_middle = |report: &&Report| {
+        let mut first = None;
+        report.value.for_each(&mut |&expr| first = first.or(varying[expr.index()].then_some(expr)));
+        first.is_some_and(|expr| !reformulation.doubt.sources(model, expr).iter().all(is_placed))
+    };
+    let own = model.reports.iter().filter(|report| report.source == Source::Model);
+    let names: indexmap::IndexSet<String> =
+        own.filter(is_at_middle).map(|report| format!("`{}`", report.name)).collect();
+    let has_any = !names.is_empty();
+    let middle = format!("these vary with the uncertainty, and are shown at its middle only: {}", list_some(names));
+    notes([
+        (has_any, &middle),
+        (reformulation.worst_terms > 1, "each `worst` in the objective has its own worst case, and only one is shown"),
+    ])
+}
