@@ -187,7 +187,12 @@ impl Restater<'_> {
                 (self.new.unary(op, a), if is_homogeneous { op.apply(size) } else { 1.0 })
             }
             Node::Binary(op @ (Binary::Mul | Binary::Div), a, b) => {
-                let [([a], first), ([b], second)] = [a, b].map(|operand| self.alike([operand], None, context));
+                let [([a], first), ([b], second)] = [a, b].map(|operand| {
+                    // The factor of a lone column joins that of the product.
+                    let form = Form::of(self.old, operand);
+                    let is_lone = form.is_affine() && form.linear.len() == 1 && form.constant == 0.0;
+                    self.alike([operand], is_lone.then(|| self.sizes.common(&[form])), context)
+                });
                 (self.new.binary(op, a, b), op.apply(first, second))
             }
             Node::Binary(op, a, b) => {

@@ -20,6 +20,10 @@ pub struct Stage {
     pub class: Option<Class>,
     /// Whether it is only a statement on the way, which no solver gets.
     pub is_interim: bool,
+    /// Whether its rows hold for every realisation of the uncertain values that they depend on.
+    pub is_for_every: bool,
+    /// The problem before its convex terms were lowered, where steps had been taken by then.
+    pub stated: Option<Problem>,
     pub note: String,
 }
 
@@ -41,13 +45,7 @@ impl Plan {
 pub fn plan(model: &Model) -> Fallible<Plan> {
     let Some(objective) = &model.objective else {
         super::vet(model)?;
-        let stage = Stage {
-            title: "The equations".into(),
-            problem: Problem::of(model),
-            class: None,
-            is_interim: false,
-            note: String::new(),
-        };
+        let stage = Stage { is_interim: false, ..Stage::interim("The equations", Problem::of(model), String::new()) };
         let method = match model.has_doubt() {
             true => propagate::describe(model)?,
             false => "Newton's method, since there is no objective and the equations fix every unknown.".into(),
@@ -64,13 +62,27 @@ pub fn plan(model: &Model) -> Fallible<Plan> {
 }
 
 impl Stage {
+    fn interim(title: &str, problem: Problem, note: String) -> Stage {
+        Stage {
+            title: title.to_owned(),
+            problem,
+            class: None,
+            is_interim: true,
+            is_for_every: false,
+            stated: None,
+            note,
+        }
+    }
+
     pub fn semi_infinite(problem: Problem) -> Stage {
-        let note = "Each row that reads an uncertain value must hold for every realisation of it.".to_owned();
-        Stage { title: "The problem for every realisation".to_owned(), problem, class: None, is_interim: true, note }
+        let note = "Every row that depends on an uncertain value, here or in the model, must hold for every realisation: \
+                    throughout the value's set, or wherever the row's own sample may be moved. Any recourse is chosen \
+                    after the realisation.";
+        Stage { is_for_every: true, ..Stage::interim("The problem for every realisation", problem, note.to_owned()) }
     }
 
     pub fn subproblem(problem: Problem, note: String) -> Stage {
-        Stage { title: "The subproblem".to_owned(), problem, class: None, is_interim: true, note }
+        Stage::interim("The subproblem", problem, note)
     }
 
     pub fn optimization(title: &str, model: &Model, objective: &Objective) -> Stage {
@@ -88,6 +100,8 @@ impl Stage {
             problem: prepared.problem,
             class: Some(prepared.class),
             is_interim: false,
+            is_for_every: false,
+            stated: (!model.steps.is_empty()).then(|| Problem::of(model)),
             note,
         }
     }

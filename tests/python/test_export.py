@@ -13,9 +13,6 @@ import pytest
 HERE = Path(__file__).parent
 GRIDC = os.environ.get("GRIDC", str(HERE.parents[1] / "target/release/gridc"))
 QUADRATIC = ["dispatch", "units", "quadratic", "dc_opf"]
-# Two blocks are needed, and then 70 MW in the second step alone.
-BY_HAND = {"units": 2 * 2500 + 2 * (20 * 70 + 300) + 7}
-CONES_IN_NL = pytest.param("cones", marks=pytest.mark.xfail(strict=True, reason="a power cone starts at its tip"))
 
 
 def gridc(command: str, model: str, *flags: str) -> str:
@@ -24,8 +21,6 @@ def gridc(command: str, model: str, *flags: str) -> str:
 
 
 def optimum(model: str) -> object:
-    if model in BY_HAND:
-        return pytest.approx(BY_HAND[model], rel=1e-6)
     return pytest.approx(json.loads(gridc("run", model, "--json"))["objective"]["value"], rel=1e-6)
 
 
@@ -61,7 +56,7 @@ def test_a_conic_solver_reaches_the_same_optimum(model: str) -> None:
     assert cbf.optimum(cbf.read(gridc("emit", model, "--as", "cbf"))) == optimum(model)
 
 
-@pytest.mark.parametrize("model", ["dispatch", "quadratic", "dc_opf", CONES_IN_NL, "smooth", "ac_opf"])
+@pytest.mark.parametrize("model", ["dispatch", "quadratic", "dc_opf", "cones", "smooth", "ac_opf"])
 def test_ipopt_reaches_the_same_optimum(model: str, tmp_path: Path) -> None:
     path, nl = emitted(model, "nl", tmp_path), casadi.NlpBuilder()
     nl.import_nl(str(path))

@@ -48,3 +48,45 @@ fn a_replaced_value_is_not_shown() {
     let text = explain("param a = 41\nvar x >= a\nminimize x", &["--set", "a=2"]);
     assert!(text.contains("given by --set") && !text.contains("41"), "{text}");
 }
+
+const PORTFOLIO: &str = "set stocks = 1..5
+uncertain ξ[i in stocks] in [1 - i / 10, 1 + i / 5] within budget(2)
+var weight[stocks] >= 0
+require sum(weight[i] for i in stocks) == 1
+maximize worst(sum(ξ[i] * weight[i] for i in stocks))";
+
+const RESERVE: &str = "uncertain demand: MW in [0, 160 MW] ~ samples([60, 75, 90, 140] MW) within wasserstein(2 MW)
+var reserve: MW >= 0
+stage operate after demand {
+  var short: MW >= 0
+  require reserve + short >= demand
+}
+minimize 30 USD/MW * reserve + expect(80 USD/MW * short)";
+
+/// What follows the model as written, up to the choice of a solver.
+fn derivation(model: &str) -> String {
+    let text = explain(model, &[]);
+    text[text.find("The problem").unwrap()..text.find("The method").unwrap()].to_owned()
+}
+
+#[test]
+fn a_budget_set_is_dualised() {
+    insta::assert_snapshot!("budget", derivation(PORTFOLIO));
+}
+
+#[test]
+fn a_wasserstein_ball_is_dualised_in_the_users_units() {
+    insta::assert_snapshot!("wasserstein", derivation(RESERVE));
+}
+
+#[test]
+fn generation_shows_its_master_and_its_subproblem() {
+    let robust = RESERVE.replace(" ~ samples([60, 75, 90, 140] MW) within wasserstein(2 MW)", "");
+    insta::assert_snapshot!("ccg", derivation(&(robust.replace("expect", "worst") + "\nsolve with ccg")));
+}
+
+#[test]
+fn an_ellipsoid_gives_one_norm() {
+    let text = derivation(&PORTFOLIO.replace("budget(2)", "ellipsoid(1)"));
+    assert!(text.contains("√(Σ{i ∈ stocks} (a[i]·weight[i])²)"), "{text}");
+}

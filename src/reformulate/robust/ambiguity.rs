@@ -155,11 +155,13 @@ fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) ->
         rebate.append(&Form::of(&master.model.graph, product), 1.0);
         cost.append(&multiplier, budget);
     };
-    master.begin(
-        "Worst value in each sample's box",
-        "The adversary moves each sample within its own box, so a variable bounds the value throughout each.",
-        true,
-    );
+    if areas.iter().all(|area| matches!(area, Area::Region(_))) {
+        master.begin(
+            "Worst value in each sample's box",
+            "The adversary moves each sample within its own box, so a variable bounds the value throughout each.",
+            true,
+        );
+    }
     for area in areas {
         match area {
             Area::Region(_) => {}
@@ -167,12 +169,13 @@ fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) ->
                 let reason = "The adversary may move the samples by the radius on average. By strong duality, it may instead move \
                               each as far as it likes, and pay a price λ for the distance.";
                 master.begin("Dual of the Wasserstein ball", reason, true);
-                let (origin, unit) = (master.named(origin, "λ"), master.model.scale_of(*distance).recip());
+                let (origin, unit) =
+                    (master.named_per(origin, "λ", *distance), master.model.scale_of(*distance).recip());
                 price(master, origin, 0.0, &Form::variable(*distance).times(unit), radius * unit);
             }
             Area::Spread { support, mean, sd, squares } => {
                 let reason = "By duality, the worst mean over all laws with these moments is the least mean of a quadratic that lies \
-                              above the value everywhere.";
+                              above the value everywhere. Its square is that of the deviation from the mean, in standard deviations.";
                 master.begin("Dual of the moment problem", reason, true);
                 for k in (0..sd.len()).filter(|&k| sd[k] > 0.0) {
                     let [slope, curve] = ["β", "γ"]

@@ -259,6 +259,7 @@ impl Dual<'_> {
             "the slopes, less the multipliers of the support, have a dual norm of at most λ",
         );
         let unit = self.master.model.scale_of(distance);
+        ["up", "down", "dual"].into_iter().for_each(|name| _ = self.master.named_per(self.row.origin, name, distance));
         let price = self.slope(distance).times(-unit);
         let read: Vec<usize> = (0..sample.len()).filter(|&k| self.reads(support.vars[k])).collect();
         let left: Vec<Form> = read.iter().map(|&k| self.price_bounds(support, k, sample[k], unit)).collect();

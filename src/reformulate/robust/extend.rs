@@ -43,6 +43,21 @@ impl Extender {
         self.named_with_scale(source, name, self.model.scale(source))
     }
 
+    /// The same for a price of one ordinary size of `amount`. It is shown per unit of `amount`, as in `USD/MW`.
+    pub fn named_per(&mut self, source: Origin, name: &'static str, amount: Var) -> Origin {
+        let (origin, model) = (self.named(source, name), &mut self.model);
+        let [above, below] = [source, model.variable(amount).origin].map(|it| &model.names.family(it).unit);
+        let name = match (&*above.name, &*below.name) {
+            ("", _) | (_, "") => above.name.to_string(),
+            (above, below) if below.chars().all(char::is_alphabetic) => format!("{above}/{below}"),
+            (above, below) => format!("{above}/({below})"),
+        };
+        let size = above.size * model.scale_of(amount) / below.size;
+        model.names.families[origin.family.0 as usize].unit =
+            crate::units::Unit { name: name.into(), size, ..Default::default() };
+        origin
+    }
+
     pub fn named_with_scale(&mut self, source: Origin, name: &'static str, scale: f64) -> Origin {
         let count = self.families.keys().filter(|key| key.1 == name).count();
         let family = *self.families.entry((source.family, name)).or_insert_with(|| {

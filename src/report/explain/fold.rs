@@ -21,7 +21,11 @@ pub type Sample<'t, T> = (Vec<String>, &'t T);
 /// The members of one sum or one family, each with where its keys are, under the values of the letters outside.
 pub type Run<'s, 't, T> = (&'s [String], Vec<(Option<Origin>, &'t T)>);
 
+/// One of the user's sets, and its members.
+pub type NamedSet = (String, Vec<String>);
+
 pub struct Folder<'n> {
+    sets: &'n [NamedSet],
     names: &'n Names,
     letters: Vec<String>,
     used: IndexSet<String>,
@@ -41,22 +45,34 @@ fn coordinates(names: &Names, origin: Origin) -> Vec<(Option<&str>, String)> {
     case.into_iter().chain(instance).chain(keys).chain(step).collect()
 }
 
-fn members(keys: &IndexSet<&String>) -> Math {
-    let all: Vec<Math> = keys.iter().map(|key| word(key)).collect();
-    let numbers: Vec<i64> = keys.iter().filter_map(|key| key.parse().ok()).collect();
-    let shown = abridged(all.clone());
-    // Dots between numbers would promise every number between.
-    if shown != list(all) && numbers.windows(2).any(|pair| pair[1] - pair[0] != 1) {
-        return phrase([word(&format!("{} of", keys.len())), shown.fenced(CURLY)]);
+/// The name of the one set that has just these keys, or else a list of them.
+fn members(keys: &IndexSet<&String>, sets: &[NamedSet]) -> Math {
+    let mut equal = sets.iter().filter(|(_, own)| own.len() == keys.len() && own.iter().all(|key| keys.contains(key)));
+    if let (Some((set, _)), None) = (equal.next(), equal.next()) {
+        return name(set);
     }
-    shown.fenced(CURLY)
+    let all: Vec<Math> = keys.iter().map(|key| word(key)).collect();
+    let numbered = |key: &str| {
+        let (stem, digits) = key.split_at(key.trim_end_matches(|c: char| c.is_ascii_digit()).len());
+        Some((stem.to_owned(), digits.parse::<u32>().ok()? as u64))
+    };
+    let numbers: Option<Vec<_>> = keys.iter().map(|key| numbered(key)).collect();
+    let is_run =
+        numbers.is_some_and(|it| it.windows(2).all(|pair| pair[0].0 == pair[1].0 && pair[0].1 + 1 == pair[1].1));
+    match all.as_slice() {
+        [first, _, _, .., last] if is_run => list([first.clone(), Math::Sign(DOTS), last.clone()]).fenced(CURLY),
+        _ if abridged(all.clone()) == list(all.clone()) => list(all).fenced(CURLY),
+        // Dots alone would promise every key between.
+        _ => phrase([word(&format!("{} of", keys.len())), abridged(all).fenced(CURLY)]),
+    }
 }
 
 impl<'n> Folder<'n> {
-    pub fn new(names: &'n Names) -> Self {
+    pub fn new(names: &'n Names, sets: &'n [NamedSet]) -> Self {
         let plain = names.families.iter().filter(|family| family.owner.is_none());
         Folder {
             names,
+            sets,
             letters: Vec::new(),
             used: plain.map(|family| family.name.clone()).collect(),
             mappings: Vec::new(),
@@ -94,7 +110,7 @@ impl<'n> Folder<'n> {
             let set = match kind.filter(whole) {
                 _ if sets.iter().any(|set| *set != sets[0]) => name(&self.fresh("JKLMN")).indexed(outer.clone()),
                 Some(component) => name(component),
-                None => members(&sets[0]),
+                None => members(&sets[0], self.sets),
             };
             ranges.push(self.letter(if kind == Some("steps") { "tnm" } else { "ijklmn" }).related(IN, set));
         }

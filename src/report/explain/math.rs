@@ -191,6 +191,7 @@ pub enum Block {
 }
 
 /// One line of the board, with a remark beside it.
+#[derive(Clone, PartialEq)]
 pub struct Line {
     pub depth: usize,
     pub math: Math,

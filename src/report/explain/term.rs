@@ -1,6 +1,9 @@
 //! A form as a tree, and the shape by which trees are told to be alike.
 
+use std::hash::BuildHasher;
+
 use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
 
 use crate::ir::{Binary, Expr, FamilyId, Form, Node, Origin, Problem, Unary, Var};
 
@@ -65,9 +68,27 @@ impl Sum {
         self.groups.entry(shape).or_default().push((coefficient, term));
     }
 
-    pub fn shape(&self) -> Vec<Shape> {
-        self.groups.keys().cloned().collect()
+    /// Adds `weight · base²`.
+    pub fn add_square(&mut self, problem: &Problem, weight: f64, base: &Form) {
+        if let Some(number) = base.as_number() {
+            self.constant += weight * number * number;
+            return;
+        }
+        let base = Sum::of(problem, &base.times(if is_negative(base) { -1.0 } else { 1.0 }));
+        self.add(problem, weight, Term::Apply(Op::Unary(Unary::Square), vec![base]));
     }
+
+    /// The same in whatever order the terms stand.
+    pub fn shape(&self) -> Vec<Shape> {
+        let mut shapes: Vec<Shape> = self.groups.keys().cloned().collect();
+        shapes.sort_by_cached_key(|shape| FxBuildHasher.hash_one(shape));
+        shapes
+    }
+}
+
+/// Whether every term has a minus, so that the form reads better negated.
+pub fn is_negative(form: &Form) -> bool {
+    form.linear.iter().all(|term| term.1 < 0.0) && form.live_atoms().all(|term| term.1 < 0.0)
 }
 
 pub fn shape_of(problem: &Problem, origin: Origin) -> Shape {
@@ -79,6 +100,7 @@ impl Term {
         let node = problem.graph[atom];
         let op = match node {
             _ if *budget == 0 => return Term::Apply(Op::Rest, Vec::new()),
+            Node::Binary(Binary::Hypot, ..) => return Term::norm(problem, atom),
             Node::Unary(op, _) => Op::Unary(op),
             Node::Binary(op, ..) => Op::Binary(op),
             Node::Power(..) => Op::Binary(Binary::Pow),
@@ -91,13 +113,32 @@ impl Term {
         Term::Apply(op, node.operands().map(operand).chain(exponent).collect())
     }
 
-    pub fn first_column(&self) -> Option<Origin> {
-        match self {
-            Term::Column(origin) => Some(*origin),
-            Term::Apply(_, operands) => {
-                operands.iter().flat_map(|sum| sum.groups.values().flatten()).find_map(|(_, term)| term.first_column())
+    /// A norm is held as a chain of norms of two, and shown as the root of one sum of squares.
+    fn norm(problem: &Problem, atom: Expr) -> Term {
+        let (mut squares, mut left) = (Sum::number(0.0), vec![Form::of(&problem.graph, atom)]);
+        while let Some(form) = left.pop() {
+            match form.atoms.as_slice() {
+                &[(inner, c)]
+                    if let Node::Binary(Binary::Hypot, a, b) = problem.graph[inner]
+                        && form.linear.is_empty()
+                        && form.constant == 0.0 =>
+                {
+                    left.extend([b, a].map(|part| Form::of(&problem.graph, part).times(c)))
+                }
+                _ => squares.add_square(problem, 1.0, &form),
             }
         }
+        Term::Apply(Op::Unary(Unary::Sqrt), vec![squares])
+    }
+
+    /// The column whose keys tell like terms apart: the first that has any, in an order that only the shape decides.
+    pub fn first_column(&self) -> Option<Origin> {
+        if let Term::Column(origin) = self {
+            return Some(*origin);
+        }
+        let firsts =
+            self.operands().iter().flat_map(|sum| sum.shape().into_iter().map(|shape| &sum.groups[&shape][0].1));
+        firsts.filter_map(Term::first_column).min_by_key(|origin| origin.keys == 0 && origin.step == 0)
     }
 
     pub fn operands(&self) -> &[Sum] {

@@ -2,10 +2,11 @@
 
 use indexmap::IndexMap;
 
+use super::fold::NamedSet;
 use super::formula::Formulas;
 use super::math::*;
 use super::relevance::{Owner, Relevance};
-use crate::diagnostic::{Sources, count_of};
+use crate::diagnostic::{Sources, Span, count_of};
 use crate::ir::Model;
 use crate::syntax::ast::{self, AssignOp, Index, InstanceKey, Statement, StatementKind as Kind};
 
@@ -39,10 +40,41 @@ struct Board<'a> {
     relevance: Relevance<'a>,
 }
 
-pub fn model_as_written(model: &Model, sources: &Sources) -> Vec<Block> {
-    let parsed = model.outline.files.iter().flat_map(|&file| crate::syntax::parse(file, sources.text(file)).0);
-    let statements: Vec<Statement> = parsed.collect();
-    let board = Board { model, formulas: Formulas(sources), relevance: Relevance::new(model, &statements) };
+pub fn statements(model: &Model, sources: &Sources) -> Vec<Statement> {
+    model.outline.files.iter().flat_map(|&file| crate::syntax::parse(file, sources.text(file)).0).collect()
+}
+
+/// The sets whose members can be read off their statements.
+pub fn listed_sets(model: &Model, statements: &[Statement]) -> Vec<NamedSet> {
+    let key = |expr: &ast::Expr| match &expr.kind {
+        ast::ExprKind::Number(value, None) => Some(value.to_string()),
+        ast::ExprKind::Name(text) => Some(text.clone()),
+        _ => None,
+    };
+    let listed = |statement: &Statement| {
+        let Kind::Set { name, index, value } = &statement.kind else { return None };
+        if !index.binders.is_empty() || model.outline.overridden.contains(&name.text) {
+            return None;
+        }
+        let members = match &value.kind {
+            ast::ExprKind::Set(items) => items.iter().map(key).collect::<Option<_>>()?,
+            ast::ExprKind::Range(first, last) => {
+                (key(first)?.parse::<i64>().ok()?..=key(last)?.parse().ok()?).map(|it| it.to_string()).collect()
+            }
+            _ => return None,
+        };
+        Some((name.text.clone(), members))
+    };
+    let is_made = |it: &&Statement| model.outline.set_sizes.iter().any(|(span, _)| is_inside(*span, it));
+    statements.iter().filter(is_made).filter_map(listed).collect()
+}
+
+fn is_inside(span: Span, statement: &Statement) -> bool {
+    span.file == statement.span.file && statement.span.range().contains(&span.range().start)
+}
+
+pub fn model_as_written(model: &Model, sources: &Sources, statements: &[Statement]) -> Vec<Block> {
+    let board = Board { model, formulas: Formulas(sources), relevance: Relevance::new(model, statements) };
     let mut blocks = Vec::new();
     let mut add = |title: String, lines: Vec<Line>| {
         if !lines.is_empty() {
@@ -50,13 +82,13 @@ pub fn model_as_written(model: &Model, sources: &Sources) -> Vec<Block> {
         }
     };
     for (section, title) in SECTIONS {
-        let mut lines = board.lines(&statements, None, Some(section));
+        let mut lines = board.lines(statements, None, Some(section));
         if section == Section::Sets {
-            lines.extend(board.components(&statements));
+            lines.extend(board.components(statements));
         }
         add(title.to_owned(), lines);
     }
-    for (component, bodies) in bodies_by_component(&statements) {
+    for (component, bodies) in bodies_by_component(statements) {
         if board.instance_count(component) > 0 {
             add(format!("For each {component}"), board.component(component, &bodies));
         }
@@ -181,10 +213,7 @@ impl Board<'_> {
         let rows = || count_of(self.relevance.constraints(statement), "row");
         Some(match &statement.kind {
             Kind::Set { name, index, value } => {
-                let inside = |span: &crate::diagnostic::Span| {
-                    span.file == statement.span.file && statement.span.range().contains(&span.range().start)
-                };
-                let size = self.model.outline.set_sizes.iter().find(|(span, _)| inside(span));
+                let size = self.model.outline.set_sizes.iter().find(|(span, _)| is_inside(*span, statement));
                 defined(name, index, value).noting(size.map_or(String::new(), |&(_, size)| count_of(size, "member")))
             }
             Kind::Param { name, .. } if self.model.outline.overridden.contains(&name.text) => {

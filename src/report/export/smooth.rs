@@ -9,6 +9,12 @@ pub fn with_rows_alone(mut problem: Problem) -> Problem {
         problem.objective.atoms.push((problem.graph.unary(Unary::Square, base), weight));
     }
     for cone in std::mem::take(&mut problem.cones) {
+        let positive = match cone.kind {
+            ConeKind::Power(_) => 0..2,
+            ConeKind::Exponential => 1..2,
+            ConeKind::SecondOrder | ConeKind::Rotated => 0..0,
+        };
+        cone.entries[positive].iter().for_each(|entry| start_positive(&mut problem, entry));
         let rows = of_cone(&mut problem.graph, &cone);
         problem.rows.extend(rows.into_iter().map(|form| at_least_zero(cone.origin, form)));
     }
@@ -22,6 +28,15 @@ pub fn with_rows_alone(mut problem: Problem) -> Problem {
         problem.rows.push(at_least_zero(pair.origin, Form::of(&problem.graph, product).times(-1.0)));
     }
     problem
+}
+
+/// A root has no slope at 0 and a ratio no value, so such an entry of one column starts at 1, or as near as it can.
+fn start_positive(problem: &mut Problem, entry: &Form) {
+    let &[(var, slope)] = entry.linear.as_slice() else { return };
+    let column = &mut problem.columns[var.index()];
+    if entry.constant + slope * column.start <= 0.0 {
+        column.start = ((1.0 - entry.constant) / slope).max(column.lower).min(column.upper);
+    }
 }
 
 fn at_least_zero(origin: Origin, form: Form) -> Row {

@@ -105,7 +105,10 @@ pub fn plan(model: &Model, objective: &Objective) -> Fallible<Plan> {
         stages.push(stage);
         return Ok(Plan { stages, method: format!("{solver}. {reason}"), is_single: true });
     }
+    let taken = reformulation.master.model.steps.len();
     generation::seed(&mut reformulation);
+    // By itself, the first master is only a relaxation.
+    reformulation.master.model.steps[taken..].iter_mut().for_each(|step| step.exact = false);
     stages.push(Stage::optimization("The master problem", &reformulation.master.model, &reformulation.objective));
     stages.extend(worst::explained(&reformulation));
     let method = "Column-and-constraint generation (Zeng and Zhao). The master knows only the worst cases found so far, so it gives a \
