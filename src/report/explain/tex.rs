@@ -17,6 +17,7 @@ pub const PRINT: Dialect = Dialect { unicode: false };
 const SYMBOLS: &str = r"α\alpha β\beta γ\gamma δ\delta ε\varepsilon ζ\zeta η\eta θ\theta ι\iota κ\kappa λ\lambda μ\mu
     µ\mu ν\nu ξ\xi π\pi ρ\rho σ\sigma τ\tau υ\upsilon φ\varphi χ\chi ψ\psi ω\omega Γ\Gamma Δ\Delta Θ\Theta Λ\Lambda Ξ\Xi
     Π\Pi Σ\Sigma Φ\Phi Ψ\Psi Ω\Omega …\ldots ≤\le ≥\ge ×\times ·\cdot ∞\infty ‖\Vert −- ²{}^2 \\backslash {\{ }\} |\vert
+    οo ς\varsigma ϕ\phi ϑ\vartheta ϵ\epsilon Υ\Upsilon ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX
     << >> ~\sim ^\hat{} _\_ #\# $\$ %\% &\&";
 /// The accented letters that the base fonts can compose.
 const ACCENTED: &str = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝčćěńňřšśžźżłČŠŽŁ";
