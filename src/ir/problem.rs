@@ -146,6 +146,21 @@ impl Problem {
         &self.columns[var.index()]
     }
 
+    pub fn forms(&self) -> impl Iterator<Item = &Form> {
+        let entries = self.cones.iter().flat_map(|cone| &cone.entries);
+        let squares = self.squares.iter().map(|(_, form)| form);
+        self.rows.iter().map(|row| &row.form).chain(entries).chain(squares).chain([&self.objective])
+    }
+
+    /// The columns that something reads or bounds.
+    pub fn columns_in_use(&self) -> Vec<Var> {
+        let atoms = self.forms().flat_map(Form::live_atoms).map(|(atom, _)| atom);
+        let mut read = self.graph.reads(atoms, self.columns.len());
+        self.forms().flat_map(|form| &form.linear).for_each(|(var, _)| read[var.index()] = true);
+        let is_bounded = |var: Var| self.column(var).lower.is_finite() || self.column(var).upper.is_finite();
+        (0..read.len() as u32).map(Var).filter(|&var| read[var.index()] || is_bounded(var)).collect()
+    }
+
     pub fn add_column(&mut self, column: Column) -> Var {
         self.columns.push(column);
         Var(self.columns.len() as u32 - 1)

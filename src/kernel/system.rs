@@ -111,21 +111,6 @@ impl System {
         }
     }
 
-    /// [`Self::jacobian`] in every lane.
-    pub fn jacobian_lanes(&self, x: &[Lanes], out: &mut [Lanes], values: &mut [Lanes]) {
-        let matrix = self.first();
-        self.set_affine_lanes(x, out);
-        matrix.clear(values);
-        for (term, &slot) in self.linear.iter().zip(&matrix.slots[..matrix.linear_count]) {
-            values[slot as usize] += Lanes::splat(term.coefficient);
-        }
-        let (x, residual, values) = (Lanes::flatten(x), Lanes::flatten_mut(out), Lanes::flatten_mut(values));
-        // SAFETY: `set_affine_lanes` checked `x` and `out`, and `clear` checked `values`.
-        unsafe {
-            matrix.run(&self.families, Buffers { width: Width::Lanes, x, weights: &[], residual, matrix: values })
-        };
-    }
-
     /// Sets `out` to the value of each row, and the start of `values` to the entries of [`Self::pattern`].
     pub fn jacobian(&self, x: &[f64], out: &mut [f64], values: &mut [f64]) {
         let matrix = self.first();

@@ -46,22 +46,6 @@ pub fn in_display_units(model: &Model, problem: &Problem) -> Problem {
     Problem { graph: restater.new, ..shown }
 }
 
-/// Every form of a problem.
-pub fn forms(problem: &Problem) -> impl Iterator<Item = &Form> {
-    let entries = problem.cones.iter().flat_map(|cone| &cone.entries);
-    let squares = problem.squares.iter().map(|(_, form)| form);
-    problem.rows.iter().map(|row| &row.form).chain(entries).chain(squares).chain([&problem.objective])
-}
-
-/// The columns that something reads or bounds.
-pub fn columns_in_use(problem: &Problem) -> Vec<Var> {
-    let atoms = forms(problem).flat_map(Form::live_atoms).map(|(atom, _)| atom);
-    let mut read = problem.graph.reads(atoms, problem.columns.len());
-    forms(problem).flat_map(|form| &form.linear).for_each(|(var, _)| read[var.index()] = true);
-    let is_bounded = |var: Var| problem.column(var).lower.is_finite() || problem.column(var).upper.is_finite();
-    (0..read.len() as u32).map(Var).filter(|&var| read[var.index()] || is_bounded(var)).collect()
-}
-
 /// A form as one node. Factors of 1 are left out.
 pub fn node_of(graph: &mut Graph, form: &Form) -> Expr {
     let mut terms: Vec<(Expr, f64)> = form.linear.iter().map(|&(var, c)| (graph.variable(var), c)).collect();

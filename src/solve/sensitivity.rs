@@ -44,12 +44,6 @@ impl Newton {
         self.find_step(work)
     }
 
-    /// Turns a change of the rows into `J⁻¹` times it, after `factor_at`.
-    pub fn solve_forward(&self, change: &mut [f64], work: &mut Workspace) {
-        self.clear_released(change, work);
-        work.lu.iter().for_each(|lu| lu.solve(change, &mut work.scratch));
-    }
-
     /// Turns slopes in the unknowns into the rows' multipliers, `J⁻ᵀ` times them, after `factor_at`.
     pub fn solve_adjoint(&self, slopes: &mut [f64], work: &mut Workspace) {
         work.lu.iter().for_each(|lu| lu.solve_transposed(slopes, &mut work.scratch));

@@ -88,15 +88,12 @@ impl Model {
     fn check_lanes(&self, system: &System, x: &[f64]) {
         let near = |&value: &f64| Lanes(std::array::from_fn(|lane| value * (1.0 + 1e-4 * lane as f64)));
         let block: Vec<Lanes> = x.iter().map(near).collect();
-        let [mut rows, mut with_slopes, mut slopes] =
-            [self.rows.len(), self.rows.len(), system.jacobian_len()].map(|count| vec![Lanes::splat(f64::NAN); count]);
+        let mut rows = vec![Lanes::splat(f64::NAN); self.rows.len()];
         system.residual_lanes(&block, &mut rows);
-        system.jacobian_lanes(&block, &mut with_slopes, &mut slopes);
+
         for lane in 0..LANES {
             let of = |all: &[Lanes]| all.iter().map(|value| value[lane]).collect::<Vec<f64>>();
-            let (expected, expected_slopes) = jacobian(system, &of(&block));
-            assert_close(&[of(&rows), of(&with_slopes)], &[expected.clone(), expected], 1e-12);
-            assert_close(&dense(system.pattern(), &of(&slopes)), &expected_slopes, 1e-12);
+            assert_close(&[of(&rows)], &[jacobian(system, &of(&block)).0], 1e-12);
         }
     }
 

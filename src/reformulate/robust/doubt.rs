@@ -174,7 +174,14 @@ fn vet_equation(model: &Model, equation: &Constraint) -> Fallible<()> {
         if moves {
             let (name, title, span) =
                 (model.name_of(var), model.names.title(equation.origin), model.names.place(equation.origin));
-            return match read.iter().find(|&&var| model.variable(var).sees > 0) {
+            // At the first step, `after past(…)` sees nothing yet.
+            let waits: rustc_hash::FxHashSet<_> = model
+                .vars()
+                .map(|var| model.variable(var))
+                .filter(|it| it.sees > 0)
+                .map(|it| it.origin.family)
+                .collect();
+            return match read.iter().find(|&&var| waits.contains(&model.variable(var).origin.family)) {
                 Some(&early) => refuse(
                     format!(
                         "{title} would need the future: `{}` is decided before `{name}` is known",

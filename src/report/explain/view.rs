@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::fold::{Folder, NamedSet};
 use crate::ir::{FamilyId, Form, Model, Origin, Problem, Var};
-use crate::report::display::{columns_in_use, forms, in_display_units};
+use crate::report::display::in_display_units;
 
 pub struct View<'m> {
     model: &'m Model,
@@ -19,12 +19,12 @@ pub struct View<'m> {
 impl<'m> View<'m> {
     pub fn new(model: &'m Model, sets: &'m [NamedSet], problem: &Problem, is_for_every: bool) -> Self {
         let problem = in_display_units(model, problem);
-        let mut columns = columns_in_use(&problem);
+        let mut columns = problem.columns_in_use();
         if model.has_doubt() {
             // Recourse that copies or rules have replaced stays behind as columns that nothing reads.
             let mut read =
-                problem.graph.reads(forms(&problem).flat_map(Form::live_atoms).map(|it| it.0), problem.columns.len());
-            forms(&problem).flat_map(|form| &form.linear).for_each(|(var, _)| read[var.index()] = true);
+                problem.graph.reads(problem.forms().flat_map(Form::live_atoms).map(|it| it.0), problem.columns.len());
+            problem.forms().flat_map(|form| &form.linear).for_each(|(var, _)| read[var.index()] = true);
             columns.retain(|&var| read[var.index()] && uncertainty(model, &problem, var).is_none());
         }
         let mut view = View { model, sets, is_for_every, problem, columns };

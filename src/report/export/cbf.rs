@@ -5,7 +5,6 @@ use std::fmt::{Result, Write};
 use super::names::Namer;
 use super::{Number, sense};
 use crate::ir::{Column, Cone, ConeKind, Form, Origin, Problem, Var};
-use crate::report::display::columns_in_use;
 
 #[derive(Default)]
 struct Blocks {
@@ -61,7 +60,7 @@ fn bound_squares(problem: &mut Problem, origin: Origin) {
 
 pub fn write(mut problem: Problem, objective: Origin, title: &str, out: &mut String) -> Result {
     bound_squares(&mut problem, objective);
-    let (columns, mut blocks, mut namer) = (columns_in_use(&problem), Blocks::default(), Namer::default());
+    let (columns, mut blocks, mut namer) = (problem.columns_in_use(), Blocks::default(), Namer::default());
     let position = |var: Var| columns.partition_point(|&other| other < var);
     writeln!(out, "# {title}")?;
     for (at, &var) in columns.iter().enumerate() {

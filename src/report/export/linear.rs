@@ -6,7 +6,6 @@ use std::fmt::{Result, Write};
 use super::names::Namer;
 use super::{Number, sense};
 use crate::ir::{Column, Form, Problem, Var};
-use crate::report::display::columns_in_use;
 
 /// Some readers cut long lines.
 const TERMS_PER_LINE: usize = 4;
@@ -33,7 +32,7 @@ impl<'p> Table<'p> {
     pub fn of(problem: &'p Problem) -> Self {
         let mut namer = Namer::default();
         let named = |var| (var, namer.name(&problem.names, problem.column(var).origin));
-        let columns = columns_in_use(problem).into_iter().map(named).collect();
+        let columns = problem.columns_in_use().into_iter().map(named).collect();
         let mut rows = Vec::new();
         for row in &problem.rows {
             let (name, terms) = (namer.name(&problem.names, row.origin), row.form.linear.as_slice());

@@ -8,7 +8,7 @@ mod smooth;
 
 use std::fmt;
 
-use super::display::{columns_in_use, in_display_units};
+use super::display::in_display_units;
 use crate::diagnostic::{Code, Diagnostic, Fallible, list_some};
 use crate::ir::{Model, Origin, Problem};
 use crate::reformulate::Class;
@@ -59,7 +59,7 @@ pub fn export(model: &Model, problem: &Problem, format: FileFormat) -> Fallible<
             .help(format!("{able} can hold it"))
             .fail();
     }
-    if columns_in_use(&problem).is_empty() {
+    if problem.columns_in_use().is_empty() {
         let error = Diagnostic::error(Code::Usage, "the problem has no variable left to write");
         return error.at(model.names.place(objective.origin)).help("`gridc run` gives its value").fail();
     }

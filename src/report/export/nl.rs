@@ -9,7 +9,6 @@ use std::fmt::{Result, Write};
 use super::names::Namer;
 use super::{Number, sense};
 use crate::ir::{Binary, Expr, Form, Node, Problem, Row, Unary, Var};
-use crate::report::display::{columns_in_use, forms};
 
 /// Where a column is nonlinear, in the order that the format wants.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,12 +81,12 @@ impl<'p> Writer<'p> {
             (false, false) => Place::Nowhere,
         };
         let mut columns: Vec<_> =
-            columns_in_use(problem).into_iter().map(|var| (place(var), problem.column(var).integer, var)).collect();
+            problem.columns_in_use().into_iter().map(|var| (place(var), problem.column(var).integer, var)).collect();
         columns.sort_unstable();
         let mut positions = vec![0; count];
         columns.iter().enumerate().for_each(|(at, (.., var))| positions[var.index()] = at);
 
-        let roots = || forms(problem).flat_map(atoms);
+        let roots = || problem.forms().flat_map(atoms);
         let (mut shared, mut uses) = (graph.nodes_in(roots()), vec![0; graph.len()]);
         roots().chain(shared.iter().flat_map(|&expr| graph[expr].operands())).for_each(|expr| uses[expr.index()] += 1);
         shared.retain(|&expr| uses[expr.index()] > 1 && graph[expr].operands().next().is_some());

@@ -72,10 +72,6 @@ pub fn solve(model: &Model, control: &Control) -> Fallible<Outcome> {
     conclude(model, &varies, x, outcome)
 }
 
-fn not_supported(what: &str, _: &Control, _: &mut [f64], _: &mut Outcome) -> Fallible<()> {
-    Diagnostic::error(Code::Unsupported, format!("{what} is not supported yet")).fail()
-}
-
 /// Reads the reports, and checks what is certain once the measures are known.
 fn conclude(model: &Model, varies: &[bool], mut x: Vec<f64>, mut outcome: Outcome) -> Fallible<Outcome> {
     let is_unknown = |var| matches!(model.variable(var).role, Role::Decision | Role::State);

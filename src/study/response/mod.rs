@@ -1,8 +1,7 @@
 //! Outputs as functions of inputs alone, with the equations solved in between.
 //!
 //! The equations `F(s, p) = 0` fix the state `s` for inputs `p`. By the implicit function theorem, an output
-//! `h(s, p)` has the slope `h_p - h_s F_s⁻¹ F_p`. One solve with `F_sᵀ` gives it for one output and all inputs, and one
-//! with `F_s` for all outputs and one input.
+//! `h(s, p)` has the slope `h_p - h_s F_s⁻¹ F_p`. One solve with `F_sᵀ` gives it for one output and all inputs.
 
 #[cfg(test)]
 mod tests;
@@ -204,27 +203,5 @@ impl State<'_> {
             value.linear.iter().for_each(|(read, factor)| slopes[read.index()] += factor * slopes[var.index()]);
         }
         Ok(response.inputs().iter().map(|var| slopes[var.index()]).collect())
-    }
-
-    /// Each output's slope in one input.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no study needs forward slopes yet"))]
-    pub fn slopes_along(&mut self, input: usize) -> Result<Vec<f64>, Failure> {
-        self.linearise()?;
-        self.outputs();
-        let (response, rates, pattern) = (self.response, &mut self.by_var, self.response.driven.pattern());
-        rates.fill(0.0);
-        rates[response.drivers[input].index()] = 1.0;
-        for Definition { var, value, .. } in &response.before {
-            rates[var.index()] = value.linear.iter().map(|(read, factor)| factor * rates[read.index()]).sum();
-        }
-        self.by_row.fill(0.0);
-        for (column, var) in response.drivers.iter().enumerate().filter(|(_, var)| rates[var.index()] != 0.0) {
-            for slot in pattern.slots(column) {
-                self.by_row[pattern.rows[slot] as usize] -= self.driven[slot] * rates[var.index()];
-            }
-        }
-        response.newton().solve_forward(&mut self.by_row, &mut self.work);
-        response.newton().unknowns().iter().zip(&self.by_row).for_each(|(var, &rate)| rates[var.index()] = rate);
-        Ok(response.all_outputs.forward(&self.by_node, rates))
     }
 }

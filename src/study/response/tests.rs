@@ -29,9 +29,16 @@ impl Files for OneFile {
 }
 
 #[test]
-fn both_modes_match_finite_differences() {
+fn gradients_match_finite_differences() {
     let mut diagnostics = Vec::new();
-    let model = crate::compile(&OneFile, Path::new("m.grid"), &[], None, &mut Sources::default(), &mut diagnostics);
+    let model = crate::compile(
+        &OneFile,
+        Path::new("m.grid"),
+        &[],
+        &Default::default(),
+        &mut Sources::default(),
+        &mut diagnostics,
+    );
     let model = model.unwrap_or_else(|| panic!("{diagnostics:?}"));
     let [a, d, q] = ["a", "d", "q"].map(|name| model.vars().find(|&var| model.name_of(var) == name).unwrap());
     let outputs: Vec<_> = model.measures.iter().map(|measure| measure.of).collect();
@@ -50,7 +57,6 @@ fn both_modes_match_finite_differences() {
             for output in 0..2 {
                 let expected = (above[output] - below[output]) / 2e-4;
                 assert!((state.gradient(output).unwrap()[input] - expected).abs() < 1e-5);
-                assert!((state.slopes_along(input).unwrap()[output] - expected).abs() < 1e-5);
             }
         }
     }

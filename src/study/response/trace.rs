@@ -1,4 +1,4 @@
-//! A few expressions as a short program of their own, with derivatives in forward and reverse mode.
+//! A few expressions as a short program of their own, with derivatives in reverse mode.
 
 use rustc_hash::FxHashMap;
 
@@ -54,17 +54,6 @@ impl Trace {
                 _ => partials(node, values[at], values).for_each(|(part, slope)| adjoints[part] += adjoint * slope),
             }
         }
-    }
-
-    /// How fast each root changes, given how fast each variable does.
-    pub fn forward(&self, values: &[f64], rates: &[f64]) -> Vec<f64> {
-        let mut tangents: Vec<f64> = Vec::with_capacity(self.nodes.len());
-        for (&node, &value) in self.nodes.iter().zip(values) {
-            let moving = partials(node, value, values).filter(|&(part, _)| tangents[part] != 0.0);
-            let chained = moving.map(|(part, slope)| tangents[part] * slope).sum();
-            tangents.push(if let Node::Var(var) = node { rates[var.index()] } else { chained });
-        }
-        self.roots.iter().map(|&root| tangents[root]).collect()
     }
 }
 

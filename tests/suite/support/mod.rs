@@ -34,7 +34,8 @@ pub fn gridc(arguments: &[&str]) -> Output {
 /// The JSON result of running a file, whose exit status must agree with it.
 pub fn run_file(path: &Path, flags: &[&str]) -> Value {
     // A solve that runs away must fail its test, not hang it.
-    let limit: &[&str] = if flags.contains(&"--time-limit") { &[] } else { &["--time-limit", "60"] };
+    let limit: &[&str] =
+        if flags.iter().any(|flag| flag.starts_with("--time-limit")) { &[] } else { &["--time-limit", "60"] };
     let output = gridc(&[&["run", path.to_str().unwrap(), "--json"], limit, flags].concat());
     let result: Value = serde_json::from_slice(&output.stdout)
         .unwrap_or_else(|_| panic!("{}: no JSON: {}", path.display(), String::from_utf8_lossy(&output.stderr)));
