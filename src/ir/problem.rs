@@ -152,11 +152,17 @@ impl Problem {
         self.rows.iter().map(|row| &row.form).chain(entries).chain(squares).chain([&self.objective])
     }
 
-    /// The columns that something reads or bounds.
-    pub fn columns_in_use(&self) -> Vec<Var> {
+    /// For each column, whether a row, a cone or the objective reads it.
+    pub fn reads(&self) -> Vec<bool> {
         let atoms = self.forms().flat_map(Form::live_atoms).map(|(atom, _)| atom);
         let mut read = self.graph.reads(atoms, self.columns.len());
         self.forms().flat_map(|form| &form.linear).for_each(|(var, _)| read[var.index()] = true);
+        read
+    }
+
+    /// The columns that something reads or bounds.
+    pub fn columns_in_use(&self) -> Vec<Var> {
+        let read = self.reads();
         let is_bounded = |var: Var| self.column(var).lower.is_finite() || self.column(var).upper.is_finite();
         (0..read.len() as u32).map(Var).filter(|&var| read[var.index()] || is_bounded(var)).collect()
     }

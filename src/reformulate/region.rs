@@ -237,8 +237,13 @@ impl Region {
             Outline::Parallelotope(..) => None,
             Outline::General(set) => {
                 let miss = |k: usize| Form { constant: -target[k], ..Form::variable(Var(k as u32)) };
-                let squares = axes.map(|k| (1.0, miss(k).times(inverse_width(k)))).collect();
-                self.optimum(&Problem { squares, objective: Form::default(), ..Problem::clone(set) })
+                // Between two values a square is linear, so a set of binaries needs only linear programs.
+                let is_binary = |&k: &usize| set.columns[k].integer && (self.lower[k], self.upper[k]) == (0.0, 1.0);
+                let (binaries, others): (Vec<usize>, Vec<usize>) = axes.partition(is_binary);
+                let squares = others.into_iter().map(|k| (1.0, miss(k).times(inverse_width(k)))).collect();
+                let slope = |k: usize| (Var(k as u32), 4.0 * (1.0 - 2.0 * target[k]));
+                let objective = Form { linear: binaries.into_iter().map(slope).collect(), ..Form::default() };
+                self.optimum(&Problem { squares, objective, ..Problem::clone(set) })
             }
         }
     }

@@ -104,8 +104,9 @@ impl Optimum {
 
     fn size(&self) -> serde_json::Value {
         let problem = &self.prepared.problem;
-        let used = problem.columns_in_use();
-        let open = || used.iter().map(|&var| problem.column(var)).filter(|column| column.lower != column.upper);
+        let reads = problem.reads();
+        let read = || problem.columns.iter().zip(&reads).filter_map(|(column, &is_read)| is_read.then_some(column));
+        let open = || read().filter(|column| column.lower != column.upper);
         let rows = problem.rows.iter().filter(|row| !row.is_free()).count();
         json!({ "variables": open().count(), "integers": open().filter(|column| column.integer).count(), "constraints": rows, "cones": problem.cones.len() })
     }

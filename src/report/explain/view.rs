@@ -22,9 +22,7 @@ impl<'m> View<'m> {
         let mut columns = problem.columns_in_use();
         if model.has_doubt() {
             // Recourse that copies or rules have replaced stays behind as columns that nothing reads.
-            let mut read =
-                problem.graph.reads(problem.forms().flat_map(Form::live_atoms).map(|it| it.0), problem.columns.len());
-            problem.forms().flat_map(|form| &form.linear).for_each(|(var, _)| read[var.index()] = true);
+            let read = problem.reads();
             columns.retain(|&var| read[var.index()] && uncertainty(model, &problem, var).is_none());
         }
         let mut view = View { model, sets, is_for_every, problem, columns };

@@ -32,7 +32,7 @@ pub struct Response {
     /// Of the unknowns.
     scales: Vec<f64>,
     outputs: Vec<Trace>,
-    all_outputs: Trace,
+
     /// The variables that presolve left to be computed after the solve, and how.
     after: (Vec<Var>, Trace),
 }
@@ -76,7 +76,7 @@ impl Response {
             driven: System::compile(&graph, &rows, &drivers, Derivatives::First)?,
             scales: unknowns.iter().map(|&var| model.scale_of(var)).collect(),
             outputs: outputs.iter().map(|&output| Trace::of(&graph, &[output], &defined)).collect(),
-            all_outputs: Trace::of(&graph, outputs, &defined),
+
             after: (later, Trace::of(&graph, &values, &defined)),
             input_count: inputs.len(),
             equations,
@@ -157,10 +157,6 @@ impl State<'_> {
 
     pub fn output(&mut self, output: usize) -> f64 {
         self.response.outputs[output].evaluate(&self.x, &mut self.by_node).sum()
-    }
-
-    pub fn outputs(&mut self) -> Vec<f64> {
-        self.response.all_outputs.evaluate(&self.x, &mut self.by_node).collect()
     }
 
     /// Factors the Jacobian here, unless that is done. Clones then share the work.

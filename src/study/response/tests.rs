@@ -15,7 +15,7 @@ const MODEL: &str = "
     require early == 2 * a + d
     require v^3 + v == q + 8 - a * d + sin(early) / 4
     require v == 1.8 while q in [-1, 1]
-    require late == hypot(v, q) * early
+    require late == sqrt(v^2 + q^2) * early
     report f = worst(late + exp(v / a))
     report g = worst(max(q, -5) * atan(d) + v^a)
 ";
@@ -52,7 +52,7 @@ fn gradients_match_finite_differences() {
                 let (mut moved, mut state) = (inputs, state.clone());
                 moved[input] += step;
                 state.move_to(&moved).unwrap();
-                state.outputs()
+                [state.output(0), state.output(1)]
             });
             for output in 0..2 {
                 let expected = (above[output] - below[output]) / 2e-4;
