@@ -59,8 +59,12 @@ def process_cost(command: Command, runs: int) -> Cost:
 
 
 def run_peer(python: Path, script: Path, arguments: Command, peer: str) -> dict[str, Any]:
-    """Run a script that prints a line for each peer, and give the line of one."""
-    line = next((one for one in json_lines([python, script, *arguments]) if one.get("peer") == peer), None)
+    """Run a script that prints a line for each peer, and give the line of one. The peers after it are not waited for."""
+    command = [python, script, *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | ONE_THREAD) as process:
+        lines = (json.loads(line) for line in process.stdout or () if line.startswith("{"))
+        line = next((one for one in lines if one.get("peer") == peer), None)
+        process.kill()
     if line is None or "error" in line:
         raise SystemExit(f"{script} gave no result for {peer}: {line}")
     return line

@@ -18,6 +18,8 @@ pub const NAME: &str = "HiGHS";
 const FIRST_GAP: f64 = 0.05;
 /// Tighter than HiGHS's own tolerances, so that answers hold to about 1e-8.
 const TOLERANCE: f64 = 1e-9;
+/// From this many rows, the interior-point method with its crossover to a vertex is quicker than the simplex method.
+const INTERIOR_ROWS: usize = 2_000;
 const POLL: Duration = Duration::from_millis(50);
 
 /// What HiGHS found, with its own name for it.
@@ -75,6 +77,9 @@ fn run_here(program: &Program, gap: Option<f64>, start: Option<&[f64]>, deadline
     let (model, stated) = linear::model(program, good_lp::highs, gap.is_some());
     let mut model = model.try_into_inner().ok()?;
     model.set_option("threads", 1);
+    if gap.is_none() && program.rows.len() >= INTERIOR_ROWS {
+        model.set_option("solver", "ipm");
+    }
     model.set_option("mip_rel_gap", gap.unwrap_or(0.0));
     for option in ["primal_feasibility_tolerance", "dual_feasibility_tolerance", "mip_abs_gap"] {
         model.set_option(option, TOLERANCE);
@@ -93,6 +98,6 @@ fn run_here(program: &Program, gap: Option<f64>, start: Option<&[f64]>, deadline
         x: (solved.primal_solution_status() == HighsSolutionStatus::Feasible).then(|| solution.columns().to_vec()),
         duals,
         bound: solved.double_info_value(c"mip_dual_bound").unwrap_or(f64::NEG_INFINITY),
-        iterations: solved.simplex_iteration_count().max(0) as usize,
+        iterations: (solved.simplex_iteration_count() + solved.ipm_iteration_count()).max(0) as usize,
     })
 }
