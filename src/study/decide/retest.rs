@@ -9,7 +9,7 @@ use super::recourse::Recourse;
 use super::results::{Scenario, measure_scenarios};
 use super::vertices::Realisation;
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
-use crate::ir::{Model, Role, Shape, Uncertainty};
+use crate::ir::{MeasureKind, Model, Role, Shape, Uncertainty, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::reformulate::{Outline, Region};
 use crate::solve::{Control, Progress};
@@ -168,11 +168,8 @@ impl<'m> Retest<'m> {
             headings: vec![heading.to_owned()],
             value,
         };
-        let chances = model.measures.iter().filter(|measure| measure.kind == crate::ir::MeasureKind::Probability);
-        let chances: Vec<_> = chances
-            .zip(1..)
-            .map(|(measure, number)| (format!("{number}"), Shape::One(point.x[measure.var.index()])))
-            .collect();
+        let chance = |(var, name): (Var, String)| (name, Shape::One(point.x[var.index()]));
+        let chances: Vec<_> = events(model, &measured).into_iter().map(chance).collect();
         let mut answers = vec![
             answer("samples", "", "", Shape::One(scenarios.len() as f64)),
             answer("objective", &unit.name, "", Shape::One(point.nodes[objective.value.index()] / unit.size)),
@@ -189,4 +186,25 @@ impl<'m> Retest<'m> {
         outcome.add_section("test", true, answers);
         Ok(())
     }
+}
+
+/// Each probability, named after the first constraint, report or objective that reads it. Namesakes are numbered.
+fn events(model: &Model, measured: &[bool]) -> Vec<(Var, String)> {
+    let rows = model.constraints.iter().filter(|row| measured[row.body.index()]);
+    let mut readers: Vec<_> = rows.map(|row| (model.names.title(row.origin), row.body)).collect();
+    for report in &model.reports {
+        report.value.for_each(&mut |&expr| readers.push((report.name.clone(), expr)));
+    }
+    readers.extend(model.objective.iter().map(|objective| ("objective".to_owned(), objective.value)));
+    let is_chance = |var: Var| model.measures.iter().any(|it| it.var == var && it.kind == MeasureKind::Probability);
+    let (mut events, mut uses) = (IndexMap::<Var, String>::new(), IndexMap::<String, usize>::new());
+    for (name, expr) in readers.into_iter().filter(|(_, expr)| measured[expr.index()]) {
+        for var in model.graph.variables_in([expr]).into_iter().filter(|&var| is_chance(var)) {
+            events.entry(var).or_insert_with(|| {
+                let count = uses.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1);
+                if *count == 1 { name.clone() } else { format!("{name} ({count})") }
+            });
+        }
+    }
+    events.into_iter().collect()
 }

@@ -50,8 +50,10 @@ fn is_finite(area: &Area) -> bool {
 }
 
 fn unsupported<T>(model: &Model, block: &Block, problem: &str, help: &str) -> Fallible<T> {
-    let origin = block.rows[0].origin;
-    let error = Diagnostic::error(Code::Unsupported, format!("{problem}, in {}", model.names.title(origin)));
+    // The rows fail together, so the set is named where there is one.
+    let declared = uncertain_read(model, block).into_iter().find_map(|var| model.uncertainty_of(var));
+    let origin = declared.map_or(block.rows[0].origin, |declared| declared.origin);
+    let error = Diagnostic::error(Code::Unsupported, format!("{problem}, for `{}`", model.names.of(origin)));
     error.at(model.names.place(origin)).help(help).fail()
 }
 
