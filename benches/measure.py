@@ -59,7 +59,7 @@ def process_cost(command: Command, runs: int) -> Cost:
 
 
 def run_peer(python: Path, script: Path, arguments: Command, peer: str) -> dict[str, Any]:
-    """Run a script that prints a line for each peer, and give the line of one. The peers after it are not waited for."""
+    """Run a script that prints a line for each peer, and give the line of one. Later peers are not waited for."""
     command = [python, script, *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | ONE_THREAD) as process:
         lines = (json.loads(line) for line in process.stdout or () if line.startswith("{"))
