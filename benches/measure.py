@@ -63,7 +63,7 @@ def run_peer(python: Path, script: Path, arguments: Command, peer: str) -> dict[
     command = [python, script, *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | ONE_THREAD) as process:
         lines = (json.loads(line) for line in process.stdout or () if line.startswith("{"))
-        line = next((one for one in lines if one.get("peer") == peer), None)
+        line: dict[str, Any] | None = next((one for one in lines if one.get("peer") == peer), None)
         process.kill()
     if line is None or "error" in line:
         raise SystemExit(f"{script} gave no result for {peer}: {line}")
