@@ -27,7 +27,7 @@ pub const LINEAR_SOLVER: &str = linear_solver::NAME;
 pub const CONIC_SOLVER: &str = interior::NAME;
 pub const WARM_SOLVER: &str = simplex::NAME;
 /// From this many rows, one linear program is quicker by the interior-point method than by microlp.
-pub const SIMPLEX_ROWS: usize = if cfg!(feature = "highs") { usize::MAX } else { 2_000 };
+pub const SIMPLEX_ROWS: usize = if cfg!(feature = "highs") { usize::MAX } else { 1_000 };
 
 /// The largest scaled violation of a point that is passed on: well inside that of the final check.
 const FEASIBILITY: f64 = 2e-7;
