@@ -1,20 +1,15 @@
 """Time all the bounds of the 118-bus interval power flow beside one Ipopt solve for each, on one thread."""
 
-import argparse
-import sys
 from pathlib import Path
 
-from measure import build, json_lines, print_table, process_cost
+from measure import build, json_lines, peer_parser, print_table, process_cost
 
 RUNS = 7
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, required=True, metavar="DIR", help="holds the peer's interval.py")
+    parser = peer_parser(__doc__, "interval.py")
     parser.add_argument("--model", type=Path, required=True, help="interval118.grid, which the peer restates")
-    parser.add_argument("--python", type=Path, default=sys.executable, help="a Python that has the peer")
-    parser.add_argument("--gridc", type=Path, help="time this binary, and not a new release build")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="let the peer solve each Nth, and scale up")
     options = parser.parse_args()
     gridc = options.gridc or build("bin", "gridc")

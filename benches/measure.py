@@ -1,8 +1,10 @@
 """What the benchmarks share: building, timing a process, running a peer, and printing a table."""
 
+import argparse
 import json
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -56,6 +58,15 @@ def process_cost(command: Command, runs: int) -> Cost:
         run(command)
         seconds.append(time.perf_counter() - started)
     return Cost(median(seconds) * 1e3, kibibytes * 1024 / 1e6)
+
+
+def peer_parser(description: str | None, script: str) -> argparse.ArgumentParser:
+    """The options of every benchmark that stands beside a peer's script."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--peers", type=Path, required=True, metavar="DIR", help=f"holds the peer's {script}")
+    parser.add_argument("--python", type=Path, default=sys.executable, help="a Python that has the peer")
+    parser.add_argument("--gridc", type=Path, help="time this binary, and not a new release build")
+    return parser
 
 
 def run_peer(python: Path, script: Path, arguments: Command, peer: str) -> dict[str, Any]:

@@ -1,12 +1,11 @@
 """Time gridc's Monte Carlo power flow beside lightsim2grid's fastest mode. docs/benchmarks.md has the method."""
 
 import argparse
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from measure import build, json_lines, print_table, run_peer
+from measure import build, json_lines, peer_parser, print_table, run_peer
 
 # For each size: its file, and the samples for gridc and for the peer. Each takes a few seconds.
 CASES = {
@@ -53,11 +52,8 @@ def rows(options: argparse.Namespace, gridc: Path, folder: Path) -> Iterator[lis
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, required=True, metavar="DIR", help="holds the peers' power_flow.py")
+    parser = peer_parser(__doc__, "power_flow.py")
     parser.add_argument("--cases", type=Path, required=True, metavar="DIR", help="holds MATPOWER's case files")
-    parser.add_argument("--python", type=Path, default=sys.executable, help="a Python that has the peers")
-    parser.add_argument("--gridc", type=Path, help="time this binary, and not a new release build")
     options = parser.parse_args()
     gridc = options.gridc or build("bin", "gridc")
     headings = ["Buses", "gridc", "lightsim2grid", "Times as fast", "Gain from two threads", "Mean voltages differ by"]

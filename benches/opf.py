@@ -2,13 +2,12 @@
 
 import argparse
 import math
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from measure import Command, build, json_lines, print_table, process_cost
+from measure import Command, build, json_lines, peer_parser, print_table, process_cost
 
 CASES = {118: "case118_ieee", 1354: "case1354_pegase", 2869: "case2869_pegase"}
 RUNS = 5
@@ -39,11 +38,8 @@ def rows(options: argparse.Namespace, gridc: Path, folder: Path) -> Iterator[lis
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, required=True, metavar="DIR", help="holds the peer's opf.py")
+    parser = peer_parser(__doc__, "opf.py")
     parser.add_argument("--cases", type=Path, required=True, metavar="DIR", help="holds PGLib's case files")
-    parser.add_argument("--python", type=Path, default=sys.executable, help="a Python that has CasADi")
-    parser.add_argument("--gridc", type=Path, help="time this binary, and not a new release build")
     options = parser.parse_args()
     gridc = options.gridc or build("bin", "gridc")
     headings = ["Buses", "Iterations", "gridc, whole process (ms)", "Peak (MB)", "Ipopt, solve (ms)", "Times as fast"]

@@ -3,12 +3,11 @@
 import argparse
 import math
 import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from measure import ROOT, build, json_lines, print_table, process_cost, run, run_peer
+from measure import ROOT, build, json_lines, peer_parser, print_table, process_cost, run, run_peer
 
 CASES = {14: "case14.m", 118: "case118.m", 1354: "case1354pegase.m", 9241: "case9241pegase.m"}
 WARM_SIZES = (118, 1354, 9241)
@@ -94,11 +93,8 @@ def compare(options: argparse.Namespace, gridc: Path, warm_newton: Path, folder:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, required=True, metavar="DIR", help="holds the peers' power_flow.py")
+    parser = peer_parser(__doc__, "power_flow.py")
     parser.add_argument("--cases", type=Path, required=True, metavar="DIR", help="holds MATPOWER's case files")
-    parser.add_argument("--python", type=Path, default=sys.executable, help="a Python that has the peers")
-    parser.add_argument("--gridc", type=Path, help="time this binary, and not a new release build")
     parser.add_argument("--warm-newton", type=Path, help="likewise, for the executable of warm_newton.rs")
     options = parser.parse_args()
     gridc = options.gridc or build("bin", "gridc")
