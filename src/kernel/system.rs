@@ -221,9 +221,9 @@ impl Matrix {
         self.pattern.rows.len() + SPARE_SLOTS
     }
 
-    fn clear<T: Copy + Default>(&self, values: &mut [T]) {
+    fn clear(&self, values: &mut [f64]) {
         assert_eq!(values.len(), self.buffer_len(), "the buffer must hold the entries and the spare slots");
-        values.fill(T::default());
+        values.fill(0.0);
     }
 
     /// # Safety
