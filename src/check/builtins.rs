@@ -32,6 +32,7 @@ const BUILTINS: &[(&str, Callee)] = &[
     ("acos", Callee::Math(Unary::Acos)),
     ("atan", Callee::Math(Unary::Atan)),
     ("sum", Callee::Reduce(Reduction::Sum)),
+    ("mean", Callee::Reduce(Reduction::Mean)),
     ("min", Callee::Reduce(Reduction::Min)),
     ("max", Callee::Reduce(Reduction::Max)),
     ("count", Callee::Reduce(Reduction::Count)),
@@ -44,6 +45,10 @@ const BUILTINS: &[(&str, Callee)] = &[
     ("round", Callee::Other(Builtin::Round)),
     ("is_constant", Callee::Other(Builtin::IsConstant)),
     ("piecewise", Callee::Other(Builtin::Piecewise)),
+    ("priorities", Callee::Other(Builtin::Priorities)),
+    ("consistency_ratio", Callee::Other(Builtin::ConsistencyRatio)),
+    ("segments", Callee::Other(Builtin::Segments)),
+    ("during", Callee::Other(Builtin::During)),
     ("series", Callee::Other(Builtin::Series)),
     ("prev", Callee::Other(Builtin::Prev)),
     ("total", Callee::Other(Builtin::Total)),
@@ -78,6 +83,7 @@ impl<'a> Checker<'a> {
             Callee::Other(Builtin::Prev) => or_error(self.prev(env, call)),
             Callee::Other(Builtin::SumRecent) => or_error(self.sum_recent(env, call)),
             Callee::Other(Builtin::Piecewise) => or_error(self.piecewise(env, call)),
+            Callee::Other(Builtin::Segments) => or_error(self.segments(env, call)),
             Callee::Other(builtin) => or_error(self.of_one_value(env, builtin, call)),
             Callee::Csv => self.csv(env, call, Kept::Neither),
             Callee::Given => or_error(self.given(env, call)),
@@ -119,7 +125,8 @@ impl<'a> Checker<'a> {
     fn reduction(&mut self, env: &mut Env, reduction: Reduction, call: &'a ast::Call) -> Typed {
         let check = |checker: &mut Self, env: &mut Env| {
             let value = checker.reduced(env, reduction, call);
-            let counted = reduction == Reduction::Count || (value.ty == Type::Bool && reduction == Reduction::Sum);
+            let adds = matches!(reduction, Reduction::Sum | Reduction::Mean);
+            let counted = reduction == Reduction::Count || (value.ty == Type::Bool && adds);
             if counted { Typed { ty: Type::plain(), ..value } } else { value }
         };
         if call.arguments.len() == 1 { self.hoisting(env, check) } else { check(self, env) }
@@ -143,6 +150,11 @@ impl<'a> Checker<'a> {
                 _ => self.expr(env, &argument.value),
             };
             values.push(match reduction {
+                Reduction::Mean if call.arguments.len() == 1 && value.ty.item().is_none() => {
+                    let error = Diagnostic::error(Code::Type, "`mean` takes a list or several values, and this is one");
+                    let help = "over uncertainty, write `expect(x)`; over time, `total(x) / sum_steps(step)`";
+                    self.fail(error.at(value.span()).help(help))
+                }
                 Reduction::Count => {
                     Typed { ty: self.members_of(&value).with_innermost(Type::Any).innermost().clone(), ..value }
                 }
@@ -160,7 +172,7 @@ impl<'a> Checker<'a> {
                 let items = checker.comprehension(env, Reduction::List, (item, index), x.span);
                 Typed { ty: items.ty.list(), ..items }
             }),
-            _ if builtin == Builtin::Series => {
+            _ if matches!(builtin, Builtin::Series | Builtin::During) => {
                 let kept = self.kept_by_series(call.span);
                 self.rows(env, x, kept)
             }
@@ -168,7 +180,12 @@ impl<'a> Checker<'a> {
         };
         let (ty, x) = match builtin {
             Builtin::First | Builtin::Last | Builtin::Series => (self.members_of(&x), x.expr),
+            Builtin::During => (self.members_of(&x).list(), x.expr),
             Builtin::IsConstant => (Type::Bool, x.expr),
+            Builtin::Priorities | Builtin::ConsistencyRatio => {
+                let ty = if builtin == Builtin::Priorities { Type::plain().list() } else { Type::plain() };
+                (ty, self.fit(x, &Type::plain().list().list(), &format!("`{}`", call.name.text), None))
+            }
             _ => (Type::plain(), self.fit(x, &Type::plain(), &format!("`{}`", call.name.text), None)),
         };
         Some(Typed::new(ExprKind::Builtin(builtin, vec![x]), ty, call.span))
@@ -204,6 +221,20 @@ impl<'a> Checker<'a> {
         let within = self.fit(within, &self.time(), "`within`", None);
         let ty = if x.ty == Type::Bool { Type::plain() } else { x.ty };
         Some(Typed::new(ExprKind::Builtin(Builtin::SumRecent, vec![x.expr, within]), ty, call.span))
+    }
+
+    fn segments(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
+        let given = self.match_arguments(call, &[("x", true), ("count", true), ("every", true), ("exact", false)])?;
+        let (x, every) = (self.expr(env, given[0]?), self.expr(env, given[2]?));
+        let item = if x.ty.innermost().is_numeric() { x.ty.innermost().clone() } else { Type::plain() };
+        let yes = Expr { kind: ExprKind::Number(1.0), span: call.span };
+        let arguments = vec![
+            self.fit(x, &item.list(), "`segments`", None),
+            self.plain_number(env, given[1]?, "`count`"),
+            self.fit(every, &self.time(), "`every`", None),
+            given[3].map_or(yes, |exact| self.condition(env, exact)),
+        ];
+        Some(Typed::new(ExprKind::Builtin(Builtin::Segments, arguments), self.time().list(), call.span))
     }
 
     fn piecewise(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {

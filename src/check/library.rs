@@ -15,6 +15,11 @@ modules! {
     "std.dc" => "dc.grid",
     "std.distflow" => "distflow.grid",
     "std.devices" => "devices.grid",
+    "std.devices.storage" => "devices/storage.grid",
+    "std.devices.thermal" => "devices/thermal.grid",
+    "std.devices.renewable" => "devices/renewable.grid",
+    "std.devices.stepped" => "devices/stepped.grid",
+    "std.devices.reactive" => "devices/reactive.grid",
     "std.cases.ieee9" => "cases/ieee9.grid",
     "std.cases.ieee14" => "cases/ieee14.grid",
     "std.cases.ieee30" => "cases/ieee30.grid",
@@ -39,6 +44,10 @@ pub fn source(name: &str) -> Option<&'static str> {
 pub fn offering(component: &str) -> Option<&'static str> {
     let declaration = format!("\ncomponent {component} {{");
     let (declaring, _) = MODULES.iter().find(|(_, text)| text.contains(&declaration))?;
+    // A part of a module goes by the name of the whole.
+    if let Some((whole, _)) = declaring.rsplit_once('.').filter(|(whole, _)| source(whole).is_some()) {
+        return Some(whole);
+    }
     // A module that others build on is of no use alone.
     let import = format!("\nuse {declaring}\n");
     let builders = MODULES.iter().filter(|(_, text)| text.contains(&import) && !text.contains("\nneeds "));

@@ -5,6 +5,7 @@
 
 mod builtins;
 mod constraint;
+mod currency;
 mod data;
 mod decl;
 mod declare;
@@ -88,6 +89,7 @@ pub fn check(
         diagnostics,
         program: Program::default(),
         units: UnitTable::default(),
+        has_own_money: false,
         scopes: scope::Scopes::new(),
         decls: Vec::new(),
         components: Vec::new(),
@@ -115,6 +117,8 @@ struct Checker<'a> {
     diagnostics: &'a mut Vec<Diagnostic>,
     program: Program,
     units: UnitTable,
+    /// Whether the model declares a unit `money`.
+    has_own_money: bool,
     scopes: scope::Scopes<'a>,
     decls: Vec<decl::PendingDecl<'a>>,
     /// The scope that holds each component's members.

@@ -1,6 +1,7 @@
 //! Declarations of units, and the meaning of a written unit or type.
 
 use super::Checker;
+use super::currency::MONEY;
 use super::scope::{ScopeId, Symbol};
 use super::types::Type;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, nearest};
@@ -12,6 +13,7 @@ impl Checker<'_> {
         self.units.add("%", 0.01, Dimension::default());
         let mut statements = Vec::new();
         self.modules.roots.iter().for_each(|&file| self.splice(file, &mut statements));
+        self.choose_currency(&statements);
         let mut waiting = Vec::new();
         for (statement, _) in statements {
             match &statement.kind {
@@ -90,6 +92,7 @@ impl Checker<'_> {
     }
 
     fn named_unit(&self, name: &str, span: Span) -> Fallible<Unit> {
+        let name = if self.is_money(name, span) { self.program.currency } else { name };
         self.units.get(name).ok_or_else(|| {
             let names: Vec<String> = self.units.names().collect();
             let is_value = self.program.decls.iter().any(|decl| decl.name == name);
@@ -115,7 +118,9 @@ impl Checker<'_> {
             unit.dimension = unit.dimension.times_power(&part.dimension, factor.power);
         }
         if !written.factors.is_empty() {
-            unit.name = self.sources.snippet(written.span).trim().into();
+            let text = self.sources.snippet(written.span).trim();
+            let has_money = written.factors.iter().any(|factor| self.is_money(&factor.name.text, factor.name.span));
+            unit.name = if has_money { text.replace(MONEY, self.program.currency).into() } else { text.into() };
         }
         Ok(unit)
     }

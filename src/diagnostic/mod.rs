@@ -59,6 +59,7 @@ codes! {
     NotConstant = "not-constant",
     NotANumber = "not-a-number",
     Assertion = "assertion",
+    Comparisons = "comparisons",
     Uncertainty = "uncertainty",
     Method = "method",
     Foresight = "foresight",

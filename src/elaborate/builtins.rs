@@ -14,6 +14,7 @@ const SAME_SLOPE: f64 = 1e-12;
 #[derive(Default)]
 struct Partial {
     total: Option<Value>,
+    count: usize,
     items: Vec<Value>,
 }
 
@@ -58,7 +59,7 @@ impl<'p> Elaborator<'p> {
 
     fn absorb(&mut self, reduction: Reduction, partial: &mut Partial, item: Value, span: Span) -> Fallible<()> {
         let (op, item) = match reduction {
-            Reduction::Sum => (Binary::Add, item),
+            Reduction::Sum | Reduction::Mean => (Binary::Add, item),
             Reduction::Count => (Binary::Add, Number(1.0)),
             Reduction::Min => (Binary::Min, item),
             Reduction::Max => (Binary::Max, item),
@@ -73,6 +74,7 @@ impl<'p> Elaborator<'p> {
                 return Ok(());
             }
         };
+        partial.count += 1;
         partial.total = Some(match partial.total {
             Some(total) => self.binary(op, total, item, span)?,
             None => item,
@@ -90,6 +92,11 @@ impl<'p> Elaborator<'p> {
                 Value::List(self.pool.add(members))
             }
             (Reduction::Norm2, Some(only)) if !is_norm(self, only) => self.unary(Unary::Abs, only, span)?,
+            (Reduction::Mean, Some(sum)) => self.binary(Binary::Div, sum, Number(partial.count as f64), span)?,
+            (Reduction::Mean, None) => {
+                let error = Diagnostic::error(Code::NotANumber, "this is the mean of no values");
+                return error.at(span).help("test it first, with `if count(…) > 0`").fail();
+            }
             (_, Some(total)) => total,
             (Reduction::Min, None) => Number(f64::INFINITY),
             (Reduction::Max, None) => Number(f64::NEG_INFINITY),
@@ -117,6 +124,8 @@ impl<'p> Elaborator<'p> {
             Builtin::IsConstant => Ok(Value::flag(!matches!(self.eval(&arguments[0])?, Value::Symbol(_)))),
             Builtin::Optimizing => self.is_optimizing().map(Value::flag),
             Builtin::Piecewise => self.piecewise(&arguments[0], &arguments[1], &arguments[2], span),
+            Builtin::Priorities | Builtin::ConsistencyRatio => self.of_comparisons(builtin, &arguments[0]),
+            Builtin::Segments => self.segments(&arguments[0], &arguments[1], &arguments[2], &arguments[3]),
             _ => self.of_time(builtin, arguments, span),
         }
     }

@@ -153,7 +153,11 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn constants(&mut self, expr: &'p Expr, what: &str) -> Fallible<Vec<f64>> {
         let list = self.eval(expr)?.list();
-        self.pool.items(list).iter().map(|&item| self.number(item, what, expr.span)).collect()
+        self.numbers(list, what, expr.span)
+    }
+
+    pub(super) fn numbers(&self, list: List, what: &str, span: Span) -> Fallible<Vec<f64>> {
+        self.pool.items(list).iter().map(|&item| self.number(item, what, span)).collect()
     }
 
     pub(super) fn whole_number(&mut self, expr: &'p Expr, what: &str) -> Fallible<i64> {

@@ -14,6 +14,7 @@ mod laws;
 mod measures;
 mod memo;
 mod outline;
+mod pairwise;
 mod read;
 mod reports;
 mod scale;

@@ -6,9 +6,12 @@ use super::value::Value::{self, Number};
 use crate::check::program::{Builtin, Expr};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
 use crate::ir::Binary;
+use crate::stats::Segmentation;
 
 /// Times that differ by less than this, relatively, are one time that was reached by different sums.
 const SAME_TIME: f64 = 1e-9;
+/// A segmentation that tries this many runs takes some seconds.
+const MOST_RUNS_TRIED: f64 = 5e9;
 
 impl<'p> Elaborator<'p> {
     pub(super) fn of_time(&mut self, builtin: Builtin, arguments: &'p [Expr], span: Span) -> Fallible<Value> {
@@ -29,6 +32,7 @@ impl<'p> Elaborator<'p> {
                 Ok(Number(self.step_starts[now]))
             }
             Builtin::Series => self.series(&arguments[0]),
+            Builtin::During => self.during(&arguments[0]),
             Builtin::Prev => self.prev(&arguments[0], &arguments[1], arguments.get(2)),
             Builtin::SumRecent => self.sum_recent(&arguments[0], &arguments[1], span),
             _ => self.hiding(Reads::STEP, |this| {
@@ -57,6 +61,54 @@ impl<'p> Elaborator<'p> {
         }
         self.reads |= Reads::STEP;
         Ok(self.pool.item(list, self.step as usize))
+    }
+
+    /// The items that fall in this step, of a list that spans the horizon evenly.
+    fn during(&mut self, values: &'p Expr) -> Fallible<Value> {
+        let (list, now, last) = (self.eval(values)?.list(), self.now(), self.steps() as usize - 1);
+        let (len, whole) = (list.len() as f64, self.step_starts[last] + self.step_lengths[last]);
+        let [from, to] = [self.step_starts[now], self.step_starts[now] + self.step_lengths[now]].map(|time| {
+            let position = time / whole * len;
+            if (position - position.round()).abs() <= SAME_TIME * len { position.round() } else { position }
+        });
+        let items = from.floor() as usize..to.ceil() as usize;
+        // An item that is partly in the step would count for too much beside the others.
+        if items.len() == 1 || (from.fract() == 0.0 && to.fract() == 0.0 && !items.is_empty()) {
+            return Ok(Value::List(list.part(items)));
+        }
+        let (has, step) = (count_of(list.len(), "value"), now + 1);
+        Diagnostic::error(Code::Index, format!("step {step} does not hold a whole number of this list's {has}"))
+            .at(values.span)
+            .help("the list spans the horizon evenly: give it a spacing that divides every step")
+            .fail()
+    }
+
+    /// The durations of the runs of like values in a series.
+    pub(super) fn segments(
+        &mut self,
+        series: &'p Expr,
+        count: &'p Expr,
+        every: &'p Expr,
+        exact: &'p Expr,
+    ) -> Fallible<Value> {
+        let (values, wanted) = (self.constants(series, "what is segmented")?, self.whole_number(count, "`count`")?);
+        let spacing = self.constant(every, "`every`")?;
+        let method = if self.constant(exact, "`exact`")? == 0.0 { Segmentation::TopDown } else { Segmentation::Exact };
+        let split = format!("split {} into {wanted} segments", count_of(values.len(), "value"));
+        let (code, at, problem, help) = if !(1..=values.len() as i64).contains(&wanted) {
+            (Code::Index, count, format!("cannot {split}"), "ask for at least 1, and no more than there are values")
+        } else if values.iter().any(|value| !value.is_finite()) {
+            (Code::NotANumber, series, "a value of this series is infinite".into(), "give finite values")
+        } else if !(spacing.is_finite() && spacing > 0.0) {
+            (Code::Type, every, "`every` must be longer than zero".into(), "give the time between two values")
+        } else if method.work(values.len(), wanted as usize) > MOST_RUNS_TRIED {
+            let help = "use `exact: false`, fewer segments or a coarser series";
+            (Code::TooLarge, series, format!("it would take too long to {split}"), help)
+        } else {
+            let lengths = method.split(&values, wanted as usize);
+            return Ok(Value::List(self.pool.add(lengths.into_iter().map(|len| Number(len as f64 * spacing)))));
+        };
+        Diagnostic::error(code, problem).at(at.span).help(help).fail()
     }
 
     fn prev(&mut self, value: &'p Expr, steps: &'p Expr, initial: Option<&'p Expr>) -> Fallible<Value> {

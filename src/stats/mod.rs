@@ -1,16 +1,20 @@
-//! Laws, dependence, drawing and scenario reduction.
+//! Laws, dependence, drawing, scenario reduction, segmentation and weights.
 
 mod copula;
 mod kde;
 mod law;
 mod marginal;
 mod orthogonal;
+mod pairwise;
 mod quadrature;
 mod reduce;
+mod segment;
 
 pub use copula::{Copula, frank_theta, kendall_tau};
 pub use law::{Law, Samples, stream};
 pub use marginal::{Marginal, Shape, normal_quantile};
 pub use orthogonal::Family;
+pub use pairwise::{MOST_CRITERIA, Priorities};
 pub use quadrature::{MultiIndex, Rule, binomial, total_degree};
 pub use reduce::{MOST_REDUCED, reduce};
+pub use segment::Segmentation;

@@ -15,7 +15,7 @@ mod tests;
 mod token;
 mod visit;
 
-pub use visit::for_each_expression;
+pub use visit::{for_each_expression, for_each_unit_name, for_each_unit_name_in};
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
 use build::Builder;

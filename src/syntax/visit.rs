@@ -1,17 +1,68 @@
-//! A walk over every expression of a statement.
+//! Walks over every expression, and every unit, of a statement.
 
-use super::ast::{Attributes, Call, Expr, ExprKind, Index, InstanceKey, Statement, StatementKind as Kind};
+use super::ast::{
+    Attributes, Call, Expr, ExprKind, Index, InstanceKey, Statement, StatementKind as Kind, Type, UnitDefinition,
+};
 
 /// Calls `visit` on each expression in a statement, its blocks and its subexpressions included.
 pub fn for_each_expression<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&'a Expr)) {
-    let mut pending = Vec::new();
+    for_each_statement(statement, &mut |_, exprs| for_each_part(exprs, visit));
+}
+
+/// Calls `visit` on the name of each unit that a statement mentions: in a type, after a number or in a definition.
+pub fn for_each_unit_name(statement: &Statement, visit: &mut dyn FnMut(&str)) {
+    for_each_statement(statement, &mut |statement, exprs| {
+        types(statement).into_iter().flat_map(|ty| &ty.unit.factors).for_each(|factor| visit(&factor.name.text));
+        exprs.into_iter().for_each(|expr| for_each_unit_name_in(expr, visit));
+        match &statement.kind {
+            Kind::Unit { definition: UnitDefinition::Like(model), .. } => visit(&model.text),
+            Kind::Unit { definition: UnitDefinition::Equal(value), .. } => {
+                for_each_unit_name_in(value, visit);
+                for_each_part(vec![value], &mut |part| {
+                    if let ExprKind::Name(name) = &part.kind {
+                        visit(name);
+                    }
+                });
+            }
+            _ => {}
+        }
+    });
+}
+
+/// As [`for_each_unit_name`], for an expression.
+pub fn for_each_unit_name_in(expr: &Expr, visit: &mut dyn FnMut(&str)) {
+    for_each_part(vec![expr], &mut |part| {
+        if let ExprKind::Number(_, Some(unit)) | ExprKind::List(_, Some(unit)) | ExprKind::Unit(unit) = &part.kind {
+            unit.factors.iter().for_each(|factor| visit(&factor.name.text));
+        }
+    });
+}
+
+/// Calls `visit` on a statement and on each in its blocks, with their outermost expressions.
+fn for_each_statement<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&'a Statement, Vec<&'a Expr>)) {
     let mut statements = vec![statement];
     while let Some(statement) = statements.pop() {
-        parts(statement, &mut pending, &mut statements);
-        while let Some(expr) = pending.pop() {
-            visit(expr);
-            operands(expr, &mut pending);
-        }
+        let mut exprs = Vec::new();
+        parts(statement, &mut exprs, &mut statements);
+        visit(statement, exprs);
+    }
+}
+
+fn for_each_part<'a>(mut pending: Vec<&'a Expr>, visit: &mut dyn FnMut(&'a Expr)) {
+    while let Some(expr) = pending.pop() {
+        visit(expr);
+        operands(expr, &mut pending);
+    }
+}
+
+fn types(statement: &Statement) -> Vec<&Type> {
+    match &statement.kind {
+        Kind::Param { ty, .. } | Kind::Let { ty, .. } | Kind::Report { ty, .. } => ty.iter().collect(),
+        Kind::Balance { ty, .. } | Kind::Decide { ty, .. } => ty.iter().collect(),
+        Kind::Var(var) => var.ty.iter().collect(),
+        Kind::Uncertain(it) => it.ty.iter().collect(),
+        Kind::Function { parameters, result, .. } => parameters.iter().flat_map(|it| &it.ty).chain(result).collect(),
+        _ => Vec::new(),
     }
 }
 

@@ -9,6 +9,7 @@ mod explain;
 mod export;
 mod library;
 mod models;
+mod money;
 mod properties;
 mod ranges;
 mod robust;

@@ -41,6 +41,8 @@ pub struct Program {
     pub words: Vec<String>,
     pub body: Vec<Stmt>,
     pub horizon: Option<Horizon>,
+    /// The unit that `money` stands for.
+    pub currency: &'static str,
     /// The balances whose dual is asked for.
     pub priced_balances: Vec<DeclId>,
     /// Every module, in the order read.
@@ -365,6 +367,7 @@ pub enum ExprKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reduction {
     Sum,
+    Mean,
     Min,
     Max,
     Count,
@@ -384,12 +387,17 @@ pub enum Builtin {
     IsConstant,
     Optimizing,
     Piecewise,
+    Priorities,
+    ConsistencyRatio,
+    /// Of a series, a number of segments, the time between its values, and whether to be exact.
+    Segments,
     HasHorizon,
     Step,
     StepNumber,
     StepCount,
     Elapsed,
     Series,
+    During,
     /// Of a value, a number of steps, and perhaps what stands before the first step.
     Prev,
     SumRecent,
