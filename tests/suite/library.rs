@@ -86,3 +86,92 @@ fn farms_follow_their_curves() {
         assert!((value(physics, model, "q") - q).abs() < 1e-6, "std.{physics}");
     }
 }
+
+const TWO_BUSES: &str = "
+bus[1] {}; bus[2] {}
+gen[1] { at: bus[1], slack: true, p_max: 90 MW, q_max: 36 Mvar }
+branch[1] { from: bus[1], to: bus[2], r: 0.001, x: 0.01 }
+";
+
+fn assert_near(physics: &str, model: &str, expected: &[(&str, f64)], tolerance: f64) {
+    for (path, wanted) in expected {
+        let found = value(physics, model, path);
+        assert!((found - wanted).abs() < tolerance, "std.{physics}: {path} is {found}, not {wanted}\n{model}");
+    }
+}
+
+/// The most active power of a 75 MW doubly fed farm that gives `q`.
+fn ceiling(q: f64) -> f64 {
+    0.967 * (76.7_f64.powi(2) - (q + 12.4).powi(2)).sqrt()
+}
+
+#[test]
+fn a_doubly_fed_farm_is_paid_by_zone() {
+    let lost = |q| 60.0 - ceiling(q);
+    for (q, p, cost) in [
+        (-10.0, 45.0, 1000.0),
+        (30.0, 45.0, 300.0),
+        (40.0, 45.0, 400.0 + 200.0 * lost(40.0)),
+        (55.0, ceiling(55.0), 550.0 + 200.0 * lost(55.0)),
+    ] {
+        let model = format!(
+            "{TWO_BUSES}dfig_farm farm {{ at: bus[2], p_max: 75 MW, available: 45 MW, peak: 60 MW, q: {q} Mvar
+              absorbing_price: 100 CNY/Mvarh, giving_price: 10 CNY/Mvarh, energy_price: 200 CNY/MWh }}
+            report p = farm.p; report cost = farm.cost"
+        );
+        assert_near("ac", &model, &[("p", p), ("cost", cost)], 1e-6);
+        assert_near("distflow", &model, &[("p", p), ("cost", cost)], 1e-6);
+        assert_near("dc", &model, &[("p", 45.0)], 1e-6);
+    }
+}
+
+/// Where a Mvar earns as much as 0.967 MW, the best point of the circle is at 45°. The farm is twice the usual size.
+#[test]
+fn a_doubly_fed_farm_trades_wind_for_reactive_power() {
+    let model = format!(
+        "{TWO_BUSES}ignore gen.reactive
+        dfig_farm farm {{ at: bus[2], p_max: 150 MW, available: 90 MW, peak: 140 MW, energy_price: 100 EUR/MWh }}
+        minimize farm.cost - 96.7 EUR/Mvarh * farm.q + 1e-3 EUR/MWh * gen[1].p
+        report q = farm.q; report lost = farm.lost"
+    );
+    let q = 76.7 / 2.0_f64.sqrt() - 12.4;
+    for physics in ["ac", "distflow"] {
+        assert_near(physics, &model, &[("q", 2.0 * q), ("lost", 140.0 - 2.0 * ceiling(q))], 1e-2);
+    }
+    assert_near("dc", &model, &[("q", 0.0), ("lost", 0.0)], 1e-2);
+}
+
+/// Past 27 Mvar, each Mvar displaces 90 / (36 - 27) MW.
+#[test]
+fn a_machine_is_paid_by_zone() {
+    for (q, cost) in [(-4.0, 200.0), (20.0, 250.0), (30.0, 375.0 + 200.0 * 30.0)] {
+        for ending in ["", "horizon 1 steps of 1 h\nminimize total(tariff.cost + 1 CNY/MWh * gen[1].p)"] {
+            let model = format!(
+                "{TWO_BUSES}load[1] {{ at: bus[1], q: {q} Mvar }}
+                reactive_tariff tariff {{ of: gen[1], q_rated: 27 Mvar
+                  absorbing_price: 50 CNY/Mvarh, giving_price: 12.5 CNY/Mvarh, energy_price: 200 CNY/MWh }}
+                report cost = {}\n{ending}",
+                if ending.is_empty() { "tariff.cost" } else { "total(tariff.cost)" }
+            );
+            assert_near("ac", &model, &[("cost", cost)], 1e-3);
+            assert_near("dc", &model, &[("cost", 0.0)], 1e-3);
+        }
+    }
+}
+
+/// A setting earns 10 USD a step. Three moves a day lift it from 1 to 4, and 24 h later to 7, unless moves cost more.
+#[test]
+fn moves_wear_and_are_capped_in_any_day() {
+    let tap = ("tap_changer device { on: branch[1], increment: 0.1%, position_before: 1", "position");
+    let bank = ("capacitor_bank device { at: bus[2], section: 1 Mvar, sections: 9, connected_before: 1", "connected");
+    for (physics, (device, setting)) in [("dc", tap), ("ac", tap), ("ac", bank), ("distflow", bank)] {
+        for (price, moves, settings) in [(1.0, 6.0, 15.0), (15.0, 3.0, 12.0)] {
+            let model = format!(
+                "{TWO_BUSES}{device}, move_cost: {price} USD, daily_moves: 3 }}
+                horizon 3 steps of 12 h
+                minimize sum_steps(device.wear - 10 USD * device.{setting} + 1 USD/MW * gen[1].p)"
+            );
+            assert_near(physics, &model, &[("objective", price * moves - 10.0 * settings)], 1e-2);
+        }
+    }
+}
