@@ -121,7 +121,7 @@ fn a_doubly_fed_farm_is_paid_by_zone() {
         );
         assert_near("ac", &model, &[("p", p), ("cost", cost)], 1e-6);
         assert_near("distflow", &model, &[("p", p), ("cost", cost)], 1e-6);
-        assert_near("dc", &model, &[("p", 45.0)], 1e-6);
+        assert_near("dc", &model, &[("p", 45.0), ("cost", 0.0)], 1e-6);
     }
 }
 
