@@ -9,6 +9,7 @@ mod region;
 pub mod robust;
 mod smooth;
 
+pub use bounds::implied_bounds;
 pub use eliminate::{Definition, Reduced, Row, eliminate};
 pub use prepare::{Class, Prepared, prepare};
 pub use region::{Outline, Region, mixed};

@@ -20,8 +20,8 @@ pub fn require_fit(model: &Model) -> Fallible<()> {
     let has_parametric_law =
         model.uncertainties.iter().any(|declared| matches!(declared.law, Some(Law::Parametric { .. })));
     let (reason, help) = match (method.kind, model.objective.is_some()) {
-        (MethodKind::BranchAndBound, true) => return Ok(()),
-        (MethodKind::Swarm | MethodKind::MeanScenario, true) => {
+        (MethodKind::BranchAndBound | MethodKind::Swarm, true) => return Ok(()),
+        (MethodKind::MeanScenario, true) => {
             let error = Diagnostic::error(Code::Unsupported, format!("`{}` is not supported yet", method.name));
             return error.at(method.span).help("remove `solve with`").fail();
         }

@@ -13,6 +13,7 @@ mod propagate;
 mod response;
 mod search;
 mod structure;
+mod swarm;
 mod verdict;
 mod verify;
 
@@ -29,6 +30,7 @@ pub fn vet(model: &Model) -> Fallible<()> {
     method::require_fit(model)?;
     match (&model.objective, model.has_doubt()) {
         (Some(objective), true) => decide::vet(model, objective),
+        (Some(objective), false) if swarm::is_asked(model) => swarm::vet(model, objective),
         (Some(_), false) => Ok(()),
         (None, true) => propagate::vet(model),
         (None, false) => structure::require_square(model),

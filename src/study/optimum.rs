@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::outcome::{Answer, Outcome, Status};
-use super::verdict;
 use super::verify::Point;
+use super::{swarm, verdict};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, figure};
 use crate::ir::{Form, Model, Objective, Role, Shape};
 use crate::reformulate::{Prepared, prepare};
@@ -121,14 +121,28 @@ pub fn cut_short(control: &Control) -> Diagnostic {
     Diagnostic::warning(Code::CutShort, format!("this answer holds, but may not be the best: {cause}")).help(help)
 }
 
-pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
+/// The outcome without its reports, and the answer if there is one that holds in the model as written.
+pub fn search<'m>(
+    model: &'m Model,
+    objective: &Objective,
+    control: &Control,
+) -> Fallible<(Outcome, Option<Point<'m>>)> {
+    if swarm::is_asked(model) {
+        return swarm::search(model, objective, control);
+    }
     let optimum = Optimum::find(model, objective, control)?;
     let point = match optimum.verified(model, control) {
         Ok(point) => point,
-        Err(outcome) => return Ok(*outcome),
+        Err(outcome) => return Ok((*outcome, None)),
     };
-    let mut outcome = optimum.outcome(&point, objective, control);
-    if outcome.status.exit_code() == 0 {
+    let outcome = optimum.outcome(&point, objective, control);
+    let stands = outcome.status.exit_code() == 0;
+    Ok((outcome, stands.then_some(point)))
+}
+
+pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
+    let (mut outcome, point) = search(model, objective, control)?;
+    if let Some(point) = point {
         outcome.read_reports(model, &point.nodes);
         point.report_checks(&mut outcome);
     }

@@ -1,6 +1,6 @@
 //! The problems that a run would solve, for `explain` and `emit`.
 
-use super::propagate;
+use super::{propagate, swarm};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Model, Objective, Problem};
 use crate::reformulate::{Class, prepare};
@@ -28,6 +28,20 @@ pub struct Stage {
 }
 
 impl Plan {
+    /// Adds the one deterministic problem that is solved to the stages that lead to it.
+    pub fn at_once(mut stages: Vec<Stage>, title: &str, model: &Model, objective: &Objective) -> Fallible<Plan> {
+        let mut stage = Stage::optimization(title, model, objective);
+        let method = if swarm::is_asked(model) {
+            stage.note.clear();
+            swarm::describe(model, objective)?
+        } else {
+            let (solver, reason) = crate::solve::solver_for(&stage.problem);
+            format!("{solver}. {reason}")
+        };
+        stages.push(stage);
+        Ok(Plan { stages, method, is_single: true })
+    }
+
     /// The one problem whose optimum is the model's.
     pub fn single(&self) -> Fallible<&Problem> {
         match self.stages.last().filter(|_| self.is_single) {
@@ -56,9 +70,7 @@ pub fn plan(model: &Model) -> Fallible<Plan> {
     if model.has_doubt() {
         return super::decide::plan(model, objective);
     }
-    let stage = Stage::optimization("The problem", model, objective);
-    let (solver, reason) = crate::solve::solver_for(&stage.problem);
-    Ok(Plan { stages: vec![stage], method: format!("{solver}. {reason}"), is_single: true })
+    Plan::at_once(Vec::new(), "The problem", model, objective)
 }
 
 impl Stage {

@@ -56,6 +56,13 @@ pub fn require_square(model: &Model) -> Fallible<()> {
     }
 }
 
+/// The variables that a row could fix. Some may come twice.
+pub fn variables_of(model: &Model, row: &Row) -> impl Iterator<Item = Var> {
+    let in_atoms = model.graph.variables_in(row.form.live_atoms().map(|(atom, _)| atom));
+    let switched = model.constraints[row.source].complement().map(|(var, ..)| var);
+    row.form.linear.iter().map(|&(var, _)| var).chain(in_atoms).chain(switched)
+}
+
 /// How many are left unmatched on one side, and the positions of all that could be.
 type Loose = (usize, Vec<usize>);
 
@@ -64,9 +71,7 @@ fn loose_ends(model: &Model, rows: &[Row], unknowns: &[Var]) -> (Loose, Loose) {
     let mut incidence = UnGraph::<(), ()>::default();
     (0..unknowns.len() + rows.len()).for_each(|_| _ = incidence.add_node(()));
     for (position, row) in rows.iter().enumerate() {
-        let in_atoms = model.graph.variables_in(row.form.live_atoms().map(|(atom, _)| atom));
-        let switched = model.constraints[row.source].complement().map(|(var, ..)| var);
-        for var in row.form.linear.iter().map(|&(var, _)| var).chain(in_atoms).chain(switched) {
+        for var in variables_of(model, row) {
             if let Ok(column) = unknowns.binary_search(&var) {
                 incidence.add_edge(NodeIndex::new(unknowns.len() + position), NodeIndex::new(column), ());
             }

@@ -15,5 +15,6 @@ mod ranges;
 mod robust;
 mod sampling;
 mod support;
+mod swarm;
 mod sweep;
 mod uncertain;

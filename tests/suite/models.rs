@@ -47,7 +47,8 @@ macro_rules! folders {
 }
 
 folders!(
-    language, galerkin, library, data, errors, flow, optimize, ranges, robust, sampling, integer, nonlinear, uncertain
+    language, galerkin, library, data, errors, flow, optimize, ranges, robust, sampling, integer, nonlinear, uncertain,
+    swarm
 );
 
 #[test]

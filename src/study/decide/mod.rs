@@ -11,10 +11,9 @@ mod vertices;
 mod weights;
 mod worst;
 
-use super::optimum::Optimum;
 use super::outcome::{Outcome, Status};
 use super::plan::{Plan, Stage};
-use super::structure;
+use super::{optimum, structure, swarm};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, list_some};
 use crate::ir::{MethodKind, Model, Objective, Role, Var};
 use crate::reformulate::robust::{Reformulation, reformulate};
@@ -34,6 +33,9 @@ fn checked_reformulation(model: &Model, objective: &Objective, keep_derivation: 
         generation::realise_all(&mut reformulation)?;
     }
     results::vet(model, &reformulation)?;
+    if swarm::is_asked(model) {
+        swarm::vet_equivalent(&reformulation)?;
+    }
     Ok(reformulation)
 }
 
@@ -67,17 +69,13 @@ pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallibl
 
 fn solve_at_once(reformulation: &Reformulation, control: &Control) -> Fallible<(Outcome, Option<Decided>)> {
     let master = &reformulation.master.model;
-    let optimum = Optimum::find(master, &reformulation.objective, control)?;
-    let point = match optimum.verified(master, control) {
-        Ok(point) => point,
-        Err(outcome) => return Ok((*outcome, None)),
-    };
-    let mut outcome = optimum.outcome(&point, &reformulation.objective, control);
+    let (mut outcome, point) = optimum::search(master, &reformulation.objective, control)?;
+    let Some(point) = point else { return Ok((outcome, None)) };
     if reformulation.cells.len() > 1 {
         outcome.summary = format!("{} as {}", count_of(reformulation.cells.len(), "scenario"), outcome.summary);
     }
     let decided = Decided { x: point.x, worst: vec![Vec::new(); reformulation.cells.len()] };
-    Ok((outcome.clone(), (outcome.status.exit_code() == 0).then_some(decided)))
+    Ok((outcome, Some(decided)))
 }
 
 /// Warns of components' variables that are free to react to everything, the future included.
@@ -99,11 +97,8 @@ pub fn plan(model: &Model, objective: &Objective) -> Fallible<Plan> {
     let mut reformulation = checked_reformulation(model, objective, true)?;
     let mut stages: Vec<Stage> = reformulation.semi_infinite.take().map(Stage::semi_infinite).into_iter().collect();
     if !reformulation.needs_generation() {
-        let stage =
-            Stage::optimization("The deterministic equivalent", &reformulation.master.model, &reformulation.objective);
-        let (solver, reason) = crate::solve::solver_for(&stage.problem);
-        stages.push(stage);
-        return Ok(Plan { stages, method: format!("{solver}. {reason}"), is_single: true });
+        let master = &reformulation.master.model;
+        return Plan::at_once(stages, "The deterministic equivalent", master, &reformulation.objective);
     }
     let taken = reformulation.master.model.steps.len();
     generation::seed(&mut reformulation);
