@@ -34,7 +34,7 @@ fn checked_reformulation(model: &Model, objective: &Objective, keep_derivation: 
     }
     results::vet(model, &reformulation)?;
     if swarm::is_asked(model) {
-        swarm::vet_equivalent(&reformulation)?;
+        swarm::vet_equivalent(model, &reformulation)?;
     }
     Ok(reformulation)
 }

@@ -22,8 +22,10 @@ const HYBRID_PULL: f64 = 2.0;
 /// The chance of a crossover in an iteration, and the share of the particles that then take part.
 const CROSSOVER_CHANCE: f64 = 0.2;
 const POOL_SHARE: f64 = 0.8;
-/// The longest move, as a share of an axis. Longer ones mostly end at a wall.
-const TOP_SPEED: f64 = 0.2;
+/// The longest move, as a share of an axis. Longer ones mostly break a limit, and much shorter ones stall.
+const TOP_SPEED: f64 = 0.1;
+/// The share of its speed with which a particle leaves a wall. With none, a swarm can stick there, beside the optimum.
+const REBOUND: f64 = 0.5;
 
 /// The hybrid's `ω`, when a share `elapsed` of the iterations is done.
 fn hybrid_inertia(kind: Kind, elapsed: f64) -> f64 {
@@ -106,8 +108,7 @@ impl<'a> Swarm<'a> {
                 };
                 let (x, [r1, r2]) = (now.position[d], self.random.random::<[f64; 2]>());
                 let v = inertia * velocity[d] + pull * (r1 * (best.position[d] - x) + r2 * (self.best.position[d] - x));
-                now.position[d] = (x + v.clamp(-TOP_SPEED, TOP_SPEED)).clamp(0.0, 1.0);
-                velocity[d] = now.position[d] - x;
+                (now.position[d], velocity[d]) = step(x, v.clamp(-TOP_SPEED, TOP_SPEED));
             }
         }
         if self.is_hybrid && self.random.random_bool(CROSSOVER_CHANCE) {
@@ -122,6 +123,12 @@ impl<'a> Swarm<'a> {
             breed(a, b, self.random.random());
         }
     }
+}
+
+/// The position and the velocity after a move along one axis.
+fn step(x: f64, v: f64) -> (f64, f64) {
+    let reached = (x + v).clamp(0.0, 1.0);
+    (reached, if reached == x + v { v } else { -REBOUND * v })
 }
 
 /// Each child lies between its parents, and flies at one parent's speed in the direction of the sum of their velocities.

@@ -9,10 +9,12 @@ mod judge;
 mod roles;
 mod space;
 
+use rustc_hash::FxHashSet;
+
 use super::outcome::{Outcome, Status};
 use super::verify::Point;
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
-use crate::ir::{MethodKind, Model, Objective};
+use crate::ir::{FamilyId, MethodKind, Model, Objective, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::solve::{Control, Progress};
 use flight::Swarm;
@@ -46,7 +48,7 @@ impl Options {
     fn title(&self, iterations: u64) -> String {
         let (kind, iterations) =
             (if self.is_hybrid { "hybrid" } else { "plain" }, count_of(iterations as usize, "iteration"));
-        format!("a {kind} swarm of {} particles, in {iterations}", self.particles)
+        format!("a search by a {kind} swarm of {} particles, in {iterations}", self.particles)
     }
 }
 
@@ -78,11 +80,21 @@ pub fn vet(model: &Model, objective: &Objective) -> Fallible<()> {
 }
 
 /// Under uncertainty, the swarm needs one deterministic model that is equivalent.
-pub fn vet_equivalent(reformulation: &Reformulation) -> Fallible<()> {
+pub fn vet_equivalent(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
     let master = &reformulation.master.model;
+    let refuse = |reason: &str| {
+        misfit(model, reason).help("use `expect` over samples, or remove `solve with` to have a method chosen")
+    };
     if reformulation.needs_generation() || !reformulation.dualised.is_empty() || !master.cones.is_empty() {
-        let reason = "it needs a search for worst cases, and a swarm takes only a fixed list of scenarios";
-        return misfit(master, reason).help("remove `solve with` to have a method chosen").fail();
+        return refuse("it needs a search for worst cases, and a swarm takes only a fixed list of scenarios").fail();
+    }
+    let stated: FxHashSet<FamilyId> = model.variables.iter().map(|variable| variable.origin.family).collect();
+    let equations = master.constraints.iter().filter(|row| row.is_equation()).map(|row| row.body);
+    let is_defined = master.graph.reads(equations, master.variables.len());
+    let is_added = |var: Var| !stated.contains(&master.variable(var).origin.family);
+    if let Some(var) = master.vars().find(|&var| is_added(var) && !is_defined[var.index()]) {
+        let error = refuse("a measure other than `expect` adds variables of its own, which a swarm cannot search");
+        return error.label(master.names.place(master.variable(var).origin), "").fail();
     }
     vet(master, &reformulation.objective)
 }
@@ -93,7 +105,7 @@ pub fn describe(model: &Model, objective: &Objective) -> Fallible<String> {
     let axes = Axis::all(model, &roles.searched);
     let count = |kind| axes.iter().filter(|axis| axis.kind == kind).count();
     Ok(format!(
-        "A search by {}, on the model with no convex term rewritten. It moves {}: {} whole, {} in a narrow range and {} \
+        "It is {}, on the model with no convex term rewritten. It moves {}: {} whole, {} in a narrow range and {} \
          in a wide one. At each position the equations fix {}. Of two positions, the better is the one that breaks the \
          limits less, or else has the better objective. The answer is checked, but not proved to be the best.",
         options.title(options.iterations),

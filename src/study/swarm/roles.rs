@@ -82,6 +82,7 @@ fn ranges(model: &Model) -> Vec<Interval> {
 
 /// States come first, and then decisions that cannot be searched. Of the rest, one that the equations are linear in is
 /// the easiest to solve for, and one with a wide range the least likely to be driven out of it.
+/// Among states the linear ones come last, so that any left open are the likeliest to be meant as decisions.
 fn in_turn(
     model: &Model,
     rows: &[Row],
@@ -92,7 +93,7 @@ fn in_turn(
     let atoms = rows.iter().flat_map(|row| row.form.live_atoms()).map(|(atom, _)| atom);
     let is_curved = model.graph.reads(atoms, model.variables.len());
     let width = |var: Var| (model.variable(var).upper - model.variable(var).lower) / model.scale_of(var);
-    let rank = |var: Var| (!is_state(var), is_bounded(ranges[var.index()]), is_curved[var.index()]);
+    let rank = |var: Var| (!is_state(var), is_bounded(ranges[var.index()]), is_curved[var.index()] != is_state(var));
     vars.sort_by(|&a, &b| rank(a).cmp(&rank(b)).then(width(b).total_cmp(&width(a))));
     vars
 }
