@@ -91,8 +91,9 @@ pub fn vet_equivalent(model: &Model, reformulation: &Reformulation) -> Fallible<
     let stated: FxHashSet<FamilyId> = model.variables.iter().map(|variable| variable.origin.family).collect();
     let equations = master.constraints.iter().filter(|row| row.is_equation()).map(|row| row.body);
     let is_defined = master.graph.reads(equations, master.variables.len());
+    let is_read = roles::read(master, reformulation.objective.value);
     let is_added = |var: Var| !stated.contains(&master.variable(var).origin.family);
-    if let Some(var) = master.vars().find(|&var| is_added(var) && !is_defined[var.index()]) {
+    if let Some(var) = master.vars().find(|&var| is_added(var) && is_read[var.index()] && !is_defined[var.index()]) {
         let error = refuse("a measure other than `expect` adds variables of its own, which a swarm cannot search");
         return error.label(master.names.place(master.variable(var).origin), "").fail();
     }

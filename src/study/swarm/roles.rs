@@ -33,8 +33,7 @@ impl Roles {
         }
         let (rows, ranges) = (equations::rows(&square), ranges(model));
         let switched = switched(model);
-        let bodies = model.constraints.iter().map(|constraint| constraint.body);
-        let is_read = model.graph.reads(bodies.chain([objective]), model.variables.len());
+        let is_read = read(model, objective);
         let is_open = |var: &Var| {
             switched[var.index()] || is_read[var.index()] && model.variable(*var).lower != model.variable(*var).upper
         };
@@ -58,6 +57,12 @@ impl Roles {
         }
         Ok(Roles { square, searched: free.into_iter().map(|var| (var, ranges[var.index()])).collect(), solved, start })
     }
+}
+
+/// By variable, whether the objective or a constraint reads it.
+pub fn read(model: &Model, objective: Expr) -> Vec<bool> {
+    let bodies = model.constraints.iter().map(|constraint| constraint.body);
+    model.graph.reads(bodies.chain([objective]), model.variables.len())
 }
 
 /// By variable, whether a `while` bounds it.
