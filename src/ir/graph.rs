@@ -142,6 +142,15 @@ impl Node {
         operands.into_iter().take(count)
     }
 
+    /// Whether its slope can jump.
+    pub fn is_kink(self) -> bool {
+        use Binary::{Equal, Less, LessEqual, Max, Min};
+        matches!(
+            self,
+            Node::Unary(Unary::Abs, _) | Node::Select(..) | Node::Binary(Min | Max | Less | LessEqual | Equal, ..)
+        )
+    }
+
     /// The same node on other operands.
     pub fn map(self, f: impl Fn(Expr) -> Expr) -> Node {
         match self {

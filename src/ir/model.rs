@@ -1,6 +1,6 @@
 //! A model after every set, component, step and case has been spelled out.
 
-use super::{Cone, Expr, Form, Graph, Interval, Measure, Method, Names, Origin, Step, Uncertainty, Var};
+use super::{Cone, Expr, Form, Graph, Interval, Measure, Method, MethodKind, Names, Origin, Step, Uncertainty, Var};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::units::Unit;
 
@@ -224,6 +224,10 @@ impl Model {
     /// Whether anything is uncertain, or measured as if it were.
     pub fn has_doubt(&self) -> bool {
         !self.uncertainties.is_empty() || !self.measures.is_empty()
+    }
+
+    pub fn method_kind(&self) -> Option<MethodKind> {
+        self.method.as_ref().map(|method| method.kind)
     }
 
     pub fn name_of(&self, var: Var) -> String {

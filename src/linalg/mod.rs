@@ -1,6 +1,7 @@
-//! Sparse linear algebra: a general LU and a symmetric LDLᵀ factorisation, made to be repeated on one pattern.
+//! Linear algebra: a sparse LU and LDLᵀ, made to be repeated on one pattern, and small dense matrices.
 
 mod block;
+mod dense;
 mod factors;
 mod lanes;
 mod layout;
@@ -15,6 +16,7 @@ mod substitution;
 #[cfg(test)]
 mod tests;
 
+pub use dense::{Square, add_multiple, dot};
 pub use lanes::{LANES, Lanes, vectorised};
 pub use ldl::{Analysis, Ldl};
 pub use lu::Lu;

@@ -11,5 +11,5 @@ mod smooth;
 
 pub use bounds::implied_bounds;
 pub use eliminate::{Definition, Reduced, Row, eliminate};
-pub use prepare::{Class, Prepared, prepare};
+pub use prepare::{Class, Curvature, Prepared, prepare, smoothed};
 pub use region::{Outline, Region, mixed};

@@ -89,12 +89,25 @@ pub fn prepare(model: &Model, objective: Origin) -> Prepared {
     });
     let blocker = lowered.map(|patch| patch.apply(&mut problem)).err();
     if blocker.is_some() {
-        if let Ok(patch) = convex::lower(&problem, Target::Smooth, &kept, objective) {
-            patch.apply(&mut problem);
-        }
-        square_norms(&mut problem);
+        smooth(&mut problem, &kept, objective);
     }
     Prepared { class: Class::of(&problem), problem, blocker, bound_sources, removed }
+}
+
+/// A model with the kinks of its rows and objective removed where they can be, and with all its columns.
+pub fn smoothed(model: &Model, objective: Origin) -> Problem {
+    let (mut problem, kept) = (Problem::of(model), vec![false; model.constraints.len()]);
+    absorb_bounds(&mut problem, &kept);
+    lower_complements(&mut problem, model);
+    smooth(&mut problem, &kept, objective);
+    problem
+}
+
+fn smooth(problem: &mut Problem, kept: &[bool], objective: Origin) {
+    if let Ok(patch) = convex::lower(problem, Target::Smooth, kept, objective) {
+        patch.apply(problem);
+    }
+    square_norms(problem);
 }
 
 impl Prepared {

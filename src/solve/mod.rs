@@ -9,6 +9,7 @@ mod nonlinear;
 mod optimize;
 mod search;
 mod sensitivity;
+mod sequential;
 mod solution;
 
 pub use chord::Chord;
@@ -16,4 +17,5 @@ pub use complementarity::Switch;
 pub use conflict::conflict;
 pub use newton::{Failure, Newton, Workspace};
 pub use optimize::{optimize, solver_for};
+pub use sequential::{Oracle, optimize_with};
 pub use solution::{Control, Member, Progress, Solution, Verdict};

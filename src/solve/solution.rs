@@ -132,4 +132,14 @@ pub trait Relaxation {
         control: &Control,
         duals: bool,
     ) -> Solution;
+
+    /// The columns that it reads in rows of its own, which the problem does not show.
+    fn unseen_inputs(&self) -> &[Var] {
+        &[]
+    }
+
+    /// A promising point with whole integers near its optimum `x`, if it has its own way to one.
+    fn suggest(&mut self, _lower: &[f64], _upper: &[f64], _x: &[f64], _control: &Control) -> Option<Vec<f64>> {
+        None
+    }
 }

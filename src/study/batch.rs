@@ -4,6 +4,7 @@
 //! own by Newton's method. A block's result depends on its inputs alone, never on the blocks before it.
 
 use super::equations::Equations;
+use super::parallel;
 use crate::diagnostic::Fallible;
 use crate::ir::{Expr, Form, Model, Var};
 use crate::kernel::{Derivatives, System};
@@ -48,14 +49,42 @@ impl Batch {
         let equations = Equations::holding(model, inputs)?;
         let forms = Form::of_many(&model.graph, &outputs.iter().map(|&output| (output, 1.0)).collect::<Vec<_>>());
         let outputs = System::compile(&model.graph, &forms, &[], Derivatives::None)?;
-        let (mut nominal, mut work) = (start.to_vec(), equations.newton().workspace());
-        let chord = if equations.solve(&mut nominal, &mut work).is_ok() {
-            Chord::at(equations.newton(), &nominal, &mut work)
-        } else {
-            (nominal, work) = (start.to_vec(), equations.newton().workspace());
-            None
+        let (nominal, work) = (start.to_vec(), equations.newton().workspace());
+        let mut batch = Batch { equations, inputs: inputs.to_vec(), outputs, nominal, work, chord: None };
+        batch.recentre(start.to_vec());
+        Ok(batch)
+    }
+
+    /// Makes the solution from another start the nominal one, and tells whether there is one. If not, nothing changes.
+    pub fn recentre(&mut self, mut start: Vec<f64>) -> bool {
+        let mut work = self.work.clone();
+        let is_solved = self.equations.solve(&mut start, &mut work).is_ok();
+        if is_solved {
+            self.chord = Chord::at(self.equations.newton(), &start, &mut work);
+            (self.nominal, self.work) = (start, work);
+        }
+        is_solved
+    }
+
+    /// All the model's variables at the nominal solution.
+    pub fn nominal(&self) -> &[f64] {
+        &self.nominal
+    }
+
+    /// The outputs at each of many inputs, of which the first few may be given alone, in parallel. There are none where
+    /// the equations are not solved or an output is not a number.
+    pub fn outputs_at(&self, inputs: &[&[f64]]) -> Vec<Option<Vec<f64>>> {
+        let solve = |block: &mut Block, at: usize| {
+            let own = &inputs[at * LANES..inputs.len().min((at + 1) * LANES)];
+            (0..LANES).for_each(|lane| self.set_inputs(block, lane, own[lane.min(own.len() - 1)]));
+            self.solve(block);
+            let outputs = |lane: usize| {
+                let values: Vec<f64> = block.outputs.iter().map(|output| output[lane]).collect();
+                (block.converged[lane] && !values.iter().any(|value| value.is_nan())).then_some(values)
+            };
+            (0..own.len()).map(outputs).collect::<Vec<_>>()
         };
-        Ok(Batch { equations, inputs: inputs.to_vec(), outputs, nominal, work, chord })
+        parallel::map(inputs.len().div_ceil(LANES), || self.block(), solve).into_iter().flatten().collect()
     }
 
     /// An unknown that the Jacobian leaves open at the nominal solution.

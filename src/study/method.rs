@@ -21,10 +21,6 @@ pub fn require_fit(model: &Model) -> Fallible<()> {
         model.uncertainties.iter().any(|declared| matches!(declared.law, Some(Law::Parametric { .. })));
     let (reason, help) = match (method.kind, model.objective.is_some()) {
         (MethodKind::BranchAndBound | MethodKind::Swarm, true) => return Ok(()),
-        (MethodKind::MeanScenario, true) => {
-            let error = Diagnostic::error(Code::Unsupported, format!("`{}` is not supported yet", method.name));
-            return error.at(method.span).help("remove `solve with`").fail();
-        }
         (MethodKind::Galerkin, true) if is_uncertain => ("it has an objective", DECIDING),
         (MethodKind::MonteCarlo, true) if is_uncertain && !has_parametric_law => {
             ("there is no law such as `normal` to draw from", DECIDING)

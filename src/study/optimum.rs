@@ -90,7 +90,11 @@ impl Optimum {
         outcome.fact("method", solution.solver.as_str());
         outcome.fact("class", prepared.class.to_string());
         outcome.fact("iterations", solution.iterations);
-        outcome.fact("size", self.size());
+        let ([variables, integers, constraints], cones) = (self.counts(), prepared.problem.cones.len());
+        outcome.fact(
+            "size",
+            json!({ "variables": variables, "integers": integers, "constraints": constraints, "cones": cones }),
+        );
         if prepared.class.integer || prepared.class.complementarity || !proved {
             outcome.fact("nodes", solution.nodes);
             outcome.set_bound(model, objective, value, objective.sign() * solution.bound, prepared.class.is_global());
@@ -102,13 +106,14 @@ impl Optimum {
         outcome
     }
 
-    fn size(&self) -> serde_json::Value {
+    /// The open variables, the integers among them, and the rows of the final problem.
+    pub fn counts(&self) -> [usize; 3] {
         let problem = &self.prepared.problem;
         let reads = problem.reads();
         let read = || problem.columns.iter().zip(&reads).filter_map(|(column, &is_read)| is_read.then_some(column));
         let open = || read().filter(|column| column.lower != column.upper);
         let rows = problem.rows.iter().filter(|row| !row.is_free()).count();
-        json!({ "variables": open().count(), "integers": open().filter(|column| column.integer).count(), "constraints": rows, "cones": problem.cones.len() })
+        [open().count(), open().filter(|column| column.integer).count(), rows]
     }
 }
 

@@ -63,6 +63,45 @@ pub fn variables_of(model: &Model, row: &Row) -> impl Iterator<Item = Var> {
     row.form.linear.iter().map(|&(var, _)| var).chain(in_atoms).chain(switched)
 }
 
+/// Some variables, and as many equations, which fix them once all else is known.
+pub struct Split {
+    /// Sorted.
+    pub states: Vec<Var>,
+    /// Positions among the model's constraints, sorted.
+    pub equations: Vec<usize>,
+}
+
+impl Split {
+    /// There is none unless the equations that read the `wanted` variables fix all of those that anything reads.
+    pub fn of(model: &Model, wanted: impl Fn(Var) -> bool) -> Option<Split> {
+        let reads_state = model.graph.depends_on(&wanted);
+        let is_equation = |row: &crate::ir::Constraint| row.determines() && reads_state[row.body.index()];
+        let equations: Vec<usize> =
+            (0..model.constraints.len()).filter(|&row| is_equation(&model.constraints[row])).collect();
+        let roots =
+            model.constraints.iter().map(|row| row.body).chain(model.measures.iter().flat_map(|it| it.arguments()));
+        let mut is_read = model.graph.reads(roots, model.variables.len());
+        model.constraints.iter().filter_map(|row| row.complement()).for_each(|(var, ..)| is_read[var.index()] = true);
+        let states: Vec<Var> = model.vars().filter(|&var| is_read[var.index()] && wanted(var)).collect();
+        if states.len() > equations.len() || states.iter().any(|&var| model.variable(var).integer) {
+            return None;
+        }
+        let split = Split { states, equations };
+        let alone = split.equations_of(model);
+        let ((open, _), (surplus, _)) = loose_ends(&alone, &equations::rows(&alone), &split.states);
+        (open == 0 && surplus == 0).then_some(split)
+    }
+
+    /// A model of the equations alone, in which the states are the only unknowns once all else is held.
+    pub fn equations_of(&self, model: &Model) -> Model {
+        let mut variables = model.variables.clone();
+        variables.iter_mut().for_each(|variable| variable.role = Role::State);
+        self.states.iter().for_each(|var| variables[var.index()].role = Role::Decision);
+        let constraints = self.equations.iter().map(|&row| model.constraints[row].clone()).collect();
+        Model { graph: model.graph.clone(), names: model.names.clone(), variables, constraints, ..Model::default() }
+    }
+}
+
 /// How many are left unmatched on one side, and the positions of all that could be.
 type Loose = (usize, Vec<usize>);
 

@@ -127,6 +127,11 @@ impl<'m> Point<'m> {
 
     /// Adds to the list of broken limits. `place` ends the sentence that says so.
     pub fn warn_of_limits(&self, broken: Vec<Violation>, place: &str, outcome: &mut Outcome) {
+        let help = "the answer stands: with no objective, limits are checked but not enforced; `ignore` drops one";
+        self.list_broken(broken, place, help, outcome);
+    }
+
+    pub fn list_broken(&self, broken: Vec<Violation>, place: &str, help: &str, outcome: &mut Outcome) {
         let entry = |violation: &Violation| {
             let unit = &self.model.names.family(violation.origin).unit;
             let (value, limit) = (violation.value / unit.size, violation.bound / unit.size);
@@ -148,8 +153,7 @@ impl<'m> Point<'m> {
         }
         for (name, violations) in kinds {
             let what = if name.is_empty() { "a limit".to_owned() } else { format!("the limit `{name}`") };
-            let warning = Diagnostic::warning(Code::LimitBroken, format!("{what} is broken{place}"))
-                .help("the answer stands: with no objective, limits are checked but not enforced; `ignore` drops one");
+            let warning = Diagnostic::warning(Code::LimitBroken, format!("{what} is broken{place}")).help(help);
             outcome.diagnostics.push(self.explain(warning, &violations));
         }
     }

@@ -14,6 +14,7 @@ mod properties;
 mod ranges;
 mod robust;
 mod sampling;
+mod steer;
 mod support;
 mod swarm;
 mod sweep;

@@ -108,11 +108,7 @@ impl Lowering<'_> {
     }
 
     fn is_kink(&self, atom: Expr) -> bool {
-        use Binary::{Equal, Less, LessEqual, Max, Min};
-        matches!(
-            self.problem.graph[atom],
-            Node::Unary(Unary::Abs, _) | Node::Select(..) | Node::Binary(Min | Max | Less | LessEqual | Equal, ..)
-        )
+        self.problem.graph[atom].is_kink()
     }
 
     fn operand(&mut self, expr: Expr, need: Need) -> Lowered {

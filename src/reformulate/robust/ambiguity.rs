@@ -32,7 +32,8 @@ pub struct Adversary {
     pub divergence: Divergence,
 }
 
-fn is_ambiguous(declared: &Uncertainty) -> bool {
+/// Whether an adversary may move weight between samples, or choose the law outright.
+pub fn is_ambiguous(declared: &Uncertainty) -> bool {
     match &declared.within {
         Some(Within::Kl(radius) | Within::Jeffreys(radius) | Within::Wasserstein { radius, .. }) => *radius > 0.0,
         _ => matches!(declared.law, Some(Law::Moments { .. })),

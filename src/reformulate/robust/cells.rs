@@ -97,6 +97,20 @@ fn uncertainties_of(model: &Model, vars: impl IntoIterator<Item = Var>) -> Vec<u
     found
 }
 
+/// The uncertainties that some variables belong to or some integrands depend on, and the latter alone.
+fn spanned(model: &Model, doubt: &Doubt, read: Vec<Var>, integrands: &[Expr]) -> (Vec<usize>, Vec<usize>) {
+    let sources: Vec<Var> = integrands.iter().flat_map(|&expr| doubt.sources(model, expr)).collect();
+    (uncertainties_of(model, read.into_iter().chain(sources.iter().copied())), uncertainties_of(model, sources))
+}
+
+/// The cells that all the rows and integrands span together, with nothing stated in them.
+pub fn outline(master: &mut Extender, doubt: &Doubt, risks: &Risks) -> Fallible<Vec<Cell>> {
+    let integrands: Vec<Expr> = risks.integrals.iter().map(|integral| integral.of).collect();
+    let read = master.model.graph.variables_in(master.model.constraints.iter().map(|row| row.body));
+    let (declared, integrated) = spanned(&master.model, doubt, read, &integrands);
+    Expander::new(master, doubt, risks).cells(&declared, &integrated)
+}
+
 pub fn expand(master: &mut Extender, doubt: &Doubt, risks: &Risks) -> Fallible<Expansion> {
     let model = &master.model;
     let (varying, has_recourse) = (doubt.nodes(model), model.graph.depends_on(|var| doubt.is_recourse(model, var)));
@@ -118,20 +132,9 @@ pub fn expand(master: &mut Extender, doubt: &Doubt, risks: &Risks) -> Fallible<E
     let others = [integrands.as_slice(), &excesses].concat();
     let read =
         model.graph.variables_in(linked.iter().map(|&row| model.constraints[row].body).chain(others.iter().copied()));
-    let integrated = uncertainties_of(model, others.iter().flat_map(|&expr| doubt.sources(model, expr)));
-    let declared = uncertainties_of(
-        model,
-        read.into_iter().chain(integrated.iter().flat_map(|&at| model.uncertainties[at].vars.first().copied())),
-    );
+    let (declared, integrated) = spanned(model, doubt, read, &others);
 
-    let mut expander = Expander {
-        master,
-        doubt,
-        varying,
-        open: Vec::new(),
-        epigraphs: risks.worst.clone(),
-        copies: FxHashMap::default(),
-    };
+    let mut expander = Expander::new(master, doubt, risks);
     let mut cells = expander.cells(&declared, &integrated)?;
     let pasted = expander.state(&mut cells, &linked, &others, true)?;
     for (declared, rows) in plain {
@@ -154,7 +157,12 @@ struct Expander<'a> {
     copies: FxHashMap<(Var, usize), Var>,
 }
 
-impl Expander<'_> {
+impl<'a> Expander<'a> {
+    fn new(master: &'a mut Extender, doubt: &'a Doubt, risks: &Risks) -> Expander<'a> {
+        let (varying, epigraphs) = (doubt.nodes(&master.model), risks.worst.clone());
+        Expander { master, doubt, varying, open: Vec::new(), epigraphs, copies: FxHashMap::default() }
+    }
+
     /// The cells of some uncertainties. Those that are not `integrated` need only their supports.
     fn cells(&mut self, declared: &[usize], integrated: &[usize]) -> Fallible<Vec<Cell>> {
         let is_drawn = |at: &usize| {

@@ -10,6 +10,7 @@ use crate::diagnostic::Fallible;
 use crate::ir::{Binary, Constraint, Expr, Form, Measure, MeasureKind, Origin, Role, Var};
 
 /// A variable that is to equal a measure of `of`, once the cells are known.
+#[derive(Clone)]
 pub struct Integral {
     pub var: Var,
     pub of: Expr,
@@ -28,6 +29,7 @@ pub enum IntegralKind {
     Spread(bool),
 }
 
+#[derive(Clone)]
 pub struct Risks {
     pub integrals: Vec<Integral>,
     /// Binaries that must be 1 wherever one of their expressions is above 0.

@@ -23,11 +23,12 @@ mod linear;
 mod measures;
 mod sets;
 
-pub use ambiguity::{Adversary, Divergence};
+pub use ambiguity::{Adversary, Divergence, is_ambiguous};
 pub use cells::{Area, Cell};
 pub use doubt::Doubt;
 pub use extend::Extender;
 pub use linear::LinearRow;
+pub use measures::{IntegralKind, Risks};
 pub use sets::{Block, Dualised};
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
@@ -54,6 +55,8 @@ pub struct Reformulation {
     pub has_slack_recourse: bool,
     /// Whether no scenario shares its recourse with another.
     pub is_two_stage: bool,
+    /// Whether the equations alone fix all that varies, so that Newton's method finds it.
+    pub is_state_fixed: bool,
     /// How many terms of the objective are a `worst`, and what the first is of, with its sign.
     pub worst_terms: usize,
     pub worst_of: Option<(Expr, f64)>,
@@ -63,49 +66,86 @@ pub struct Reformulation {
     pub semi_infinite: Option<Problem>,
 }
 
-/// `keep_derivation` asks for `semi_infinite`.
-pub fn reformulate(model: &Model, objective: &Objective, keep_derivation: bool) -> Fallible<Reformulation> {
-    let method = model.method.as_ref().map(|method| method.kind);
-    let doubt = Doubt::of(model);
-    doubt.vet(model, objective)?;
-    let mut master = Extender::new(model.clone());
-    let rules = if method == Some(MethodKind::Affine) { affine::apply_rules(&mut master, &doubt)? } else { Vec::new() };
-    let risks = measures::remove(&mut master, &doubt)?;
-    let mut expansion = cells::expand(&mut master, &doubt, &risks)?;
-    let adversaries = ambiguity::weigh(&mut master, &risks, &mut expansion, method != Some(MethodKind::Ccg))?;
-    let semi_infinite = keep_derivation.then(|| sets::snapshot(&mut master, &expansion.open)).flatten();
-    let (blocks, dualised) = sets::settle(&mut master, &doubt, expansion.open, method)?;
-    let cells = expansion.cells;
-    let sees_all = |var: Var| {
-        let variable = master.model.variable(var);
-        let is_seen =
-            |(source, _): &(Var, f64)| master.model.information[variable.sees as usize].binary_search(source).is_ok();
-        variable.role == Role::State || var.index() >= model.variables.len() || cells[0].values.iter().all(is_seen)
-    };
-    let is_two_stage = cells[0].copies.keys().all(|&var| sees_all(var));
-    Ok(Reformulation {
-        objective: master.model.objective.clone().unwrap_or(objective.clone()),
-        has_slack_recourse: is_two_stage && !risks.couples_scenarios && (risks.is_tail || !adversaries.is_empty()),
-        worst_terms: risks.worst.len(),
-        worst_of: risks.worst_of,
-        recourse_cost: risks.recourse_cost,
-        is_extensive: false,
-        is_two_stage,
-        master,
-        doubt,
-        cells,
-        blocks,
-        adversaries,
-        dualised,
-        rules,
-        semi_infinite,
-    })
+/// A model whose measures are gone, and whose rows still hold for every realisation.
+#[derive(Clone)]
+pub struct Unmeasured {
+    pub master: Extender,
+    pub doubt: Doubt,
+    pub risks: Risks,
+    rules: Vec<(Var, Expr)>,
+    /// How many variables the model itself has.
+    own_variables: usize,
+}
+
+impl Unmeasured {
+    pub fn of(model: &Model, objective: &Objective) -> Fallible<Unmeasured> {
+        let doubt = Doubt::of(model);
+        doubt.vet(model, objective)?;
+        let mut master = Extender::new(model.clone());
+        let rules = match model.method_kind() {
+            Some(MethodKind::Affine) => affine::apply_rules(&mut master, &doubt)?,
+            _ => Vec::new(),
+        };
+        let risks = measures::remove(&mut master, &doubt)?;
+        Ok(Unmeasured { master, doubt, risks, rules, own_variables: model.variables.len() })
+    }
+
+    /// States the rows in each cell, and dualises what can be. `keep_derivation` asks for `semi_infinite`.
+    pub fn expand(mut self, objective: &Objective, keep_derivation: bool) -> Fallible<Reformulation> {
+        let Unmeasured { master, doubt, risks, own_variables, .. } = &mut self;
+        let method = master.model.method_kind();
+        let mut expansion = cells::expand(master, doubt, risks)?;
+        let adversaries = ambiguity::weigh(master, risks, &mut expansion, method != Some(MethodKind::Ccg))?;
+        let semi_infinite = keep_derivation.then(|| sets::snapshot(master, &expansion.open)).flatten();
+        let (blocks, dualised) = sets::settle(master, doubt, expansion.open, method)?;
+        let sees_all = |var: Var| {
+            let variable = master.model.variable(var);
+            let is_seen = |(source, _): &(Var, f64)| {
+                master.model.information[variable.sees as usize].binary_search(source).is_ok()
+            };
+            variable.role == Role::State
+                || var.index() >= *own_variables
+                || expansion.cells[0].values.iter().all(is_seen)
+        };
+        let is_two_stage = expansion.cells[0].copies.keys().all(|&var| sees_all(var));
+        let has_slack_recourse = is_two_stage && !risks.couples_scenarios && (risks.is_tail || !adversaries.is_empty());
+        let whole = self.with_cells(objective, expansion.cells);
+        Ok(Reformulation { has_slack_recourse, is_two_stage, blocks, adversaries, dualised, semi_infinite, ..whole })
+    }
+
+    /// Finds the cells of everything that varies, and leaves the rows as they are, for a study that has its own way.
+    pub fn outline(mut self, objective: &Objective) -> Fallible<Reformulation> {
+        let cells = cells::outline(&mut self.master, &self.doubt, &self.risks)?;
+        Ok(Reformulation { is_state_fixed: true, ..self.with_cells(objective, cells) })
+    }
+
+    fn with_cells(self, objective: &Objective, cells: Vec<Cell>) -> Reformulation {
+        let Unmeasured { master, doubt, risks, rules, .. } = self;
+        Reformulation {
+            objective: master.model.objective.clone().unwrap_or(objective.clone()),
+            worst_terms: risks.worst.len(),
+            worst_of: risks.worst_of,
+            recourse_cost: risks.recourse_cost,
+            is_extensive: false,
+            is_two_stage: true,
+            is_state_fixed: false,
+            has_slack_recourse: false,
+            blocks: Vec::new(),
+            adversaries: Vec::new(),
+            dualised: Vec::new(),
+            semi_infinite: None,
+            master,
+            doubt,
+            cells,
+            rules,
+        }
+    }
 }
 
 impl Reformulation {
     /// Whether worst cases or worst weights are still to be added to the master.
     pub fn needs_generation(&self) -> bool {
-        let by_cuts = self.master.model.method.as_ref().is_some_and(|method| method.kind == MethodKind::Ccg);
+        let by_cuts = self.master.model.method_kind() == Some(MethodKind::Ccg);
         !self.blocks.is_empty() && !self.is_extensive || by_cuts && !self.adversaries.is_empty()
     }
 

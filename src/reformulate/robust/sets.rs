@@ -41,6 +41,19 @@ pub struct Dualised {
 }
 
 impl Block {
+    /// Rows to be realised at places that a study chooses.
+    pub fn of(rows: Vec<Constraint>, recourse: Vec<Var>) -> Block {
+        Block {
+            cell: None,
+            label: String::new(),
+            areas: Vec::new(),
+            rows,
+            recourse,
+            linear: None,
+            epigraphs: Vec::new(),
+        }
+    }
+
     /// Adds a copy of the rows and the recourse at one realisation, and gives the copy of each recourse variable.
     pub fn realise(&self, master: &mut Extender, values: &[(Var, f64)], label: &str) -> Vec<Var> {
         let mut copy = |&var: &Var| {

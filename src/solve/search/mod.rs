@@ -131,7 +131,9 @@ fn curved_columns(problem: &Problem) -> Vec<bool> {
 
 impl<'a> Search<'a> {
     fn new(problem: &'a Problem, relaxation: Box<dyn Relaxation + 'a>, control: &'a Control, duals: bool) -> Self {
-        let (width, is_convex) = (problem.columns.len(), problem.is_conic());
+        let (width, is_convex) = (problem.columns.len(), problem.is_conic() && relaxation.unseen_inputs().is_empty());
+        let (mut is_curved, is_warm) = (curved_columns(problem), is_convex && is_warm(problem));
+        relaxation.unseen_inputs().iter().for_each(|var| is_curved[var.index()] = true);
         let mut costs = vec![0.0; width];
         problem.objective.linear.iter().for_each(|&(var, cost)| costs[var.index()] = cost);
         Search {
@@ -140,12 +142,12 @@ impl<'a> Search<'a> {
             integers: (0..width).filter(|&j| problem.columns[j].integer).collect(),
             rows: Rows::of(problem),
             costs,
-            is_curved: curved_columns(problem),
+            is_curved,
             relaxation,
             exact: None,
             is_convex,
-            is_warm: is_warm(problem),
-            is_cheap: is_warm(problem) || is_convex && problem.size() <= MOST_CHEAP_ROWS,
+            is_warm,
+            is_cheap: is_warm || is_convex && problem.size() <= MOST_CHEAP_ROWS,
             wants_duals: duals,
             control,
             quiet: control.quiet(),

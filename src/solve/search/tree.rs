@@ -192,8 +192,9 @@ impl Search<'_> {
 
     fn run_heuristics(&mut self, domain: &Domain, solution: &Solution, root: &Domain) {
         let before = self.solves;
-        self.round(domain, &solution.x);
-        if !self.is_hopeless(solution.bound) {
+        let suggested = self.relaxation.suggest(&domain.stated.lower, &domain.stated.upper, &solution.x, &self.quiet);
+        self.round(domain, suggested.as_ref().unwrap_or(&solution.x));
+        if !self.is_hopeless(solution.bound) && (suggested.is_none() || self.best.is_none()) {
             self.dive(domain.clone(), solution.clone());
         }
         if self.is_cheap && !self.is_hopeless(solution.bound) {

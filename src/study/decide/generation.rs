@@ -10,11 +10,11 @@ use super::vertices::{self, Realisation};
 use super::weights::worst_weights;
 use super::worst::{self, Finding};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
-use crate::ir::{Expr, Form, Var};
+use crate::ir::{Expr, Form, Model, Objective, Shape, Var};
 use crate::reformulate::robust::{Adversary, Extender, Reformulation};
 use crate::solve::{Control, Progress, Verdict};
 use crate::study::optimum::{Optimum, cut_short};
-use crate::study::outcome::{Outcome, Status};
+use crate::study::outcome::{Answer, Outcome, Status};
 use crate::study::parallel;
 use crate::study::verify::Point;
 
@@ -241,23 +241,7 @@ impl Bounds {
         );
         outcome.fact("method", "ccg");
         outcome.fact("iterations", self.log.len());
-        let shown = |value: f64| objective.sign() * value / model.names.family(objective.origin).unit.size;
-        let column = |name: &str, pick: fn(&(f64, f64)) -> f64| {
-            let steps = self
-                .log
-                .iter()
-                .zip(1..)
-                .map(|(entry, number)| (format!("{number}"), crate::ir::Shape::One(shown(pick(entry)))))
-                .collect();
-            let unit = model.names.family(objective.origin).unit.name.to_string();
-            crate::study::Answer {
-                name: name.to_owned(),
-                unit,
-                headings: vec!["iteration".to_owned()],
-                value: crate::ir::Shape::Keyed(steps),
-            }
-        };
-        outcome.add_section("bounds", true, vec![column("bound", |entry| entry.0), column("best", |entry| entry.1)]);
+        add_bounds(&mut outcome, model, objective, &self.log);
         if self.best.is_some() {
             outcome.set_objective(model, objective, objective.sign() * self.upper);
             outcome.set_bound(
@@ -270,5 +254,19 @@ impl Bounds {
             outcome.note_inexact(&model.steps);
         }
         (outcome, self.best)
+    }
+}
+
+/// Adds the table of each iteration's bound and best objective, which come as they are minimised.
+pub fn add_bounds(outcome: &mut Outcome, model: &Model, objective: &Objective, log: &[(f64, f64)]) {
+    let unit = &model.names.family(objective.origin).unit;
+    let column = |name: &str, pick: fn(&(f64, f64)) -> f64| {
+        let shown =
+            |(entry, number): (_, usize)| (number.to_string(), Shape::One(objective.sign() * pick(entry) / unit.size));
+        let value = Shape::Keyed(log.iter().zip(1..).map(shown).collect());
+        Answer { name: name.to_owned(), unit: unit.name.to_string(), headings: vec!["iteration".to_owned()], value }
+    };
+    if !log.is_empty() {
+        outcome.add_section("bounds", true, vec![column("bound", |entry| entry.0), column("best", |entry| entry.1)]);
     }
 }

@@ -7,6 +7,7 @@ mod results;
 mod retest;
 mod search;
 mod second_stage;
+mod steer;
 mod vertices;
 mod weights;
 mod worst;
@@ -16,7 +17,7 @@ use super::plan::{Plan, Stage};
 use super::{optimum, structure, swarm};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, list_some};
 use crate::ir::{MethodKind, Model, Objective, Role, Var};
-use crate::reformulate::robust::{Reformulation, reformulate};
+use crate::reformulate::robust::{Reformulation, Unmeasured};
 use crate::solve::Control;
 
 /// A plan that holds, and how it was found.
@@ -27,9 +28,23 @@ struct Decided {
     worst: Vec<Vec<(Var, f64)>>,
 }
 
-fn checked_reformulation(model: &Model, objective: &Objective, keep_derivation: bool) -> Fallible<Reformulation> {
-    let mut reformulation = reformulate(model, objective, keep_derivation)?;
-    if model.method.as_ref().is_some_and(|method| method.kind == MethodKind::Extensive) {
+/// The reformulation, and the task of steering where that is the method.
+fn prepared(model: &Model, objective: &Objective) -> Fallible<(Reformulation, Option<steer::Task>)> {
+    let unmeasured = Unmeasured::of(model, objective)?;
+    match steer::Task::of(&unmeasured)? {
+        Some((task, outline)) => results::vet(model, &outline).map(|()| (outline, Some(task))),
+        None => Ok((expanded(model, unmeasured, objective, false)?, None)),
+    }
+}
+
+fn expanded(
+    model: &Model,
+    unmeasured: Unmeasured,
+    objective: &Objective,
+    keep_derivation: bool,
+) -> Fallible<Reformulation> {
+    let mut reformulation = unmeasured.expand(objective, keep_derivation)?;
+    if model.method_kind() == Some(MethodKind::Extensive) {
         generation::realise_all(&mut reformulation)?;
     }
     results::vet(model, &reformulation)?;
@@ -40,15 +55,16 @@ fn checked_reformulation(model: &Model, objective: &Objective, keep_derivation: 
 }
 
 pub fn vet(model: &Model, objective: &Objective) -> Fallible<()> {
-    checked_reformulation(model, objective, false).map(drop)
+    prepared(model, objective).map(drop)
 }
 
 pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
-    let mut reformulation = checked_reformulation(model, objective, false)?;
+    let (mut reformulation, task) = prepared(model, objective)?;
     let retest = retest::Retest::of(model, &reformulation)?;
-    let (mut outcome, decided) = match reformulation.needs_generation() {
-        true => generation::solve(&mut reformulation, control)?,
-        false => solve_at_once(&reformulation, control)?,
+    let (mut outcome, decided) = match &task {
+        Some(task) => steer::solve(task, &reformulation.objective, control)?,
+        None if reformulation.needs_generation() => generation::solve(&mut reformulation, control)?,
+        None => solve_at_once(&reformulation, control)?,
     };
     outcome.diagnostics.extend(foresight(model, &reformulation));
     caveats::doubt_infeasibility(&reformulation.master.model.steps, &mut outcome);
@@ -94,11 +110,20 @@ fn foresight(model: &Model, reformulation: &Reformulation) -> Option<Diagnostic>
 }
 
 pub fn plan(model: &Model, objective: &Objective) -> Fallible<Plan> {
-    let mut reformulation = checked_reformulation(model, objective, true)?;
+    let unmeasured = Unmeasured::of(model, objective)?;
+    let steered = steer::Task::of(&unmeasured)?;
+    // Plain samples have a deterministic equivalent, however it is solved.
+    if let Some((task, outline)) = &steered
+        && (task.has_sets() || model.method_kind() == Some(MethodKind::MeanScenario))
+    {
+        return Ok(steer::explained(task, &outline.objective));
+    }
+    let mut reformulation = expanded(model, unmeasured, objective, true)?;
     let mut stages: Vec<Stage> = reformulation.semi_infinite.take().map(Stage::semi_infinite).into_iter().collect();
     if !reformulation.needs_generation() {
         let master = &reformulation.master.model;
-        return Plan::at_once(stages, "The deterministic equivalent", master, &reformulation.objective);
+        let plan = Plan::at_once(stages, "The deterministic equivalent", master, &reformulation.objective)?;
+        return Ok(Plan { method: steered.map_or(plan.method, |(task, _)| steer::describe(&task)), ..plan });
     }
     let taken = reformulation.master.model.steps.len();
     generation::seed(&mut reformulation);

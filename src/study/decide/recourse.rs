@@ -5,6 +5,8 @@ use crate::diagnostic::Fallible;
 use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Measure, Model, Report, Role, Shape, Source, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::solve::Control;
+use crate::study::equations::Equations;
+use crate::study::structure::Split;
 
 pub struct Recourse<'a> {
     model: &'a Model,
@@ -15,6 +17,8 @@ pub struct Recourse<'a> {
     pub free: Vec<Var>,
     /// The nodes of all the rules, in order.
     rule_nodes: Vec<Expr>,
+    /// Compiled, where they alone fix the recourse.
+    equations: Option<Equations>,
 }
 
 impl<'a> Recourse<'a> {
@@ -32,7 +36,13 @@ impl<'a> Recourse<'a> {
         let has_rule = |var: &Var| reformulation.rules.binary_search_by_key(var, |rule| rule.0).is_ok();
         let free = model.vars().filter(|var| reformulation.doubt.is_recourse(model, *var) && !has_rule(var)).collect();
         let rule_nodes = reformulation.master.model.graph.nodes_in(reformulation.rules.iter().map(|rule| rule.1));
-        Recourse { model, reformulation, rows, free, rule_nodes }
+        let compile = || {
+            let split = Split::of(model, |var| reformulation.doubt.is_recourse(model, var))?;
+            let held: Vec<Var> = model.vars().filter(|var| split.states.binary_search(var).is_err()).collect();
+            Equations::holding(&split.equations_of(model), &held).ok()
+        };
+        let equations = reformulation.is_state_fixed.then(compile).flatten();
+        Recourse { model, reformulation, rows, free, rule_nodes, equations }
     }
 
     /// The values of the model's variables where `values` holds, with the plan's decisions and its rules. Other
@@ -67,6 +77,11 @@ impl<'a> Recourse<'a> {
         let free: Vec<Var> = self.free.iter().copied().filter(|var| !given.contains(var)).collect();
         if free.is_empty() {
             return Ok(Ok(x));
+        }
+        if let Some(equations) = &self.equations {
+            let is_solved = equations.solve(&mut x, &mut equations.newton().workspace()).is_ok();
+            free.iter().filter(|_| !is_solved).for_each(|var| x[var.index()] = f64::NAN);
+            return Ok(if is_solved { Ok(x) } else { Err(x) });
         }
         let Reformulation { master, recourse_cost, objective, .. } = self.reformulation;
         let stage = SecondStage::new(&master.model, &self.rows, free, *recourse_cost, objective.origin);

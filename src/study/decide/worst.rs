@@ -67,12 +67,12 @@ pub fn listed(
 ) -> Fallible<Option<Vec<Realisation>>> {
     let read = uncertain_read(model, block);
     if block.linear.is_none() && !block.areas.iter().all(is_finite) && !stage.is_convex_in(x, &read) {
-        let problem = "over a set, the worst case is found only where the recourse is real and convex, and the uncertainty multiplies none of it";
+        let problem = "over a set, the worst case is found only where the equations fix the recourse, or it is real and convex and the uncertainty multiplies none of it";
         return unsupported(
             model,
             block,
             problem,
-            "describe the uncertainty by samples, where any recourse is solved exactly",
+            "`decide` now what the equations leave free, or describe the uncertainty by samples, where any recourse is solved exactly",
         );
     }
     Ok(vertices::candidates(&block.areas, &read, most))

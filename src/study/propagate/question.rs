@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::{asks_for, is_extreme};
+use super::{asks_for, is_extreme, needs_laws};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
-use crate::ir::{Expr, Measure, MeasureKind, MethodKind, Model, Report, Role, Shape, Source, Var, Variable};
+use crate::ir::{Expr, Measure, MeasureKind, MethodKind, Model, Report, Role, Shape, Source, Var, Variable, Within};
 use crate::study::equations::Influence;
 
 pub struct Question<'m> {
@@ -86,7 +86,10 @@ fn refuse_recourse_and_ambiguity(model: &Model) -> Fallible<()> {
         );
     }
     let mut declared = model.uncertainties.iter();
-    match declared.find(|one| one.law.as_ref().is_some_and(|law| !law.is_definite() || one.within.is_some())) {
+    // How far a value can go within boxes has one answer, whichever law they hold.
+    let is_open = |within: &Within| !matches!(within, Within::Boxes(_)) || needs_laws(model);
+    match declared.find(|one| one.law.as_ref().is_some_and(|law| !law.is_definite() || one.within.iter().any(is_open)))
+    {
         Some(ambiguous) => refuse(
             format!(
                 "`{}` has a set of laws, which only an objective can use",

@@ -111,7 +111,7 @@ impl Response {
 }
 
 impl State<'_> {
-    /// Solves at other inputs. After a failure, it stands where it stood.
+    /// Solves at other inputs, of which the first few may be given alone. After a failure, it stands where it stood.
     pub fn move_to(&mut self, inputs: &[f64]) -> Result<(), Failure> {
         let vars = self.response.inputs();
         if vars.iter().zip(inputs).all(|(var, &value)| self.x[var.index()] == value) {
@@ -169,16 +169,18 @@ impl State<'_> {
         Ok(())
     }
 
-    /// Puts an output's partial derivatives in `by_var`.
-    fn differentiate(&mut self, output: usize) {
-        self.output(output);
+    /// Puts the partial derivatives of a weighted sum of outputs in `by_var`.
+    fn differentiate(&mut self, outputs: &[(usize, f64)]) {
         self.by_var.fill(0.0);
-        self.response.outputs[output].reverse(&self.by_node, &mut self.by_var);
+        for &(output, weight) in outputs {
+            self.output(output);
+            self.response.outputs[output].reverse(&self.by_node, weight, &mut self.by_var);
+        }
     }
 
     /// About how far an output may be off, as the equations hold only within a tolerance.
     pub fn noise(&mut self, output: usize) -> f64 {
-        self.differentiate(output);
+        self.differentiate(&[(output, 1.0)]);
         let unknowns = self.response.newton().unknowns().iter().zip(&self.response.scales);
         let effects = unknowns.map(|(var, scale)| (self.by_var[var.index()] * scale).abs());
         Newton::CHORD_TOLERANCE * effects.filter(|effect| effect.is_finite()).fold(0.0, f64::max)
@@ -186,8 +188,13 @@ impl State<'_> {
 
     /// An output's slope in each input.
     pub fn gradient(&mut self, output: usize) -> Result<Vec<f64>, Failure> {
+        self.gradient_of_sum(&[(output, 1.0)])
+    }
+
+    /// The same for a weighted sum of outputs.
+    pub fn gradient_of_sum(&mut self, outputs: &[(usize, f64)]) -> Result<Vec<f64>, Failure> {
         self.linearise()?;
-        self.differentiate(output);
+        self.differentiate(outputs);
         let (response, slopes, pattern) = (self.response, &mut self.by_var, self.response.driven.pattern());
         self.by_row.iter_mut().zip(response.newton().unknowns()).for_each(|(to, var)| *to = slopes[var.index()]);
         response.newton().solve_adjoint(&mut self.by_row, &mut self.work);

@@ -42,10 +42,10 @@ impl Trace {
         self.roots.iter().map(|&root| values[root])
     }
 
-    /// Adds the first root's slope in each variable to `slopes`.
-    pub fn reverse(&self, values: &[f64], slopes: &mut [f64]) {
+    /// Adds the first root's slope in each variable, times a weight, to `slopes`.
+    pub fn reverse(&self, values: &[f64], weight: f64, slopes: &mut [f64]) {
         let mut adjoints = vec![0.0; self.nodes.len()];
-        adjoints[self.roots[0]] = 1.0;
+        adjoints[self.roots[0]] = weight;
         for (at, &node) in self.nodes.iter().enumerate().rev() {
             let adjoint = adjoints[at];
             match node {

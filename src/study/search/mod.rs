@@ -5,8 +5,10 @@
 //! Where a kink blocks the way, it blends the gradients of the two sides, and so follows the ridge (Wolfe, 1975).
 
 mod space;
+mod survey;
 
 pub use self::space::Space;
+pub use self::survey::rough_axes;
 use super::response::State;
 use crate::solve::Control;
 
@@ -62,6 +64,7 @@ impl Search<'_> {
     /// The gradient at the point last visited, with zero for what does not exist.
     pub fn slope(&mut self) -> Vec<f64> {
         let mut slope = self.state.gradient(self.output).unwrap_or_else(|_| vec![0.0; self.space.axes.len()]);
+        slope.truncate(self.space.axes.len());
         slope.iter_mut().for_each(|slope| *slope = if slope.is_finite() { self.sign * *slope } else { 0.0 });
         self.space.pull_back(&mut slope);
         slope

@@ -10,7 +10,7 @@ use crate::solve::Progress;
 use crate::stats::stream;
 use crate::study::parallel;
 use crate::study::response::State;
-use crate::study::search::{Hole, Peak, Search, Space, rise};
+use crate::study::search::{Peak, Search, Space};
 
 /// Half are vertices, and half lie inside.
 const PROBES: usize = 128;
@@ -18,15 +18,6 @@ const PROBES: usize = 128;
 const ACCURACY: f64 = 1e-9;
 /// What rounding leaves unknown of a value, as a share of it.
 const ROUNDING: f64 = 1e-14;
-/// An output that strays from its tangent by this share of its spread may peak at the far side too.
-const BENT: f64 = 0.05;
-/// One that strays by this share may peak anywhere.
-const WAVY: f64 = 0.3;
-/// A wavy output climbs from the best probes: this many, shared among all bounds, and `FEWEST_STARTS` at least.
-const STARTS: usize = 1024;
-const FEWEST_STARTS: usize = 3;
-/// Up to this many inputs, a wavy output is swept along all of them.
-const MOST_SWEPT: usize = 12;
 /// How many bounds are searched between two updates of the ledger. It is fixed, so that threads change nothing.
 const BATCH: usize = 64;
 /// Few bounds are beaten even once.
@@ -90,40 +81,15 @@ impl Explorer<'_> {
         let tolerance = noise.max(ACCURACY * spread);
         let mut search = Search { space, state, output, sign, tolerance, control };
         let known = Peak { at: record.place.at.clone(), height: record.height };
-        let best = if is_first { self.survey(&mut search, known, spread)? } else { search.climb(known.at)? };
+        let best = if is_first {
+            let probes: Vec<_> = self.probes.iter().map(|it| (&it.place.at[..], sign * it.values[output])).collect();
+            search.survey(probes, known, self.task.goals.len() * self.task.sets.count, &self.task.sets.rough)?
+        } else {
+            search.climb(known.at)?
+        };
         Stop::check(control)?;
         let is_new = best.height > record.height && best.at != record.place.at;
         let reading = is_new.then(|| Reading::take(self.task, space, &mut search.state, best.at)).transpose()?;
         Ok((reading, best.height.max(record.height) + 2.0 * tolerance))
-    }
-
-    /// The best of the climbs from all the starts that an output calls for.
-    fn survey(&self, search: &mut Search, known: Peak, spread: f64) -> Result<Peak, Hole> {
-        let (middle, slope) = (search.visit(self.space.centre())?, search.slope());
-        let (output, sign, tolerance) = (search.output, search.sign, search.tolerance);
-        let height = |probe: &Reading| sign * probe.values[output];
-        let stray = |probe: &Reading| height(probe) - middle.height - rise(&slope, &middle.at, &probe.place.at);
-        let bend = (self.probes.iter().map(|probe| stray(probe).abs()).fold(0.0, f64::max) - tolerance) / spread;
-        let mut starts = Vec::new();
-        if bend > BENT {
-            starts.push(self.space.farthest(&slope.iter().map(|slope| -slope).collect::<Vec<f64>>()));
-        }
-        if bend > WAVY {
-            let mut ranked: Vec<&Reading> = self.probes.iter().collect();
-            ranked.sort_by(|a, b| height(b).total_cmp(&height(a)));
-            ranked.dedup_by(|a, b| a.place.at == b.place.at);
-            let count = FEWEST_STARTS.max(STARTS / (self.task.goals.len() * self.task.sets.count));
-            starts.extend(ranked.into_iter().take(count).map(|probe| probe.place.at.clone()));
-        }
-        let mut best = search.climb(middle.at)?;
-        for start in starts {
-            let peak = search.climb(start)?;
-            best = if peak.height > best.height { peak } else { best };
-        }
-        if known.height > best.height + tolerance {
-            best = search.climb(known.at)?;
-        }
-        let all: Vec<usize> = (0..self.space.axes.len()).collect();
-        search.sweep(best, if bend > WAVY && all.len() <= MOST_SWEPT { &all } else { &self.task.sets.rough })
     }
 }

@@ -1,10 +1,10 @@
 //! What a range is taken over: for each declaration that matters, one region or a choice of several.
 
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Binary, Expr, Model, Node, Unary, Uncertainty, Var, Within};
+use crate::ir::{Expr, Model, Uncertainty, Var, Within};
 use crate::reformulate::Region;
 use crate::stats::Law;
-use crate::study::search::Space;
+use crate::study::search::{Space, rough_axes};
 
 /// Each combination of samples takes a solve at least.
 const MOST_SPACES: usize = 1_000_000;
@@ -24,8 +24,6 @@ impl Sets {
         let reads_state = model.graph.variables_in(outputs.to_vec()).iter().any(|&v| model.uncertainty_of(v).is_none());
         let nodes = model.graph.nodes_in(outputs.iter().copied().chain(equations.filter(|_| reads_state)));
         let read = model.graph.reads(nodes.iter().copied(), model.variables.len());
-        let kinks = nodes.into_iter().filter(|&node| is_kink(model.graph[node]));
-        let in_kink = model.graph.reads(kinks, model.variables.len());
         let declared: Vec<&Uncertainty> =
             model.uncertainties.iter().filter(|it| it.vars.iter().any(|var| read[var.index()])).collect();
         let choices = declared.iter().map(|it| regions(model, it)).collect::<Fallible<Vec<_>>>()?;
@@ -36,8 +34,7 @@ impl Sets {
             return error.help("`reduce` the samples, or declare values that were observed together as one").fail();
         }
         let inputs: Vec<Var> = declared.iter().flat_map(|it| it.vars.iter().copied()).collect();
-        let is_rough = |&k: &usize| in_kink[inputs[k].index()] || model.variable(inputs[k]).integer;
-        Ok(Sets { rough: (0..inputs.len()).filter(is_rough).collect(), choices, inputs, count })
+        Ok(Sets { rough: rough_axes(model, nodes, &inputs), choices, inputs, count })
     }
 
     pub fn space(&self, model: &Model, mut number: usize) -> Space {
@@ -48,11 +45,6 @@ impl Sets {
         };
         Space::new(model, self.choices.iter().map(pick))
     }
-}
-
-fn is_kink(node: Node) -> bool {
-    use Binary::{Equal, Less, LessEqual, Max, Min};
-    matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Min | Max | Less | LessEqual | Equal, ..))
 }
 
 fn regions(model: &Model, declared: &Uncertainty) -> Fallible<Vec<Region>> {

@@ -1,0 +1,53 @@
+//! Whole values near a relaxed optimum, by a dive on its quadratic model.
+//!
+//! After each rounding the model moves all other unknowns to make up for it, which costs no evaluation. After every so
+//! many, the problem itself is solved again, as the model has grown stale.
+
+use super::local::Step;
+use super::{Bounds, Sequential};
+use crate::solve::{Control, Verdict};
+
+/// A value this near a whole number counts as one.
+const WHOLE: f64 = 1e-6;
+/// A model makes this share of the roundings that are left, or `FEW` if that is more.
+const STRIDE: f64 = 0.6;
+const FEW: usize = 4;
+
+impl Sequential<'_> {
+    pub(super) fn round(&mut self, mut bounds: Bounds, mut x: Vec<f64>, control: &Control) -> Option<Vec<f64>> {
+        loop {
+            self.last = None;
+            let (Verdict::Optimal, Some(here)) = self.descend(&bounds, &x, control) else { return None };
+            let mut step = self.last.take()?;
+            let count = self.fractional(&here.x, &step, &bounds).len();
+            if count == 0 {
+                return Some(here.x);
+            }
+            for _ in 0..FEW.max((STRIDE * count as f64) as usize) {
+                let distance = |value: f64| (value - value.round()).abs();
+                let fractional = self.fractional(&here.x, &step, &bounds).into_iter();
+                let Some((at, value)) = fractional.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))) else {
+                    break;
+                };
+                let (k, near) = (step.open[at], value.round());
+                let j = self.unknowns[k].index();
+                let fixed = |whole: f64| {
+                    let (mut program, change) = (step.program.clone(), (whole - here.x[j]) / self.reaches[k]);
+                    program.bounds[at] = (change, change);
+                    program.solve(&[]).then_some((program, whole))
+                };
+                let (program, whole) = fixed(near).or_else(|| fixed(near + (value - near).signum()))?;
+                (step.program, bounds.lower[j], bounds.upper[j]) = (program, whole, whole);
+            }
+            x = self.moved(&here.x, &step, 1.0, &bounds);
+        }
+    }
+
+    /// The whole columns of a step that it takes to no whole number, and where it takes them.
+    fn fractional(&self, x: &[f64], step: &Step, bounds: &Bounds) -> Vec<(usize, f64)> {
+        let moved = self.moved(x, step, 1.0, bounds);
+        let columns = step.open.iter().map(|&k| self.unknowns[k].index()).enumerate();
+        let whole = columns.filter(|&(_, j)| self.problem.columns[j].integer).map(|(at, j)| (at, moved[j]));
+        whole.filter(|(_, value)| (value - value.round()).abs() > WHOLE).collect()
+    }
+}

@@ -1,0 +1,176 @@
+//! The master in the space of the decisions alone. The states are solved for, and adjoints give the rows' slopes.
+//!
+//! A row is one piece of a limit at one place, or for a mean, a weighted sum with one place and piece for each cell.
+
+use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
+
+use super::adversary::Finding;
+use super::held::Held;
+use super::physics::Physics;
+use super::task::{Goal, Piece};
+use super::{Mastered, Plan};
+use crate::diagnostic::Fallible;
+use crate::ir::{Model, Objective, Var};
+use crate::linalg::{Square, add_multiple};
+use crate::reformulate::{Class, Curvature, smoothed};
+use crate::solve::{self, Control, Oracle, Verdict};
+use crate::study::parallel;
+
+/// Dense algebra on more unknowns than this is slower than sparse algebra on copies.
+const MOST_UNKNOWNS: usize = 2500;
+/// A limit within this share of its scale is shown to the solver, which then seldom steps past it.
+const NEAR: f64 = 0.03;
+
+/// A goal, and for each of its terms a place and a piece.
+type Row = (usize, Vec<(u32, u32)>);
+
+struct Rows<'a, 't> {
+    physics: &'a mut Physics<'t>,
+    held: &'a mut Held,
+    control: &'a Control,
+    known: IndexSet<Row>,
+    /// The plans that a search has passed, with what it found.
+    passed: Vec<(Vec<f64>, Vec<Finding>)>,
+}
+
+/// There is no answer if the rows that do not vary are not of a kind that this can take.
+pub fn solve(
+    physics: &mut Physics,
+    held: &mut Held,
+    start: &[f64],
+    objective: &Objective,
+    control: &Control,
+) -> Fallible<Option<Mastered>> {
+    let task = physics.task;
+    let certain = task.model.constraints.iter().zip(&task.varies).filter(|(_, varies)| !**varies);
+    let mut model = Model { constraints: certain.map(|(row, _)| row.clone()).collect(), ..task.model.clone() };
+    model.variables.iter_mut().zip(start).for_each(|(variable, &start)| variable.start = start);
+    task.uncertain.iter().for_each(|var| model.variables[var.index()].integer = false);
+    let problem = smoothed(&model, objective.origin);
+    let mut is_read = problem.reads();
+    task.decisions.iter().for_each(|var| is_read[var.index()] = true);
+    let unknowns =
+        || problem.columns.iter().zip(&is_read).filter(|(column, read)| **read && column.lower < column.upper);
+    if !problem.cones.is_empty() || !problem.pairs.is_empty() || unknowns().count() > MOST_UNKNOWNS {
+        return Ok(None);
+    }
+    let mut rows = Rows { physics, held, control, known: IndexSet::new(), passed: Vec::new() };
+    let solution = solve::optimize_with(&problem, &mut rows, control)?;
+    let integers = unknowns().filter(|(column, _)| column.integer).count();
+    let found = rows.passed.into_iter().find(|(x, _)| *x == solution.x);
+    let has_plan = matches!(solution.verdict, Verdict::Optimal | Verdict::Feasible);
+    Ok(Some(Mastered {
+        plan: found.filter(|_| has_plan).map(|(x, findings)| Plan { x, findings }),
+        failure: None,
+        class: Class { curvature: Curvature::Nonlinear, integer: integers > 0, complementarity: false },
+        size: [unknowns().count(), integers, problem.size() + task.goals.len()],
+        log: Vec::new(),
+        solution,
+    }))
+}
+
+impl Rows<'_, '_> {
+    /// Each term's place and piece, and its weight in the scaled row.
+    fn terms<'r>(&'r self, (goal, terms): &'r Row) -> impl Iterator<Item = (usize, Piece, f64)> {
+        let goal = &self.physics.task.goals[*goal];
+        terms.iter().map(move |&(place, piece)| {
+            let weight = if goal.is_mean { self.held.weights[self.held.places[place as usize].0] } else { 1.0 };
+            (place as usize, goal.pieces[piece as usize], weight / goal.scale)
+        })
+    }
+
+    /// The terms of a goal's highest row.
+    fn highest(&self, goal: &Goal, outputs: &[Vec<f64>]) -> Vec<(u32, u32)> {
+        let mut best = vec![(f64::NEG_INFINITY, (0, 0)); if goal.is_mean { self.held.weights.len() } else { 1 }];
+        for ((outputs, (cell, _)), place) in outputs.iter().zip(&self.held.places).zip(0..) {
+            let best = &mut best[if goal.is_mean { *cell } else { 0 }];
+            for (piece, number) in goal.pieces.iter().zip(0..) {
+                if piece.at(outputs) > best.0 {
+                    *best = (piece.at(outputs), (place, number));
+                }
+            }
+        }
+        best.into_iter().map(|best| best.1).collect()
+    }
+}
+
+impl Oracle for Rows<'_, '_> {
+    fn inputs(&self) -> &[Var] {
+        &self.physics.task.decisions
+    }
+
+    fn rows(&mut self, x: &[f64], kept: &[usize]) -> Option<Vec<(usize, f64)>> {
+        let places: Vec<&[f64]> = self.held.places.iter().map(|place| &place.1[..]).collect();
+        let outputs = self.physics.adopt(x).then(|| self.physics.outputs_at(&places))?;
+        let (outputs, goals) = (outputs.into_iter().collect::<Option<Vec<Vec<f64>>>>()?, &self.physics.task.goals);
+        let value = |this: &Self, row: &Row| {
+            this.terms(row).map(|(at, piece, weight)| weight * piece.at(&outputs[at])).sum::<f64>()
+        };
+        let mut rows: FxHashMap<usize, f64> = kept.iter().map(|&row| (row, value(self, &self.known[row]))).collect();
+        for row in parallel::map(goals.len(), || (), |(), at| (at, self.highest(&goals[at], &outputs))) {
+            let value = value(self, &row);
+            if value > -NEAR || goals[row.0].bound.is_some() {
+                rows.insert(self.known.insert_full(row).0, value);
+            }
+        }
+        Some(rows.into_iter().collect())
+    }
+
+    fn slopes(&self, rows: &[usize]) -> Option<Vec<Vec<f64>>> {
+        let mut wanted = vec![IndexSet::new(); self.held.places.len()];
+        let terms = |row: usize| self.terms(&self.known[row]);
+        rows.iter().flat_map(|&row| terms(row)).for_each(|(place, piece, _)| _ = wanted[place].insert(piece.output));
+        let (nominal, first) = (self.physics.state()?, self.physics.task.uncertain.len());
+        let differentiate = |(): &mut (), place: usize| {
+            if wanted[place].is_empty() {
+                return Some(Vec::new());
+            }
+            let mut state = nominal.clone();
+            state.move_to(&self.held.places[place].1).ok()?;
+            wanted[place].iter().map(|&output| Some(state.gradient(output).ok()?.split_off(first))).collect()
+        };
+        let slopes: Vec<Vec<Vec<f64>>> =
+            parallel::map(wanted.len(), || (), differentiate).into_iter().collect::<Option<_>>()?;
+        let of_row = |&row: &usize| {
+            let mut sum = vec![0.0; self.inputs().len()];
+            for (place, piece, weight) in terms(row) {
+                add_multiple(&mut sum, weight * piece.sign, &slopes[place][wanted[place].get_index_of(&piece.output)?]);
+            }
+            Some(sum)
+        };
+        rows.iter().map(of_row).collect()
+    }
+
+    /// The curvature differs little between places, so that at the typical one stands for all.
+    fn curvature(&self, weights: &[(usize, f64)], probes: &[(usize, f64)]) -> Option<Square> {
+        let (task, mut by_output) = (self.physics.task, vec![0.0; self.physics.task.outputs.len()]);
+        for &(row, multiplier) in weights {
+            self.terms(&self.known[row])
+                .for_each(|(_, piece, weight)| by_output[piece.output] += multiplier * weight * piece.sign);
+        }
+        let outputs: Vec<(usize, f64)> = by_output.into_iter().enumerate().filter(|it| it.1 != 0.0).collect();
+        let (mut nominal, first) = (self.physics.state()?, task.uncertain.len());
+        let inputs: Vec<f64> =
+            task.uncertain.iter().chain(&task.decisions).map(|var| self.physics.nominal()[var.index()]).collect();
+        let before = nominal.gradient_of_sum(&outputs).ok()?;
+        let column = |(): &mut (), at: usize| {
+            let (mut state, mut inputs, (input, step)) = (nominal.clone(), inputs.clone(), probes[at]);
+            inputs[first + input] += step;
+            let after = state.move_to(&inputs).and_then(|()| state.gradient_of_sum(&outputs)).ok()?;
+            Some(probes.iter().map(|&(k, _)| (after[first + k] - before[first + k]) / step).collect::<Vec<f64>>())
+        };
+        let mut curvature = Square::zeros(probes.len());
+        for (at, column) in parallel::map(probes.len(), || (), column).into_iter().enumerate() {
+            column.inspect(|column| curvature[at].copy_from_slice(column));
+        }
+        Some(curvature)
+    }
+
+    fn is_complete(&mut self, x: &[f64]) -> Option<bool> {
+        let review = self.held.review(self.physics, x, self.control)?;
+        let is_sound = review.is_complete || !review.has_grown && !review.breaks_limits;
+        self.passed.extend(is_sound.then(|| (x.to_vec(), review.findings)));
+        (is_sound || review.has_grown).then_some(is_sound)
+    }
+}

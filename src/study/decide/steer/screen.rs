@@ -1,0 +1,100 @@
+//! A cheap look at every output throughout every cell, which shows where a search is worth its cost.
+//!
+//! Differences along the axes give a plane. Random probes show how far each output strays from it. No value in the cell
+//! is then expected beyond the plane's extreme on the cell's box by more than a few times that.
+
+use super::adversary::Stop;
+use super::physics::Physics;
+use crate::linalg::{LANES, add_multiple};
+use crate::solve::Control;
+use crate::stats::stream;
+use crate::study::parallel;
+use crate::study::search::Space;
+
+/// All cells share this many probes, within the next two for each. Half are vertices, and half lie inside.
+const PROBES: (usize, usize, usize) = (4096, 6, 128);
+/// How many times the largest stray that was seen is allowed for.
+const CAUTION: f64 = 3.0;
+/// So many cells are solved at once, which bounds the memory.
+const CHUNK: usize = 32;
+
+pub struct Screen {
+    /// Points in the cell's coordinates, from its centre, each with the outputs there.
+    pub probes: Vec<(Vec<f64>, Vec<f64>)>,
+    /// By output, the lowest and the highest value that it is expected to reach.
+    pub reach: Vec<[f64; 2]>,
+}
+
+/// The centre and the probes of a cell, and then the end of each open axis, which may lie outside it.
+struct Visits {
+    points: Vec<Vec<f64>>,
+    open: Vec<usize>,
+}
+
+fn visits(space: &Space, seed: u64, cell: usize, cell_count: usize) -> Visits {
+    let open: Vec<usize> = (0..space.axes.len()).filter(|&k| space.axes[k].half_width() > 0.0).collect();
+    let wanted = (PROBES.0 / cell_count).clamp(PROBES.1, PROBES.2);
+    let count = if open.is_empty() { 0 } else { (wanted + open.len() + 1).next_multiple_of(LANES) - open.len() - 1 };
+    let (centre, mut rng) = (space.centre(), stream(seed, cell as u64));
+    let end = |&k: &usize| {
+        let (mut point, axis) = (centre.clone(), space.axes[k]);
+        point[k] = if axis.upper - point[k] >= point[k] - axis.lower { axis.upper } else { axis.lower };
+        point
+    };
+    let probes = (0..count).map(|number| space.random(&mut rng, number.is_multiple_of(2)));
+    Visits { points: [centre.clone()].into_iter().chain(probes).chain(open.iter().map(end)).collect(), open }
+}
+
+pub fn screen(physics: &Physics, control: &Control) -> Result<Vec<Screen>, Stop> {
+    let (task, mut screens) = (physics.task, Vec::new());
+    for spaces in task.cells.chunks(CHUNK) {
+        Stop::check(control)?;
+        let first = screens.len();
+        let visit = |(at, space): (usize, &Space)| visits(space, task.model.seed, first + at, task.cells.len());
+        let all: Vec<Visits> = spaces.iter().enumerate().map(visit).collect();
+        let inputs = all.iter().zip(spaces).flat_map(|(own, space)| own.points.iter().map(|at| space.inputs(at)));
+        let inputs: Vec<Vec<f64>> = inputs.collect();
+        let mut values = physics.outputs_at(&inputs.iter().map(Vec::as_slice).collect::<Vec<_>>()).into_iter();
+        let values: Vec<Vec<_>> = all.iter().map(|own| values.by_ref().take(own.points.len()).collect()).collect();
+        let judge = |(): &mut (), at: usize| Screen::of(&spaces[at], first + at, &all[at], &values[at]);
+        screens.extend(parallel::map(spaces.len(), || (), judge).into_iter().collect::<Result<Vec<_>, _>>()?);
+    }
+    Ok(screens)
+}
+
+impl Screen {
+    fn of(space: &Space, cell: usize, visits: &Visits, values: &[Option<Vec<f64>>]) -> Result<Screen, Stop> {
+        let inside = visits.points.len() - visits.open.len();
+        let probe = |(at, outputs): (&Vec<f64>, &Option<Vec<f64>>)| {
+            Ok((at.clone(), outputs.clone().ok_or_else(|| Stop::Hole(cell, space.inputs(at)))?))
+        };
+        let probes = visits.points[..inside].iter().zip(values).map(probe).collect::<Result<Vec<_>, Stop>>()?;
+        let (centre, middle) = &probes[0];
+        let rises = |(outputs, end): (&Option<Vec<f64>>, &Vec<f64>)| {
+            Some((
+                outputs.as_ref()?.iter().zip(middle).map(|(end, middle)| end - middle).collect::<Vec<f64>>(),
+                end.clone(),
+            ))
+        };
+        let Some(axes) = values[inside..].iter().zip(&visits.points[inside..]).map(rises).collect::<Option<Vec<_>>>()
+        else {
+            return Ok(Screen { reach: vec![[f64::NEG_INFINITY, f64::INFINITY]; middle.len()], probes });
+        };
+        let mut widths = vec![0.0; middle.len()];
+        for (at, outputs) in &probes[1..] {
+            let mut plane = middle.clone();
+            for (&k, (rises, end)) in visits.open.iter().zip(&axes) {
+                add_multiple(&mut plane, (at[k] - centre[k]) / (end[k] - centre[k]), rises);
+            }
+            let strays = plane.iter().zip(outputs).map(|(plane, output)| CAUTION * (plane - output).abs());
+            widths.iter_mut().zip(strays).for_each(|(width, stray)| *width = stray.max(*width));
+        }
+        for (rises, _) in &axes {
+            widths.iter_mut().zip(rises).for_each(|(width, rise)| *width += rise.abs());
+        }
+        Ok(Screen {
+            reach: middle.iter().zip(widths).map(|(middle, width)| [middle - width, middle + width]).collect(),
+            probes,
+        })
+    }
+}
