@@ -37,6 +37,8 @@ const SUFFICIENT_FALL: f64 = 0.01;
 const STEP_SHARES: [f64; 6] = [1.0, 0.5, 0.2, 0.05, 0.01, 0.002];
 /// A violation that the model cannot lower by this share is the least there is.
 const STUCK: f64 = 1e-3;
+/// So is one that this many steps in a row, all spent on it, have not lowered by this share.
+const CREEPING: (usize, f64) = (10, 0.1);
 /// The damping at a cold start, that below which a short step shows an optimum, and the least.
 const DAMPING: [f64; 3] = [0.1, 1e-4, 1e-7];
 
@@ -174,7 +176,7 @@ impl<'a> Sequential<'a> {
         let Some(mut here) = self.evaluate(start.iter().enumerate().map(inside).collect()) else {
             return (Verdict::Unknown("the equations have no solution at the start".to_owned()), None);
         };
-        let (mut weights, mut failures) = (FxHashMap::<usize, f64>::default(), 0);
+        let (mut weights, mut failures, mut restorations) = (FxHashMap::<usize, f64>::default(), 0, Vec::new());
         for _ in 0..MOST_ITERATIONS {
             if control.should_stop() || failures > MOST_FAILURES {
                 break;
@@ -193,8 +195,16 @@ impl<'a> Sequential<'a> {
                 Some(left) => violation - left <= STUCK * violation,
                 None => step.promise <= noise.max(GAP_SHARE * control.gap * here.objective.abs()),
             };
-            if is_short && is_undamped && (step.left.is_some() || violation <= FEASIBLE) {
-                let verdict = if violation <= FEASIBLE { Verdict::Optimal } else { Verdict::Infeasible };
+            restorations.push(violation);
+            restorations.retain(|_| step.left.is_some());
+            let is_creeping =
+                restorations.iter().rev().nth(CREEPING.0).is_some_and(|then| violation > (1.0 - CREEPING.1) * then);
+            if is_creeping || is_short && is_undamped && (step.left.is_some() || violation <= FEASIBLE) {
+                let verdict = match step.left {
+                    None => Verdict::Optimal,
+                    Some(_) if violation <= FEASIBLE => Verdict::Feasible,
+                    Some(_) => Verdict::Infeasible,
+                };
                 self.last = Some(step);
                 return (verdict, Some(here));
             }

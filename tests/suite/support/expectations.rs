@@ -3,6 +3,7 @@
 //! - `# expect path = json [within tolerance]` states a value. The default tolerance is 1e-6, relative above 1.
 //! - `# expect says: words` asks for any diagnostic with those words.
 //! - `# with flag; flag` starts another run. A flag that does not start with `--` is a `--set`.
+//! - `# skip: reason` drops the run with no flags, for a file that is a part, or too slow as it stands.
 //! - `# error: words` or `# warning: words`, after a statement, asks for that diagnostic on that line.
 //!
 //! Unless a run expects a status or an error, it must give an answer. No error may go unexpected.
@@ -39,7 +40,7 @@ fn runs(text: &str) -> Vec<Run<'_>> {
             }
         }
     }
-    runs
+    runs.split_off(usize::from(text.lines().any(|line| line.starts_with("# skip: "))))
 }
 
 fn is_near(got: &Value, wanted: &Value, within: Option<f64>) -> bool {

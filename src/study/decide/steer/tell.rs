@@ -76,10 +76,13 @@ fn failed(physics: &mut Physics, mastered: &Mastered, control: &Control) -> Outc
     }
     let broken = examine(physics, last, |_| true, control)
         .and_then(|findings| violations(physics, &settled(task, last, &findings), &findings));
-    let broken = match broken {
+    let mut broken = match broken {
         Ok(broken) => broken,
         Err(stop) => return unsolved(task, stop),
     };
+    // The least violation is spread evenly, so a message shows one of each kind first.
+    let mut seen = rustc_hash::FxHashSet::default();
+    broken.sort_by_cached_key(|violation| !seen.insert(violation.origin.family));
     let help = "a plan far from the start may still exist: relax these, narrow the sets, or give another `start`";
     let mut outcome = match mastered.solution.verdict {
         Verdict::Infeasible if broken.is_empty() => {
