@@ -15,6 +15,8 @@ use crate::linalg::{Square, add_multiple, dot};
 const PROBE: f64 = 1e-4;
 /// A row is kept for this many steps after it was last active.
 const PATIENCE: usize = 4;
+/// Over this many inputs, a curvature is so costly that it serves this many further steps, while they go well.
+const REUSE: (usize, usize) = (100, 5);
 /// The weights that are tried for the squares of the active constraints, once they have unit length.
 const STIFFNESS: [f64; 2] = [1.0, 100.0];
 /// The shift grows by this factor until the Hessian is convex, up to the second.
@@ -30,6 +32,8 @@ pub struct Memory {
     was_restoring: bool,
     /// For how many steps each recently active row has been idle.
     idle: FxHashMap<usize, usize>,
+    /// The oracle's last curvature, the inputs that it is for, and how many more steps it may serve.
+    curvature: Option<(Square, Vec<usize>, usize)>,
 }
 
 impl Memory {
@@ -116,7 +120,7 @@ impl Sequential<'_> {
     }
 
     /// The lower triangle of the Hessian of the last step's Lagrangian.
-    fn hessian(&self, here: &Iterate, open: &[usize], room: &[(f64, f64)]) -> Option<Square> {
+    fn hessian(&mut self, here: &Iterate, open: &[usize], room: &[(f64, f64)]) -> Option<Square> {
         let (system, own) = (&self.system, self.sides.len());
         let (mut by_row, mut hidden) = (vec![0.0; system.residual_len()], Vec::new());
         by_row[system.residual_len() - 1] = if self.memory.was_restoring { 0.0 } else { self.size.recip() };
@@ -140,15 +144,26 @@ impl Sequential<'_> {
             self.positions_among_inputs(open).into_iter().enumerate().filter_map(|(at, input)| Some((at, input?)));
         let probe = |(at, input)| (at, (input, PROBE * reach(at) * if room[at].1 < PROBE { -1.0 } else { 1.0 }));
         let (places, probes): (Vec<usize>, Vec<(usize, f64)>) = read.map(probe).unzip();
-        if !hidden.is_empty() {
-            hidden.sort_by_key(|row| row.0);
-            let curvature = self.oracle.curvature(&hidden, &probes)?;
-            for (a, &i) in places.iter().enumerate() {
-                for (b, &j) in places[..=a].iter().enumerate() {
-                    hessian[i][j] += (curvature[a][b] + curvature[b][a]) / 2.0 * reach(i) * reach(j);
-                }
+        if hidden.is_empty() {
+            return Some(hessian);
+        }
+        hidden.sort_by_key(|row| row.0);
+        let may_reuse =
+            probes.len() >= REUSE.0 && self.damping < super::DAMPING[1] / 10.0 && !self.memory.was_restoring;
+        let serves = |(_, inputs, steps): &(Square, Vec<usize>, usize)| {
+            may_reuse && *steps > 0 && probes.iter().all(|probe| inputs.binary_search(&probe.0).is_ok())
+        };
+        let (curvature, inputs, steps) = match self.memory.curvature.take().filter(serves) {
+            Some((curvature, inputs, steps)) => (curvature, inputs, steps - 1),
+            None => (self.oracle.curvature(&hidden, &probes)?, probes.iter().map(|probe| probe.0).collect(), REUSE.1),
+        };
+        let known: Vec<usize> = probes.iter().map(|probe| inputs.partition_point(|&input| input < probe.0)).collect();
+        for (&a, &i) in known.iter().zip(&places) {
+            for (&b, &j) in known.iter().zip(&places).filter(|(_, j)| **j <= i) {
+                hessian[i][j] += (curvature[a][b] + curvature[b][a]) / 2.0 * reach(i) * reach(j);
             }
         }
+        self.memory.curvature = Some((curvature, inputs, steps));
         Some(hessian)
     }
 

@@ -86,6 +86,8 @@ struct Sequential<'a> {
     memory: Memory,
     /// The last quadratic program, from which rounding starts.
     last: Option<Step>,
+    /// The objective of the best plan that the oracle has passed.
+    best: f64,
     iterations: usize,
 }
 
@@ -144,6 +146,7 @@ impl<'a> Sequential<'a> {
             damping: DAMPING[0],
             memory: Memory::default(),
             last: None,
+            best: f64::INFINITY,
             iterations: 0,
             problem,
             oracle,
@@ -170,8 +173,8 @@ impl<'a> Sequential<'a> {
         (objective.is_finite() && rows.iter().all(|row| row.1.is_finite())).then_some(Iterate { x, objective, rows })
     }
 
-    /// A local optimum under the rows that the oracle knows now. The point comes with any verdict, if there is one.
-    fn descend(&mut self, bounds: &Bounds, start: &[f64], control: &Control) -> (Verdict, Option<Iterate>) {
+    /// A local optimum under the rows that the oracle knows now, each broken by `slack` at most. The point comes with any verdict, if there is one.
+    fn descend(&mut self, bounds: &Bounds, start: &[f64], slack: f64, control: &Control) -> (Verdict, Option<Iterate>) {
         let inside = |(j, value): (usize, &f64)| value.max(bounds.lower[j]).min(bounds.upper[j]);
         let Some(mut here) = self.evaluate(start.iter().enumerate().map(inside).collect()) else {
             return (Verdict::Unknown("the equations have no solution at the start".to_owned()), None);
@@ -199,7 +202,7 @@ impl<'a> Sequential<'a> {
             restorations.retain(|_| step.left.is_some());
             let is_creeping =
                 restorations.iter().rev().nth(CREEPING.0).is_some_and(|then| violation > (1.0 - CREEPING.1) * then);
-            if is_creeping || is_short && is_undamped && (step.left.is_some() || violation <= FEASIBLE) {
+            if is_creeping || is_short && is_undamped && (step.left.is_some() || violation <= slack) {
                 let verdict = match step.left {
                     None => Verdict::Optimal,
                     Some(_) if violation <= FEASIBLE => Verdict::Feasible,
@@ -243,20 +246,21 @@ impl<'a> Sequential<'a> {
 }
 
 impl Relaxation for Sequential<'_> {
-    /// Rows that are not known yet only raise a bound, so the oracle searches for them only at the root and for plans.
+    /// Rows that are not known yet only raise a bound, so the oracle searches for them only at the root and for better plans.
     fn solve(&mut self, lower: &[f64], upper: &[f64], start: Option<&[f64]>, control: &Control, _: bool) -> Solution {
         let (bounds, before) = (Bounds { lower: lower.to_vec(), upper: upper.to_vec() }, self.iterations);
-        let must_hold = start.is_none() || self.integers(lower, upper).next().is_none();
+        let is_plan = self.integers(lower, upper).next().is_none();
         let mut solution = Solution::empty(self.problem, Verdict::unknown(control));
         start.inspect(|start| solution.x = start.to_vec());
         for round in 0..MOST_ROUNDS {
             if start.is_some() || round > 0 {
                 self.damping = self.damping.min(DAMPING[1]);
             }
-            let (verdict, reached) = self.descend(&bounds, &solution.x, control);
+            let (verdict, reached) = self.descend(&bounds, &solution.x, FEASIBLE, control);
             let objective = reached.as_ref().map_or(f64::INFINITY, |reached| reached.objective * self.size);
             solution.x = reached.map_or(solution.x, |reached| reached.x);
             let holds = matches!(verdict, Verdict::Optimal | Verdict::Feasible);
+            let must_hold = start.is_none() || is_plan && objective < self.best;
             match if holds && must_hold { self.oracle.is_complete(&solution.x) } else { Some(true) } {
                 Some(false) => continue,
                 Some(true) => {
@@ -264,6 +268,7 @@ impl Relaxation for Sequential<'_> {
                     if matches!(verdict, Verdict::Optimal | Verdict::Infeasible) {
                         solution.bound = solution.objective;
                     }
+                    self.best = if is_plan { self.best.min(solution.objective) } else { self.best };
                     solution.verdict = verdict;
                 }
                 None => solution.verdict = Verdict::unknown(control),

@@ -11,13 +11,15 @@ use crate::solve::{Control, Verdict};
 const WHOLE: f64 = 1e-6;
 /// A model makes this share of the roundings that are left, or `FEW` if that is more.
 const STRIDE: f64 = 0.6;
-const FEW: usize = 4;
+const FEW: usize = 16;
+/// A point that breaks no scaled row by more than this is near enough for a fresh model.
+const SLACK: f64 = 0.05;
 
 impl Sequential<'_> {
     pub(super) fn round(&mut self, mut bounds: Bounds, mut x: Vec<f64>, control: &Control) -> Option<Vec<f64>> {
         loop {
             self.last = None;
-            let (Verdict::Optimal, Some(here)) = self.descend(&bounds, &x, control) else { return None };
+            let (Verdict::Optimal, Some(here)) = self.descend(&bounds, &x, SLACK, control) else { return None };
             let mut step = self.last.take()?;
             let count = self.fractional(&here.x, &step, &bounds).len();
             if count == 0 {

@@ -36,13 +36,18 @@ impl<'a> Recourse<'a> {
         let has_rule = |var: &Var| reformulation.rules.binary_search_by_key(var, |rule| rule.0).is_ok();
         let free = model.vars().filter(|var| reformulation.doubt.is_recourse(model, *var) && !has_rule(var)).collect();
         let rule_nodes = reformulation.master.model.graph.nodes_in(reformulation.rules.iter().map(|rule| rule.1));
-        let compile = || {
-            let split = Split::of(model, |var| reformulation.doubt.is_recourse(model, var))?;
-            let held: Vec<Var> = model.vars().filter(|var| split.states.binary_search(var).is_err()).collect();
-            Equations::holding(&split.equations_of(model), &held).ok()
+        let recourse = Recourse { model, reformulation, rows, free, rule_nodes, equations: None };
+        if reformulation.is_state_fixed { recourse.with_equations() } else { recourse }
+    }
+
+    /// The same, by Newton's method if the equations leave nothing to choose.
+    pub fn with_equations(self) -> Recourse<'a> {
+        let compile = |split: Split| {
+            let held: Vec<Var> = self.model.vars().filter(|var| split.states.binary_search(var).is_err()).collect();
+            Equations::holding(&split.equations_of(self.model), &held).ok()
         };
-        let equations = reformulation.is_state_fixed.then(compile).flatten();
-        Recourse { model, reformulation, rows, free, rule_nodes, equations }
+        let is_free = |var: Var| self.free.binary_search(&var).is_ok();
+        Recourse { equations: self.equations.or_else(|| Split::of(self.model, is_free).and_then(compile)), ..self }
     }
 
     /// The values of the model's variables where `values` holds, with the plan's decisions and its rules. Other
@@ -79,9 +84,15 @@ impl<'a> Recourse<'a> {
             return Ok(Ok(x));
         }
         if let Some(equations) = &self.equations {
-            let is_solved = equations.solve(&mut x, &mut equations.newton().workspace()).is_ok();
-            free.iter().filter(|_| !is_solved).for_each(|var| x[var.index()] = f64::NAN);
-            return Ok(if is_solved { Ok(x) } else { Err(x) });
+            let (mut solved, variables) = (x.clone(), &self.model.variables);
+            let is_solved = equations.solve(&mut solved, &mut equations.newton().workspace()).is_ok();
+            // Bounds may be there to choose among roots, which only an optimiser does.
+            let is_inside = |var: &Var| {
+                (variables[var.index()].lower..=variables[var.index()].upper).contains(&solved[var.index()])
+            };
+            if is_solved && (self.reformulation.is_state_fixed || free.iter().all(is_inside)) {
+                return Ok(Ok(solved));
+            }
         }
         let Reformulation { master, recourse_cost, objective, .. } = self.reformulation;
         let stage = SecondStage::new(&master.model, &self.rows, free, *recourse_cost, objective.origin);

@@ -119,7 +119,7 @@ impl<'m> Retest<'m> {
         control: &Control,
         outcome: &mut Outcome,
     ) -> Fallible<()> {
-        let recourse = Recourse::new(model, reformulation);
+        let recourse = Recourse::new(model, reformulation).with_equations();
         let measured = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
         let trial = |(): &mut (), number: usize| -> Fallible<Option<(Vec<f64>, Vec<String>)>> {
             if control.should_stop() {

@@ -27,7 +27,7 @@ use crate::study::outcome::Outcome;
 use crate::study::plan::{Plan as Explained, Stage};
 
 /// With fewer states than this in all its copies at the start, a master keeps them. With more than the second, it cannot.
-const COPIED_STATES: (usize, usize) = (1500, 300_000);
+const COPIED_STATES: (usize, usize) = (40, 300_000);
 
 /// A plan, and its worst cases.
 #[derive(Clone)]
