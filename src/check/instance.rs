@@ -33,7 +33,7 @@ impl<'a> Checker<'a> {
     fn add_site(&mut self, component: ComponentId, span: Span, pending: PendingSite<'a>) -> SiteId {
         let id = SiteId(self.sites.len() as u32);
         let kind = SiteKind::Named { name: String::new(), fields: Vec::new() };
-        self.program.sites.push(Site { component, span, domain: Vec::new(), kind });
+        self.program.sites.push(Site { component, span, domain: Vec::new(), kind, after: Vec::new() });
         self.program.components[component.index()].sites.push(id);
         self.sites.push(pending);
         id
@@ -125,6 +125,10 @@ impl<'a> Checker<'a> {
             if self.program.component(component).group.is_some() {
                 let error = Diagnostic::error(Code::Type, "a group has no instances of its own");
                 self.report(error.at(span).help("they follow from the references that connect its members"));
+            }
+            if let PendingSite::Written { scope, .. } = self.sites[site] {
+                let mut env = self.env(scope);
+                self.program.sites[site].after = self.observations(&mut env, &[]);
             }
             (self.program.sites[site].domain, self.program.sites[site].kind) = match self.sites[site] {
                 PendingSite::Imported { network, table, first } => {

@@ -9,7 +9,7 @@ use super::value::{List, Value};
 use super::{BASE, Elaborator, WorldId};
 use crate::check::program::{Column, ComponentId, DeclId, DeclKind, Expr, ExprKind, Program, SiteId, SiteKind};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
-use crate::ir::{Binary, ComponentNames, InstanceName, Node};
+use crate::ir::{Binary, ComponentNames, InstanceName, Node, Var};
 
 #[derive(Clone, Copy)]
 struct Record {
@@ -125,6 +125,19 @@ impl<'p> Elaborator<'p> {
         table.records.push(Record { site, frame, world: self.world });
         names.instances.push((name, span));
         Ok(Value::Instance(component, instance))
+    }
+
+    /// Lets a variable see what the stage round an instance's statement sees.
+    pub(super) fn observe_stage(&mut self, var: Var, instance: Value) -> Fallible<()> {
+        let Value::Instance(component, instance) = instance else { return Ok(()) };
+        let Some(&Record { site, frame, .. }) = self.instances.tables[component.index()].records.get(instance as usize)
+        else {
+            return Ok(());
+        };
+        match self.program.sites[site.index()].after.as_slice() {
+            [] => Ok(()),
+            after => self.in_captured(frame, |this| this.observe(var, after)),
+        }
     }
 
     pub(super) fn instance_count(&mut self, component: ComponentId) -> Fallible<usize> {

@@ -19,6 +19,8 @@ struct Unbounded<'p> {
     unknown: &'p Unknown,
     /// The frame of the `decide` that states them, and the value that it replaces.
     decided: Option<(List, Value)>,
+    /// The instance whose stage it belongs to, if any.
+    staged_with: Value,
     world: WorldId,
     steps: std::ops::Range<u32>,
 }
@@ -147,10 +149,12 @@ impl<'p> Elaborator<'p> {
         let (var, value) = self.add_variable(origin, role);
         self.set_start(var, given);
         let steps = if stepped { self.step..self.step + 1 } else { 0..self.steps().max(1) };
+        // The last `decide` says whose it is. One outside any component has no instance, and so overrules the stage.
+        let deciders = statements.clone().filter_map(|(_, decided)| Some(self.pool.item(decided?.0, 0)));
+        let staged_with = deciders.last().unwrap_or(address.owner);
         for (unknown, decided) in statements {
-            let waiting =
-                Unbounded { var, address: address.clone(), unknown, decided, world: self.world, steps: steps.clone() };
-            self.variables.waiting.push(waiting);
+            let (address, world, steps) = (address.clone(), self.world, steps.clone());
+            self.variables.waiting.push(Unbounded { var, address, unknown, decided, staged_with, world, steps });
         }
         if once {
             self.variables.once.insert(cell, value);
@@ -182,6 +186,7 @@ impl<'p> Elaborator<'p> {
 
     fn bound_at_each_step(&mut self, waiting: &Unbounded<'p>) -> Fallible<()> {
         let Unbounded { address, .. } = waiting;
+        self.observe_stage(waiting.var, waiting.staged_with)?;
         for step in waiting.steps.clone() {
             let bound = |this: &mut Self| this.at_step(step, |this| this.bound(waiting));
             let (bounded, reads) = self.tracked(|this| match waiting.decided {

@@ -146,6 +146,8 @@ pub struct Site {
     pub span: Span,
     pub domain: Vec<Clause>,
     pub kind: SiteKind,
+    /// What the stages round it are after.
+    pub after: Vec<Observation>,
 }
 
 #[derive(Debug)]

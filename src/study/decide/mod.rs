@@ -17,7 +17,7 @@ use super::plan::{Plan, Stage};
 use super::{optimum, structure, swarm};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, list_some};
 use crate::ir::{MethodKind, Model, Objective, Role, Var};
-use crate::reformulate::robust::{Reformulation, Unmeasured};
+use crate::reformulate::robust::{Cell, Reformulation, Unmeasured};
 use crate::solve::Control;
 
 /// A plan that holds, and how it was found.
@@ -97,7 +97,13 @@ fn solve_at_once(reformulation: &Reformulation, control: &Control) -> Fallible<(
 /// Warns of components' variables that are free to react to everything, the future included.
 fn foresight(model: &Model, reformulation: &Reformulation) -> Option<Diagnostic> {
     let is_state = |var: Var| model.variable(var).role == Role::State && reformulation.doubt.varies(var);
-    let free = structure::left_free(model, is_state);
+    let Cell { values, areas, .. } = &reformulation.cells[0];
+    let ranging = areas.iter().flat_map(|area| &area.region().vars);
+    let revealed: Vec<&Var> = values.iter().map(|(source, _)| source).chain(ranging).collect();
+    // Where an instance's stage sees everything, that is what the model asks for.
+    let sees_all: Vec<bool> =
+        model.information.iter().map(|seen| revealed.iter().all(|source| seen.binary_search(source).is_ok())).collect();
+    let free = structure::left_free(model, |var| is_state(var) && !sees_all[model.variable(var).sees as usize]);
     let first = model.variable(*free.first()?).origin;
     let names: indexmap::IndexSet<String> =
         free.iter().map(|&var| model.names.of_family(model.variable(var).origin.family)).collect();
