@@ -53,6 +53,8 @@ const BUILTINS: &[(&str, Callee)] = &[
     ("prev", Callee::Other(Builtin::Prev)),
     ("total", Callee::Other(Builtin::Total)),
     ("sum_steps", Callee::Other(Builtin::SumSteps)),
+    ("max_steps", Callee::Other(Builtin::MaxSteps)),
+    ("min_steps", Callee::Other(Builtin::MinSteps)),
     ("sum_recent", Callee::Other(Builtin::SumRecent)),
     ("given", Callee::Given),
     ("dual", Callee::Dual),
@@ -77,7 +79,7 @@ impl<'a> Checker<'a> {
         match callee {
             Callee::Math(op) => or_error(self.math(env, op, call)),
             Callee::Reduce(reduction) => self.reduction(env, reduction, call),
-            Callee::Other(builtin @ (Builtin::Total | Builtin::SumSteps)) => {
+            Callee::Other(builtin @ (Builtin::Total | Builtin::SumSteps | Builtin::MaxSteps | Builtin::MinSteps)) => {
                 self.hoisting(env, |checker, env| or_error(checker.over_time(env, builtin, call)))
             }
             Callee::Other(Builtin::Prev) => or_error(self.prev(env, call)),

@@ -98,6 +98,12 @@ impl<'a> Checker<'a> {
 
     pub(super) fn bind(&mut self, scope: ScopeId, name: &'a str, span: Span, symbol: Symbol) {
         let home = self.scopes[scope].home;
+        if let Some((_, first)) = self.scopes[home].names.get(name)
+            && self.components.contains(&home)
+            && self.in_library(*first) != self.in_library(span)
+        {
+            return self.hide_member(home, name, (symbol, span));
+        }
         let (symbol, first) = match (self.scopes[home].names.get(name), symbol) {
             (None | Some((Symbol::Broken, _)), symbol) => (symbol, span),
             (_, Symbol::Broken) => return,
@@ -113,6 +119,17 @@ impl<'a> Checker<'a> {
             }
         };
         self.scopes[home].names.insert(name, (symbol, first));
+    }
+
+    /// A model's member hides the library's, which the library still sees. So a new one in the library breaks no model.
+    fn hide_member(&mut self, members: ScopeId, name: &'a str, new: (Symbol, Span)) {
+        let Some(known) = self.scopes[members].names.remove(name) else { return };
+        let (own, library) = if self.in_library(new.1) { (known, new) } else { (new, known) };
+        let warning = Diagnostic::warning(Code::Duplicate, format!("`{name}` hides the library's field of that name"));
+        let help = "the library goes on using its own; rename yours, or to change an input, edit it";
+        self.report(warning.at(own.1).label(library.1, "the library's").help(help));
+        self.scopes[members].names.insert(name, own);
+        self.scopes[members].hidden.insert(name, library);
     }
 
     pub(super) fn add_decl(&mut self, name: &str, span: Span, pending: PendingDecl<'a>) -> DeclId {

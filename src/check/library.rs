@@ -14,6 +14,7 @@ modules! {
     "std.angles" => "angles.grid",
     "std.ac" => "ac.grid",
     "std.dc" => "dc.grid",
+    "std.ac_check" => "ac_check.grid",
     "std.distflow" => "distflow.grid",
     "std.devices" => "devices.grid",
     "std.devices.storage" => "devices/storage.grid",

@@ -69,11 +69,19 @@ impl<'a> Checker<'a> {
 
     pub(super) fn observation(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<Observation> {
         let (seen, past) = match &written.kind {
+            ast::ExprKind::Name(name) if name == "optimum" && self.scopes.lookup(env.scope, name).is_none() => {
+                let of = Expr { kind: ExprKind::Number(0.0), span: written.span };
+                return Some(Observation { of, past: false, is_optimum: true });
+            }
             ast::ExprKind::Call(call) if call.name.text == "past" => (self.arguments(call, ["x"])?[0], true),
             _ => (written, false),
         };
         let seen = self.expr(env, seen);
-        Some(Observation { of: self.numeric(Typed { ty: seen.ty.innermost().clone(), ..seen }).expr, past })
+        Some(Observation {
+            of: self.numeric(Typed { ty: seen.ty.innermost().clone(), ..seen }).expr,
+            past,
+            is_optimum: false,
+        })
     }
 
     pub(super) fn method(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Stmt> {

@@ -178,7 +178,9 @@ impl<'a> Checker<'a> {
     }
 
     fn instance_field(&mut self, owner: Expr, component: ComponentId, field: &ast::Name) -> Head {
-        match self.member(component, &field.text).cloned() {
+        let hidden = self.scopes[self.components[component.index()]].hidden.get(field.text.as_str());
+        let hidden = hidden.filter(|_| self.in_library(field.span)).map(|(symbol, _)| symbol);
+        match hidden.or(self.member(component, &field.text)).cloned() {
             Some(Symbol::Decls(ids)) => {
                 let missing = self.own_keys(ids[0]);
                 let place = |&decl: &DeclId| Place { decl, owner: Some(Box::new(owner.clone())), keys: Vec::new() };

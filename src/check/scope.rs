@@ -51,6 +51,8 @@ pub struct Scope<'a> {
     pub owner: Option<ComponentId>,
     pub case: Option<CaseId>,
     pub names: FxHashMap<&'a str, (Symbol, Span)>,
+    /// The library's members of a component that the model's own have hidden.
+    pub hidden: FxHashMap<&'a str, (Symbol, Span)>,
     frame: Option<Rc<Frame>>,
 }
 
@@ -125,7 +127,16 @@ impl<'a> Scopes<'a> {
             _ => {}
         }
         let home = home.unwrap_or(id);
-        self.0.push(Scope { parent, home, opener, owner, case, names: FxHashMap::default(), frame: None });
+        self.0.push(Scope {
+            parent,
+            home,
+            opener,
+            owner,
+            case,
+            names: FxHashMap::default(),
+            hidden: FxHashMap::default(),
+            frame: None,
+        });
         id
     }
 
@@ -135,13 +146,20 @@ impl<'a> Scopes<'a> {
     }
 
     pub fn lookup(&self, scope: ScopeId, name: &str) -> Option<&(Symbol, Span)> {
-        self.outwards(scope).find_map(|scope| self[scope.home].names.get(name))
+        self.meanings(scope, name).next()
+    }
+
+    /// What a name could mean, nearest first.
+    fn meanings(&self, scope: ScopeId, name: &str) -> impl Iterator<Item = &(Symbol, Span)> {
+        let is_library = move || scope != MODEL && self.outwards(scope).all(|outer| outer.parent != Some(MODEL));
+        self.outwards(scope).filter_map(move |scope| {
+            self[scope.home].hidden.get(name).filter(|_| is_library()).or(self[scope.home].names.get(name))
+        })
     }
 
     /// The nearest meaning of a name that is of the wanted kind, or that did not parse.
     pub fn lookup_kind(&self, scope: ScopeId, name: &str, wanted: fn(&Symbol) -> bool) -> Option<Symbol> {
-        let mut symbols =
-            self.outwards(scope).filter_map(|scope| self[scope.home].names.get(name)).map(|(symbol, _)| symbol);
+        let mut symbols = self.meanings(scope, name).map(|(symbol, _)| symbol);
         symbols.find(|symbol| wanted(symbol) || matches!(symbol, Symbol::Broken)).cloned()
     }
 

@@ -94,6 +94,13 @@ impl<'p> Elaborator<'p> {
 
     /// Notes what a variable sees, on top of what other statements let it see.
     pub(super) fn observe(&mut self, var: Var, observations: &'p [Observation]) -> Fallible<()> {
+        if observations.iter().any(|seen| seen.is_optimum) {
+            // With no objective, all is solved for at once.
+            if self.is_optimizing()? {
+                self.model.variables[var.index()].role = Role::Afterwards;
+            }
+            return Ok(());
+        }
         let own_step = self.model.variable(var).origin.step.saturating_sub(1);
         let ends: Vec<u32> =
             observations.iter().map(|seen| if seen.past { own_step } else { self.steps().max(1) }).collect();

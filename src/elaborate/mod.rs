@@ -3,6 +3,7 @@
 //!
 //! Values are computed when first read, so declarations need no order, and what nothing reads costs nothing.
 
+mod afterwards;
 mod arithmetic;
 mod builtins;
 mod constraint;
@@ -157,6 +158,7 @@ impl Elaborator<'_> {
         self.state_reports()?;
         self.bound_variables()?;
         self.describe_uncertainties()?;
+        self.defer_rows()?;
         self.conclude_assertions();
         self.settle_starts();
         self.choose_scales();

@@ -10,6 +10,8 @@ pub enum Role {
     Decision,
     /// A component's variable: the response of the physics.
     State,
+    /// Solved for once the optimum is known, by [`Model::afterwards`].
+    Afterwards,
     /// The sensitivity of the optimum to the constraint at this position. Only reports read it.
     Dual(u32),
     /// One of the values of the uncertainty at this position.
@@ -189,6 +191,8 @@ pub struct Model {
     pub names: Names,
     pub variables: Vec<Variable>,
     pub constraints: Vec<Constraint>,
+    /// The rows that read a variable `after optimum`, and so are no part of the problem.
+    pub afterwards: Vec<Constraint>,
     pub objective: Option<Objective>,
     pub reports: Vec<Report>,
     pub checks: Vec<Check>,

@@ -1,5 +1,6 @@
 //! Picks the method that a model calls for, runs it, and checks its answer against the model as written.
 
+mod afterwards;
 mod batch;
 mod decide;
 mod equations;
@@ -28,6 +29,7 @@ use crate::solve::Control;
 /// Finds the errors that show only once a method is chosen, without a solve.
 pub fn vet(model: &Model) -> Fallible<()> {
     method::require_fit(model)?;
+    afterwards::Afterwards::of(model)?;
     match (&model.objective, model.has_doubt()) {
         (Some(objective), true) => decide::vet(model, objective),
         (Some(objective), false) if swarm::is_asked(model) => swarm::vet(model, objective),

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::afterwards::Afterwards;
 use super::outcome::{Answer, Outcome, Status};
 use super::verify::Point;
 use super::{swarm, verdict};
@@ -146,8 +147,14 @@ pub fn search<'m>(
 }
 
 pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
+    let afterwards = Afterwards::of(model)?;
     let (mut outcome, point) = search(model, objective, control)?;
-    if let Some(point) = point {
+    if let Some(mut point) = point {
+        if let Some(afterwards) = afterwards {
+            afterwards.complete(&mut point.x);
+            afterwards.judge([&point.x[..]], &mut outcome);
+            point = Point::new(model, point.x);
+        }
         outcome.read_reports(model, &point.nodes);
         point.report_checks(&mut outcome);
     }

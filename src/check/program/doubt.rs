@@ -103,6 +103,8 @@ pub struct Observation {
     pub of: Expr,
     /// Whether only the steps before the variable's own are seen.
     pub past: bool,
+    /// Whether it is the word `optimum`, and `of` means nothing.
+    pub is_optimum: bool,
 }
 
 #[derive(Debug)]

@@ -405,6 +405,8 @@ pub enum Builtin {
     SumRecent,
     Total,
     SumSteps,
+    MaxSteps,
+    MinSteps,
 }
 
 /// The numbers of a table, as nested lists.

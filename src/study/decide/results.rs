@@ -10,6 +10,7 @@ use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Binary, Expr, FamilyId, Form, Measure, MeasureKind, Model, Node, Role, Shape, Source, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::solve::Control;
+use crate::study::afterwards::Afterwards;
 use crate::study::outcome::{Answer, Outcome};
 use crate::study::parallel;
 use crate::study::verify::Point;
@@ -171,6 +172,15 @@ pub fn read(
     measure_scenarios(model, &covered, &mut scenarios);
     outcome.diagnostics.extend(caveats::of_measures(model, reformulation, &covered, &others));
     outcome.diagnostics.extend(caveats::of_values(model, reformulation, decided));
+    if let Some(afterwards) = Afterwards::of(model)? {
+        let complete = |(): &mut (), at: usize| {
+            let mut x = scenarios[at].x.clone();
+            afterwards.complete(&mut x);
+            Scenario { x, ..scenarios[at] }
+        };
+        scenarios = parallel::map(scenarios.len(), || (), complete);
+        afterwards.judge(scenarios.iter().map(|scenario| &scenario.x[..]), outcome);
+    }
     read_reports(model, reformulation, &scenarios, outcome);
     add_sections(model, reformulation, &scenarios, outcome);
     Ok(())
@@ -243,7 +253,11 @@ fn costliest(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario
 
 /// A report that varies is keyed by scenario. One of the library's own shows its largest value.
 fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario], outcome: &mut Outcome) {
-    let varying = reformulation.doubt.nodes(model);
+    let mut varying = reformulation.doubt.nodes(model);
+    if model.afterwards.iter().any(|row| varying[row.body.index()]) {
+        let waits = model.graph.depends_on(|var| model.variable(var).role == Role::Afterwards);
+        varying.iter_mut().zip(waits).for_each(|(varies, waits)| *varies |= waits);
+    }
     let varies = |report: &crate::ir::Report| {
         let mut any = false;
         report.value.for_each(&mut |expr| any |= varying[expr.index()]);
@@ -276,7 +290,7 @@ fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
             Shape::One(_) if report.source == Source::Library => {
                 let numbers =
                     values.filter_map(|value| if let Shape::One(number) = value { Some(number) } else { None });
-                Answer { value: Shape::One(numbers.fold(f64::NEG_INFINITY, f64::max)), ..first }
+                Answer { value: Shape::One(numbers.fold(f64::NEG_INFINITY, |a, b| Binary::Max.apply(a, b))), ..first }
             }
             _ => by_scenario(first, values),
         });
