@@ -1,6 +1,6 @@
 //! One model under each network physics.
 
-use crate::support::{pick, run};
+use crate::support::{pick, root, run, run_file};
 
 fn value(physics: &str, model: &str, path: &str) -> f64 {
     let result = run(&format!("use std.{physics}\nuse std.devices\n{model}"), &[]);
@@ -173,5 +173,17 @@ fn moves_wear_and_are_capped_in_any_day() {
             );
             assert_near(physics, &model, &[("objective", price * moves - 10.0 * settings)], 1e-2);
         }
+    }
+}
+
+#[test]
+fn the_feeder_history_is_what_its_model_makes() {
+    let folder = root().join("examples/feeder-dispatch");
+    let made = run_file(&folder.join("history.grid"), &[]);
+    let shipped = std::fs::read_to_string(folder.join("synthetic-history.csv")).unwrap();
+    for (name, column) in [("wind", 1), ("sun", 2)] {
+        let cells = shipped.lines().skip(1).map(|row| row.split(',').nth(column).unwrap().parse::<f64>().unwrap());
+        let values = pick(&made, name).unwrap().as_array().unwrap().iter().map(|value| value.as_f64().unwrap());
+        assert!(cells.eq(values), "{name}");
     }
 }
