@@ -204,6 +204,8 @@ pub struct Model {
     pub method: Option<Method>,
     /// What passes have added: cones on affine forms, and the record of each pass.
     pub cones: Vec<Cone>,
+    /// By variable of a two-stage deterministic equivalent, the scenario that it is a copy for. It only guides a search.
+    pub scenarios: Vec<Option<usize>>,
     pub steps: Vec<Step>,
     /// From `--seed`, or else from the method, or else 0.
     pub seed: u64,

@@ -71,6 +71,14 @@ pub enum Bound {
     Upper,
 }
 
+/// A binary that picks the largest of some pieces. It tells a search which way to round, and constrains nothing.
+#[derive(Clone, Debug)]
+pub struct Pick {
+    pub binary: Var,
+    /// How far its piece is above each other one.
+    pub leads: Vec<Form>,
+}
+
 /// What one pass did, for `explain`.
 #[derive(Clone, Debug)]
 pub struct Step {
@@ -100,6 +108,9 @@ pub struct Problem {
     pub rows: Vec<Row>,
     pub cones: Vec<Cone>,
     pub pairs: Vec<Pair>,
+    pub picks: Vec<Pick>,
+    /// As the model has them.
+    pub scenarios: Vec<Option<usize>>,
     pub objective: Form,
     /// Each weight is positive and each form affine.
     pub squares: Vec<(f64, Form)>,
@@ -137,6 +148,7 @@ impl Problem {
             objective: objective.unwrap_or_default(),
             negated,
             cones: model.cones.clone(),
+            scenarios: model.scenarios.clone(),
             steps: model.steps.clone(),
             ..Problem::default()
         }

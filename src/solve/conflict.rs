@@ -134,7 +134,7 @@ impl Filter<'_> {
         let solution = if part.pairs.is_empty() && !part.columns.iter().any(|column| column.integer) {
             Convex::quick(&part).solve(&bounds.lower, &bounds.upper, None, &self.control, false)
         } else {
-            search::convex(&part, &bounds, MOST_NODES, &self.control, false)
+            search::convex(&part, &bounds, None, MOST_NODES, &self.control, false)
         };
         self.work += members.len() * solution.nodes.max(1);
         solution.verdict == Verdict::Infeasible

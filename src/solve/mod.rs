@@ -16,6 +16,6 @@ pub use chord::Chord;
 pub use complementarity::Switch;
 pub use conflict::conflict;
 pub use newton::{Failure, Newton, Workspace};
-pub use optimize::{optimize, solver_for};
+pub use optimize::{optimize, optimize_after, relax, solver_for};
 pub use sequential::{Oracle, optimize_with};
 pub use solution::{Control, Member, Progress, Solution, Verdict};

@@ -12,6 +12,17 @@ const LOCAL_SOLVER: &str = "POUNCE";
 
 /// Duals come only with a point whose last solve, with any integers and pairs held, reached its optimum.
 pub fn optimize(problem: &Problem, control: &Control, duals: bool) -> Fallible<Solution> {
+    optimize_after(problem, None, control, duals)
+}
+
+/// The same, knowing the solution of an `earlier` problem that this one only adds to. A search starts from its plan, and
+/// keeps its bound.
+pub fn optimize_after(
+    problem: &Problem,
+    earlier: Option<&Solution>,
+    control: &Control,
+    duals: bool,
+) -> Fallible<Solution> {
     let bounds = Bounds::of(problem);
     if !problem.is_conic() {
         let mut nonlinear = Nonlinear::new(problem)?;
@@ -28,7 +39,13 @@ pub fn optimize(problem: &Problem, control: &Control, duals: bool) -> Fallible<S
     if let Some(solution) = suits_highs(problem).then(|| with_highs(problem, &bounds, control, duals)).flatten() {
         return Ok(solution);
     }
-    Ok(search::convex(problem, &bounds, usize::MAX, control, duals))
+    Ok(search::convex(problem, &bounds, earlier, usize::MAX, control, duals))
+}
+
+/// The optimum of a problem without atoms, if its integers and pairs are left out.
+pub fn relax(problem: &Problem, control: &Control) -> Solution {
+    let bounds = Bounds::of(problem);
+    Convex::quick(problem).solve(&bounds.lower, &bounds.upper, None, control, false)
 }
 
 fn has_integers(problem: &Problem) -> bool {

@@ -23,9 +23,19 @@ pub struct Optimum {
 
 impl Optimum {
     pub fn find(model: &Model, objective: &Objective, control: &Control) -> Fallible<Optimum> {
+        Optimum::find_after(model, objective, None, control)
+    }
+
+    /// The same, knowing the solution of an `earlier` model that this one only adds to.
+    pub fn find_after(
+        model: &Model,
+        objective: &Objective,
+        earlier: Option<&Solution>,
+        control: &Control,
+    ) -> Fallible<Optimum> {
         let prepared = prepare(model, objective.origin);
         let wants_duals = model.variables.iter().any(|variable| matches!(variable.role, Role::Dual(_)));
-        let mut solution = solve::optimize(&prepared.problem, control, wants_duals)?;
+        let mut solution = solve::optimize_after(&prepared.problem, earlier, control, wants_duals)?;
         if solution.verdict != Verdict::Unbounded && solution.x.len() == prepared.problem.columns.len() {
             prepared.complete(&mut solution.x);
             for (variable, value) in model.variables.iter().zip(&mut solution.x) {

@@ -33,6 +33,52 @@ fn polytope(rng: &mut Generator, seed: u64) -> String {
     }
 }
 
+/// Two units that are built now and started later, with a price that bends the wrong way, under ambiguous weights.
+#[test]
+fn generation_with_integers_equals_the_dual_extensive_form() {
+    for seed in 0..6 {
+        let rng = &mut Generator::seed_from_u64(seed);
+        let model = format!(
+            "uncertain demand ~ samples({}) within {}(0.2)
+             param fee[1..2] = {}
+             var built[1..2]: bool
+             var on[1..2]: bool after demand
+             var made[1..2] in [0, 8] after demand
+             var short in [0, 20] after demand
+             require [k in 1..2]: on[k] <= built[k]
+             require [k in 1..2]: norm2(made[k], 2 * on[k]) <= 8 * on[k]
+             require sum(made) + short >= demand
+             let cost = 3 * sum(on) + piecewise(sum(made), [0, 4, 9, 16], [0, 8, 13, 34]) + 5 * short
+             minimize sum(fee[k] * built[k] for k in 1..2) + expect(cost) + cvar(short, 70%)\n",
+            list(rng, 3, 1..20),
+            ["jeffreys", "kl"][seed as usize % 2],
+            list(rng, 2, 2..25),
+        );
+        assert_same(&format!("{model}solve with ccg"), &format!("{model}solve with extensive"));
+    }
+}
+
+/// The same packing in each scenario, beside enough idle rows that the scenarios are searched one at a time.
+#[test]
+fn scenarios_searched_apart_give_the_optimum_of_one_tree() {
+    let model = |ballast: usize| {
+        format!(
+            "uncertain room ~ samples([7.5, 10.5, 13.5])
+             param weight[1..4] = [3, 4, 5, 7]
+             param worth[1..4] = [4, 6, 7, 11]
+             var extra in [0, 2]
+             var taken[1..4]: bool after room
+             var idle[1..{ballast}]
+             var reach in [0, 1] after room
+             require sum(weight[k] * taken[k] for k in 1..4) <= room + extra
+             require norm2(reach, extra) <= 3
+             require [k in 1..{ballast}]: idle[k] == extra
+             maximize expect(sum(worth[k] * taken[k] for k in 1..4) + reach) - extra"
+        )
+    };
+    assert_same(&model(1), &model(5000));
+}
+
 #[test]
 fn the_dual_counterpart_equals_vertex_enumeration() {
     for seed in 0..16 {

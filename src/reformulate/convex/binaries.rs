@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::builder::{CONDITION, DISJUNCTION, PRODUCT};
 use super::{Lowered, Lowering, Need};
-use crate::ir::{Binary, Expr, Form, Node, Var};
+use crate::ir::{Binary, Expr, Form, Node, Pick, Var};
 
 const UNBOUNDED: &str = "needs binaries, and so finite bounds on the variables in it";
 /// The share of its scale by which a strict comparison must hold. Solvers keep rows a hundred times more closely.
@@ -42,8 +42,14 @@ impl Lowering<'_> {
 
     /// Keeps `largest` at or below one of the parts.
     pub(super) fn choose_one(&mut self, largest: &Form, parts: &[Form], margins: &[f64]) {
-        for ((part, pick), &margin) in parts.iter().zip(self.one_of(DISJUNCTION, parts.len())).zip(margins) {
-            self.builder.at_least_zero(DISJUNCTION, part.clone().plus(largest, -1.0).plus(&one_minus(&pick), margin));
+        let picks = self.one_of(DISJUNCTION, parts.len());
+        for ((part, pick), &margin) in parts.iter().zip(&picks).zip(margins) {
+            self.builder.at_least_zero(DISJUNCTION, part.clone().plus(largest, -1.0).plus(&one_minus(pick), margin));
+        }
+        // The first piece has no binary of its own.
+        for (part, pick) in parts.iter().zip(&picks).skip(1) {
+            let leads = parts.iter().filter(|&other| other != part).map(|other| part.clone().plus(other, -1.0));
+            self.builder.note_pick(Pick { binary: pick.linear[0].0, leads: leads.collect() });
         }
     }
 

@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use crate::ir::{Column, Cone, ConeKind, Family, FamilyId, Form, Origin, Problem, Row, Step, Var, magnitude};
+use crate::ir::{Column, Cone, ConeKind, Family, FamilyId, Form, Origin, Pick, Problem, Row, Step, Var, magnitude};
 
 /// One way to lower, as `explain` tells it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -59,6 +59,7 @@ pub struct Patch {
     replaced: Vec<(usize, Option<Form>)>,
     rows: Vec<Row>,
     cones: Vec<Cone>,
+    picks: Vec<Pick>,
     objective: Form,
     squares: Vec<(f64, Form)>,
     steps: IndexMap<Kind, Step>,
@@ -75,6 +76,7 @@ impl Patch {
         }
         problem.rows.extend(self.rows);
         problem.cones.extend(self.cones);
+        problem.picks.extend(self.picks);
         problem.squares.extend(self.squares);
         problem.steps.extend(self.steps.into_values());
         (problem.columns, problem.objective) = (self.columns, self.objective);
@@ -189,6 +191,10 @@ impl<'p> Builder<'p> {
     pub fn cone(&mut self, kind: Kind, cone: ConeKind, entries: Vec<Form>) {
         let origin = self.origin(kind, "");
         self.patch.cones.push(Cone { origin, kind: cone, entries });
+    }
+
+    pub fn note_pick(&mut self, pick: Pick) {
+        self.patch.picks.push(pick);
     }
 
     /// Gives the row being lowered a new form, or removes it.

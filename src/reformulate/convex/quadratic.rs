@@ -76,12 +76,15 @@ impl Lowering<'_> {
     pub(super) fn row_as_cone(&mut self, form: &Form, need: Need, row: &Row) -> bool {
         let (sign, bound) = if need == Need::AtLeast { (1.0, row.upper) } else { (-1.0, row.lower) };
         let (products, others) = self.products(form, sign);
-        let (squares, rest): (Vec<Product>, Vec<Product>) =
+        let (squares, mut rest): (Vec<Product>, Vec<Product>) =
             products.into_iter().map(|(_, product)| product).partition(Product::is_square);
+        // A lone variable is a product with 1, as is left where the other factor was fixed.
+        let lone = |&(var, c): &(Var, f64)| Product { weight: sign * c, a: Form::number(1.0), b: Form::variable(var) };
+        rest.extend(form.linear.iter().map(lone));
         let (constant, [Product { weight, a, b }]) = (sign * (form.constant - bound), rest.as_slice()) else {
             return false;
         };
-        if need == Need::Exact || !others.is_empty() || !form.linear.is_empty() || constant < 0.0 {
+        if need == Need::Exact || !others.is_empty() || constant < 0.0 {
             return false;
         }
         let mut squares: Squares = squares.into_iter().map(|square| (square.weight, square.a)).collect();

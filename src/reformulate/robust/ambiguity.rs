@@ -11,7 +11,7 @@ use super::cells::{Area, Expansion};
 use super::measures::{Integral, IntegralKind, Risks};
 use super::{Extender, unsupported};
 use crate::diagnostic::Fallible;
-use crate::ir::{Binary, ConeKind, Expr, Form, Origin, Uncertainty, Var, Within};
+use crate::ir::{Binary, ConeKind, Expr, FamilyId, Form, Origin, Uncertainty, Var, Within};
 use crate::stats::Law;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,6 +87,7 @@ pub fn weigh(
                     "A variable bounds the integrand in each sample, so that the weights act on variables alone.",
                     true,
                 );
+                let known = master.model.names.families.len() as u32;
                 let values = epigraphs(master, integral, &integrands, expansion, &Form::default());
                 let divergence =
                     if matches!(within, Within::Kl(_)) { Divergence::Kl(radius) } else { Divergence::Jeffreys(radius) };
@@ -99,6 +100,8 @@ pub fn weigh(
                     divergence,
                 });
                 adversaries.last().filter(|_| dualise).inspect(|adversary| adversary.dualise(master));
+                let added = (known..master.model.names.families.len() as u32).map(FamilyId);
+                master.size_as_sum(added.chain([master.model.variable(integral.var).origin.family]), integrands[0]);
             }
             _ if ambiguous.is_some() || ranges => {
                 let radius =

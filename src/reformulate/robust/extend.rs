@@ -2,9 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
+use super::Cell;
 use crate::ir::{
     Cone, ConeKind, Constraint, ConstraintKind, Expr, Family, FamilyId, Form, Model, Origin, Role, Step, Var, Variable,
 };
+
+/// From this many terms, a sum is of another order than its largest term.
+const LONG_SUM: usize = 100;
 
 #[derive(Clone)]
 pub struct Extender {
@@ -75,6 +79,24 @@ impl Extender {
             })
         });
         Origin { family, ..source }
+    }
+
+    /// Gives families that stand for a long sum the ordinary size of all its terms together.
+    pub fn size_as_sum(&mut self, families: impl IntoIterator<Item = FamilyId>, sum: Expr) {
+        let terms = Form::of(&self.model.graph, sum).linear;
+        let size: f64 = terms.iter().map(|&(var, a)| a.abs() * self.model.scale_of(var)).sum();
+        for family in families.into_iter().filter(|_| terms.len() >= LONG_SUM) {
+            let scale = &mut self.model.names.families[family.0 as usize].scale;
+            *scale = scale.max(size);
+        }
+    }
+
+    /// Tells the model which cell each copy of the recourse is for.
+    pub fn note_scenarios(&mut self, cells: &[Cell]) {
+        self.model.scenarios = vec![None; self.model.variables.len()];
+        for (number, cell) in cells.iter().enumerate() {
+            cell.copies.values().for_each(|copy| self.model.scenarios[copy.index()] = Some(number));
+        }
     }
 
     /// The same with one more key.

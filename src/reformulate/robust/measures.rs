@@ -38,7 +38,7 @@ pub struct Risks {
     pub worst: Vec<(Var, f64)>,
     pub worst_of: Option<(Expr, f64)>,
     pub recourse_cost: Expr,
-    /// Whether the objective looks at the highest values only.
+    /// Whether the objective looks only at the highest values of `recourse_cost`.
     pub is_tail: bool,
     /// Whether anything but the objective's own mean ties the scenarios' recourse together.
     pub couples_scenarios: bool,
@@ -88,7 +88,6 @@ pub fn remove(master: &mut Extender, doubt: &Doubt) -> Fallible<Risks> {
             form.linear.iter().filter_map(|&(var, weight)| Some((remover.measure(var)?, weight))).collect();
         let carrier = remover.carrier(objective.origin, form, true)?;
         let risks = &mut remover.risks;
-        risks.is_tail = terms.iter().any(|(measure, _)| measure.kind != MeasureKind::Expect);
         risks.couples_scenarios |= !risks.integrals.is_empty() || !risks.indicators.is_empty();
         risks.worst_of = terms
             .iter()
@@ -99,9 +98,13 @@ pub fn remove(master: &mut Extender, doubt: &Doubt) -> Fallible<Risks> {
             Some(&(first, weight))
                 if terms.iter().all(|(measure, own)| measure.of == first.of && own * weight > 0.0) =>
             {
+                remover.risks.is_tail = terms.iter().any(|(measure, _)| measure.kind != MeasureKind::Expect);
                 remover.form(first.of).times(weight.signum())
             }
-            _ => carrier.integrand.clone().plus(&carrier.worst, 1.0),
+            _ => {
+                remover.risks.is_tail = carrier.worst.as_number().is_none();
+                carrier.integrand.clone().plus(&carrier.worst, 1.0)
+            }
         };
         remover.risks.recourse_cost = remover.master.expr(&cost);
         let value = remover.close(carrier).times(objective.sign());

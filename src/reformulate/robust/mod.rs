@@ -51,8 +51,10 @@ pub struct Reformulation {
     pub objective: Objective,
     /// What one realisation adds to the objective, as it is minimised: the recourse is chosen to make this least.
     pub recourse_cost: Expr,
-    /// Whether the master leaves some scenarios' recourse merely feasible, and each can be chosen again by itself.
-    pub has_slack_recourse: bool,
+    /// Whether each scenario's recourse can be chosen again by itself.
+    is_separable: bool,
+    /// Whether the objective looks only at the highest values of `recourse_cost`.
+    is_tail: bool,
     /// Whether no scenario shares its recourse with another.
     pub is_two_stage: bool,
     /// Whether the equations alone fix all that varies, so that Newton's method finds it.
@@ -108,9 +110,16 @@ impl Unmeasured {
                 || expansion.cells[0].values.iter().all(is_seen)
         };
         let is_two_stage = expansion.cells[0].copies.keys().all(|&var| sees_all(var));
-        let has_slack_recourse = is_two_stage && !risks.couples_scenarios && (risks.is_tail || !adversaries.is_empty());
+        if is_two_stage && blocks.is_empty() {
+            master.note_scenarios(&expansion.cells);
+        }
+        if let Some((of, _)) = risks.worst_of {
+            let bounds: Vec<_> = risks.worst.iter().map(|&(var, _)| master.model.variable(var).origin.family).collect();
+            master.size_as_sum(bounds, of);
+        }
+        let is_separable = is_two_stage && !risks.couples_scenarios;
         let whole = self.with_cells(objective, expansion.cells);
-        Ok(Reformulation { has_slack_recourse, is_two_stage, blocks, adversaries, dualised, semi_infinite, ..whole })
+        Ok(Reformulation { is_separable, is_two_stage, blocks, adversaries, dualised, semi_infinite, ..whole })
     }
 
     /// Finds the cells of everything that varies, and leaves the rows as they are, for a study that has its own way.
@@ -129,7 +138,8 @@ impl Unmeasured {
             is_extensive: false,
             is_two_stage: true,
             is_state_fixed: false,
-            has_slack_recourse: false,
+            is_separable: false,
+            is_tail: risks.is_tail,
             blocks: Vec::new(),
             adversaries: Vec::new(),
             dualised: Vec::new(),
@@ -147,6 +157,15 @@ impl Reformulation {
     pub fn needs_generation(&self) -> bool {
         let by_cuts = self.master.model.method_kind() == Some(MethodKind::Ccg);
         !self.blocks.is_empty() && !self.is_extensive || by_cuts && !self.adversaries.is_empty()
+    }
+
+    /// Whether the master may leave a cell's recourse merely feasible, given its worst weight, so that it is worth
+    /// choosing again.
+    pub fn has_slack_recourse(&self, cell: &Cell, weight: f64) -> bool {
+        /// Below this share of an even weight, a scenario's cost is lost in the solver's tolerance.
+        const SLIGHT: f64 = 0.05;
+        let is_slighted = !self.adversaries.is_empty() && weight * (self.cells.len() as f64) < SLIGHT;
+        self.is_separable && cell.areas.is_empty() && (self.is_tail || is_slighted)
     }
 
     /// The rows of a block, as a problem to be shown.

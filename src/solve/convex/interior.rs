@@ -17,11 +17,31 @@ pub const FINE: f64 = 1e-12;
 /// The tolerance that is enough for a bound.
 pub const COARSE: f64 = 1e-9;
 /// A run that stalls short of its tolerance is still optimal with a gap and a dual residual below this.
-const ACCEPTED: f64 = 1e-7;
+pub const ACCEPTED: f64 = 1e-7;
 /// A run that ends within this many times its tolerance is not worth another.
 const AMPLE: f64 = 1e4;
+/// A brisk run may leave this share of the gap that the whole solve is allowed, up to `LOOSEST`.
+const GAP_SHARE: f64 = 0.1;
+const LOOSEST: f64 = 1e-5;
+/// The tolerance of a brisk run for a bound, which is about where such a run stalls.
+const BRISK_BOUND: f64 = 1e-8;
+/// A bound rests on the dual residual alone, so the point that comes with it may be this far off.
+const BOUND_VIOLATION: f64 = 1e-3;
+/// From this many rows and cones, a run takes long enough to risk a brisk one first.
+const LARGE: usize = 3_000;
 /// No other entry of `z` is this much larger than one that counts in a proof of infeasibility.
 const CERTIFICATE_RANGE: f64 = 1e7;
+
+/// How far off a run that stalls may be, and still be optimal.
+#[derive(Clone, Copy)]
+struct Accepted {
+    gap: f64,
+    /// The dual one.
+    residual: f64,
+    violation: f64,
+}
+
+const STRICTLY: Accepted = Accepted { gap: ACCEPTED, residual: ACCEPTED, violation: FEASIBILITY };
 
 /// A constraint of a program.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,8 +77,11 @@ impl Stack {
             stack.push_side(Part::Row(i), &row.terms, row.lower, 1.0);
             stack.push_side(Part::Row(i), &row.terms, row.upper, -1.0);
         }
+        let is_signed = signed_by_cones(program);
         for (j, column) in columns.filter(|(_, column)| column.lower != column.upper) {
-            stack.push_side(Part::Bound, &[(j, 1.0)], column.lower, 1.0);
+            if !is_signed[j] || column.lower > 0.0 {
+                stack.push_side(Part::Bound, &[(j, 1.0)], column.lower, 1.0);
+            }
             stack.push_side(Part::Bound, &[(j, 1.0)], column.upper, -1.0);
         }
         stack.cones.push(SupportedConeT::ZeroConeT(equations));
@@ -126,6 +149,18 @@ impl Stack {
     }
 }
 
+/// By column, whether a cone keeps it from being negative, so that a bound of 0 would only add a row.
+fn signed_by_cones(program: &Program) -> Vec<bool> {
+    let mut is_signed = vec![false; program.columns.len()];
+    let rotated = program.cones.iter().filter(|cone| cone.kind == ConeKind::Rotated);
+    for factor in rotated.flat_map(|cone| &cone.entries[..2]) {
+        if let [(j, a)] = factor.terms[..] {
+            is_signed[j] |= a > 0.0 && factor.constant == 0.0;
+        }
+    }
+    is_signed
+}
+
 fn settings(tolerance: f64) -> DefaultSettings<f64> {
     DefaultSettings {
         verbose: false,
@@ -143,7 +178,22 @@ fn settings(tolerance: f64) -> DefaultSettings<f64> {
 }
 
 pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
-    run(program, settings(tolerance), control)
+    run(program, settings(tolerance), STRICTLY, control)
+}
+
+/// A first try at a large cone program, without the iterative refinement that is half of a run's work. Its answer is
+/// judged by its own residuals, and given only if they are small.
+pub fn solve_briskly(program: &Program, tolerance: f64, control: &Control) -> Option<Answer> {
+    if program.cones.is_empty() || program.rows.len() + program.cones.len() < LARGE {
+        return None;
+    }
+    let (tolerance, violation) =
+        if tolerance < COARSE { (COARSE, FEASIBILITY) } else { (BRISK_BOUND, BOUND_VIOLATION) };
+    let brisk =
+        DefaultSettings { iterative_refinement_enable: false, equilibrate_enable: false, ..settings(tolerance) };
+    let gap = (GAP_SHARE * control.gap).clamp(ACCEPTED, LOOSEST);
+    let answer = run(program, brisk, Accepted { gap, residual: ACCEPTED.max(GAP_SHARE * gap), violation }, control);
+    (answer.error == 0.0 || matches!(answer.ending, Ending::Optimal { .. })).then_some(answer)
 }
 
 /// The error at which a run is not worth another.
@@ -159,14 +209,14 @@ pub fn improve(program: &Program, mut best: Answer, tolerance: f64, control: &Co
         if best.error <= enough || control.should_stop() {
             break;
         }
-        let answer = run(program, settings, control);
+        let answer = run(program, settings, STRICTLY, control);
         let iterations = best.iterations + answer.iterations;
         best = Answer { iterations, ..if answer.error < best.error { answer } else { best } };
     }
     best
 }
 
-fn run(program: &Program, settings: DefaultSettings<f64>, control: &Control) -> Answer {
+fn run(program: &Program, settings: DefaultSettings<f64>, accepted: Accepted, control: &Control) -> Answer {
     let (width, mut stack) = (program.columns.len(), Stack::of(program));
     let (rows, columns, values) = std::mem::take(&mut stack.triplets);
     let a = CscMatrix::new_from_triplets(stack.b.len(), width, rows, columns, values);
@@ -190,13 +240,13 @@ fn run(program: &Program, settings: DefaultSettings<f64>, control: &Control) -> 
             let violation = program.violation(&result.x);
             let gap = (result.obj_val - result.obj_val_dual).abs() / result.obj_val.abs().max(1.0);
             let doubt = if gap.is_nan() { f64::MAX } else { gap.max(result.r_dual) };
-            if violation > FEASIBILITY {
+            if violation > accepted.violation {
                 (Ending::Failed(result.x), f64::INFINITY)
-            } else if doubt > ACCEPTED {
-                (Ending::Feasible { x: result.x, bound: f64::NEG_INFINITY }, doubt.max(3.0 * ACCEPTED))
+            } else if doubt > accepted.gap || result.r_dual > accepted.residual {
+                (Ending::Feasible { x: result.x, bound: f64::NEG_INFINITY }, doubt.max(3.0 * accepted.gap))
             } else {
                 let duals = stack.duals(&result.z, program.rows.len());
-                (Ending::Optimal { x: result.x, duals }, doubt.max(violation))
+                (Ending::Optimal { x: result.x, duals }, doubt.max(violation.min(FEASIBILITY)))
             }
         }
     };

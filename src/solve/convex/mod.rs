@@ -122,7 +122,10 @@ impl<'p> Convex<'p> {
                 for (row, dual) in program.rows.iter().zip(duals).filter(|_| wants_duals) {
                     row.source.inspect(|&i| all[i] = dual * program.objective_unit / row.unit);
                 }
-                Solution { duals: all, ..at(Verdict::Optimal, x, None) }
+                let objective = program.objective(&x);
+                let bound =
+                    (answer.error > interior::ACCEPTED).then(|| objective - answer.error * objective.abs().max(1.0));
+                Solution { duals: all, ..at(Verdict::Optimal, x, bound) }
             }
             Ending::Feasible { x, bound } => at(Verdict::Feasible, x, Some(bound)),
             Ending::Infeasible(_) => Solution::empty(self.problem, Verdict::Infeasible),

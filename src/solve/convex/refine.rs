@@ -14,6 +14,9 @@ const SAME_OBJECTIVE: f64 = 1e-11;
 
 /// Solves, and does so again in the units that the answer suggests if its own cost it accuracy.
 pub fn solve_in_good_units(program: &mut Program, tolerance: f64, control: &Control) -> Answer {
+    if let Some(answer) = interior::solve_briskly(program, tolerance, control) {
+        return answer;
+    }
     let mut answer = interior::solve(program, tolerance, control);
     if let Some(rescaled) = rescaled_by(program, &answer, interior::enough(tolerance)) {
         let second = interior::solve(&rescaled, tolerance, control);

@@ -2,10 +2,11 @@
 //!
 //! A split's pseudocost is the mean rise of the bound for each unit that it has moved the point. Where relaxations are
 //! cheap, a split with too little history is tried out first. The best has the largest product of its two rises.
+//! Where they are dear, the duals of the rows that read an integer stand in for its history.
 
 use super::Search;
 use super::domain::{Change, Domain};
-use crate::ir::Pair;
+use crate::ir::{Pair, Problem};
 use crate::solve::{Solution, Verdict};
 
 /// A pseudocost is trusted after this many observations.
@@ -41,11 +42,13 @@ pub struct Pseudocosts {
     /// By slot, the sum of the rises for each unit, and their count.
     history: Vec<(f64, f64)>,
     overall: (f64, f64),
+    /// By column, what the latest duals say that a unit of it is worth. Empty without duals.
+    stakes: Vec<f64>,
 }
 
 impl Pseudocosts {
     pub fn new(splits: usize) -> Pseudocosts {
-        Pseudocosts { history: vec![(0.0, 0.0); 2 * splits], overall: (0.0, 0.0) }
+        Pseudocosts { history: vec![(0.0, 0.0); 2 * splits], overall: (0.0, 0.0), stakes: Vec::new() }
     }
 
     pub fn record(&mut self, branch: Branch, rise: f64) {
@@ -62,7 +65,17 @@ impl Pseudocosts {
 
     pub fn rise(&self, branch: Branch) -> f64 {
         let (sum, count) = self.history[branch.slot];
-        branch.distance * if count > 0.0 { sum / count } else { self.mean() }
+        let guess = || self.stakes.get(branch.slot / 2).copied().unwrap_or_else(|| self.mean());
+        branch.distance * if count > 0.0 { sum / count } else { guess() }
+    }
+
+    /// At an optimum, what a column gains in some rows it pays in others or in its cost: half of all that is its stake.
+    fn weigh(&mut self, problem: &Problem, duals: &[f64]) {
+        self.stakes = vec![0.0; problem.columns.len()];
+        let rows = problem.rows.iter().map(|row| &row.form).zip(duals.iter().copied());
+        for (form, dual) in rows.chain([(&problem.objective, 1.0)]) {
+            form.linear.iter().for_each(|&(var, a)| self.stakes[var.index()] += (dual * a).abs() / 2.0);
+        }
     }
 
     fn score(&self, rises: [f64; 2]) -> f64 {
@@ -104,6 +117,9 @@ impl Search<'_> {
 
     /// The best of the splits, with a bound for each side.
     pub(super) fn choose(&mut self, splits: Vec<Split>, domain: &Domain, node: &Solution) -> Option<(Split, [f64; 2])> {
+        if !node.duals.is_empty() {
+            self.pseudocosts.weigh(self.problem, &node.duals);
+        }
         let expected = |split: Split| (self.pseudocosts.score(split.map(|side| self.pseudocosts.rise(side))), split);
         let mut ranked: Vec<(f64, Split)> = splits.into_iter().map(expected).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));

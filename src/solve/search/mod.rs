@@ -7,22 +7,26 @@ mod branching;
 mod cuts;
 mod domain;
 mod plans;
+mod scenarios;
 mod strengthen;
 mod tree;
 
 use branching::Pseudocosts;
 pub use domain::Bounds;
-use domain::Rows;
+use domain::{Domain, Rows};
+use scenarios::Scenarios;
 
 use super::convex::{self, Convex, Warm};
 use super::solution::Relaxation;
 use super::{Control, Solution, Verdict};
-use crate::ir::{Form, Pair, Problem};
+use crate::ir::{Form, Pair, Pick, Problem};
 
 /// Beyond this many rows, microlp's first solve takes longer than a short search with Clarabel.
 const MOST_WARM_ROWS: usize = 20_000;
 /// With no more rows and cones than this, solves are cheap enough to spend on cuts and on trying out splits.
 const MOST_CHEAP_ROWS: usize = 5_000;
+/// Each round of searching the scenarios apart follows a better plan, and few find one.
+const MOST_SCENARIO_ROUNDS: usize = 5;
 /// Objectives that differ by this share of their least ordinary term are the same, however near 0 they are.
 const NEGLIGIBLE: f64 = 1e-8;
 /// A search for any plan at all gives up after this many nodes, since with unbounded integers it need not end.
@@ -43,6 +47,10 @@ struct Search<'a> {
     is_convex: bool,
     is_warm: bool,
     is_cheap: bool,
+    /// By column, the pick that it is the binary of.
+    picks: Vec<Option<&'a Pick>>,
+    /// A bound that was known beforehand.
+    floor: f64,
     wants_duals: bool,
     control: &'a Control,
     quiet: Control,
@@ -73,15 +81,46 @@ fn convex_relaxation<'p>(problem: &'p Problem, bounds: &Bounds, control: &Contro
     }
 }
 
-/// The best plan of a problem without atoms within `bounds`, as far as `most_nodes` reach.
-pub fn convex(problem: &Problem, bounds: &Bounds, most_nodes: usize, control: &Control, duals: bool) -> Solution {
+/// The best plan of a problem without atoms within `bounds`, as far as `most_nodes` reach. An `earlier` solution is
+/// that of a problem which this one only adds to.
+pub fn convex(
+    problem: &Problem,
+    bounds: &Bounds,
+    earlier: Option<&Solution>,
+    most_nodes: usize,
+    control: &Control,
+    duals: bool,
+) -> Solution {
     let Some(root) = Rows::of(problem).domain(bounds) else { return Solution::empty(problem, Verdict::Infeasible) };
+    let is_small = problem.size() <= MOST_CHEAP_ROWS;
     let has_integers = problem.columns.iter().any(|column| column.integer);
-    let strong = strengthen::strengthened(problem, &root, has_integers && problem.size() <= MOST_CHEAP_ROWS, control);
-    let mut search = Search::new(&strong, convex_relaxation(&strong, &root.stated, control), control, duals);
-    search.exact = Some(Box::new(Convex::precise(problem)));
-    let bound = search.explore(&root, most_nodes, true);
-    search.conclude(bound, relaxation_solver(problem))
+    let mut strong = strengthen::strengthened(problem, &root, has_integers && is_small, control);
+    let resume = |strong: &Problem, known: Solution, hint: Option<Vec<f64>>, most_nodes: usize, duals: bool| {
+        let mut search = Search::new(strong, convex_relaxation(strong, &root.stated, control), control, duals);
+        search.exact = Some(Box::new(Convex::precise(problem)));
+        search.take_over(known, hint, &root);
+        let bound = search.explore(&root, most_nodes, true);
+        search.conclude(bound, relaxation_solver(problem))
+    };
+    let mut known = Solution::empty(problem, Verdict::unknown(control));
+    known.bound = earlier.map_or(known.bound, |earlier| earlier.bound);
+    let mut hint = earlier.map(|earlier| earlier.x.clone()).filter(|x| x.len() == problem.columns.len());
+    if let Some(scenarios) = (!is_small).then(|| Scenarios::of(problem)).flatten() {
+        // Only the root is visited, for as long as each round finds a better plan to price new cuts by.
+        for _ in 0..MOST_SCENARIO_ROUNDS {
+            let before = known.objective;
+            known = resume(&strong, known, hint.take(), 1, true);
+            if !matches!(known.verdict, Verdict::Feasible | Verdict::Unknown(_)) || control.should_stop() {
+                return known;
+            } else if known.objective >= before || known.duals.is_empty() {
+                break;
+            }
+            let (cuts, x) = scenarios.search(&known, control);
+            strong.rows.extend(cuts);
+            hint = Some(x);
+        }
+    }
+    resume(&strong, known, hint, most_nodes, duals)
 }
 
 /// The best plan that local solves of a problem with atoms lead to. The relaxation sees to the pairs.
@@ -99,7 +138,7 @@ pub fn local(problem: &Problem, relaxation: impl Relaxation, solver: &str, contr
 /// Whether there is any plan within `bounds`.
 fn any_plan(problem: &Problem, bounds: &Bounds, control: &Control) -> Verdict {
     let aimless = Problem { objective: Form::default(), squares: Vec::new(), ..problem.clone() };
-    convex(&aimless, bounds, MOST_FEASIBILITY_NODES, control, false).verdict
+    convex(&aimless, bounds, None, MOST_FEASIBILITY_NODES, control, false).verdict
 }
 
 /// Whether a bound is close enough to an objective to call that optimal.
@@ -136,8 +175,12 @@ impl<'a> Search<'a> {
         relaxation.unseen_inputs().iter().for_each(|var| is_curved[var.index()] = true);
         let mut costs = vec![0.0; width];
         problem.objective.linear.iter().for_each(|&(var, cost)| costs[var.index()] = cost);
+        let mut picks = vec![None; width];
+        problem.picks.iter().for_each(|pick| picks[pick.binary.index()] = Some(pick));
         Search {
             problem,
+            picks,
+            floor: f64::NEG_INFINITY,
             pairs: if is_convex { &problem.pairs } else { &[] },
             integers: (0..width).filter(|&j| problem.columns[j].integer).collect(),
             rows: Rows::of(problem),
@@ -163,9 +206,25 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn relax(&mut self, domain: &domain::Domain, start: Option<&[f64]>) -> Solution {
-        let mut solution = self.relaxation.solve(&domain.stated.lower, &domain.stated.upper, start, &self.quiet, false);
+    /// Takes over the plan, the bound and the counts of an earlier search, and tries the choices of `hint`.
+    fn take_over(&mut self, known: Solution, hint: Option<Vec<f64>>, root: &Domain) {
+        (self.floor, self.nodes, self.iterations) = (known.bound, known.nodes, known.iterations);
+        self.best = Some(known).filter(|known| known.verdict == Verdict::Feasible);
+        hint.inspect(|x| self.round(root, x));
+    }
+
+    /// Whether solves take so long that their number is all that counts.
+    fn is_dear(&self) -> bool {
+        self.is_convex && !self.is_cheap
+    }
+
+    fn relax(&mut self, domain: &Domain, start: Option<&[f64]>) -> Solution {
+        let (Bounds { lower, upper }, duals) = (&domain.stated, self.is_dear());
+        // Any point near the answer gives a solver better units than none.
+        let start = start.or(self.best.as_ref().filter(|_| duals).map(|best| &best.x[..]));
+        let mut solution = self.relaxation.solve(lower, upper, start, &self.quiet, duals);
         solution.bound = match solution.verdict {
+            Verdict::Optimal if self.is_convex => solution.bound,
             Verdict::Optimal => solution.objective,
             Verdict::Infeasible => f64::INFINITY,
             _ => f64::NEG_INFINITY,
@@ -180,12 +239,13 @@ impl<'a> Search<'a> {
 
     /// Whether nothing under this bound can beat the best plan by more than the gap.
     fn is_hopeless(&self, bound: f64) -> bool {
-        let is_near = |best: &Solution| is_within_gap(best.objective, bound, self.control.gap, self.negligible);
+        let is_near =
+            |best: &Solution| is_within_gap(best.objective, bound.max(self.floor), self.control.gap, self.negligible);
         bound == f64::INFINITY || self.best.as_ref().is_some_and(is_near)
     }
 
     fn conclude(self, bound: f64, solver: &str) -> Solution {
-        let is_proved = self.is_hopeless(bound);
+        let (is_proved, bound) = (self.is_hopeless(bound), bound.max(self.floor));
         let solution = match (self.ray, self.best) {
             (Some(ray), _) => ray,
             (None, Some(best)) => {

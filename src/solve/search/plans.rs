@@ -25,8 +25,16 @@ impl Search<'_> {
         harmed.map(excess).filter(|&excess| excess > 10.0 * ROW_SLACK).sum()
     }
 
+    /// For the binary of a pick, whether its piece is the largest at `x`. Its own value says little of that.
+    fn is_picked(&self, x: &[f64], j: usize) -> Option<bool> {
+        Some(self.picks[j]?.leads.iter().all(|lead| lead.evaluate(x, &[]) > 0.0))
+    }
+
     /// The whole numbers on either side of `x[j]`: first that which the rows prefer, or else the cost, or else nearness.
     fn roundings(&self, x: &[f64], j: usize) -> [f64; 2] {
+        if let Some(is_picked) = self.is_picked(x, j).filter(|_| !is_whole(x[j])) {
+            return [f64::from(is_picked), f64::from(!is_picked)];
+        }
         let (near, far) = (x[j].round(), x[j].round() + (x[j] - x[j].round()).signum());
         let merit = |value: f64| (self.damage(x, j, value), self.costs[j] * value);
         if !is_whole(x[j]) && merit(far) < merit(near) { [far, near] } else { [near, far] }
@@ -76,32 +84,44 @@ impl Search<'_> {
         Some(decided)
     }
 
+    /// How doubtful a dive's choice at a split is, and its two sides with that one first.
+    fn leaning(&self, split: &Split, x: &[f64]) -> (f64, [Change; 2]) {
+        let [down, up] = split.map(|branch| branch.change);
+        match self.is_picked(x, up.column) {
+            _ if down.column != up.column => (violation(split), nearer_first(split)),
+            Some(is_picked) => (0.0, if is_picked { [up, down] } else { [down, up] }),
+            // Switching something on decides more than switching it off, and less often leads nowhere.
+            None => (split[1].distance, [up, down]),
+        }
+    }
+
     /// Makes the surest few choices and solves again, until rounding is all that is left.
     pub(super) fn dive(&mut self, mut domain: Domain, mut node: Solution) -> Option<()> {
         let stride = DIVE_STRIDES[usize::from(!self.is_cheap)];
         // Binaries are all decided by then, and other integers could go on for ever.
         for _ in 0..=self.integers.len() + self.pairs.len() {
-            let mut splits = self.needed_splits(&domain, &node.x);
+            let splits = self.needed_splits(&domain, &node.x);
             if splits.is_empty() {
                 self.round(&domain, &node.x);
                 return Some(());
             } else if self.control.should_stop() {
                 break;
             }
-            // Switching something on decides more than switching it off, and less often leads nowhere.
-            let is_pair = |split: &Split| split[0].change.column != split[1].change.column;
-            let doubt = |split: &Split| if is_pair(split) { violation(split) } else { split[1].distance };
-            splits.sort_by(|a, b| doubt(a).total_cmp(&doubt(b)));
-            let choice =
-                |split: &Split| if is_pair(split) { nearer_first(split) } else { [split[1].change, split[0].change] };
-            let choices: Vec<[Change; 2]> = splits.iter().take(splits.len().div_ceil(stride)).map(choice).collect();
+            let mut ranked: Vec<_> = splits.iter().map(|split| self.leaning(split, &node.x)).collect();
+            ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let choices: Vec<_> = ranked.iter().take(splits.len().div_ceil(stride)).map(|ranked| ranked.1).collect();
             let [first, second] = choices[0];
             let attempts = [&choices[..], &[[first, second]], &[[second, first]]];
             (domain, node) = attempts.into_iter().skip(usize::from(choices.len() == 1)).find_map(|choices| {
                 let deeper = self.decide(&domain, choices)?;
                 let child = self.relax(&deeper, Some(&node.x));
-                (child.verdict == Verdict::Optimal && !self.is_hopeless(child.bound)).then_some((deeper, child))
+                let is_taken = self.is_dear() || !self.is_hopeless(child.bound);
+                (child.verdict == Verdict::Optimal && is_taken).then_some((deeper, child))
             })?;
+            // Where solves are dear, a dive that only leads to a poor plan is not tried again more timidly.
+            if self.is_hopeless(node.bound) {
+                break;
+            }
         }
         None
     }

@@ -81,7 +81,7 @@ impl Search<'_> {
             let bound = tree.bound().min(node.bound);
             if is_main {
                 let best = self.best.as_ref().map(|best| best.objective);
-                let bound = Some(bound.min(self.best_objective())).filter(|bound| bound.is_finite());
+                let bound = Some(bound.max(self.floor).min(self.best_objective())).filter(|bound| bound.is_finite());
                 (self.control.progress)(&Progress { unit: "nodes", done: visits as u64, total: None, best, bound });
             }
             if visits == most_nodes || self.control.should_stop() || self.is_hopeless(bound) || self.ray.is_some() {
@@ -175,7 +175,7 @@ impl Search<'_> {
         if needed.is_empty() {
             self.round(domain, &solution.x);
         } else if tree.is_main
-            && (self.nodes == 1 || self.heuristic_solves * (TREE_SOLVES_PER_HEURISTIC + 1) < self.solves)
+            && (tree.made == 0 || self.heuristic_solves * (TREE_SOLVES_PER_HEURISTIC + 1) < self.solves)
         {
             self.run_heuristics(domain, solution, tree.root);
         }

@@ -2,17 +2,21 @@
 //!
 //! The master holds a copy of the recourse for each worst case found so far, and a row for each worst set of weights,
 //! so its optimum is a lower bound. Its plan's true worst cases give an upper bound, and join it.
+//!
+//! A master with integers is dear, so the weights are first settled on its relaxation, and each search starts from the
+//! plan and the bound of the last.
 
 use rustc_hash::FxHashMap;
 
 use super::Decided;
 use super::vertices::{self, Realisation};
-use super::weights::worst_weights;
+use super::weights::worst_at;
 use super::worst::{self, Finding};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
 use crate::ir::{Expr, Form, Model, Objective, Shape, Var};
 use crate::reformulate::robust::{Adversary, Extender, Reformulation};
-use crate::solve::{Control, Progress, Verdict};
+use crate::reformulate::{Prepared, prepare};
+use crate::solve::{self, Control, Progress, Verdict};
 use crate::study::optimum::{Optimum, cut_short};
 use crate::study::outcome::{Answer, Outcome, Status};
 use crate::study::parallel;
@@ -22,6 +26,12 @@ use crate::study::verify::Point;
 const MOST_ITERATIONS: usize = 500;
 /// The master is solved this much more closely than the whole, so that its own gap leaves room.
 const MASTER_GAP_SHARE: f64 = 0.25;
+/// Weights that have been settled need far less room.
+const SETTLED_GAP_SHARE: f64 = 0.95;
+/// The relaxation's worst weights are near the plan's, but only so near that more rounds than this would not pay.
+const MOST_RELAXED_ROUNDS: usize = 8;
+/// With nothing left to add to the master, this gap is the subproblems' inaccuracy.
+const STUCK_GAP: f64 = 1e-4;
 /// Solvers' own tolerances leave about this much of a gap.
 const FINEST_GAP: f64 = 1e-7;
 
@@ -51,6 +61,31 @@ pub fn seed(reformulation: &mut Reformulation) {
         block.realise(master, &vertices::middle(&block.areas), "w1");
     }
     adversaries.iter().for_each(|adversary| cut_weights(master, adversary, &adversary.nominal, "w1"));
+}
+
+/// Gives a master with discrete choices the weights that are worst for its relaxation. Tells whether it is such a one.
+fn settle_weights(reformulation: &mut Reformulation, control: &Control) -> bool {
+    let Reformulation { master, adversaries, objective, .. } = reformulation;
+    for round in 1..=MOST_RELAXED_ROUNDS {
+        let Prepared { problem, class, .. } = prepare(&master.model, objective.origin);
+        if !class.is_global() || !(class.integer || class.complementarity) {
+            return false;
+        }
+        let relaxed = solve::relax(&problem, control);
+        if relaxed.verdict != Verdict::Optimal {
+            break;
+        }
+        let mut excess = 0.0;
+        for adversary in adversaries.iter() {
+            let (weights, rise) = worst_at(adversary, &relaxed.x);
+            cut_weights(master, adversary, &weights, &format!("r{round}"));
+            excess += rise;
+        }
+        if excess <= MASTER_GAP_SHARE * control.gap * relaxed.objective.abs() {
+            break;
+        }
+    }
+    true
 }
 
 /// The node that each block's recourse keeps small.
@@ -105,10 +140,7 @@ fn examine(reformulation: &Reformulation, point: &Point, findings: &[Finding]) -
     }
     round.excess += rises.values().sum::<f64>();
     for (at, adversary) in reformulation.adversaries.iter().enumerate() {
-        let values: Vec<f64> = adversary.values.iter().map(|var| point.x[var.index()]).collect();
-        let (weights, mean) =
-            (worst_weights(&values, &adversary.nominal, adversary.divergence), point.x[adversary.mean.index()]);
-        let rise = (weights.iter().zip(&values).map(|(weight, value)| weight * value).sum::<f64>() - mean).max(0.0);
+        let ((weights, rise), mean) = (worst_at(adversary, &point.x), point.x[adversary.mean.index()]);
         let is_broken = rise > FINEST_GAP * mean.abs().max(point.model.scale(adversary.origin));
         round.excess += if adversary.origin == reformulation.objective.origin {
             rise
@@ -135,8 +167,9 @@ struct Bounds {
 pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(Outcome, Option<Decided>)> {
     let costs = costs(reformulation);
     seed(reformulation);
-    let (objective, inner) =
-        (reformulation.objective.clone(), Control { gap: MASTER_GAP_SHARE * control.gap, ..control.quiet() });
+    let is_settled = !reformulation.adversaries.is_empty() && settle_weights(reformulation, control);
+    let share = if is_settled && reformulation.blocks.is_empty() { SETTLED_GAP_SHARE } else { MASTER_GAP_SHARE };
+    let (objective, inner) = (reformulation.objective.clone(), Control { gap: share * control.gap, ..control.quiet() });
     let mut bounds = Bounds {
         lower: f64::NEG_INFINITY,
         upper: f64::INFINITY,
@@ -145,10 +178,10 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
         is_local: false,
         master: String::new(),
     };
-    let mut known: Vec<(usize, Realisation)> = Vec::new();
+    let (mut known, mut earlier) = (Vec::<(usize, Realisation)>::new(), None);
     let stopped = loop {
         let model = &reformulation.master.model;
-        let optimum = Optimum::find(model, &objective, &inner)?;
+        let optimum = Optimum::find_after(model, &objective, earlier.as_ref(), &inner)?;
         if optimum.solution.verdict == Verdict::Unbounded {
             // A few realisations may leave a direction open that the others close.
             if !reformulation.is_extensive && reformulation.blocks.iter().all(|block| worst::has_few(model, block)) {
@@ -197,9 +230,8 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
         let size = bounds.upper.abs().max(FINEST_GAP * optimum.prepared.objective_size());
         round.realisations.retain(|new| !known.contains(new));
         let is_stuck = round.realisations.is_empty() && round.weights.is_empty();
-        if bounds.best.is_some()
-            && bounds.upper - bounds.lower <= control.gap.max(FINEST_GAP) * size * if is_stuck { 100.0 } else { 1.0 }
-        {
+        let gap = control.gap.max(if is_stuck { STUCK_GAP } else { FINEST_GAP });
+        if bounds.best.is_some() && bounds.upper - bounds.lower <= gap * size {
             break None;
         }
         if is_stuck || bounds.log.len() >= MOST_ITERATIONS || control.should_stop() {
@@ -210,6 +242,7 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
         round.realisations.iter().for_each(|(block, at)| _ = blocks[*block].realise(master, at, &label));
         round.weights.iter().for_each(|(at, weights)| cut_weights(master, &adversaries[*at], weights, &label));
         known.extend(round.realisations);
+        earlier = optimum.prepared.class.is_global().then_some(optimum.solution);
     };
     Ok(bounds.conclude(reformulation, stopped, control))
 }

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::recourse::Recourse;
 use super::vertices::{self, Realisation};
-use super::weights::worst_weights;
+use super::weights::worst_at;
 use super::{Decided, caveats};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Binary, Expr, FamilyId, Form, Measure, MeasureKind, Model, Node, Role, Shape, Source, Var};
@@ -117,15 +117,13 @@ fn scenarios(
     let recourse = Recourse::new(model, reformulation);
     let adversary =
         reformulation.adversaries.iter().find(|adversary| adversary.origin == reformulation.objective.origin);
-    let weights = adversary.map(|adversary| {
-        let values: Vec<f64> = adversary.values.iter().map(|var| decided.x[var.index()]).collect();
-        worst_weights(&values, &adversary.nominal, adversary.divergence)
-    });
+    let weights = adversary.map(|adversary| worst_at(adversary, &decided.x).0);
     // The answer is there already, so a time limit does not cut its report short.
     let control = Control { gap: control.gap, ..Control::default() };
     let scenario = |(): &mut (), at: usize| {
         let (cell, mut values) = (&reformulation.cells[at], realisation(reformulation, decided, at));
-        let kept = cell.copies.iter().filter(|_| !(reformulation.has_slack_recourse && cell.areas.is_empty()));
+        let weight = weights.as_ref().map_or(cell.weight, |weights| weights[at]);
+        let kept = cell.copies.iter().filter(|_| !reformulation.has_slack_recourse(cell, weight));
         values.extend(
             kept.map(|(&var, copy)| (var, decided.x[copy.index()]))
                 .filter(|(var, _)| var.index() < model.variables.len()),
@@ -138,7 +136,7 @@ fn scenarios(
                 .for_each(|(var, copy)| x[var.index()] = decided.x[copy.index()]);
             x
         });
-        Ok(Scenario { weight: weights.as_ref().map_or(cell.weight, |weights| weights[at]), x })
+        Ok(Scenario { weight, x })
     };
     parallel::map(reformulation.cells.len(), || (), scenario).into_iter().collect()
 }

@@ -3,7 +3,7 @@
 //! With `t = p / p₀`, the optimality conditions say that `φ'(t) = (value - μ) / λ`. For each `λ`, one `μ` makes the
 //! weights sum to 1, and the divergence falls as `λ` grows; both are found by bisection.
 
-use crate::reformulate::robust::Divergence;
+use crate::reformulate::robust::{Adversary, Divergence};
 
 /// Enough halvings to reach rounding from the widest bracket.
 const HALVINGS: usize = 70;
@@ -33,7 +33,15 @@ fn jeffreys_ratio(slope: f64) -> f64 {
     (-s).exp()
 }
 
-pub fn worst_weights(values: &[f64], nominal: &[f64], divergence: Divergence) -> Vec<f64> {
+/// The worst weights at a point of the master, and how far the mean under them is above the master's own.
+pub fn worst_at(adversary: &Adversary, x: &[f64]) -> (Vec<f64>, f64) {
+    let values: Vec<f64> = adversary.values.iter().map(|var| x[var.index()]).collect();
+    let weights = worst_weights(&values, &adversary.nominal, adversary.divergence);
+    let mean: f64 = weights.iter().zip(&values).map(|(weight, value)| weight * value).sum();
+    (weights, (mean - x[adversary.mean.index()]).max(0.0))
+}
+
+fn worst_weights(values: &[f64], nominal: &[f64], divergence: Divergence) -> Vec<f64> {
     let possible = || values.iter().zip(nominal).filter(|(_, weight)| **weight > 0.0).map(|(value, _)| *value);
     let (lowest, highest) = (possible().fold(f64::INFINITY, f64::min), possible().fold(f64::NEG_INFINITY, f64::max));
     if lowest >= highest {
