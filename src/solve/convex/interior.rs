@@ -27,6 +27,8 @@ const LOOSEST: f64 = 1e-5;
 const BRISK_BOUND: f64 = 1e-8;
 /// A bound rests on the dual residual alone, so the point that comes with it may be this far off.
 const BOUND_VIOLATION: f64 = 1e-3;
+/// With less, a factorisation that nothing refines loses its way.
+const UNREFINED_REGULARISATION: f64 = 1e-8;
 /// From this many rows and cones, a run takes long enough to risk a brisk one first.
 const LARGE: usize = 3_000;
 /// No other entry of `z` is this much larger than one that counts in a proof of infeasibility.
@@ -181,19 +183,26 @@ pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
     run(program, settings(tolerance), STRICTLY, control)
 }
 
-/// A first try at a large cone program, without the iterative refinement that is half of a run's work. Its answer is
-/// judged by its own residuals, and given only if they are small.
+/// First tries at a large cone program, with tolerances that follow the gap. The very first goes without the iterative
+/// refinement that is half of a run's work. An answer is judged by its own residuals, and given only if they are small.
 pub fn solve_briskly(program: &Program, tolerance: f64, control: &Control) -> Option<Answer> {
     if program.cones.is_empty() || program.rows.len() + program.cones.len() < LARGE {
         return None;
     }
     let (tolerance, violation) =
         if tolerance < COARSE { (COARSE, FEASIBILITY) } else { (BRISK_BOUND, BOUND_VIOLATION) };
-    let brisk =
-        DefaultSettings { iterative_refinement_enable: false, equilibrate_enable: false, ..settings(tolerance) };
     let gap = (GAP_SHARE * control.gap).clamp(ACCEPTED, LOOSEST);
-    let answer = run(program, brisk, Accepted { gap, residual: ACCEPTED.max(GAP_SHARE * gap), violation }, control);
-    (answer.error == 0.0 || matches!(answer.ending, Ending::Optimal { .. })).then_some(answer)
+    let accepted = Accepted { gap, residual: ACCEPTED.max(GAP_SHARE * gap), violation };
+    let refined =
+        DefaultSettings { equilibrate_enable: false, iterative_refinement_max_iter: 1, ..settings(tolerance) };
+    let unrefined = DefaultSettings {
+        iterative_refinement_enable: false,
+        static_regularization_constant: UNREFINED_REGULARISATION,
+        ..refined.clone()
+    };
+    let tries = [unrefined, refined, settings(tolerance)];
+    let mut answers = tries.into_iter().map(|settings| run(program, settings, accepted, control));
+    answers.find(|answer| answer.error == 0.0 || matches!(answer.ending, Ending::Optimal { .. }))
 }
 
 /// The error at which a run is not worth another.
