@@ -150,8 +150,8 @@ impl<'p> Elaborator<'p> {
         self.set_start(var, given);
         let steps = if stepped { self.step..self.step + 1 } else { 0..self.steps().max(1) };
         // The last `decide` says whose it is. One outside any component has no instance, and so overrules the stage.
-        let deciders = statements.clone().filter_map(|(_, decided)| Some(self.pool.item(decided?.0, 0)));
-        let staged_with = deciders.last().unwrap_or(address.owner);
+        let mut deciders = statements.clone().filter_map(|(_, decided)| Some(self.pool.item(decided?.0, 0)));
+        let staged_with = deciders.next_back().unwrap_or(address.owner);
         for (unknown, decided) in statements {
             let (address, world, steps) = (address.clone(), self.world, steps.clone());
             self.variables.waiting.push(Unbounded { var, address, unknown, decided, staged_with, world, steps });
