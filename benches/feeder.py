@@ -19,6 +19,7 @@ SEED, AGREEMENT = 1, 1e-5
 # gridc's own default, so that both stop at the same gap.
 GAP = 1e-6
 MOST_ROUNDS = 50
+EXAMPLE, TIME_LIMIT = ROOT / "examples/feeder-dispatch/dispatch.grid", 45
 
 # The peer's data, in MW, Mvar and CNY, with buses numbered from 1.
 BASE, RADIUS, LINK_RATING = 10.0, 0.1, 0.6
@@ -135,8 +136,8 @@ def measured(command: Command) -> dict[str, Any]:
     return {"cpu": user + system, "megabytes": kibibytes * 1024 / 1e6, **json.loads(done.stdout)}
 
 
-def solved(gridc: Path, model: Path, *flags: str) -> dict[str, Any]:
-    result = measured([gridc, "run", model, "--json", "--threads=1", *flags])
+def solved(gridc: Path, model: Path) -> dict[str, Any]:
+    result = measured([gridc, "run", model, "--json", "--threads=1"])
     if result["status"] != "optimal":
         raise SystemExit(f"{model} is {result['status']}")
     return result
@@ -176,9 +177,9 @@ def scaling_rows(gridc: Path, model: Path, counts: list[int], runs: int) -> Iter
 
 def example_rows(gridc: Path) -> Iterator[list[str]]:
     for label, flags in (("`ccg`", []), ("`extensive`", ["--set=extensive=true"])):
-        result = solved(gridc, ROOT / "examples/feeder-dispatch/dispatch.grid", *flags)
+        result = measured([gridc, "run", EXAMPLE, "--json", "--threads=1", f"--time-limit={TIME_LIMIT}", *flags])
         costs = f"{result['objective']['value']:,.0f}", f"{result['bound']:,.0f}", f"{result['gap']:.2%}"
-        yield [label, *costs, f"{result['cpu']:.1f}", f"{result['megabytes']:.0f}"]
+        yield [label, f"`{result['status']}`", *costs, f"{result['cpu']:.1f}", f"{result['megabytes']:.0f}"]
 
 
 def main() -> None:
@@ -197,7 +198,7 @@ def main() -> None:
         print_table("The convex day", headings, peer_rows(gridc, model, runs))
         headings = ["Scenarios", "Iterations", "CPU (s)", "s a scenario", "Peak (MB)", "MB a scenario"]
         print_table("More scenarios", headings, scaling_rows(gridc, model, options.scenarios, runs))
-    headings = ["Method", "Cost (CNY)", "Bound (CNY)", "Gap", "CPU (s)", "Peak (MB)"]
+    headings = ["Method", "Status", "Cost (CNY)", "Bound (CNY)", "Gap", "CPU (s)", "Peak (MB)"]
     print_table("The full example", headings, example_rows(gridc))
 
 
