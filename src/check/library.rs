@@ -25,6 +25,7 @@ modules! {
     "std.devices.supply" => "devices/supply.grid",
     "std.devices.demand" => "devices/demand.grid",
     "std.devices.soft_open_point" => "devices/soft_open_point.grid",
+    "std.hvdc" => "hvdc.grid",
     "std.carbon" => "carbon.grid",
     "std.flexibility" => "flexibility.grid",
     "std.cases.ieee9" => "cases/ieee9.grid",
