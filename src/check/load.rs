@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::library;
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Sources, Span, nearest};
-use crate::import::{self, Format, Network};
+use crate::import::{self, Format, Network, Options};
 use crate::syntax::{self, ast};
 
 /// Real models use a handful of files. Each level of `use` is a level of recursion.
@@ -109,8 +109,8 @@ impl<'a> Loader<'a> {
     }
 
     fn case_alone(&mut self, path: &Path) -> Fallible<Option<FileId>> {
-        let Some(network) = self.network(path, None)? else { return Ok(None) };
-        let text = import::power_flow_model("network \"the case\"\n");
+        let Some(network) = self.network(path, None, Options::default())? else { return Ok(None) };
+        let text = import::power_flow_model("network \"the case\"\n", Options::default());
         let file = self.sources.add("<power flow>", text.as_str());
         let (statements, _) = syntax::parse(file, &text);
         let statement =
@@ -119,7 +119,7 @@ impl<'a> Loader<'a> {
         Ok(Some(self.module(file, Module { library: false, folder: PathBuf::new(), statements })))
     }
 
-    fn network(&mut self, path: &Path, named_at: Option<Span>) -> Fallible<Option<Network>> {
+    fn network(&mut self, path: &Path, named_at: Option<Span>, options: Options) -> Fallible<Option<Network>> {
         let name = path.to_string_lossy();
         let Some(format) = Format::of_path(&name) else {
             return Diagnostic::error(
@@ -132,7 +132,7 @@ impl<'a> Loader<'a> {
         };
         let text: Arc<str> = read_text(self.files, path, named_at, self.diagnostics)?.into();
         let file = self.sources.add(name, text.clone());
-        let network = import::read_case(format, file, &text, self.diagnostics);
+        let network = import::read_case(format, file, &text, options, self.diagnostics);
         self.modules.incomplete |= network.is_none();
         Ok(network)
     }
@@ -192,8 +192,9 @@ impl<'a> Loader<'a> {
             let used = match &statement.kind {
                 ast::StatementKind::UseLibrary(path) => self.library(&dotted(path), statement.span),
                 ast::StatementKind::UseFile(path) => self.file(&module.folder.join(&path.value), Some(path.span)),
-                ast::StatementKind::Network { path, .. } if !self.modules.networks.contains_key(&statement.span) => {
-                    let network = self.network(&module.folder.join(&path.value), Some(path.span));
+                ast::StatementKind::Network { path, with } if !self.modules.networks.contains_key(&statement.span) => {
+                    let network = network_options(with)
+                        .and_then(|options| self.network(&module.folder.join(&path.value), Some(path.span), options));
                     let network = self.reported(network);
                     self.modules.networks.extend(network.map(|network| (statement.span, network)));
                     continue;
@@ -205,6 +206,16 @@ impl<'a> Loader<'a> {
         }
         self.modules.by_file.insert(file, module);
         file
+    }
+}
+
+fn network_options(names: &[ast::Name]) -> Fallible<Options> {
+    match names.iter().find(|name| name.text != "dc_lines") {
+        None => Ok(Options { dc_lines: !names.is_empty() }),
+        Some(name) => Diagnostic::error(Code::UnknownName, format!("`network` has no option `{}`", name.text))
+            .at(name.span)
+            .help("its one option is `dc_lines`")
+            .fail(),
     }
 }
 

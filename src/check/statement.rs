@@ -36,12 +36,7 @@ impl<'a> Checker<'a> {
     fn statement(&mut self, statement: &'a ast::Statement, scope: ScopeId, checked: &mut Vec<Stmt>) {
         let (env, span) = (&mut self.env(scope), statement.span);
         match &statement.kind {
-            Kind::Network { with, .. } => {
-                if let Some(option) = with.first() {
-                    self.unsupported(&format!("`with {}`", option.text), option.span);
-                }
-                checked.extend(self.network_inputs(span));
-            }
+            Kind::Network { .. } => checked.extend(self.network_inputs(span)),
             Kind::Constraint(constraint) => checked.extend(self.constraint(constraint, span, scope)),
             Kind::Assign { target, op, value } => checked.extend(self.assignment(env, target, *op, value)),
             Kind::Decide { target, ty, attributes } => {

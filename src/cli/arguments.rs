@@ -52,6 +52,9 @@ pub enum Command {
         /// Print the instances alone, with no `use` and no reports, for any network model to use
         #[arg(long)]
         bare: bool,
+        /// Include the case's DC lines, as components of `std.hvdc`
+        #[arg(long)]
+        dc_lines: bool,
     },
 }
 

@@ -48,8 +48,8 @@ pub fn run(command: Command) -> u8 {
             let text = session.compile(&input).and_then(|model| session.or_report(emit(&model, format)));
             session.print(text)
         }
-        Command::Import { case, bare } => {
-            let text = session.import(&case, bare);
+        Command::Import { case, bare, dc_lines } => {
+            let text = session.import(&case, bare, import::Options { dc_lines });
             let text = session.or_report(text).flatten();
             session.print(text)
         }
@@ -166,7 +166,7 @@ impl Session {
         if sound && !json { output::print(&format!("{}: no errors\n", input.file.display()), code) } else { code }
     }
 
-    fn import(&mut self, path: &Path, bare: bool) -> Fallible<Option<String>> {
+    fn import(&mut self, path: &Path, bare: bool, options: import::Options) -> Fallible<Option<String>> {
         let name = path.to_string_lossy();
         let Some(format) = import::Format::of_path(&name) else {
             let error = Diagnostic::error(Code::Usage, format!("`{name}` is not a case file"));
@@ -174,9 +174,9 @@ impl Session {
         };
         let text = check::read_text(&Disk, path, None, &mut self.diagnostics)?;
         let file = self.sources.add(name, text.as_str());
-        let instances =
-            import::read_case(format, file, &text, &mut self.diagnostics).map(|network| import::write_grid(&network));
-        Ok(instances.map(|instances| if bare { instances } else { import::power_flow_model(&instances) }))
+        let instances = import::read_case(format, file, &text, options, &mut self.diagnostics)
+            .map(|network| import::write_grid(&network));
+        Ok(instances.map(|instances| if bare { instances } else { import::power_flow_model(&instances, options) }))
     }
 
     fn print(&self, text: Option<String>) -> u8 {

@@ -11,6 +11,8 @@ pub struct Case {
     pub buses: Vec<Bus>,
     pub generators: Vec<Generator>,
     pub branches: Vec<Branch>,
+    /// Empty unless they are asked for.
+    pub dc_links: Vec<DcLink>,
 }
 
 impl Case {
@@ -146,4 +148,37 @@ pub struct Branch {
     pub angle_min: f64,
     pub angle_max: f64,
     pub in_service: bool,
+}
+
+/// A DC line, known by what it takes and gives at its ends.
+#[derive(Default)]
+pub struct DcLink {
+    pub span: Span,
+    pub from: Terminal,
+    pub to: Terminal,
+    /// Taken at `from`.
+    pub p: f64,
+    pub p_min: f64,
+    pub p_max: f64,
+    pub loss_fixed: f64,
+    pub loss_linear: f64,
+    pub regulating: bool,
+    pub in_service: bool,
+    pub cost: Cost,
+}
+
+impl DcLink {
+    pub fn ends(&self) -> [&Terminal; 2] {
+        [&self.from, &self.to]
+    }
+}
+
+/// One end of a DC line. Reactive power counts into the bus.
+#[derive(Default)]
+pub struct Terminal {
+    pub bus: i64,
+    pub v_set: f64,
+    pub q: f64,
+    pub q_min: f64,
+    pub q_max: f64,
 }

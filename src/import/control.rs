@@ -16,7 +16,16 @@ pub fn settle(case: &mut Case, findings: &mut Findings) {
     for generator in case.generators.iter().filter(|generator| generator.in_service) {
         supplied[positions[&generator.bus]] = true;
     }
-    switch_off_idle_islands(&mut case.buses, &islands, &supplied, findings);
+    let mut connected = supplied.clone();
+    for link in case.dc_links.iter().filter(|link| link.in_service) {
+        for position in link.ends().map(|end| positions[&end.bus]) {
+            connected[position] = true;
+            if link.regulating && case.buses[position].kind == BusKind::Pq {
+                case.buses[position].kind = BusKind::Pv;
+            }
+        }
+    }
+    switch_off_idle_islands(&mut case.buses, &islands, &connected, findings);
     give_islands_a_reference(&mut case.buses, &islands, &supplied, findings);
     assign_roles(case, &positions);
     unify_set_points(case, &positions, findings);
@@ -47,9 +56,10 @@ fn named(bus: &Bus) -> (String, Span) {
     (format!("bus {}", bus.number), bus.span)
 }
 
-fn switch_off_idle_islands(buses: &mut [Bus], islands: &[usize], supplied: &[bool], findings: &mut Findings) {
+/// `connected` tells which buses have a generator or a DC line in service.
+fn switch_off_idle_islands(buses: &mut [Bus], islands: &[usize], connected: &[bool], findings: &mut Findings) {
     let loaded = |bus: &Bus| ![bus.load, bus.current_load, bus.admittance_load].iter().all(|load| load.is_zero());
-    let active = islands_with(islands, |position| supplied[position] || loaded(&buses[position]));
+    let active = islands_with(islands, |position| connected[position] || loaded(&buses[position]));
     let mut idle = Vec::new();
     for (bus, &island) in buses.iter_mut().zip(islands) {
         if !active[island] && bus.kind != BusKind::Isolated {
@@ -92,13 +102,17 @@ fn assign_roles(case: &mut Case, positions: &Positions) {
     }
 }
 
-/// A bus has one voltage. MATPOWER takes it from the last generator in service there.
+/// A bus has one voltage. MATPOWER takes it from the last generator in service there, and counts the ends of DC
+/// lines as further generators: first each `from`, then each `to`.
 fn unify_set_points(case: &mut Case, positions: &Positions, findings: &mut Findings) {
     let mut set_points = FxHashMap::default();
     for in_service in [false, true] {
         let generators = case.generators.iter().filter(|generator| generator.in_service == in_service);
         set_points.extend(generators.map(|generator| (generator.bus, generator.v_set)));
     }
+    let links = || case.dc_links.iter().filter(|link| link.in_service && link.regulating);
+    let ends = links().map(|link| &link.from).chain(links().map(|link| &link.to));
+    set_points.extend(ends.map(|end| (end.bus, end.v_set)));
     let mut overruled = Vec::new();
     for (generator, row) in case.generators.iter_mut().zip(1..).filter(|(generator, _)| generator.regulating) {
         let v_set = set_points[&generator.bus];
@@ -108,9 +122,16 @@ fn unify_set_points(case: &mut Case, positions: &Positions, findings: &mut Findi
         }
         generator.v_set = v_set;
     }
+    for (link, row) in case.dc_links.iter_mut().zip(1..).filter(|(link, _)| link.in_service && link.regulating) {
+        for end in [&mut link.from, &mut link.to].into_iter().filter(|end| end.v_set != set_points[&end.bus]) {
+            overruled.push((format!("DC line {row} at bus {}", end.bus), link.span));
+            end.v_set = set_points[&end.bus];
+        }
+    }
+    let holder = if case.dc_links.is_empty() { "generator" } else { "generator or DC line" };
     findings.warn(
-        "voltage set points give way to that of the last generator on the same bus",
-        "give all generators on a bus the same set point",
+        &format!("voltage set points give way to that of the last {holder} on the same bus"),
+        &format!("give every {holder} on a bus the same set point"),
         overruled,
     );
 }

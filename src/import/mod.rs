@@ -42,12 +42,28 @@ impl Format {
     }
 }
 
+/// What to read beyond a case's AC network.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub dc_lines: bool,
+}
+
+/// The help of a warning that DC lines are left out.
+const ASK_FOR_DC_LINES: &str =
+    "to include them, write `use std.hvdc` and `network \"…\" with dc_lines`, or run `gridc import --dc-lines`";
+
 /// Reads a case, adding its errors and warnings to `diagnostics`. After an error there is no network.
-pub fn read_case(format: Format, file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> Option<Network> {
+pub fn read_case(
+    format: Format,
+    file: FileId,
+    text: &str,
+    options: Options,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Network> {
     let findings = &mut Findings::new(diagnostics);
     let mut case = match format {
-        Format::Matpower => matpower::read(file, text, findings)?,
-        Format::Psse => psse::read(file, text, findings)?,
+        Format::Matpower => matpower::read(file, text, options, findings)?,
+        Format::Psse => psse::read(file, text, options, findings)?,
     };
     validate::check(&case, findings)?;
     control::settle(&mut case, findings);

@@ -1,6 +1,6 @@
 //! A case in the library's names. The defaults here are those of its components.
 
-use super::case::{Branch, Bus, BusKind, Case, Generator};
+use super::case::{Branch, Bus, BusKind, Case, Cost, DcLink, Generator};
 use super::data::{Cells, Column, Input, Network, Table};
 use crate::diagnostic::Span;
 
@@ -9,9 +9,15 @@ const INF: f64 = f64::INFINITY;
 const NO_DEFAULT: f64 = f64::NAN;
 
 pub fn network(case: &Case) -> Network {
-    let Case { base_power, buses, generators, branches } = case;
-    let tables =
-        [bus_table(buses), load_table(buses), shunt_table(buses), gen_table(generators), branch_table(branches)];
+    let Case { base_power, buses, generators, branches, dc_links } = case;
+    let tables = [
+        bus_table(buses),
+        load_table(buses),
+        shunt_table(buses),
+        gen_table(generators),
+        branch_table(branches),
+        dc_link_table(dc_links),
+    ];
     Network {
         inputs: vec![Input { name: "base_power", unit: "MVA", value: *base_power }],
         tables: tables.into_iter().filter(|table| !table.keys.is_empty()).collect(),
@@ -64,12 +70,7 @@ fn gen_table(generators: &[Generator]) -> Table {
         .number("q_min", "Mvar", -INF, |it| it.q_min)
         .number("q_max", "Mvar", INF, |it| it.q_max)
         .flag("in_service", true, |it| it.in_service)
-        .number("cost_fixed", "USD/h", 0.0, |it| it.cost.coefficient(0))
-        .number("cost_linear", "USD/MWh", 0.0, |it| it.cost.coefficient(1))
-        .number("cost_quadratic", "USD/MW^2/h", 0.0, |it| it.cost.coefficient(2))
-        .list("cost_higher", "USD/h", |it| it.cost.higher())
-        .list("cost_powers", "MW", |it| &it.cost.powers)
-        .list("cost_values", "USD/h", |it| &it.cost.values)
+        .cost(|it| &it.cost)
         .number("startup_cost", "USD", 0.0, |it| it.cost.startup)
         .number("shutdown_cost", "USD", 0.0, |it| it.cost.shutdown)
         .number("q_cost_fixed", "USD/h", 0.0, |it| it.reactive_cost.coefficient(0))
@@ -91,6 +92,29 @@ fn branch_table(branches: &[Branch]) -> Table {
         .number("angle_min", "deg", -INF, |it| it.angle_min)
         .number("angle_max", "deg", INF, |it| it.angle_max)
         .flag("in_service", true, |it| it.in_service)
+        .table
+}
+
+fn dc_link_table(links: &[DcLink]) -> Table {
+    Builder::by_row("dc_link", links, |it| it.span)
+        .bus("from", |it| it.from.bus)
+        .bus("to", |it| it.to.bus)
+        .number("p_set", "MW", 0.0, |it| it.p)
+        .number("p_min", "MW", -INF, |it| it.p_min)
+        .number("p_max", "MW", INF, |it| it.p_max)
+        .number("loss_fixed", "MW", 0.0, |it| it.loss_fixed)
+        .number("loss_linear", "", 0.0, |it| it.loss_linear)
+        .flag("regulating", true, |it| it.regulating)
+        .number("v_from", "", 1.0, |it| it.from.v_set)
+        .number("q_from_set", "Mvar", 0.0, |it| it.from.q)
+        .number("q_from_min", "Mvar", -INF, |it| it.from.q_min)
+        .number("q_from_max", "Mvar", INF, |it| it.from.q_max)
+        .number("v_to", "", 1.0, |it| it.to.v_set)
+        .number("q_to_set", "Mvar", 0.0, |it| it.to.q)
+        .number("q_to_min", "Mvar", -INF, |it| it.to.q_min)
+        .number("q_to_max", "Mvar", INF, |it| it.to.q_max)
+        .flag("in_service", true, |it| it.in_service)
+        .cost(|it| &it.cost)
         .table
 }
 
@@ -130,6 +154,15 @@ impl<'a, T> Builder<'a, T> {
 
     fn list(self, field: &'static str, unit: &'static str, values: impl Fn(&T) -> &[f64]) -> Self {
         self.column(field, unit, Cells::Lists, |record| Some(values(record).to_vec()).filter(|list| !list.is_empty()))
+    }
+
+    fn cost(self, of: fn(&T) -> &Cost) -> Self {
+        self.number("cost_fixed", "USD/h", 0.0, |it| of(it).coefficient(0))
+            .number("cost_linear", "USD/MWh", 0.0, |it| of(it).coefficient(1))
+            .number("cost_quadratic", "USD/MW^2/h", 0.0, |it| of(it).coefficient(2))
+            .list("cost_higher", "USD/h", |it| of(it).higher())
+            .list("cost_powers", "MW", |it| &of(it).powers)
+            .list("cost_values", "USD/h", |it| &of(it).values)
     }
 
     fn column<V>(

@@ -2,16 +2,18 @@
 
 use rustc_hash::FxHashSet;
 
-use super::case::{Branch, Bus, Case, Generator};
+use super::case::{Branch, Bus, Case, DcLink, Generator};
 use super::findings::{Findings, rows_where};
 use crate::diagnostic::Span;
 
 pub fn check(case: &Case, findings: &mut Findings) -> Option<()> {
     let generators = case.generators.iter().map(|generator| (generator.bus, generator.span));
     let branches = case.branches.iter().flat_map(|branch| [(branch.from, branch.span), (branch.to, branch.span)]);
+    let links = case.dc_links.iter().flat_map(|link| link.ends().map(|end| (end.bus, link.span)));
     let buses = distinct_buses(case.buses.iter().map(|bus| (bus.number, bus.span)), findings);
     check_references("generators", generators, &buses, findings);
     check_references("branches", branches, &buses, findings);
+    check_references("DC lines", links, &buses, findings);
     check_numbers(case, findings);
     findings.proceed()
 }
@@ -48,10 +50,11 @@ fn check_numbers(case: &Case, findings: &mut Findings) {
     let buses = case.buses.iter().filter(|bus| !bus_is_sound(bus)).map(|bus| (format!("bus {}", bus.number), bus.span));
     let generators = rows_where("gen", &case.generators, |it| (!generator_is_sound(it)).then_some(it.span));
     let branches = rows_where("branch", &case.branches, |it| (!branch_is_sound(it)).then_some(it.span));
+    let links = rows_where("DC line", &case.dc_links, |it| (!link_is_sound(it)).then_some(it.span));
     findings.error(
         "values are NaN or infinite",
         "only a limit may be infinite; look for a division by zero if the file computes these values",
-        buses.chain(generators).chain(branches),
+        buses.chain(generators).chain(branches).chain(links),
     );
 }
 
@@ -71,4 +74,9 @@ fn generator_is_sound(it: &Generator) -> bool {
 
 fn branch_is_sound(it: &Branch) -> bool {
     are_sound(&[it.r, it.x, it.b, it.ratio, it.shift], &[it.rate, it.angle_min, it.angle_max])
+}
+
+fn link_is_sound(it: &DcLink) -> bool {
+    are_sound(&[it.p, it.loss_fixed, it.loss_linear], &[it.p_min, it.p_max])
+        && it.ends().iter().all(|end| are_sound(&[end.v_set, end.q], &[end.q_min, end.q_max]))
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Options;
 use super::data::{Cells, Column, Network, Table};
 
 /// Magnitudes that read better without an exponent.
@@ -51,10 +52,11 @@ fn number(value: f64) -> String {
 }
 
 /// The model that runs the power flow of a network, given as statements.
-pub fn power_flow_model(network: &str) -> String {
+pub fn power_flow_model(network: &str, options: Options) -> String {
+    let hvdc = if options.dc_lines { "use std.hvdc\n" } else { "" };
     format!(
         "use std.ac
-
+{hvdc}
 {network}
 report vm[b in bus]: pu = b.vm
 report va[b in bus]: deg = b.va

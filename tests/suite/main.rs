@@ -7,6 +7,7 @@ mod data_files;
 mod enumeration;
 mod explain;
 mod export;
+mod hvdc;
 mod library;
 mod models;
 mod money;

@@ -1,8 +1,9 @@
 //! `gencost`: a row for each generator's active power, then perhaps one for each one's reactive power.
+//! `dclinecost` has a row of the same form for each DC line.
 
-use super::fields::{Fields, Row};
+use super::fields::{Fields, Row, Rows};
 use crate::diagnostic::{Code, Diagnostic, count_of};
-use crate::import::case::{Cost, Generator};
+use crate::import::case::{Cost, DcLink, Generator};
 use crate::import::findings::{Findings, rows_where};
 
 const PIECEWISE_LINEAR: f64 = 1.0;
@@ -14,16 +15,7 @@ pub fn read(fields: &Fields, generators: &mut [Generator], findings: &mut Findin
     let Some(rows) = findings.accept(fields.optional("gencost", HEAD))? else { return Some(()) };
     let count = generators.len();
     let used = if rows.len() == 2 * count { 2 * count } else { count };
-    if (1..count).contains(&rows.len()) {
-        let message = format!("`gencost` has {} for {}", count_of(rows.len(), "row"), count_of(count, "generator"));
-        findings.push(Diagnostic::error(Code::CaseFile, message).at(rows.span).help("add a row for each generator"));
-    }
-    findings.error(
-        "costs are not valid",
-        "a row is `1 startup shutdown n` and n points with rising powers, or `2 startup shutdown n` and n coefficients",
-        rows_where("gencost row", rows.iter().take(used), |row| cost(row).is_none().then_some(row.span)),
-    );
-    findings.proceed()?;
+    check(rows, "gencost", "generator", count, used, findings)?;
     findings.left_out(
         "costs that belong to no generator are left out",
         "`gencost` has one row for each generator, or two with reactive costs",
@@ -45,6 +37,30 @@ pub fn read(fields: &Fields, generators: &mut [Generator], findings: &mut Findin
         unsupported,
     );
     Some(())
+}
+
+pub fn read_for_links(fields: &Fields, links: &mut [DcLink], findings: &mut Findings) -> Option<()> {
+    let Some(rows) = findings.accept(fields.optional("dclinecost", HEAD))? else { return Some(()) };
+    check(rows, "dclinecost", "DC line", links.len(), links.len(), findings)?;
+    for (link, row) in links.iter_mut().zip(rows.iter()) {
+        link.cost = cost(row)?;
+    }
+    Some(())
+}
+
+/// A matrix that is not empty needs a row for each of `count` owners, and its first `used` rows must be costs.
+fn check(rows: Rows, name: &str, owner: &str, count: usize, used: usize, findings: &mut Findings) -> Option<()> {
+    if (1..count).contains(&rows.len()) {
+        let message = format!("`{name}` has {} for {}", count_of(rows.len(), "row"), count_of(count, owner));
+        let help = format!("add a row for each {owner}");
+        findings.push(Diagnostic::error(Code::CaseFile, message).at(rows.span).help(help));
+    }
+    findings.error(
+        "costs are not valid",
+        "a row is `1 startup shutdown n` and n points with rising powers, or `2 startup shutdown n` and n coefficients",
+        rows_where(&format!("{name} row"), rows.iter().take(used), |row| cost(row).is_none().then_some(row.span)),
+    );
+    findings.proceed()
 }
 
 fn cost(row: Row) -> Option<Cost> {

@@ -8,16 +8,9 @@ use crate::import::findings::{Findings, rows_where};
 /// Fields that are read or have a warning of their own, then those that only describe, or hold an old solution.
 const ACCOUNTED_FOR: &str = "bus gen branch gencost dcline dclinecost \
     areas bus_geo bus_coords order x om mu var lin nle nli qdc nlc raw cost";
-const DC_LINE_STATUS: usize = 2;
 
 /// `generators` is their matrix, if its version has capability curves.
 pub fn report(fields: &Fields, case: &Case, generators: Option<Rows>, findings: &mut Findings) {
-    let dc_lines = findings.accept(fields.optional("dcline", 0)).flatten().into_iter().flat_map(Rows::iter);
-    findings.left_out(
-        "DC lines are left out, as they are by default in MATPOWER",
-        "to include one, add a `load` at the end that sends and a `source` at the end that receives",
-        rows_where("dcline", dc_lines, |row| (row.cells.get(DC_LINE_STATUS) != Some(&0.0)).then_some(row.span)),
-    );
     findings.left_out(
         "capability curves are left out",
         "only the fixed limits on `p` and `q` apply; state a curve's sloped sides with `limit`",

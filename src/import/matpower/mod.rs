@@ -1,12 +1,13 @@
 //! MATPOWER cases, versions 1 and 2. Columns are as in its `caseformat`, but count from 0 here.
 
 mod costs;
+mod dc_lines;
 mod fields;
 mod left_out;
 
 use super::case::{Branch, Bus, BusKind, Case, Generator, Power, bus_number, rating};
 use super::findings::{Findings, rows_where};
-use super::matlab;
+use super::{Options, matlab};
 use crate::diagnostic::FileId;
 use fields::{Fields, Row, Rows};
 
@@ -15,7 +16,7 @@ const BUS_COLUMNS: usize = 13;
 const GEN_COLUMNS: usize = 10;
 const BRANCH_COLUMNS: usize = 11;
 
-pub fn read(file: FileId, text: &str, findings: &mut Findings) -> Option<Case> {
+pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings) -> Option<Case> {
     let workspace = findings.accept(matlab::run(file, text))?;
     let fields = findings.accept(Fields::of(&workspace, file))?;
     let base_power = findings.accept(fields.base_power());
@@ -29,9 +30,13 @@ pub fn read(file: FileId, text: &str, findings: &mut Findings) -> Option<Case> {
         buses: convert("bus row", buses, bus, findings),
         generators: convert("gen", generators, generator, findings),
         branches: convert("branch", branches, |row| branch(row, version_2), findings),
+        dc_links: if options.dc_lines { dc_lines::read(&fields, findings)? } else { Vec::new() },
     };
     findings.proceed()?;
     costs::read(&fields, &mut case.generators, findings)?;
+    if !options.dc_lines {
+        dc_lines::report_left_out(&fields, findings);
+    }
     left_out::report(&fields, &case, version_2.then_some(generators), findings);
     Some(case)
 }

@@ -3,11 +3,11 @@
 use powerio_tx::{BalancedNetwork, SwitchedShuntMode};
 
 use super::records::{Raw, Record, Section};
+use crate::diagnostic::Span;
 use crate::import::findings::{Findings, rows_where};
 
 /// A section of devices, and the field whose 0 takes one out of service.
-const DEVICES: [(Section, &str, usize); 4] = [
-    (Section::TwoTerminalDc, "two-terminal DC lines", 1),
+const DEVICES: [(Section, &str, usize); 3] = [
     (Section::VscDc, "VSC DC lines", 1),
     (Section::MultiTerminalDc, "multi-terminal DC lines", 4),
     (Section::Facts, "FACTS devices", 3),
@@ -22,16 +22,18 @@ const TRANSFORMER_STATUS: usize = 11;
 pub fn report(raw: &Raw, network: &BalancedNetwork, findings: &mut Findings) {
     let help = "state in the model what they take and give, as a `load` or a `source`";
     for (section, devices, status) in DEVICES {
-        let running = raw[section].iter().filter(|record| record.number(0, status) != Some(0.0));
-        let named =
-            running.map(|record| (format!("`{}`", record.field(0, 0).trim_matches(['\'', '"', ' '])), record.span));
-        findings.left_out(&format!("{devices} are left out"), help, named);
+        findings.left_out(&format!("{devices} are left out"), help, running(&raw[section], status));
     }
     let sections = OTHER_SECTIONS.iter().filter_map(|&(section, name)| Some((name, raw[section].first()?.span)));
     findings.left_out("sections of the case are left out", "state in the model whatever they add to it", sections);
     report_generators(raw, network, findings);
     report_transformers(raw, findings);
     report_switched_shunts(raw, network, findings);
+}
+
+/// The names of the devices whose field `status` is not 0.
+pub fn running(records: &[Record], status: usize) -> impl Iterator<Item = (String, Span)> {
+    records.iter().filter(move |record| record.number(0, status) != Some(0.0)).map(Record::named)
 }
 
 fn report_generators(raw: &Raw, network: &BalancedNetwork, findings: &mut Findings) {

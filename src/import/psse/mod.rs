@@ -5,6 +5,7 @@
 //! them over in the form that it expects.
 
 mod branches;
+mod dc_lines;
 mod left_out;
 mod records;
 mod restate;
@@ -16,7 +17,7 @@ use rustc_hash::FxHashMap;
 
 use super::case::{Bus, BusKind, Case, Generator, bus_number};
 use super::findings::Findings;
-use super::validate;
+use super::{Options, validate};
 use crate::diagnostic::{FileId, Span};
 use records::{Raw, Record, Section};
 
@@ -31,14 +32,19 @@ const CONNECTED: [(Section, &str, usize); 7] = [
     (Section::SwitchedShunt, "switched shunts", 1),
 ];
 
-pub fn read(file: FileId, text: &str, findings: &mut Findings) -> Option<Case> {
+pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings) -> Option<Case> {
     let mut raw = findings.accept(records::split(file, text))?;
     restate::modernise(&mut raw);
+    if !options.dc_lines {
+        let unread = std::mem::take(&mut raw[Section::TwoTerminalDc]);
+        dc_lines::report_left_out(&unread, findings);
+    }
     check_buses(&raw, findings)?;
     let network = restate::parse(&raw, findings)?;
     let mut builder = Builder::new(&raw, &network);
     builder.add_loads(&network);
     builder.add_branches(&raw, &network);
+    builder.add_dc_links(&raw, &network, findings);
     left_out::report(&raw, &network, findings);
     Some(builder.case)
 }
@@ -56,22 +62,33 @@ fn check_buses(raw: &Raw, findings: &mut Findings) -> Option<()> {
     for (section, users, count) in CONNECTED {
         validate::check_references(users, bus_fields(&raw[section], count, &mut malformed), &buses, findings);
     }
+    let converters = raw[Section::TwoTerminalDc]
+        .iter()
+        .flat_map(|record| [1, 2].map(|line| (record, line)))
+        .filter_map(|(record, line)| bus_field(record, line, 0, &mut malformed));
+    validate::check_references("DC lines", converters, &buses, findings);
     findings.error("bus numbers are not valid", "a bus number is a whole number from 1", malformed);
     findings.proceed()
 }
 
-/// The buses in the first `count` fields of each record. What names no bus goes to `malformed`.
+/// The buses in the first `count` fields of each record.
 fn bus_fields(records: &[Record], count: usize, malformed: &mut Vec<(String, Span)>) -> IntoIter<(i64, Span)> {
     let mut buses = Vec::new();
     for record in records {
         for field in (0..count).filter(|&field| field < 2 || record.has_third_winding()) {
-            match record.number(0, field).and_then(bus_number) {
-                Some(number @ 1..) => buses.push((number, record.span)),
-                _ => malformed.push((format!("`{}`", record.field(0, field)), record.span)),
-            }
+            buses.extend(bus_field(record, 0, field, malformed));
         }
     }
     buses.into_iter()
+}
+
+/// The bus in one field. What names no bus goes to `malformed`.
+fn bus_field(record: &Record, line: usize, field: usize, malformed: &mut Vec<(String, Span)>) -> Option<(i64, Span)> {
+    let number = record.number(line, field).and_then(bus_number).filter(|&number| number > 0);
+    if number.is_none() {
+        malformed.push((format!("`{}`", record.field(line, field)), record.span));
+    }
+    Some((number?, record.span))
 }
 
 fn number(bus: BusId) -> i64 {
@@ -90,6 +107,7 @@ impl Builder {
             buses: network.buses().iter().zip(&raw[Section::Bus]).map(bus).collect(),
             generators: network.generators().iter().zip(&raw[Section::Generator]).map(generator).collect(),
             branches: Vec::new(),
+            dc_links: Vec::new(),
         };
         Builder { positions: case.bus_positions(), case }
     }

@@ -103,6 +103,11 @@ impl<'a> Record<'a> {
         self.field(line, field).parse().ok()
     }
 
+    /// A device's name and place, for a message.
+    pub fn named(&self) -> (String, Span) {
+        (format!("`{}`", self.field(0, 0).trim_matches(['\'', '"', ' '])), self.span)
+    }
+
     pub fn has_third_winding(&self) -> bool {
         !self.field(0, 2).is_empty() && self.number(0, 2) != Some(0.0)
     }

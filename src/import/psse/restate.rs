@@ -104,7 +104,8 @@ impl Restated {
     fn of(raw: &Raw) -> Self {
         let mut text = format!("0, {}, {}\n\n\n", quoted(raw.header.field(0, 1)), raw.version.max(OLDEST));
         let mut places = vec![(0, raw.header.span)];
-        for section in std::iter::once(Section::Bus).chain(CONNECTED.map(|(section, ..)| section)) {
+        let connected = CONNECTED.map(|(section, ..)| section);
+        for section in std::iter::once(Section::Bus).chain(connected).chain([Section::TwoTerminalDc]) {
             text += &format!("0 / BEGIN {} DATA\n", section.title());
             for record in &raw[section] {
                 places.push((text.len(), record.span));

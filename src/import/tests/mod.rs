@@ -1,12 +1,13 @@
 //! Small cases, and what they must become.
 
+mod dc_lines;
 mod decode;
 mod mangled;
 mod matlab;
 mod matpower;
 mod psse;
 
-use super::{Cells, Format, Network, read_case, write_grid};
+use super::{Cells, Format, Network, Options, read_case, write_grid};
 use crate::diagnostic::{Diagnostic, Sources};
 
 const FEEDER: &str = include_str!("../../../tests/data/feeder_in_ohms.m");
@@ -19,9 +20,13 @@ struct Reading {
 }
 
 fn read(format: Format, text: &str) -> Reading {
+    read_with(format, text, Options::default())
+}
+
+fn read_with(format: Format, text: &str, options: Options) -> Reading {
     let mut sources = Sources::default();
     let mut diagnostics = Vec::new();
-    let network = read_case(format, sources.add("case", text), text, &mut diagnostics);
+    let network = read_case(format, sources.add("case", text), text, options, &mut diagnostics);
     assert_eq!(network.is_none(), diagnostics.iter().any(Diagnostic::is_error));
     let describe = |found: &Diagnostic| {
         let span = found.span().expect("every message has a place");

@@ -1,0 +1,45 @@
+//! `dcline` and `dclinecost`, with the meaning that MATPOWER's `toggle_dcline` gives them.
+
+use super::fields::{Fields, Row, Rows};
+use super::{convert, costs};
+use crate::import::ASK_FOR_DC_LINES;
+use crate::import::case::{DcLink, Terminal, bus_number};
+use crate::import::findings::{Findings, rows_where};
+
+const COLUMNS: usize = 17;
+const STATUS: usize = 2;
+
+pub fn read(fields: &Fields, findings: &mut Findings) -> Option<Vec<DcLink>> {
+    let Some(rows) = findings.accept(fields.optional("dcline", COLUMNS))? else { return Some(Vec::new()) };
+    let mut links = convert("dcline", rows, link, findings);
+    findings.proceed()?;
+    costs::read_for_links(fields, &mut links, findings)?;
+    Some(links)
+}
+
+pub fn report_left_out(fields: &Fields, findings: &mut Findings) {
+    let rows = findings.accept(fields.optional("dcline", 0)).flatten().into_iter().flat_map(Rows::iter);
+    findings.left_out(
+        "DC lines are left out, as they are by default in MATPOWER",
+        ASK_FOR_DC_LINES,
+        rows_where("dcline", rows, |row| (row.cells.get(STATUS) != Some(&0.0)).then_some(row.span)),
+    );
+}
+
+fn link(Row { cells, span }: Row) -> Option<DcLink> {
+    let (&[from, to, status, p, _delivered, q_from, q_to, v_from, v_to], rest) = cells.split_first_chunk()?;
+    let &[p_min, p_max, q_from_min, q_from_max, q_to_min, q_to_max, loss_fixed, loss_linear] = rest.first_chunk()?;
+    Some(DcLink {
+        span,
+        from: Terminal { bus: bus_number(from)?, v_set: v_from, q: q_from, q_min: q_from_min, q_max: q_from_max },
+        to: Terminal { bus: bus_number(to)?, v_set: v_to, q: q_to, q_min: q_to_min, q_max: q_to_max },
+        p,
+        p_min,
+        p_max,
+        loss_fixed,
+        loss_linear,
+        regulating: true,
+        in_service: status.partial_cmp(&0.0)?.is_gt(),
+        ..DcLink::default()
+    })
+}
