@@ -162,7 +162,6 @@ pub struct DcLink {
     pub p_max: f64,
     pub loss_fixed: f64,
     pub loss_linear: f64,
-    pub regulating: bool,
     pub in_service: bool,
     pub cost: Cost,
 }
@@ -177,6 +176,7 @@ impl DcLink {
 #[derive(Default)]
 pub struct Terminal {
     pub bus: i64,
+    pub regulating: bool,
     pub v_set: f64,
     pub q: f64,
     pub q_min: f64,

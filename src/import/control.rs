@@ -3,7 +3,7 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::case::{Bus, BusKind, Case};
+use super::case::{Bus, BusKind, Case, DcLink};
 use super::findings::Findings;
 use crate::diagnostic::Span;
 
@@ -17,12 +17,11 @@ pub fn settle(case: &mut Case, findings: &mut Findings) {
         supplied[positions[&generator.bus]] = true;
     }
     let mut connected = supplied.clone();
-    for link in case.dc_links.iter().filter(|link| link.in_service) {
-        for position in link.ends().map(|end| positions[&end.bus]) {
-            connected[position] = true;
-            if link.regulating && case.buses[position].kind == BusKind::Pq {
-                case.buses[position].kind = BusKind::Pv;
-            }
+    for end in case.dc_links.iter().filter(|link| link.in_service).flat_map(DcLink::ends) {
+        let position = positions[&end.bus];
+        connected[position] = true;
+        if end.regulating && case.buses[position].kind == BusKind::Pq {
+            case.buses[position].kind = BusKind::Pv;
         }
     }
     switch_off_idle_islands(&mut case.buses, &islands, &connected, findings);
@@ -110,9 +109,9 @@ fn unify_set_points(case: &mut Case, positions: &Positions, findings: &mut Findi
         let generators = case.generators.iter().filter(|generator| generator.in_service == in_service);
         set_points.extend(generators.map(|generator| (generator.bus, generator.v_set)));
     }
-    let links = || case.dc_links.iter().filter(|link| link.in_service && link.regulating);
+    let links = || case.dc_links.iter().filter(|link| link.in_service);
     let ends = links().map(|link| &link.from).chain(links().map(|link| &link.to));
-    set_points.extend(ends.map(|end| (end.bus, end.v_set)));
+    set_points.extend(ends.filter(|end| end.regulating).map(|end| (end.bus, end.v_set)));
     let mut overruled = Vec::new();
     for (generator, row) in case.generators.iter_mut().zip(1..).filter(|(generator, _)| generator.regulating) {
         let v_set = set_points[&generator.bus];
@@ -122,8 +121,9 @@ fn unify_set_points(case: &mut Case, positions: &Positions, findings: &mut Findi
         }
         generator.v_set = v_set;
     }
-    for (link, row) in case.dc_links.iter_mut().zip(1..).filter(|(link, _)| link.in_service && link.regulating) {
-        for end in [&mut link.from, &mut link.to].into_iter().filter(|end| end.v_set != set_points[&end.bus]) {
+    for (link, row) in case.dc_links.iter_mut().zip(1..).filter(|(link, _)| link.in_service) {
+        let ends = [&mut link.from, &mut link.to].into_iter();
+        for end in ends.filter(|end| end.regulating && end.v_set != set_points[&end.bus]) {
             overruled.push((format!("DC line {row} at bus {}", end.bus), link.span));
             end.v_set = set_points[&end.bus];
         }

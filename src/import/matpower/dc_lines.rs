@@ -29,16 +29,18 @@ pub fn report_left_out(fields: &Fields, findings: &mut Findings) {
 fn link(Row { cells, span }: Row) -> Option<DcLink> {
     let (&[from, to, status, p, _delivered, q_from, q_to, v_from, v_to], rest) = cells.split_first_chunk()?;
     let &[p_min, p_max, q_from_min, q_from_max, q_to_min, q_to_max, loss_fixed, loss_linear] = rest.first_chunk()?;
+    let end = |bus, v_set, q, q_min, q_max| {
+        Some(Terminal { bus: bus_number(bus)?, regulating: true, v_set, q, q_min, q_max })
+    };
     Some(DcLink {
         span,
-        from: Terminal { bus: bus_number(from)?, v_set: v_from, q: q_from, q_min: q_from_min, q_max: q_from_max },
-        to: Terminal { bus: bus_number(to)?, v_set: v_to, q: q_to, q_min: q_to_min, q_max: q_to_max },
+        from: end(from, v_from, q_from, q_from_min, q_from_max)?,
+        to: end(to, v_to, q_to, q_to_min, q_to_max)?,
         p,
         p_min,
         p_max,
         loss_fixed,
         loss_linear,
-        regulating: true,
         in_service: status.partial_cmp(&0.0)?.is_gt(),
         ..DcLink::default()
     })

@@ -1,9 +1,9 @@
-//! Two-terminal DC lines, held at the operating point of their schedule.
+//! Line-commutated and voltage-source DC lines, at the operating point of their schedule.
 //!
-//! `powerio` solves the bridge equations at the file's taps and AC voltages. In PSS/E the taps then keep the angles
-//! near that point, so the powers at both ends are taken as fixed.
+//! For the first kind, `powerio` solves the bridge equations at the file's taps and AC voltages. In PSS/E the taps
+//! then keep the angles near that point, so the powers at both ends are taken as fixed.
 
-use powerio_tx::{BalancedNetwork, BusId, Hvdc};
+use powerio_tx::{BusId, Hvdc, HvdcConverter};
 
 use super::left_out::running;
 use super::records::{Raw, Record, Section};
@@ -12,17 +12,24 @@ use crate::import::ASK_FOR_DC_LINES;
 use crate::import::case::{DcLink, Terminal};
 use crate::import::findings::Findings;
 
+/// The sections that are read on request. Lines 1 and 2 of each record start with a converter's bus.
+pub const SECTIONS: [(Section, &str); 2] = [(Section::TwoTerminalDc, "two-terminal"), (Section::VscDc, "VSC")];
 /// The field whose 0 blocks a line.
 const CONTROL_MODE: usize = 1;
+/// The field of a voltage-source converter that names the bus whose voltage it holds, or has 0 for its own.
+const REGULATED_BUS: usize = 13;
 
-pub fn report_left_out(records: &[Record], findings: &mut Findings) {
-    findings.left_out("two-terminal DC lines are left out", ASK_FOR_DC_LINES, running(records, CONTROL_MODE));
+pub fn leave_out(raw: &mut Raw, findings: &mut Findings) {
+    for (section, kind) in SECTIONS {
+        let records = std::mem::take(&mut raw[section]);
+        findings.left_out(&format!("{kind} DC lines are left out"), ASK_FOR_DC_LINES, running(&records, CONTROL_MODE));
+    }
 }
 
 impl Builder {
-    pub fn add_dc_links(&mut self, raw: &Raw, network: &BalancedNetwork, findings: &mut Findings) {
+    pub fn add_commutated_lines(&mut self, lines: &[Hvdc], records: &[Record], findings: &mut Findings) {
         let mut unsolved = Vec::new();
-        for (line, record) in network.hvdc().iter().zip(&raw[Section::TwoTerminalDc]) {
+        for (line, record) in lines.iter().zip(records) {
             let ends = self.operating_point(line).unwrap_or_else(|| {
                 unsolved.extend((line.in_service && line.pf != 0.0).then(|| record.named()));
                 [(line.pf, 0.0), (line.pt, 0.0)]
@@ -47,6 +54,30 @@ impl Builder {
         );
     }
 
+    pub fn add_voltage_source_lines(&mut self, lines: &[Hvdc], records: &[Record], findings: &mut Findings) {
+        let end = |bus, converter: &Option<HvdcConverter>, v_set, q, q_min, q_max| {
+            let regulating = converter.as_ref().is_some_and(|it| it.voltage_regulator_on == Some(true));
+            Terminal { bus: number(bus), regulating, v_set, q, q_min, q_max }
+        };
+        self.case.dc_links.extend(lines.iter().zip(records).map(|(it, record)| DcLink {
+            span: record.span,
+            from: end(it.from, &it.converter1, it.vf, it.qf, it.qminf, it.qmaxf),
+            to: end(it.to, &it.converter2, it.vt, it.qt, it.qmint, it.qmaxt),
+            p: it.pf,
+            p_min: it.pmin,
+            p_max: it.pmax,
+            loss_fixed: it.pf - it.pt,
+            in_service: it.in_service,
+            ..DcLink::default()
+        }));
+        let remote = lines.iter().zip(records).filter(|(line, record)| line.in_service && regulates_remotely(record));
+        findings.left_out(
+            "remote regulation is left out, so converters hold their own bus at the set point",
+            "set each one's `v_from` or `v_to` to the voltage wanted at its own bus",
+            remote.map(|(_, record)| record.named()),
+        );
+    }
+
     /// The power through the rectifier and the inverter, each with the reactive power that it takes.
     fn operating_point(&mut self, line: &Hvdc) -> Option<[(f64, f64); 2]> {
         let point = line.calc_lcc_operating_point(self.bus(line.from).vm, self.bus(line.to).vm)?;
@@ -55,5 +86,10 @@ impl Builder {
 }
 
 fn taking(bus: BusId, q: f64) -> Terminal {
-    Terminal { bus: number(bus), v_set: 1.0, q: -q, q_min: -q, q_max: -q }
+    Terminal { bus: number(bus), regulating: false, v_set: 1.0, q: -q, q_min: -q, q_max: -q }
+}
+
+fn regulates_remotely(record: &Record) -> bool {
+    let is_other = |line, bus| bus != 0.0 && Some(bus) != record.number(line, 0);
+    [1, 2].into_iter().any(|line| record.number(line, REGULATED_BUS).is_some_and(|bus| is_other(line, bus)))
 }

@@ -7,11 +7,8 @@ use crate::diagnostic::Span;
 use crate::import::findings::{Findings, rows_where};
 
 /// A section of devices, and the field whose 0 takes one out of service.
-const DEVICES: [(Section, &str, usize); 3] = [
-    (Section::VscDc, "VSC DC lines", 1),
-    (Section::MultiTerminalDc, "multi-terminal DC lines", 4),
-    (Section::Facts, "FACTS devices", 3),
-];
+const DEVICES: [(Section, &str, usize); 2] =
+    [(Section::MultiTerminalDc, "multi-terminal DC lines", 4), (Section::Facts, "FACTS devices", 3)];
 const OTHER_SECTIONS: [(Section, &str); 3] = [
     (Section::Gne, "GNE devices"),
     (Section::InductionMachine, "induction machines"),

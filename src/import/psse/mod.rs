@@ -36,15 +36,16 @@ pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings)
     let mut raw = findings.accept(records::split(file, text))?;
     restate::modernise(&mut raw);
     if !options.dc_lines {
-        let unread = std::mem::take(&mut raw[Section::TwoTerminalDc]);
-        dc_lines::report_left_out(&unread, findings);
+        dc_lines::leave_out(&mut raw, findings);
     }
     check_buses(&raw, findings)?;
     let network = restate::parse(&raw, findings)?;
     let mut builder = Builder::new(&raw, &network);
     builder.add_loads(&network);
     builder.add_branches(&raw, &network);
-    builder.add_dc_links(&raw, &network, findings);
+    let (commutated, voltage_source) = network.hvdc().split_at(raw[Section::TwoTerminalDc].len());
+    builder.add_commutated_lines(commutated, &raw[Section::TwoTerminalDc], findings);
+    builder.add_voltage_source_lines(voltage_source, &raw[Section::VscDc], findings);
     left_out::report(&raw, &network, findings);
     Some(builder.case)
 }
@@ -62,8 +63,9 @@ fn check_buses(raw: &Raw, findings: &mut Findings) -> Option<()> {
     for (section, users, count) in CONNECTED {
         validate::check_references(users, bus_fields(&raw[section], count, &mut malformed), &buses, findings);
     }
-    let converters = raw[Section::TwoTerminalDc]
+    let converters = dc_lines::SECTIONS
         .iter()
+        .flat_map(|&(section, _)| &raw[section])
         .flat_map(|record| [1, 2].map(|line| (record, line)))
         .filter_map(|(record, line)| bus_field(record, line, 0, &mut malformed));
     validate::check_references("DC lines", converters, &buses, findings);

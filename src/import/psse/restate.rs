@@ -3,8 +3,8 @@
 use powerio_core::Source;
 use powerio_tx::BalancedNetwork;
 
-use super::CONNECTED;
 use super::records::{Raw, Record, Section};
+use super::{CONNECTED, dc_lines};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::import::findings::Findings;
 
@@ -105,7 +105,9 @@ impl Restated {
         let mut text = format!("0, {}, {}\n\n\n", quoted(raw.header.field(0, 1)), raw.version.max(OLDEST));
         let mut places = vec![(0, raw.header.span)];
         let connected = CONNECTED.map(|(section, ..)| section);
-        for section in std::iter::once(Section::Bus).chain(connected).chain([Section::TwoTerminalDc]) {
+        for section in
+            std::iter::once(Section::Bus).chain(connected).chain(dc_lines::SECTIONS.map(|(section, _)| section))
+        {
             text += &format!("0 / BEGIN {} DATA\n", section.title());
             for record in &raw[section] {
                 places.push((text.len(), record.span));

@@ -7,13 +7,16 @@ fn ring(statements: &str) -> Reading {
     read_with(Format::Matpower, &format!("{RING}{statements}"), Options { dc_lines: true })
 }
 
-/// A line of 10 ohm at 500 kV, on line 15. Each converter has one bridge with no impedance, on 400 kV.
-fn two_terminal(schedule: &str, inverter: &str) -> Reading {
-    let text = format!(
-        "0, 100, 33\n\n\n1,'A',400,3\n2,'B',400,3\n0\n0\n0\n1,'1'\n2,'1'\n0\n0\n0\n\
-         0 / BEGIN TWO-TERMINAL DC DATA\n'LINK',{schedule},500\n1,1,30,5,0,0,400\n{inverter}\n0\nQ"
-    );
+/// Two buses of 400 kV, and a record of this section on line 15.
+fn joined_by(section: &str, record: &str) -> Reading {
+    let buses = "0, 100, 33\n\n\n1,'A',400,3\n2,'B',400,3\n0\n0\n0\n1,'1'\n2,'1'\n0\n0\n0";
+    let text = format!("{buses}\n0 / BEGIN {section} DATA\n'LINK',{record}\n0\nQ");
     read_with(Format::Psse, &text, Options { dc_lines: true })
+}
+
+/// A line at 500 kV, whose rectifier has one bridge with no impedance.
+fn two_terminal(schedule: &str, inverter: &str) -> Reading {
+    joined_by("TWO-TERMINAL DC", &format!("{schedule},500\n1,1,30,5,0,0,400\n{inverter}"))
 }
 
 #[test]
@@ -59,4 +62,18 @@ fn a_converter_that_cannot_be_solved_is_named() {
         two_terminal("1,10,510", inverter).says(&["15 warning[left-out] reactive power …: `LINK`"]);
     }
     two_terminal("1,10,510", "7,1").says(&["15 error[case-file] DC lines refer …: 7"]);
+}
+
+/// 0.5 kA reaches 200 kV through 4 ohm, and each converter loses 1 MW.
+#[test]
+fn a_voltage_source_line_keeps_each_converters_control() {
+    let record = "1,4\n1,2,2,-102,0.8,1000\n2,1,1,200,1,1000,0,0,150,0,1,40,-30";
+    joined_by("VSC DC LINE", record).says(&[]).near(
+        "dc_link",
+        1,
+        &[("p_set", 102.0), ("loss_fixed", 3.0), ("q_from_set", 76.5), ("q_to_max", 40.0)],
+    );
+    let remote = joined_by("VSC DC LINE", &format!("{record},1"));
+    let grid = remote.says(&["15 warning[left-out] remote regulation …: `LINK`"]).grid();
+    assert!(grid.contains("regulating_from: false") && !grid.contains("regulating_to"), "{grid}");
 }
