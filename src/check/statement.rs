@@ -52,9 +52,6 @@ impl<'a> Checker<'a> {
                 span: condition.span,
             })),
             Kind::Objective { maximize, value } => {
-                if self.scopes[scope].case.is_some() {
-                    self.unsupported("an objective inside a case", span);
-                }
                 let value = self.number(env, value);
                 checked.push(Stmt::Objective {
                     maximize: *maximize,

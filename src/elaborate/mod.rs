@@ -3,7 +3,7 @@
 //!
 //! Values are computed when first read, so declarations need no order, and what nothing reads costs nothing.
 
-mod afterwards;
+mod apart;
 mod arithmetic;
 mod builtins;
 mod constraint;
@@ -146,19 +146,22 @@ impl Elaborator<'_> {
             .or(self.model.method.as_ref().and_then(|method| method.option("seed")).map(|seed| seed as u64))
             .unwrap_or(0);
         self.force_declarations()?;
-        let mut world = 0;
+        let (mut world, mut inner_objectives) = (0, Vec::new());
         while world < self.worlds.len() {
             self.world = WorldId(world as u32);
             self.state_world()?;
+            if self.world != BASE {
+                inner_objectives.extend(self.state_objective()?);
+            }
             world += 1;
         }
         self.world = BASE;
-        self.state_objective()?;
+        self.model.objective = self.state_objective()?;
         self.bound_variables()?;
         self.state_reports()?;
         self.bound_variables()?;
         self.describe_uncertainties()?;
-        self.defer_rows()?;
+        self.set_rows_apart(inner_objectives)?;
         self.conclude_assertions();
         self.settle_starts();
         self.choose_scales();

@@ -212,10 +212,16 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    pub(super) fn state_objective(&mut self) -> Fallible<()> {
+    /// The objective of the current world: the model's, or a case's own.
+    pub(super) fn state_objective(&mut self) -> Fallible<Option<Objective>> {
+        let mut found = None;
         self.attempt(|this| {
-            this.walk_all(&|statement| matches!(statement, Stmt::Objective { .. }), &mut |this, statement, _| {
-                let Stmt::Objective { maximize, value: written, unit } = statement else { return Ok(()) };
+            this.walk_all(&|statement| matches!(statement, Stmt::Objective { .. }), &mut |this, statement, position| {
+                let (Stmt::Objective { maximize, value: written, unit }, true) =
+                    (statement, this.world == BASE || position.in_case)
+                else {
+                    return Ok(());
+                };
                 let (value, reads) = this.tracked(|this| this.eval(written));
                 if reads.any(Reads::STEP) {
                     let error =
@@ -228,14 +234,15 @@ impl<'p> Elaborator<'p> {
                 let family = this.add_family("objective", None, written.span, unit);
                 let origin = this.origin(family, Value::Nothing, &[], false);
                 let objective = Objective { value: this.node(value?), maximize: *maximize, origin };
-                let Some(first) = this.model.objective.replace(objective) else { return Ok(()) };
-                let error = Diagnostic::error(Code::Duplicate, "a model has one objective");
+                let Some(first) = found.replace(objective) else { return Ok(()) };
+                let error = Diagnostic::error(Code::Duplicate, "a model has one objective, and so has a case");
                 error
                     .label(written.span, "a second")
                     .label(this.model.names.place(first.origin), "the first")
                     .help("add them up, with weights")
                     .fail()
             })
-        })
+        })?;
+        Ok(found)
     }
 }

@@ -15,7 +15,7 @@ mod written;
 pub use form::{Flattener, Form};
 pub use graph::{Binary, Expr, Graph, Node, Unary, Var, chain};
 pub use interval::Interval;
-pub use model::{Check, Constraint, ConstraintKind, Model, Objective, Report, Role, Shape, Source, Variable};
+pub use model::{Check, Constraint, ConstraintKind, Inner, Model, Objective, Report, Role, Shape, Source, Variable};
 pub use names::{ComponentNames, Family, FamilyId, InstanceName, Names, Origin};
 pub use problem::{Bound, Column, Cone, ConeKind, Pair, Pick, Problem, Row, Step, magnitude};
 pub use snippet::Snippet;

@@ -1,7 +1,7 @@
 //! A model after every set, component, step and case has been spelled out.
 
 use super::{Cone, Expr, Form, Graph, Interval, Measure, Method, MethodKind, Names, Origin, Step, Uncertainty, Var};
-use crate::diagnostic::{Diagnostic, FileId, Span};
+use crate::diagnostic::{Diagnostic, FileId, Span, figure};
 use crate::units::Unit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,6 +10,8 @@ pub enum Role {
     Decision,
     /// A component's variable: the response of the physics.
     State,
+    /// A variable of the inner problem at this position.
+    Inner(u32),
     /// Solved for once the optimum is known, by [`Model::afterwards`].
     Afterwards,
     /// The sensitivity of the optimum to the constraint at this position. Only reports read it.
@@ -95,6 +97,21 @@ impl Objective {
     pub fn sign(&self) -> f64 {
         if self.maximize { -1.0 } else { 1.0 }
     }
+}
+
+/// A `case` with an objective of its own.
+#[derive(Clone, Debug)]
+pub struct Inner {
+    pub objective: Objective,
+    /// The objective, as it is minimised.
+    pub cost: Expr,
+    /// Those of the case that it reads, sorted.
+    pub variables: Vec<Var>,
+    /// Those among them that are no component's response.
+    pub choices: Vec<Var>,
+    /// The model's decisions and uncertain values that it reads, sorted.
+    pub shared: Vec<Var>,
+    pub constraints: Vec<Constraint>,
 }
 
 /// The layout of a result: an object for each index, and an array for a series.
@@ -193,6 +210,7 @@ pub struct Model {
     pub constraints: Vec<Constraint>,
     /// The rows that read a variable `after optimum`, and so are no part of the problem.
     pub afterwards: Vec<Constraint>,
+    pub inner: Vec<Inner>,
     pub objective: Option<Objective>,
     pub reports: Vec<Report>,
     pub checks: Vec<Check>,
@@ -232,12 +250,52 @@ impl Model {
         !self.uncertainties.is_empty() || !self.measures.is_empty()
     }
 
+    /// For each node, whether it reads a variable of an inner problem.
+    pub fn reads_inner(&self) -> Vec<bool> {
+        self.graph.depends_on(|var| matches!(self.variable(var).role, Role::Inner(_)))
+    }
+
+    /// The positions of the inner problems that the objective or a constraint reads, through measures too.
+    pub fn inner_in_problem(&self) -> Vec<usize> {
+        if self.inner.is_empty() {
+            return Vec::new();
+        }
+        let roots = self.constraints.iter().map(|row| row.body).chain(self.objective.iter().map(|it| it.value));
+        let mut is_read = self.graph.reads(roots, self.variables.len());
+        for measure in self.measures.iter().rev() {
+            if is_read[measure.var.index()] {
+                self.graph.variables_in(measure.arguments()).into_iter().for_each(|var| is_read[var.index()] = true);
+            }
+        }
+        (0..self.inner.len()).filter(|&at| self.inner[at].variables.iter().any(|var| is_read[var.index()])).collect()
+    }
+
+    /// Marks the variables of each inner problem that shares a marked one.
+    pub fn mark_inner(&self, marked: &mut [bool]) {
+        for inner in &self.inner {
+            if inner.shared.iter().any(|var| marked[var.index()]) {
+                inner.variables.iter().for_each(|var| marked[var.index()] = true);
+            }
+        }
+    }
+
+    /// The uncertain values and decisions that inner problems read.
+    pub fn shared_with_inner(&self) -> impl Iterator<Item = Var> {
+        self.inner.iter().flat_map(|inner| inner.shared.iter().copied())
+    }
+
     pub fn method_kind(&self) -> Option<MethodKind> {
         self.method.as_ref().map(|method| method.kind)
     }
 
     pub fn name_of(&self, var: Var) -> String {
         self.names.of(self.variable(var).origin)
+    }
+
+    /// "wind = 540 MW"
+    pub fn assignment(&self, var: Var, value: f64) -> String {
+        let unit = &self.names.family(self.variable(var).origin).unit;
+        format!("{} = {} {}", self.name_of(var), figure(value / unit.size), unit.name).trim_end().to_owned()
     }
 
     pub fn scale(&self, origin: Origin) -> f64 {

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod complement;
+mod conditions;
 mod convex;
 mod eliminate;
 mod prepare;
@@ -10,6 +11,7 @@ pub mod robust;
 mod smooth;
 
 pub use bounds::implied_bounds;
+pub use conditions::{ActiveSet, Conditions, conditions};
 pub use eliminate::{Definition, Reduced, Row, eliminate};
 pub use prepare::{Class, Curvature, Prepared, prepare, smoothed};
 pub use region::{Outline, Region, mixed};

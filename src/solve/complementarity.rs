@@ -80,6 +80,17 @@ impl SwitchRow {
         self.state(x[self.switch.var.index()], residual[self.switch.row])
     }
 
+    /// How far a mode is from calling for another, on the side of the lower bound and of the upper.
+    pub(super) fn margins(&self, mode: Mode, x: &[f64], residual: &[f64]) -> [f64; 2] {
+        let [f, q, lower, upper] = self.state_at(x, residual);
+        match mode {
+            _ if lower == upper => [f64::INFINITY; 2],
+            Mode::AtLower => [f, f64::INFINITY],
+            Mode::AtUpper => [f64::INFINITY, -f],
+            Mode::Inside | Mode::Smoothed(_) => [q - lower, upper - q],
+        }
+    }
+
     /// Turns the kernel's row into the equation of a mode.
     pub(super) fn apply(&self, mode: Mode, x: &[f64], residual: &mut [f64], jacobian: &mut [f64]) {
         let (value, weight) = mode.equation(self.state_at(x, residual));

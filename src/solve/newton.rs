@@ -41,7 +41,7 @@ pub enum Failure {
 pub struct Newton {
     pub(super) system: System,
     pub(super) unknowns: Vec<Var>,
-    scales: Vec<f64>,
+    pub(super) scales: Vec<f64>,
     pub(super) switches: Vec<SwitchRow>,
 }
 
@@ -50,7 +50,7 @@ pub struct Newton {
 pub struct Workspace {
     pub(super) residual: Vec<f64>,
     pub(super) values: Vec<f64>,
-    step: Vec<f64>,
+    pub(super) step: Vec<f64>,
     pub(super) origin: Vec<f64>,
     pub(super) scratch: Vec<f64>,
     pub(super) lu: Option<Lu>,

@@ -25,13 +25,16 @@ impl Family {
         Family::standardised("hermite", degree, |k| (0.0, k.sqrt()))
     }
 
+    pub fn legendre(lower: f64, upper: f64, degree: usize) -> Family {
+        Family::jacobi("legendre", 0.0, 0.0, degree).moved((lower + upper) / 2.0, (upper - lower) / 2.0)
+    }
+
     /// `degree` is at least 1. `None` for a law with no spread.
     pub fn of(marginal: &Marginal, degree: usize) -> Option<Family> {
         let (lower, upper) = marginal.support();
-        let half = (upper - lower) / 2.0;
         let family = match marginal.shape {
             Shape::Point(_) => return None,
-            Shape::Uniform { .. } => Family::jacobi("legendre", 0.0, 0.0, degree).moved(lower + half, half),
+            Shape::Uniform { .. } => Family::legendre(lower, upper, degree),
             Shape::Normal { mean, sd } if !marginal.is_truncated() => Family::hermite(degree).moved(mean, sd),
             Shape::Beta { a, b, scale } if !marginal.is_truncated() => {
                 Family::jacobi("jacobi", b - 1.0, a - 1.0, degree).moved(scale / 2.0, scale / 2.0)
@@ -93,6 +96,22 @@ impl Family {
             }
             Some(*current)
         })
+    }
+
+    /// For each `ψ`, its coefficients of `1`, `ξ`, `ξ²` and so on.
+    pub fn in_powers(&self) -> Vec<Vec<f64>> {
+        let mut all = vec![vec![1.0]];
+        for k in 1..self.a.len() {
+            let of = |degree: Option<usize>, power: Option<usize>| {
+                degree.zip(power).and_then(|(degree, power)| all[degree].get(power).copied()).unwrap_or(0.0)
+            };
+            let next = |power: usize| {
+                let raised = of(Some(k - 1), power.checked_sub(1)) - self.a[k - 1] * of(Some(k - 1), Some(power));
+                (raised - self.b[k - 1] * of(k.checked_sub(2), Some(power))) / self.b[k]
+            };
+            all.push((0..=k).map(next).collect());
+        }
+        all
     }
 
     /// The nodes and weights that are exact to degree `2 count - 1`. The nodes are the eigenvalues of the recurrence's

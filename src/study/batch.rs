@@ -4,6 +4,7 @@
 //! own by Newton's method. A block's result depends on its inputs alone, never on the blocks before it.
 
 use super::equations::Equations;
+use super::inner::InnerProblems;
 use super::parallel;
 use crate::diagnostic::Fallible;
 use crate::ir::{Expr, Form, Model, Var};
@@ -14,6 +15,7 @@ use crate::solve::{Chord, Workspace};
 /// Shared by all threads.
 pub struct Batch {
     equations: Equations,
+    inner: InnerProblems,
     inputs: Vec<Var>,
     outputs: System,
     /// The solution at the start's inputs, or the start itself if there is none.
@@ -50,7 +52,15 @@ impl Batch {
         let forms = Form::of_many(&model.graph, &outputs.iter().map(|&output| (output, 1.0)).collect::<Vec<_>>());
         let outputs = System::compile(&model.graph, &forms, &[], Derivatives::None)?;
         let (nominal, work) = (start.to_vec(), equations.newton().workspace());
-        let mut batch = Batch { equations, inputs: inputs.to_vec(), outputs, nominal, work, chord: None };
+        let mut batch = Batch {
+            equations,
+            inner: InnerProblems::compile(model)?,
+            inputs: inputs.to_vec(),
+            outputs,
+            nominal,
+            work,
+            chord: None,
+        };
         batch.recentre(start.to_vec());
         Ok(batch)
     }
@@ -155,7 +165,11 @@ impl Batch {
     pub fn finish(&self, block: &mut Block) {
         let defined = self.equations.define_after(&mut block.x, &mut block.atoms);
         block.converged.iter_mut().zip(defined).for_each(|(converged, defined)| *converged &= defined);
+        self.inner.complete_lanes(&mut block.x, block.converged);
         self.outputs.residual_lanes(&block.x, &mut block.outputs);
+        for lane in (0..LANES).filter(|_| !self.inner.is_empty()) {
+            block.converged[lane] &= block.outputs.iter().all(|output| !output[lane].is_nan());
+        }
     }
 
     fn retry(&self, lanes: &mut [Lanes], lane: usize) -> bool {

@@ -41,6 +41,11 @@ pub fn presolve(model: &Model) -> Reduced {
 }
 
 pub fn presolve_holding(model: &Model, held: &[Var]) -> Reduced {
+    presolve_pinning(model, held, &[])
+}
+
+/// The `kept` unknowns are not substituted.
+pub fn presolve_pinning(model: &Model, held: &[Var], kept: &[Var]) -> Reduced {
     let held: FxHashSet<Var> = held.iter().copied().collect();
     let rows = rows(model);
     let mut pinned = vec![false; model.variables.len()];
@@ -49,6 +54,7 @@ pub fn presolve_holding(model: &Model, held: &[Var]) -> Reduced {
         .iter()
         .filter_map(|constraint| constraint.complement())
         .for_each(|(var, ..)| pinned[var.index()] = true);
+    kept.iter().for_each(|var| pinned[var.index()] = true);
     let unknown = |var: Var| (var, model.scale_of(var), pinned[var.index()]);
     let unknowns: Vec<_> =
         structure::unknowns(model, &rows).into_iter().filter(|var| !held.contains(var)).map(unknown).collect();
@@ -86,6 +92,7 @@ impl Influence {
         }
         let nodes = model.graph.depends_on(|var| moved[var.index()]);
         follow(after, &mut moved, &nodes);
+        model.mark_inner(&mut moved);
         moved
     }
 }
@@ -97,7 +104,10 @@ impl Equations {
 
     /// With some decisions taken as known.
     pub fn holding(model: &Model, held: &[Var]) -> Fallible<Equations> {
-        let Reduced { before, rows, unknowns, mut after } = presolve_holding(model, held);
+        Equations::of_reduced(model, presolve_holding(model, held))
+    }
+
+    pub fn of_reduced(model: &Model, Reduced { before, rows, unknowns, mut after }: Reduced) -> Fallible<Equations> {
         let stated = before.len() + rows.len() + after.len();
         let is_linear = rows.iter().all(|row| row.eliminable && row.form.is_affine());
         if rows.len() != unknowns.len() {
@@ -126,14 +136,24 @@ impl Equations {
 
     /// Solves from `x`, which holds all the model's variables.
     pub fn solve(&self, x: &mut [f64], work: &mut Workspace) -> Result<(), Failure> {
-        self.before.iter().for_each(|definition| x[definition.var.index()] = definition.value.evaluate(x, &[]));
+        self.complete_before(x);
         let outcome = self.newton.solve(x, work);
+        self.complete_after(x);
+        outcome
+    }
+
+    /// Computes what the known values alone fix.
+    pub fn complete_before(&self, x: &mut [f64]) {
+        self.before.iter().for_each(|definition| x[definition.var.index()] = definition.value.evaluate(x, &[]));
+    }
+
+    /// Computes what follows from the solved unknowns.
+    pub fn complete_after(&self, x: &mut [f64]) {
         let mut atoms = vec![0.0; self.after.len()];
         self.after_atoms.residual(x, &mut atoms);
         for (definition, atoms) in self.after.iter().zip(atoms) {
             x[definition.var.index()] = definition.value.evaluate(x, &[]) + atoms;
         }
-        outcome
     }
 
     /// How many variables are computed after Newton's method.

@@ -1,6 +1,7 @@
 //! A model with no objective and no uncertainty: its equations are solved, and its limits checked.
 
 use super::equations::Equations;
+use super::inner::with_inner;
 use super::outcome::{Outcome, Status};
 use super::structure;
 use super::verify::Point;
@@ -26,8 +27,9 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
     if failure.is_some() || !mismatches.is_empty() {
         return Ok(not_converged(&point, failure, &mismatches));
     }
+    let waits = model.reads_inner();
     let mut broken =
-        point.violations(|constraint| constraint.kind == ConstraintKind::Require && !constraint.is_equation());
+        point.violations(|row| row.kind == ConstraintKind::Require && !row.is_equation() && !waits[row.body.index()]);
     broken.extend(point.bound_violations());
     if !broken.is_empty() {
         // Linear equations have no other solution.
@@ -59,6 +61,16 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
     outcome.fact("iterations", work.iterations);
     outcome.fact("size", serde_json::json!({ "equations": equations.stated, "after_presolve": core }));
     outcome.diagnostics.extend(work.unfixed.map(|var| perhaps_not_unique(model, var)));
+    let point = with_inner(point, &mut outcome)?;
+    let unmet =
+        point.violations(|row| row.kind == ConstraintKind::Require && !row.is_equation() && waits[row.body.index()]);
+    if outcome.status != Status::Solved {
+        return Ok(outcome);
+    } else if !unmet.is_empty() {
+        let error = Diagnostic::error(Code::Infeasible, "what is required of an inner problem does not hold");
+        let help = "relax it, or write `limit` in place of `require` to only be told";
+        return Ok(Outcome::failed(Status::Infeasible, point.explain(error.help(help), &unmet)));
+    }
     outcome.read_reports(model, &point.nodes);
     point.report_limits(&mut outcome);
     point.report_checks(&mut outcome);

@@ -19,9 +19,21 @@ pub fn require_fit(model: &Model) -> Fallible<()> {
     let has_law = model.uncertainties.iter().any(|declared| declared.law.is_some());
     let has_parametric_law =
         model.uncertainties.iter().any(|declared| matches!(declared.law, Some(Law::Parametric { .. })));
+    let (is_nested, exact) = (!model.inner_in_problem().is_empty(), "remove `solve with`, to have the exact method");
     let (reason, help) = match (method.kind, model.objective.is_some()) {
+        (MethodKind::Galerkin | MethodKind::Ccg | MethodKind::BranchAndBound | MethodKind::MonteCarlo, true)
+            if is_nested =>
+        {
+            return Ok(());
+        }
+        (_, true) if is_nested => ("its problem reads an inner one", exact),
+        (MethodKind::Galerkin, false) if !model.inner.is_empty() => {
+            ("a case has an objective, and the model has none", "use `monte_carlo`")
+        }
         (MethodKind::BranchAndBound | MethodKind::Swarm, true) => return Ok(()),
-        (MethodKind::Galerkin, true) if is_uncertain => ("it has an objective", DECIDING),
+        (MethodKind::Galerkin, true) if is_uncertain => {
+            ("it has an objective, and no constraint on a case that has its own", DECIDING)
+        }
         (MethodKind::MonteCarlo, true) if is_uncertain && !has_parametric_law => {
             ("there is no law such as `normal` to draw from", DECIDING)
         }

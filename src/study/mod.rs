@@ -5,6 +5,8 @@ mod batch;
 mod decide;
 mod equations;
 mod flow;
+mod galerkin;
+mod inner;
 mod method;
 mod optimum;
 mod outcome;
@@ -13,6 +15,7 @@ mod plan;
 mod propagate;
 mod response;
 mod search;
+mod second_stage;
 mod structure;
 mod swarm;
 mod verdict;
@@ -30,7 +33,7 @@ use crate::solve::Control;
 pub fn vet(model: &Model) -> Fallible<()> {
     method::require_fit(model)?;
     afterwards::Afterwards::of(model)?;
-    match (&model.objective, model.has_doubt()) {
+    match (&model.objective, has_levels(model)) {
         (Some(objective), true) => decide::vet(model, objective),
         (Some(objective), false) if swarm::is_asked(model) => swarm::vet(model, objective),
         (Some(_), false) => Ok(()),
@@ -42,7 +45,7 @@ pub fn vet(model: &Model) -> Fallible<()> {
 pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
     method::require_fit(model)?;
     let control = &with_gap(model, control);
-    match (&model.objective, model.has_doubt()) {
+    match (&model.objective, has_levels(model)) {
         (Some(objective), true) => decide::solve(model, objective, control),
         (Some(objective), false) => optimum::solve(model, objective, control),
         (None, true) => propagate::solve(model, control),
@@ -67,4 +70,9 @@ pub fn kernel_rows(model: &Model) -> Fallible<(crate::ir::Graph, Vec<Form>, Vec<
 fn with_gap(model: &Model, control: &Control) -> Control {
     let gap = model.method.as_ref().and_then(|method| method.option("gap"));
     Control { gap: gap.unwrap_or(control.gap), ..control.clone() }
+}
+
+/// Whether anything is uncertain, or the problem reads an inner one, which takes the same methods.
+fn has_levels(model: &Model) -> bool {
+    model.has_doubt() || model.objective.is_some() && !model.inner_in_problem().is_empty()
 }

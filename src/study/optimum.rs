@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::afterwards::Afterwards;
+use super::inner::with_inner;
 use super::outcome::{Answer, Outcome, Status};
 use super::verify::Point;
 use super::{swarm, verdict};
@@ -159,7 +160,8 @@ pub fn search<'m>(
 pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallible<Outcome> {
     let afterwards = Afterwards::of(model)?;
     let (mut outcome, point) = search(model, objective, control)?;
-    if let Some(mut point) = point {
+    let point = point.map(|point| with_inner(point, &mut outcome)).transpose()?;
+    if let Some(mut point) = point.filter(|_| outcome.status.exit_code() == 0) {
         if let Some(afterwards) = afterwards {
             afterwards.complete(&mut point.x);
             afterwards.judge([&point.x[..]], &mut outcome);

@@ -60,21 +60,25 @@ pub fn plan(model: &Model) -> Fallible<Plan> {
     let Some(objective) = &model.objective else {
         super::vet(model)?;
         let stage = Stage { is_interim: false, ..Stage::interim("The equations", Problem::of(model), String::new()) };
-        let method = match model.has_doubt() {
+        let mut method = match model.has_doubt() {
             true => propagate::describe(model)?,
             false => "Newton's method, since there is no objective and the equations fix every unknown.".into(),
         };
-        return Ok(Plan { stages: vec![stage], method, is_single: true });
+        if !model.inner.is_empty() {
+            method += " Each case with an objective is solved anew at every point: by continuation from its start if it has one \
+                       choice and curved equations, and else by an optimiser.";
+        }
+        return Ok(Plan { stages: vec![stage], method, is_single: model.inner.is_empty() });
     };
     super::method::require_fit(model)?;
-    if model.has_doubt() {
+    if super::has_levels(model) {
         return super::decide::plan(model, objective);
     }
     Plan::at_once(Vec::new(), "The problem", model, objective)
 }
 
 impl Stage {
-    fn interim(title: &str, problem: Problem, note: String) -> Stage {
+    pub fn interim(title: &str, problem: Problem, note: String) -> Stage {
         Stage {
             title: title.to_owned(),
             problem,

@@ -74,7 +74,8 @@ pub struct Split {
 impl Split {
     /// There is none unless the equations that read the `wanted` variables fix all of those that anything reads.
     pub fn of(model: &Model, wanted: impl Fn(Var) -> bool) -> Option<Split> {
-        let reads_state = model.graph.depends_on(&wanted);
+        let wanted = |var: Var| wanted(var) && !matches!(model.variable(var).role, Role::Inner(_));
+        let reads_state = model.graph.depends_on(wanted);
         let is_equation = |row: &crate::ir::Constraint| row.determines() && reads_state[row.body.index()];
         let equations: Vec<usize> =
             (0..model.constraints.len()).filter(|&row| is_equation(&model.constraints[row])).collect();
@@ -95,10 +96,18 @@ impl Split {
     /// A model of the equations alone, in which the states are the only unknowns once all else is held.
     pub fn equations_of(&self, model: &Model) -> Model {
         let mut variables = model.variables.clone();
-        variables.iter_mut().for_each(|variable| variable.role = Role::State);
+        let outer = variables.iter_mut().filter(|variable| !matches!(variable.role, Role::Inner(_)));
+        outer.for_each(|variable| variable.role = Role::State);
         self.states.iter().for_each(|var| variables[var.index()].role = Role::Decision);
         let constraints = self.equations.iter().map(|&row| model.constraints[row].clone()).collect();
-        Model { graph: model.graph.clone(), names: model.names.clone(), variables, constraints, ..Model::default() }
+        Model {
+            graph: model.graph.clone(),
+            names: model.names.clone(),
+            variables,
+            constraints,
+            inner: model.inner.clone(),
+            ..Model::default()
+        }
     }
 }
 

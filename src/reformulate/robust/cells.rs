@@ -106,7 +106,8 @@ fn spanned(model: &Model, doubt: &Doubt, read: Vec<Var>, integrands: &[Expr]) ->
 /// The cells that all the rows and integrands span together, with nothing stated in them.
 pub fn outline(master: &mut Extender, doubt: &Doubt, risks: &Risks) -> Fallible<Vec<Cell>> {
     let integrands: Vec<Expr> = risks.integrals.iter().map(|integral| integral.of).collect();
-    let read = master.model.graph.variables_in(master.model.constraints.iter().map(|row| row.body));
+    let mut read = master.model.graph.variables_in(master.model.constraints.iter().map(|row| row.body));
+    read.extend(master.model.shared_with_inner());
     let (declared, integrated) = spanned(&master.model, doubt, read, &integrands);
     Expander::new(master, doubt, risks).cells(&declared, &integrated)
 }

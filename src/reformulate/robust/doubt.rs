@@ -42,7 +42,9 @@ impl Doubt {
         }
         let mut reached = vec![false; linked.len()];
         model.vars().filter(|&var| is_source(var)).for_each(|var| reached[linked.find_mut(var.index())] = true);
-        Doubt { varies: model.vars().map(|var| reached[linked.find_mut(var.index())]).collect() }
+        let mut varies: Vec<bool> = model.vars().map(|var| reached[linked.find_mut(var.index())]).collect();
+        model.mark_inner(&mut varies);
+        Doubt { varies }
     }
 
     pub fn varies(&self, var: Var) -> bool {
@@ -71,6 +73,11 @@ impl Doubt {
             let used =
                 model.graph.reads(model.constraints.iter().map(|constraint| constraint.body), model.variables.len());
             sources.extend(model.vars().filter(|var| is_uncertain(var) && used[var.index()]));
+        }
+        for inner in
+            model.inner.iter().filter(|inner| inner.variables.iter().any(|var| read.binary_search(var).is_ok()))
+        {
+            sources.extend(inner.shared.iter().copied().filter(is_uncertain));
         }
         sources.sort_unstable();
         sources.dedup();

@@ -6,7 +6,6 @@ mod recourse;
 mod results;
 mod retest;
 mod search;
-mod second_stage;
 mod steer;
 mod vertices;
 mod weights;
@@ -30,9 +29,11 @@ struct Decided {
 
 /// The reformulation, and the task of steering where that is the method.
 fn prepared(model: &Model, objective: &Objective) -> Fallible<(Reformulation, Option<steer::Task>)> {
-    let unmeasured = Unmeasured::of(model, objective)?;
+    let unmeasured = steer::unmeasured(model, objective)?;
     match steer::Task::of(&unmeasured)? {
-        Some((task, outline)) => results::vet(model, &outline).map(|()| (outline, Some(task))),
+        Some((task, outline)) => {
+            steer::vet(&task).and_then(|()| results::vet(model, &outline)).map(|()| (outline, Some(task)))
+        }
         None => Ok((expanded(model, unmeasured, objective, false)?, None)),
     }
 }
@@ -116,13 +117,13 @@ fn foresight(model: &Model, reformulation: &Reformulation) -> Option<Diagnostic>
 }
 
 pub fn plan(model: &Model, objective: &Objective) -> Fallible<Plan> {
-    let unmeasured = Unmeasured::of(model, objective)?;
+    let unmeasured = steer::unmeasured(model, objective)?;
     let steered = steer::Task::of(&unmeasured)?;
     // Plain samples have a deterministic equivalent, however it is solved.
     if let Some((task, outline)) = &steered
-        && (task.has_sets() || model.method_kind() == Some(MethodKind::MeanScenario))
+        && (task.has_sets() || !task.inner.is_empty() || model.method_kind() == Some(MethodKind::MeanScenario))
     {
-        return Ok(steer::explained(task, &outline.objective));
+        return steer::explained(task, &outline.objective);
     }
     let mut reformulation = expanded(model, unmeasured, objective, true)?;
     let mut stages: Vec<Stage> = reformulation.semi_infinite.take().map(Stage::semi_infinite).into_iter().collect();

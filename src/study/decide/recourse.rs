@@ -1,11 +1,11 @@
 //! How a plan responds to one realisation: by its rules, and by the best recourse that is left.
 
-use super::second_stage::{Response, SecondStage};
 use crate::diagnostic::Fallible;
 use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Measure, Model, Report, Role, Shape, Source, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::solve::Control;
 use crate::study::equations::Equations;
+use crate::study::second_stage::{Response, SecondStage};
 use crate::study::structure::Split;
 
 pub struct Recourse<'a> {
@@ -27,14 +27,19 @@ impl<'a> Recourse<'a> {
             reformulation.doubt.nodes(model),
             model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_))),
         );
+        let nested = model.reads_inner();
         let rows = model
             .constraints
             .iter()
-            .filter(|row| varying[row.body.index()] && !measured[row.body.index()])
+            .filter(|row| varying[row.body.index()] && !measured[row.body.index()] && !nested[row.body.index()])
             .cloned()
             .collect();
         let has_rule = |var: &Var| reformulation.rules.binary_search_by_key(var, |rule| rule.0).is_ok();
-        let free = model.vars().filter(|var| reformulation.doubt.is_recourse(model, *var) && !has_rule(var)).collect();
+        let is_inner = |var: &Var| matches!(model.variable(*var).role, Role::Inner(_));
+        let free = model
+            .vars()
+            .filter(|var| reformulation.doubt.is_recourse(model, *var) && !has_rule(var) && !is_inner(var))
+            .collect();
         let rule_nodes = reformulation.master.model.graph.nodes_in(reformulation.rules.iter().map(|rule| rule.1));
         let recourse = Recourse { model, reformulation, rows, free, rule_nodes, equations: None };
         if reformulation.is_state_fixed { recourse.with_equations() } else { recourse }
@@ -140,8 +145,11 @@ impl<'a> Recourse<'a> {
         };
         self.reformulation.rules.iter().for_each(|&(var, rule)| equate(&mut fixed, var, rule));
         let roots = fixed.constraints.iter().map(|row| row.body).chain(measures.iter().flat_map(Measure::arguments));
-        let read = fixed.graph.reads(roots, fixed.variables.len());
-        for var in fixed.vars().filter(|&var| master.uncertainty_of(var).is_none()) {
+        let mut read = fixed.graph.reads(roots, fixed.variables.len());
+        fixed.inner.clone_from(&master.inner);
+        master.shared_with_inner().for_each(|var| read[var.index()] = true);
+        for var in fixed.vars().filter(|&var| !matches!(master.variable(var).role, Role::Uncertain(_) | Role::Inner(_)))
+        {
             let variable = &mut fixed.variables[var.index()];
             (variable.role, variable.sees, variable.integer) = (Role::State, 0, false);
             (variable.lower, variable.upper) = (f64::NEG_INFINITY, f64::INFINITY);

@@ -1,17 +1,16 @@
 //! What a plan comes to: its reports, its worst case, and its recourse in each scenario.
 
-use indexmap::IndexMap;
-
 use super::recourse::Recourse;
 use super::vertices::{self, Realisation};
 use super::weights::worst_at;
 use super::{Decided, caveats};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Binary, Expr, FamilyId, Form, Measure, MeasureKind, Model, Node, Role, Shape, Source, Var};
+use crate::ir::{Binary, Expr, Form, Measure, MeasureKind, Model, Node, Role, Shape, Source, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::solve::Control;
 use crate::study::afterwards::Afterwards;
-use crate::study::outcome::{Answer, Outcome};
+use crate::study::inner::InnerProblems;
+use crate::study::outcome::{Answer, Outcome, answers};
 use crate::study::parallel;
 use crate::study::verify::Point;
 
@@ -19,6 +18,14 @@ use crate::study::verify::Point;
 pub struct Scenario {
     pub weight: f64,
     pub x: Vec<f64>,
+}
+
+impl Scenario {
+    fn completed(&self, complete: impl Fn(&mut [f64])) -> Scenario {
+        let mut x = self.x.clone();
+        complete(&mut x);
+        Scenario { x, ..*self }
+    }
 }
 
 fn reported_measures(model: &Model) -> Vec<Measure> {
@@ -149,6 +156,12 @@ pub fn read(
     outcome: &mut Outcome,
 ) -> Fallible<()> {
     let mut scenarios = scenarios(model, reformulation, decided, control)?;
+    if !model.inner.is_empty() {
+        let (inner, shown) = (InnerProblems::compile(model)?, costliest(model, reformulation, &scenarios));
+        let complete = |(): &mut (), at: usize| scenarios[at].completed(|x| inner.complete(x));
+        scenarios = parallel::map(scenarios.len(), || (), complete);
+        inner.tell_of_one(&mut scenarios[shown].x, outcome);
+    }
     let others = uncovered(model, reformulation);
     if !others.is_empty() {
         let measured =
@@ -171,11 +184,7 @@ pub fn read(
     outcome.diagnostics.extend(caveats::of_measures(model, reformulation, &covered, &others));
     outcome.diagnostics.extend(caveats::of_values(model, reformulation, decided));
     if let Some(afterwards) = Afterwards::of(model)? {
-        let complete = |(): &mut (), at: usize| {
-            let mut x = scenarios[at].x.clone();
-            afterwards.complete(&mut x);
-            Scenario { x, ..scenarios[at] }
-        };
+        let complete = |(): &mut (), at: usize| scenarios[at].completed(|x| afterwards.complete(x));
         scenarios = parallel::map(scenarios.len(), || (), complete);
         afterwards.judge(scenarios.iter().map(|scenario| &scenario.x[..]), outcome);
     }
@@ -298,26 +307,6 @@ fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
 fn by_scenario(like: Answer, values: impl Iterator<Item = Shape<f64>>) -> Answer {
     let value = Shape::Keyed((1..).map(|number: usize| number.to_string()).zip(values).collect());
     Answer { headings: [vec!["scenario".to_owned()], like.headings.clone()].concat(), value, ..like }
-}
-
-/// One answer for each family of some variables.
-fn answers(model: &Model, vars: &[Var], x: &[f64]) -> Vec<Answer> {
-    let mut families = IndexMap::<FamilyId, IndexMap<Vec<String>, Vec<Var>>>::new();
-    for &var in vars {
-        let origin = model.variable(var).origin;
-        families.entry(origin.family).or_default().entry(model.names.path(origin)).or_default().push(var);
-    }
-    let answer = |(id, entries): (FamilyId, IndexMap<Vec<String>, Vec<Var>>)| {
-        let unit = &model.names.families[id.0 as usize].unit;
-        let leaf = |mut steps: Vec<Var>| {
-            steps.sort_by_key(|&var| model.variable(var).origin.step);
-            let mut values: Vec<Shape<f64>> = steps.iter().map(|var| Shape::One(x[var.index()] / unit.size)).collect();
-            if model.variable(steps[0]).origin.step == 0 { values.remove(0) } else { Shape::Series(values) }
-        };
-        let value = Shape::from_paths(entries.into_iter().map(|(path, steps)| (path, leaf(steps))).collect());
-        Answer { name: model.names.of_family(id), unit: unit.name.to_string(), headings: Vec::new(), value }
-    };
-    families.into_iter().map(answer).collect()
 }
 
 fn add_sections(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario], outcome: &mut Outcome) {

@@ -14,6 +14,7 @@ use crate::reformulate::robust::Reformulation;
 use crate::reformulate::{Outline, Region};
 use crate::solve::{Control, Progress};
 use crate::stats::{self, Law};
+use crate::study::inner::InnerProblems;
 use crate::study::outcome::{Answer, Outcome};
 use crate::study::parallel;
 use crate::study::verify::Point;
@@ -84,7 +85,8 @@ impl<'m> Retest<'m> {
             .iter()
             .map(|row| row.body)
             .chain(model.measures.iter().flat_map(|measure| measure.arguments()));
-        let read = model.graph.reads(roots, model.variables.len());
+        let mut read = model.graph.reads(roots, model.variables.len());
+        model.shared_with_inner().for_each(|var| read[var.index()] = true);
         let used = model.uncertainties.iter().filter(|declared| declared.vars.iter().any(|var| read[var.index()]));
         let supplies = used.map(|declared| Ok((declared, supply(model, declared)?))).collect::<Fallible<Vec<_>>>()?;
         let mut counts = supplies.iter().filter_map(|(declared, _)| declared.test_rows.as_ref().map(Vec::len));
@@ -120,6 +122,7 @@ impl<'m> Retest<'m> {
         outcome: &mut Outcome,
     ) -> Fallible<()> {
         let recourse = Recourse::new(model, reformulation).with_equations();
+        let inner = InnerProblems::compile(model)?;
         let measured = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
         let trial = |(): &mut (), number: usize| -> Fallible<Option<(Vec<f64>, Vec<String>)>> {
             if control.should_stop() {
@@ -131,7 +134,9 @@ impl<'m> Retest<'m> {
                 total: Some(self.count as u64),
                 ..Progress::default()
             });
-            let point = Point::new(model, recourse.cope(&decided.x, &self.sample(model, number), &control.quiet())?);
+            let mut x = recourse.cope(&decided.x, &self.sample(model, number), &control.quiet())?;
+            inner.complete(&mut x);
+            let point = Point::new(model, x);
             let rows = point
                 .violations(|row| !measured[row.body.index()])
                 .into_iter()

@@ -2,7 +2,6 @@
 
 use super::Decided;
 use super::search::Search;
-use super::second_stage::{Response, SecondStage};
 use super::vertices::{self, Realisation};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
 use crate::ir::{Expr, Model, Var};
@@ -11,6 +10,7 @@ use crate::reformulate::{Outline, Region};
 use crate::solve::Control;
 use crate::study::parallel;
 use crate::study::plan::Stage;
+use crate::study::second_stage::{Response, SecondStage};
 use crate::study::verify::Point;
 
 /// Up to this many candidates, solving the recourse at each is quicker than a search.

@@ -8,6 +8,7 @@ mod question;
 mod range;
 
 use super::equations::Equations;
+use super::inner::InnerProblems;
 use super::outcome::{Outcome, Status};
 use super::verify::Point;
 use super::{flow, structure};
@@ -80,10 +81,14 @@ fn conclude(model: &Model, varies: &[bool], mut x: Vec<f64>, mut outcome: Outcom
     read.extend(model.checks.iter().flat_map(|check| &check.conditions).map(|&(condition, _)| condition));
     model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| read.push(expr)));
     let mut failure = None;
-    if model.measures.is_empty() || read.iter().any(|expr| reads_unknowns[expr.index()] && !varies[expr.index()]) {
+    if model.measures.is_empty()
+        || !model.inner.is_empty()
+        || read.iter().any(|expr| reads_unknowns[expr.index()] && !varies[expr.index()])
+    {
         let equations = Equations::compile(model)?;
         failure = equations.solve(&mut x, &mut equations.newton().workspace()).err();
     }
+    InnerProblems::compile(model)?.tell_of_one(&mut x, &mut outcome);
     let point = Point::new(model, x);
     let mismatches = point.violations(|row| {
         row.determines() && !varies[row.body.index()] && (failure.is_some() || !reads_unknowns[row.body.index()])

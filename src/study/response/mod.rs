@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 
 use self::trace::Trace;
 use super::equations::{Equations, presolve_holding};
+use super::inner::InnerProblems;
 use crate::diagnostic::Fallible;
 use crate::ir::{Expr, Form, Model, Var};
 use crate::kernel::{Derivatives, System};
@@ -19,6 +20,10 @@ use crate::solve::{Failure, Newton, Workspace};
 
 /// A move that Newton's method cannot make at once is tried again in this many steps.
 const CONTINUATION_STEPS: u32 = 8;
+/// The move of a difference quotient, as a share of an input's size.
+const PROBE: f64 = 1e-5;
+/// What a solver's tolerance leaves unknown of an inner result, as a share of it.
+const INNER_NOISE: f64 = 1e-8;
 
 /// What all threads share.
 pub struct Response {
@@ -32,6 +37,11 @@ pub struct Response {
     /// Of the unknowns.
     scales: Vec<f64>,
     outputs: Vec<Trace>,
+    inner: InnerProblems,
+    /// By output, whether it reads an inner problem. Such a one has no adjoint, and its slopes are differences.
+    is_nested: Vec<bool>,
+    /// The move of each input in such a difference.
+    probes: Vec<f64>,
 
     /// The variables that presolve left to be computed after the solve, and how.
     after: (Vec<Var>, Trace),
@@ -45,6 +55,8 @@ pub struct State<'r> {
     work: Workspace,
     /// Whether `work` and `driven` hold the derivatives at `x`.
     is_linearised: bool,
+    /// Whether `x` holds the inner problems' solutions, which are found only when they are read.
+    has_inner: bool,
     driven: Vec<f64>,
     by_row: Vec<f64>,
     by_var: Vec<f64>,
@@ -72,7 +84,12 @@ impl Response {
         let rows: Vec<Form> = rows.into_iter().map(driven_terms).collect();
         let (later, values): (Vec<Var>, Vec<Expr>) = after.iter().map(|it| (it.var, graph.of_form(&it.value))).unzip();
         let defined: FxHashMap<Var, Expr> = later.iter().copied().zip(values.iter().copied()).collect();
+        let reads_inner = model.reads_inner();
+        let size = |&var: &Var| (model.variable(var).upper - model.variable(var).lower).min(model.scale_of(var));
         Ok(Response {
+            inner: InnerProblems::compile(model)?,
+            is_nested: outputs.iter().map(|output| reads_inner[output.index()]).collect(),
+            probes: inputs.iter().map(|var| PROBE * size(var)).collect(),
             driven: System::compile(&graph, &rows, &drivers, Derivatives::First)?,
             scales: unknowns.iter().map(|&var| model.scale_of(var)).collect(),
             outputs: outputs.iter().map(|&output| Trace::of(&graph, &[output], &defined)).collect(),
@@ -96,6 +113,7 @@ impl Response {
         Ok(State {
             response: self,
             is_linearised: false,
+            has_inner: self.inner.is_empty(),
             driven: vec![0.0; self.driven.jacobian_len()],
             by_row: vec![0.0; self.scales.len()],
             by_var: vec![0.0; x.len()],
@@ -117,7 +135,7 @@ impl State<'_> {
         if vars.iter().zip(inputs).all(|(var, &value)| self.x[var.index()] == value) {
             return Ok(());
         }
-        self.is_linearised = false;
+        (self.is_linearised, self.has_inner) = (false, self.response.inner.is_empty());
         let origin = self.x.clone();
         if self.solve_at(inputs).is_ok() {
             return Ok(());
@@ -152,10 +170,16 @@ impl State<'_> {
         let (vars, trace) = &self.response.after;
         let values: Vec<f64> = trace.evaluate(&self.x, &mut self.by_node).collect();
         vars.iter().zip(values).for_each(|(var, value)| self.x[var.index()] = value);
+        if !std::mem::replace(&mut self.has_inner, true) {
+            self.response.inner.complete(&mut self.x);
+        }
         &self.x
     }
 
     pub fn output(&mut self, output: usize) -> f64 {
+        if self.response.is_nested[output] && !self.has_inner {
+            self.variables();
+        }
         self.response.outputs[output].evaluate(&self.x, &mut self.by_node).sum()
     }
 
@@ -180,6 +204,9 @@ impl State<'_> {
 
     /// About how far an output may be off, as the equations hold only within a tolerance.
     pub fn noise(&mut self, output: usize) -> f64 {
+        if self.response.is_nested[output] {
+            return INNER_NOISE * self.output(output).abs();
+        }
         self.differentiate(&[(output, 1.0)]);
         let unknowns = self.response.newton().unknowns().iter().zip(&self.response.scales);
         let effects = unknowns.map(|(var, scale)| (self.by_var[var.index()] * scale).abs());
@@ -191,7 +218,29 @@ impl State<'_> {
         self.gradient_of_sum(&[(output, 1.0)])
     }
 
-    /// The same for a weighted sum of outputs.
+    /// An output's slope in the first `count` inputs.
+    pub fn leading_gradient(&mut self, output: usize, count: usize) -> Result<Vec<f64>, Failure> {
+        if !self.response.is_nested[output] {
+            return self.gradient(output).map(|slopes| slopes[..count].to_vec());
+        }
+        let (before, inputs) = (self.output(output), self.response.inputs());
+        let slope = |(k, &probe): (usize, &f64)| {
+            let quotient = |step: f64| {
+                let (mut moved, mut at) =
+                    (self.clone(), inputs[..count].iter().map(|var| self.x[var.index()]).collect::<Vec<f64>>());
+                at[k] += step;
+                moved
+                    .move_to(&at)
+                    .ok()
+                    .map(|()| (moved.output(output) - before) / step)
+                    .filter(|slope| slope.is_finite())
+            };
+            quotient(probe).or_else(|| quotient(-probe)).unwrap_or(0.0)
+        };
+        Ok(self.response.probes[..count].iter().enumerate().map(slope).collect())
+    }
+
+    /// The slopes of a weighted sum of outputs that read no inner problem.
     pub fn gradient_of_sum(&mut self, outputs: &[(usize, f64)]) -> Result<Vec<f64>, Failure> {
         self.linearise()?;
         self.differentiate(outputs);

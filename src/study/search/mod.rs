@@ -8,7 +8,7 @@ mod space;
 mod survey;
 
 pub use self::space::Space;
-pub use self::survey::rough_axes;
+pub use self::survey::{effort, rough_axes};
 use super::response::State;
 use crate::solve::Control;
 
@@ -63,8 +63,8 @@ impl Search<'_> {
 
     /// The gradient at the point last visited, with zero for what does not exist.
     pub fn slope(&mut self) -> Vec<f64> {
-        let mut slope = self.state.gradient(self.output).unwrap_or_else(|_| vec![0.0; self.space.axes.len()]);
-        slope.truncate(self.space.axes.len());
+        let count = self.space.axes.len();
+        let mut slope = self.state.leading_gradient(self.output, count).unwrap_or_else(|_| vec![0.0; count]);
         slope.iter_mut().for_each(|slope| *slope = if slope.is_finite() { self.sign * *slope } else { 0.0 });
         self.space.pull_back(&mut slope);
         slope

@@ -13,6 +13,14 @@ const FEWEST_STARTS: usize = 3;
 /// Up to this many inputs, a wavy output is swept along all of them.
 const MOST_SWEPT: usize = 12;
 
+/// Each solve of an inner problem costs as much as hundreds of the equations', so a search takes this many probes.
+const PROBES_OF_INNER: usize = 14;
+
+/// How many probes to take, and how many searches are to share the starts, where nothing is costly.
+pub fn effort(model: &Model, probes: usize, searches: usize) -> (usize, usize) {
+    if model.inner.is_empty() { (probes, searches.max(1)) } else { (probes.min(PROBES_OF_INNER), STARTS) }
+}
+
 /// The positions of the inputs that are whole, or that a kink among some nodes reads.
 pub fn rough_axes(model: &Model, nodes: Vec<Expr>, inputs: &[Var]) -> Vec<usize> {
     let kinks = nodes.into_iter().filter(|&node| model.graph[node].is_kink());

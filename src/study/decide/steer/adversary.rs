@@ -8,7 +8,7 @@ use super::task::{Goal, Piece, Task};
 use crate::solve::Control;
 use crate::study::parallel;
 use crate::study::response::State;
-use crate::study::search::{Hole, Peak, Search};
+use crate::study::search::{Hole, Peak, Search, effort};
 
 /// A limit is broken by more than this share of its scale: half of what the final check allows.
 pub const BROKEN: f64 = 5e-7;
@@ -125,7 +125,12 @@ impl Adversary<'_> {
         let &(at, height) = probes.iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(&probes[0]);
         let mut search =
             Search { space: &task.cells[cell], state: self.state.clone(), output, sign, tolerance, control };
-        search.survey(probes, Peak { at: at.to_vec(), height }, task.goals.len() * task.cells.len(), &task.rough)
+        search.survey(
+            probes,
+            Peak { at: at.to_vec(), height },
+            effort(&task.model, 0, task.goals.len() * task.cells.len()).1,
+            &task.rough,
+        )
     }
 }
 

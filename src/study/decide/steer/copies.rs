@@ -17,8 +17,32 @@ const MOST_ROUNDS: usize = 200;
 /// The master is solved this much more closely than the whole, so that its own gap leaves room.
 const MASTER_GAP_SHARE: f64 = 0.25;
 
+/// What becomes of the inner problems, and of the rows that read them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Nesting {
+    Copied,
+    Without,
+}
+
+/// The master, with each copy starting at the plan's own solution there, if it has one.
+pub fn started(physics: &mut Physics, held: &Held, plan: &[f64], nesting: Nesting) -> Model {
+    let (task, nominal) = (physics.task, physics.adopt(plan).then(|| physics.state()).flatten());
+    let start_at = |inputs: &[f64]| {
+        let mut state = nominal.clone()?;
+        _ = state.move_to(inputs);
+        Some(state.variables().to_vec())
+    };
+    master(task, held, plan, nesting, start_at)
+}
+
 /// Each place's copy starts at the states that `start_at` gives for it.
-pub fn master(task: &Task, held: &Held, plan: &[f64], start_at: impl Fn(&[f64]) -> Option<Vec<f64>>) -> Model {
+pub fn master(
+    task: &Task,
+    held: &Held,
+    plan: &[f64],
+    nesting: Nesting,
+    start_at: impl Fn(&[f64]) -> Option<Vec<f64>>,
+) -> Model {
     let certain = task.model.constraints.iter().zip(&task.varies).filter(|(_, varies)| !**varies);
     let mut master =
         Extender::new(Model { constraints: certain.map(|(row, _)| row.clone()).collect(), ..task.model.clone() });
@@ -43,14 +67,25 @@ pub fn master(task: &Task, held: &Held, plan: &[f64], start_at: impl Fn(&[f64]) 
         "In place of every realisation, the master holds those found so far, each with its own copy of the states.";
     master.begin("Hold the worst cases found so far", reason, true);
     for ((cell, inputs), number) in held.places.iter().zip(1..) {
-        let rows = task.rows_under(&mut master.model, bounds[*cell].iter().copied());
-        let block = Block::of(rows, task.split.states.clone());
+        let (mut rows, mut states) =
+            (task.rows_under(&mut master.model, bounds[*cell].iter().copied()), task.split.states.clone());
+        if nesting == Nesting::Without {
+            let nested = master.model.reads_inner();
+            rows.retain(|row| !nested[row.body.index()]);
+        }
+        for inner in task.inner.iter().filter(|_| nesting == Nesting::Copied).map(|&at| &task.model.inner[at]) {
+            rows.extend(inner.constraints.iter().cloned());
+            states.extend(&inner.variables);
+        }
+        states.sort_unstable();
+        let block = Block::of(rows, states);
         let copies = block.realise(&mut master, &task.named(inputs), &format!("w{number}"));
         for (x, (state, copy)) in
             start_at(inputs).iter().flat_map(|x| block.recourse.iter().zip(&copies).map(move |it| (x, it)))
         {
             let copy = &mut master.model.variables[copy.index()];
-            copy.start = x[state.index()].max(copy.lower).min(copy.upper);
+            copy.start =
+                if x[state.index()].is_nan() { copy.start } else { x[state.index()].max(copy.lower).min(copy.upper) };
         }
     }
     master.model
@@ -67,13 +102,7 @@ pub fn solve(
     let (mut plan, mut best, mut log) = (start.to_vec(), None::<(f64, Plan)>, Vec::new());
     let (mut iterations, mut nodes, mut is_widened) = (0, 0, false);
     loop {
-        let nominal = physics.adopt(&plan).then(|| physics.state()).flatten();
-        let start_at = |inputs: &[f64]| {
-            let mut state = nominal.clone()?;
-            _ = state.move_to(inputs);
-            Some(state.variables().to_vec())
-        };
-        let model = master(task, held, &plan, start_at);
+        let model = started(physics, held, &plan, Nesting::Copied);
         let optimum = Optimum::find(&model, objective, &inner)?;
         (iterations, nodes) = (iterations + optimum.solution.iterations, nodes + optimum.solution.nodes);
         if optimum.solution.verdict == Verdict::Unbounded

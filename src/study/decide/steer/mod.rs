@@ -6,25 +6,29 @@
 
 mod adversary;
 mod copies;
+mod explain;
 mod held;
 mod mean;
+mod nested;
 mod physics;
 mod reduced;
 mod screen;
+mod surrogate;
 mod task;
 mod tell;
 
 use self::adversary::{Finding, examine, settled};
+pub use self::explain::{describe, explained};
 use self::held::Held;
 use self::physics::Physics;
 pub use self::task::Task;
 use super::Decided;
 use crate::diagnostic::Fallible;
-use crate::ir::{MethodKind, Objective};
+use crate::ir::{MethodKind, Model, Objective};
 use crate::reformulate::Class;
+use crate::reformulate::robust::{Doubt, Unmeasured};
 use crate::solve::{Control, Solution, Verdict};
 use crate::study::outcome::Outcome;
-use crate::study::plan::{Plan as Explained, Stage};
 
 /// With fewer states than this in all its copies at the start, a master keeps them. With more than the second, it cannot.
 const COPIED_STATES: (usize, usize) = (40, 300_000);
@@ -49,18 +53,39 @@ struct Mastered {
     log: Vec<(f64, f64)>,
 }
 
-pub fn solve(task: &Task, objective: &Objective, control: &Control) -> Fallible<(Outcome, Option<Decided>)> {
-    let mut physics = Physics::compile(task)?;
-    let (mut held, mut start) = (first_places(task), task.model.start());
-    // The objective's worst points seldom move with the plan, so they are better than the centres from the first.
-    if let Ok(findings) = examine(&mut physics, &start, |goal| goal.bound.is_some(), control) {
-        start = settled(task, &start, &findings);
-        if let Some(mean) = findings.into_iter().find(|finding| task.goals[finding.goal].is_mean) {
-            held.places = mean.places;
-        }
+/// The model without its measures, and with a row for an objective that reads an inner problem.
+pub fn unmeasured(model: &Model, objective: &Objective) -> Fallible<Unmeasured> {
+    let wrapped =
+        (!model.inner.is_empty()).then(|| nested::with_epigraph(model, &Doubt::of(model).nodes(model))).flatten();
+    let model = wrapped.as_ref().unwrap_or(model);
+    Unmeasured::of(model, model.objective.as_ref().unwrap_or(objective))
+}
+
+pub fn vet(task: &Task) -> Fallible<()> {
+    match task.model.method_kind() {
+        Some(MethodKind::Galerkin) => surrogate::Question::of(task).map(drop),
+        _ => task.uses().map(drop),
     }
-    if task.model.method_kind() == Some(MethodKind::MeanScenario) {
-        return mean::solve(&mut physics, start, objective, control);
+}
+
+pub fn solve(task: &Task, objective: &Objective, control: &Control) -> Fallible<(Outcome, Option<Decided>)> {
+    let (mut physics, mut held) = (Physics::compile(task)?, first_places(task));
+    // These worst points seldom move with the plan, so they are better than the centres from the first.
+    let findings = examine(&mut physics, &task.model.start(), |goal| goal.bound.is_some() || goal.is_nested, control)
+        .unwrap_or_default();
+    let start = settled(task, &task.model.start(), &findings);
+    if let Some(mean) = findings.iter().find(|finding| task.goals[finding.goal].is_mean) {
+        held.places.clone_from(&mean.places);
+    } else if task.means.is_empty() && findings.iter().any(|finding| task.goals[finding.goal].is_nested) {
+        held.places.clear();
+        findings.iter().for_each(|finding| _ = held.add(&finding.places[0]));
+    }
+    match task.model.method_kind() {
+        Some(MethodKind::MeanScenario) => return mean::solve(&mut physics, start, objective, control),
+        Some(MethodKind::Galerkin) => {
+            return surrogate::solve(&mut physics, &mut held, start, &findings, objective, control);
+        }
+        _ => {}
     }
     let mastered = master(&mut physics, &mut held, &start, objective, control)?;
     Ok(tell::conclude(&mut physics, &held, mastered, objective, control))
@@ -77,6 +102,10 @@ fn copied_states(task: &Task, held: &Held) -> usize {
     held.places.len() * task.split.states.len()
 }
 
+fn suits_reduced(task: &Task, held: &Held) -> bool {
+    task.inner.is_empty() && copied_states(task, held) >= COPIED_STATES.0
+}
+
 fn master(
     physics: &mut Physics,
     held: &mut Held,
@@ -84,7 +113,7 @@ fn master(
     objective: &Objective,
     control: &Control,
 ) -> Fallible<Mastered> {
-    if copied_states(physics.task, held) >= COPIED_STATES.0
+    if suits_reduced(physics.task, held)
         && let Some(reduced) = reduced::solve(physics, held, start, objective, control)?
     {
         let is_settled = matches!(reduced.solution.verdict, Verdict::Optimal | Verdict::Infeasible);
@@ -96,35 +125,4 @@ fn master(
         return Ok(if copied.plan.is_some() || reduced.plan.is_none() { copied } else { reduced });
     }
     copies::solve(physics, held, start, objective, control)
-}
-
-/// The method, in words.
-pub fn describe(task: &Task) -> String {
-    let master = match copied_states(task, &first_places(task)) >= COPIED_STATES.0 {
-        true => {
-            "The equations fix the states, so it is solved in the space of the decisions alone, by sequential quadratic \
-             programming with adjoint gradients."
-        }
-        false => "It has a copy of the states for each.",
-    };
-    match task.model.method_kind() {
-        Some(MethodKind::MeanScenario) => format!(
-            "The mean-scenario scheme. The master knows only means of the samples' worst cases. {master} Its plan may break \
-             limits in single samples, and the result lists those."
-        ),
-        _ => format!(
-            "Worst cases are generated. The master knows only the realisations found so far. {master} For its plan, a local \
-             search of every set finds the worst objective and the worst violation of each limit, and those join the master \
-             until none is left."
-        ),
-    }
-}
-
-pub fn explained(task: &Task, objective: &Objective) -> Explained {
-    let first = Held { weights: vec![1.0], places: vec![(0, task.typical().1)], is_closed: true, rounds: 0 };
-    let mut model = copies::master(task, &first, &task.model.start(), |_| None);
-    // By itself, the first master is only a relaxation.
-    model.steps.last_mut().into_iter().for_each(|step| step.exact = false);
-    let stages = vec![Stage::optimization("The master problem, with one sample", &model, objective)];
-    Explained { stages, method: describe(task), is_single: false }
 }

@@ -9,7 +9,7 @@ use crate::linalg::{LANES, add_multiple};
 use crate::solve::Control;
 use crate::stats::stream;
 use crate::study::parallel;
-use crate::study::search::Space;
+use crate::study::search::{Space, effort};
 
 /// All cells share this many probes, within the next two for each. Half are vertices, and half lie inside.
 const PROBES: (usize, usize, usize) = (4096, 6, 128);
@@ -31,9 +31,8 @@ struct Visits {
     open: Vec<usize>,
 }
 
-fn visits(space: &Space, seed: u64, cell: usize, cell_count: usize) -> Visits {
+fn visits(space: &Space, seed: u64, cell: usize, wanted: usize) -> Visits {
     let open: Vec<usize> = (0..space.axes.len()).filter(|&k| space.axes[k].half_width() > 0.0).collect();
-    let wanted = (PROBES.0 / cell_count).clamp(PROBES.1, PROBES.2);
     let count = if open.is_empty() { 0 } else { (wanted + open.len() + 1).next_multiple_of(LANES) - open.len() - 1 };
     let (centre, mut rng) = (space.centre(), stream(seed, cell as u64));
     let end = |&k: &usize| {
@@ -47,10 +46,11 @@ fn visits(space: &Space, seed: u64, cell: usize, cell_count: usize) -> Visits {
 
 pub fn screen(physics: &Physics, control: &Control) -> Result<Vec<Screen>, Stop> {
     let (task, mut screens) = (physics.task, Vec::new());
+    let wanted = effort(&task.model, (PROBES.0 / task.cells.len()).clamp(PROBES.1, PROBES.2), 1).0;
     for spaces in task.cells.chunks(CHUNK) {
         Stop::check(control)?;
         let first = screens.len();
-        let visit = |(at, space): (usize, &Space)| visits(space, task.model.seed, first + at, task.cells.len());
+        let visit = |(at, space): (usize, &Space)| visits(space, task.model.seed, first + at, wanted);
         let all: Vec<Visits> = spaces.iter().enumerate().map(visit).collect();
         let inputs = all.iter().zip(spaces).flat_map(|(own, space)| own.points.iter().map(|at| space.inputs(at)));
         let inputs: Vec<Vec<f64>> = inputs.collect();

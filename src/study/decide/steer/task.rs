@@ -2,12 +2,13 @@
 
 use indexmap::IndexSet;
 
-use super::super::second_stage::SecondStage;
+use super::nested::Use;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Form, MethodKind, Model, Node, Origin, Unary, Var};
 use crate::reformulate::Region;
 use crate::reformulate::robust::{Area, Cell, IntegralKind, Reformulation, Unmeasured, is_ambiguous};
 use crate::study::search::{Space, rough_axes};
+use crate::study::second_stage::SecondStage;
 use crate::study::structure::Split;
 
 /// A goal is split into at most this many smooth pieces.
@@ -33,6 +34,8 @@ impl Piece {
 pub struct Goal {
     pub pieces: Vec<Piece>,
     pub is_mean: bool,
+    /// Whether it reads an inner problem.
+    pub is_nested: bool,
     /// The variable of the objective that its pieces subtract, so that raising it meets the goal.
     pub bound: Option<Var>,
     pub origin: Origin,
@@ -47,6 +50,8 @@ pub struct Task {
     pub varies: Vec<bool>,
     /// Each variable that stands for a mean, and what it is the mean of.
     pub means: Vec<(Var, Expr)>,
+    /// The positions of the inner problems that the goals read.
+    pub inner: Vec<usize>,
     pub goals: Vec<Goal>,
     pub outputs: Vec<Expr>,
     /// The uncertain values, in the order of each cell's inputs.
@@ -63,15 +68,33 @@ impl Task {
     pub fn of(unmeasured: &Unmeasured) -> Fallible<Option<(Task, Reformulation)>> {
         let Unmeasured { master, doubt, risks, .. } = unmeasured;
         let (model, method) = (&master.model, master.model.method_kind());
-        let is_forced = method == Some(MethodKind::MeanScenario);
-        let refuse = |reason: &str| match model.method.as_ref().filter(|_| is_forced) {
-            None => Ok(None),
-            Some(method) => {
+        let (nested, integrands) = (model.reads_inner(), risks.integrals.iter().map(|integral| integral.of));
+        let roots: Vec<Expr> = model
+            .constraints
+            .iter()
+            .map(|row| row.body)
+            .chain(integrands)
+            .filter(|root| nested[root.index()])
+            .collect();
+        let read = model.graph.variables_in(roots);
+        let inner: Vec<usize> = (0..model.inner.len())
+            .filter(|&at| model.inner[at].variables.iter().any(|var| read.contains(var)))
+            .collect();
+        let is_forced = method == Some(MethodKind::MeanScenario) || !inner.is_empty();
+        let refuse = |reason: &str| match (inner.first(), model.method.as_ref().filter(|_| is_forced)) {
+            (Some(&at), _) => {
+                Diagnostic::error(Code::Unsupported, format!("a plan cannot be made on this inner problem: {reason}"))
+                    .at(model.names.place(model.inner[at].objective.origin))
+                    .help("change that, or only report the inner result")
+                    .fail()
+            }
+            (None, Some(method)) => {
                 Diagnostic::error(Code::Method, format!("`mean_scenario` does not fit this model: {reason}"))
                     .at(method.span)
                     .help("use `ccg` or `extensive`, or remove `solve with` to have one chosen")
                     .fail()
             }
+            (None, None) => Ok(None),
         };
         let Some(objective) = &model.objective else { return Ok(None) };
         if matches!(method, Some(MethodKind::Affine | MethodKind::Extensive | MethodKind::Swarm)) {
@@ -84,13 +107,15 @@ impl Task {
             return refuse("its ambiguity is not `boxes`");
         }
         let varying = doubt.nodes(model);
-        let varies: Vec<bool> = model.constraints.iter().map(|row| varying[row.body.index()]).collect();
+        let varies: Vec<bool> =
+            model.constraints.iter().map(|row| varying[row.body.index()] || nested[row.body.index()]).collect();
         let Some(split) = Split::of(model, |var| doubt.is_recourse(model, var)) else {
             return refuse("the equations do not fix all that is decided after the uncertainty");
         };
         let mut task = Task {
             model: model.clone(),
             means: risks.integrals.iter().map(|integral| (integral.var, integral.of)).collect(),
+            inner: inner.clone(),
             goals: Vec::new(),
             outputs: Vec::new(),
             uncertain: Vec::new(),
@@ -192,7 +217,14 @@ impl Task {
             let bound = risks.worst.iter().map(|it| it.0).find(|&var| self.model.variable(var).origin == origin);
             for (sign, end) in [(1.0, upper), (-1.0, lower)].into_iter().filter(|side| side.1.is_finite()) {
                 let pieces = self.pieces(body, sign, sign * end, &mut outputs);
-                self.goals.push(Goal { pieces, is_mean: false, bound, origin, scale: self.model.scale(origin) });
+                self.goals.push(Goal {
+                    pieces,
+                    is_mean: false,
+                    is_nested: false,
+                    bound,
+                    origin,
+                    scale: self.model.scale(origin),
+                });
             }
         }
         for integral in &risks.integrals {
@@ -202,15 +234,22 @@ impl Task {
             self.goals.push(Goal {
                 pieces,
                 is_mean: true,
+                is_nested: false,
                 bound: (integral.origin == objective).then_some(integral.var),
                 origin: integral.origin,
                 scale,
             });
         }
         self.outputs = outputs.into_iter().collect();
+        let nested = self.model.reads_inner();
+        for goal in &mut self.goals {
+            goal.is_nested = goal.pieces.iter().any(|piece| nested[self.outputs[piece.output].index()]);
+        }
         let equations = self.split.equations.iter().map(|&row| self.model.constraints[row].body);
         let nodes = self.model.graph.nodes_in(equations.chain(self.outputs.iter().copied()));
-        let is_read = self.model.graph.reads(nodes.iter().copied(), self.model.variables.len());
+        let mut is_read = self.model.graph.reads(nodes.iter().copied(), self.model.variables.len());
+        self.model.shared_with_inner().for_each(|var| is_read[var.index()] = true);
+        self.model.inner.iter().flat_map(|inner| &inner.variables).for_each(|var| is_read[var.index()] = false);
         let is_decision = |var: &Var| is_read[var.index()] && !unmeasured.doubt.is_recourse(&self.model, *var);
         self.decisions =
             self.model.vars().filter(is_decision).filter(|&var| self.model.uncertainty_of(var).is_none()).collect();
@@ -242,6 +281,21 @@ impl Task {
             .iter()
             .map(|form| Piece { output: outputs.insert_full(graph.of_form(form)).0, sign: 1.0, offset })
             .collect()
+    }
+
+    /// For each piece that reads an inner problem, its goal's position and how it does.
+    pub fn uses(&self) -> Fallible<Vec<(usize, Piece, Use)>> {
+        let pieces = self
+            .goals
+            .iter()
+            .enumerate()
+            .filter(|it| it.1.is_nested)
+            .flat_map(|(at, goal)| goal.pieces.iter().map(move |&piece| (at, piece)));
+        let of_piece = |(at, piece): (usize, Piece)| {
+            let form = Form::of(&self.model.graph, self.outputs[piece.output]).times(piece.sign);
+            Ok((at, piece, Use::of(&self.model, form, self.goals[at].origin)?))
+        };
+        pieces.map(of_piece).collect()
     }
 
     pub fn has_sets(&self) -> bool {

@@ -9,9 +9,9 @@ use super::super::generation::add_bounds;
 use super::adversary::{Finding, Place, Stop, examine, settled};
 use super::held::Held;
 use super::physics::Physics;
-use super::task::Task;
+use super::task::{Goal, Task};
 use super::{Mastered, Plan};
-use crate::diagnostic::{Code, Diagnostic, count_of, figure, list_some};
+use crate::diagnostic::{Code, Diagnostic, count_of, list_some};
 use crate::ir::{MethodKind, Objective};
 use crate::solve::{Control, Verdict};
 use crate::study::optimum::cut_short;
@@ -55,11 +55,13 @@ fn violations(physics: &mut Physics, x: &[f64], findings: &[Finding]) -> Result<
 
 pub fn unsolved(task: &Task, stop: Stop) -> Outcome {
     let Stop::Hole(_, inputs) = stop else { return no_plan("the time limit passed", "give it more time") };
-    let told = task.named(&inputs).into_iter().map(|(var, value)| {
-        let unit = &task.model.names.family(task.model.variable(var).origin).unit;
-        format!("{} = {} {}", task.model.name_of(var), figure(value / unit.size), unit.name).trim_end().to_owned()
-    });
-    let reason = format!("under the last one, the equations were not solved at {}", list_some(told));
+    let told = task.named(&inputs).into_iter().map(|(var, value)| task.model.assignment(var, value));
+    let what = if task.inner.is_empty() {
+        "the equations were not solved"
+    } else {
+        "the equations or an inner problem had no solution"
+    };
+    let reason = format!("under the last one, {what} at {}", list_some(told));
     no_plan(&reason, "narrow the set, or give a nearer `start`")
 }
 
@@ -93,6 +95,11 @@ fn failed(physics: &mut Physics, mastered: &Mastered, control: &Control) -> Outc
             let message = "the model is locally infeasible; in the worst cases of the plan that breaks least";
             Outcome::failed(Status::Infeasible, Diagnostic::error(Code::Infeasible, message).help(help))
         }
+        _ if !task.inner.is_empty() && !broken.is_empty() => no_plan(
+            "the master's copy of the inner problem reaches a better point than that problem does from its own start, so it \
+             lies on another branch and cannot stand for the optimum",
+            "bound the case's variables to keep out that branch, or use `solve with galerkin`",
+        ),
         _ => no_plan("the search stopped closing in", help),
     };
     if !broken.is_empty() {
@@ -129,8 +136,11 @@ pub fn conclude(
     let (solution, value) = (&mastered.solution, point.nodes[objective.value.index()]);
     let mut outcome =
         Outcome::new(if solution.verdict == Verdict::Optimal { Status::LocallyOptimal } else { Status::Feasible });
+    let is_projected = model.method_kind() == Some(MethodKind::Galerkin);
     let (method, scheme) = match () {
         () if is_mean => ("mean_scenario", "the mean of the worst cases"),
+        () if is_projected => ("galerkin", "polynomials checked on the exact model"),
+        () if !task.inner.is_empty() && !task.has_sets() => ("ccg", "the inner problem solved again"),
         () if task.has_sets() => ("ccg", "worst cases by local search"),
         () => (solution.solver.as_str(), "every sample checked"),
     };
@@ -157,7 +167,7 @@ pub fn conclude(
         let help =
             "`mean_scenario` enforces limits only in the mean; without `solve with`, they hold throughout every set";
         point.list_broken(broken, " in the worst case", help, &mut outcome);
-    } else {
+    } else if !is_projected {
         add_bounds(&mut outcome, model, objective, &mastered.log);
         let bound = objective.sign() * solution.bound.min(objective.sign() * value);
         outcome.set_bound(model, objective, value, bound, false);
@@ -165,7 +175,12 @@ pub fn conclude(
     }
     outcome.note_inexact(&model.steps);
     let mut worst = vec![Vec::new(); task.cells.len()];
-    for finding in findings.iter().filter(|finding| task.goals[finding.goal].bound.is_some()) {
+    // Where the objective has no worst case, that of an inner problem is the one to show.
+    let shown =
+        |is_shown: fn(&Goal) -> bool| findings.iter().filter(move |finding| is_shown(&task.goals[finding.goal]));
+    let mut nested: Vec<&Finding> = shown(|goal| goal.is_nested).collect();
+    nested.sort_by(|a, b| a.excess.total_cmp(&b.excess));
+    for finding in nested.into_iter().chain(shown(|goal| goal.bound.is_some())) {
         finding.places.iter().for_each(|(cell, inputs)| worst[*cell] = task.named(inputs));
     }
     (outcome, Some(Decided { x: point.x, worst }))

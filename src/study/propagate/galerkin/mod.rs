@@ -1,12 +1,6 @@
-//! Statistics by intrusive polynomial chaos.
-//!
-//! `basis`, `projection` and `anderson` know only a compiled system and a list of multi-indices. The rest ties them to
-//! a model's laws and measures.
+//! Statistics by intrusive polynomial chaos: the projection, tied to a model's laws and measures.
 
-mod anderson;
-mod basis;
 mod germ;
-mod projection;
 mod statistics;
 mod tell;
 mod trial;
@@ -17,12 +11,12 @@ use crate::ir::Model;
 use crate::solve::Control;
 use crate::stats::{Rule, binomial, total_degree};
 use crate::study::batch::Batch;
+use crate::study::galerkin::basis::Basis;
+use crate::study::galerkin::projection::Projection;
 use crate::study::outcome::{Outcome, Status};
 use crate::study::verify::Point;
 use crate::study::{flow, structure};
-use basis::Basis;
 use germ::Germ;
-use projection::Projection;
 use statistics::Wanted;
 use tell::Findings;
 use trial::Trial;

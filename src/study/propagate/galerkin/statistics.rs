@@ -6,10 +6,10 @@
 
 use indexmap::IndexSet;
 
-use super::basis::{Basis, gather};
 use super::germ::Germ;
 use crate::ir::{Binary, Expr, Measure, MeasureKind, Model, Node, Unary};
 use crate::stats::stream;
+use crate::study::galerkin::basis::{Basis, gather};
 use crate::study::parallel;
 
 /// They give a probability to 0.0016 or better.

@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::basis::Basis;
 use super::germ::{Coordinate, Germ};
-use super::projection::Misfit;
 use super::statistics::{Moments, Wanted};
 use super::trial::{Errors, POINTS, Trial};
 use crate::diagnostic::{Code, Diagnostic, count_of, list_some};
 use crate::ir::{Expr, MeasureKind, Model, Node, Role, Shape};
 use crate::stats::{MultiIndex, Rule};
+use crate::study::galerkin::basis::Basis;
+use crate::study::galerkin::projection::Misfit;
 use crate::study::outcome::Outcome;
 use crate::units::Unit;
 

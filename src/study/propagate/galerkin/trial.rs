@@ -1,11 +1,11 @@
 //! The polynomials against exact solves, at random points that had no part in finding them.
 
-use super::basis::{Basis, gather};
 use super::germ::Germ;
-use super::projection::{Site, solve_exactly};
 use crate::linalg::LANES;
 use crate::stats::stream;
 use crate::study::batch::Batch;
+use crate::study::galerkin::basis::{Basis, gather};
+use crate::study::galerkin::projection::{Site, solve_exactly};
 
 /// A region with 2% of the probability is missed once in 50 runs.
 pub const POINTS: usize = 200;

@@ -10,7 +10,7 @@ use crate::solve::Progress;
 use crate::stats::stream;
 use crate::study::parallel;
 use crate::study::response::State;
-use crate::study::search::{Peak, Search, Space};
+use crate::study::search::{Peak, Search, Space, effort};
 
 /// Half are vertices, and half lie inside.
 const PROBES: usize = 128;
@@ -42,7 +42,8 @@ pub fn explore(task: &Task, space: &Space, start: &State) -> Result<Ledger, Stop
         let at = space.random(&mut stream(task.model.seed, number as u64), number.is_multiple_of(2));
         Reading::take(task, space, &mut centre.clone(), at)
     };
-    let probes: Vec<Reading> = parallel::map(PROBES, || (), probe).into_iter().collect::<Result<_, _>>()?;
+    let probes: Vec<Reading> =
+        parallel::map(effort(task.model, PROBES, 1).0, || (), probe).into_iter().collect::<Result<_, _>>()?;
     probes.iter().for_each(|probe| ledger.enter(task, probe));
     Explorer { task, space, centre, probes }.settle(&mut ledger)?;
     Ok(ledger)
@@ -83,7 +84,12 @@ impl Explorer<'_> {
         let known = Peak { at: record.place.at.clone(), height: record.height };
         let best = if is_first {
             let probes: Vec<_> = self.probes.iter().map(|it| (&it.place.at[..], sign * it.values[output])).collect();
-            search.survey(probes, known, self.task.goals.len() * self.task.sets.count, &self.task.sets.rough)?
+            search.survey(
+                probes,
+                known,
+                effort(self.task.model, PROBES, self.task.goals.len() * self.task.sets.count).1,
+                &self.task.sets.rough,
+            )?
         } else {
             search.climb(known.at)?
         };

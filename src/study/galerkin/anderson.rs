@@ -3,7 +3,7 @@
 //! Each iterate is the mix of the earlier ones whose step is least, by a running Gram-Schmidt of the steps' changes.
 
 use super::basis::add_multiple;
-use crate::linalg::{LANES, Lanes};
+use crate::linalg::dot;
 
 /// A step this small beside the coefficients is far below the error of any truncated expansion.
 const TOLERANCE: f64 = 1e-9;
@@ -58,12 +58,6 @@ impl History {
             self.changes.clear();
         }
     }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let sums = a_blocks.iter().zip(b_blocks).fold(Lanes::default(), |sum, (&a, &b)| sum + Lanes(a) * Lanes(b));
-    sums.0.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 /// The coefficients at which the step vanishes, and how many steps were found. `step` gives `None` to give up.
