@@ -127,7 +127,7 @@ fn gradient(graph: &mut Graph, seeds: Vec<(Expr, Expr)>, is_open: &[bool]) -> Fx
 /// A node's slope in each operand. At a kink, it is that of one side.
 fn partials(graph: &mut Graph, own: Expr) -> Vec<(Expr, Expr)> {
     let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
-    let mut either = |first: Expr, a: Expr, b: Expr, graph: &mut Graph| {
+    let either = |first: Expr, a: Expr, b: Expr, graph: &mut Graph| {
         vec![(a, graph.select(first, one, zero)), (b, graph.select(first, zero, one))]
     };
     match graph[own] {

@@ -87,7 +87,10 @@ impl Curve<'_> {
         for _ in 0..MOST_STEPS {
             visit(&here.x);
             x.copy_from_slice(&here.x);
-            match (0..here.margins.len()).find(|&k| here.is_met(k)) {
+            // A limit that a switch is about to hold stops nothing.
+            let is_close = |&k: &usize| here.margins[k] <= super::newton::TOLERANCE && here.rates[k] < -AT_ZERO;
+            let yielding = |k: usize| (first_switch..here.margins.len()).find(is_close).filter(|_| k > 0).unwrap_or(k);
+            match (0..here.margins.len()).find(|&k| here.is_met(k)).map(yielding) {
                 Some(0) => return Ok(corner.map_or(Top::Fold, Top::Switch)),
                 Some(k) if k < first_switch => return Ok(Top::Limit(k - 1)),
                 Some(k) => {

@@ -48,7 +48,7 @@ macro_rules! folders {
 
 folders!(
     language, galerkin, library, data, errors, flow, optimize, ranges, robust, sampling, integer, nonlinear, uncertain,
-    steer, swarm
+    steer, swarm, inner
 );
 
 #[test]

@@ -12,6 +12,9 @@ const PROBE: f64 = 1e-3;
 /// Where a projection fails, its intervals are halved, at most this many times.
 const MOST_HALVINGS: i32 = 6;
 
+/// The worst uncertain values, as polynomials of the controls.
+type Moving = Vec<(Var, Polynomial)>;
+
 /// The worst inner cost near one worst case.
 pub struct Surrogate {
     /// The inner problem's position.
@@ -20,8 +23,7 @@ pub struct Surrogate {
     pub reference: Vec<f64>,
     pub of_all: Polynomial,
     pub worst: Polynomial,
-    /// The worst uncertain values, as polynomials of the controls.
-    pub worst_at: Vec<(Var, Polynomial)>,
+    pub worst_at: Moving,
     /// Of each level: how many terms it has.
     pub terms: [usize; 2],
 }
@@ -106,7 +108,7 @@ impl Middle<'_> {
         degree: usize,
         allowed: f64,
         control: &Control,
-    ) -> Option<(Polynomial, Vec<(Var, Polynomial)>, usize)> {
+    ) -> Option<(Polynomial, Moving, usize)> {
         let (controls, uncertain) = self.of_all.axes.split_at(self.control_count);
         let mut model =
             Model { names: self.model.names.clone(), variables: self.model.variables.clone(), ..Model::default() };
