@@ -28,7 +28,7 @@ use crate::study::outcome::{Outcome, Status};
 use crate::study::parallel;
 
 /// The shares of their ranges by which the controls and the uncertain values may move in the first fit.
-const FIRST_REACH: [f64; 2] = [0.1, 1.0];
+const FIRST_REACH: [f64; 2] = [0.1, 0.25];
 /// A plan at which a polynomial misses by more than this share of the scale is worth a new fit.
 const REFIT: f64 = 2e-3;
 /// One at which it misses by less than this is final, if it holds.
