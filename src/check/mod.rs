@@ -172,10 +172,6 @@ impl Checker<'_> {
         Typed::error(span)
     }
 
-    fn unsupported(&mut self, what: &str, span: Span) -> Typed {
-        self.fail(Diagnostic::error(Code::Unsupported, format!("{what} is not supported yet")).at(span))
-    }
-
     fn word(&mut self, text: &str) -> WordId {
         *self.words.entry(text.to_owned()).or_insert_with(|| {
             self.program.words.push(text.to_owned());
