@@ -37,6 +37,8 @@ const SETTLED: f64 = 2e-5;
 const SAME_CASE: f64 = 0.25;
 /// A control this near the end of its interval, as a share of that, is held back by it.
 const EDGE: f64 = 1e-4;
+/// For this many fits, a whole control may step by one even beyond its interval. Later such guesses could cycle.
+const BOLD_FITS: usize = 8;
 const MOST_ROUNDS: usize = 40;
 
 struct Search<'a, 't> {
@@ -204,7 +206,8 @@ impl Search<'_, '_> {
         let is_held_back = |axis: &polynomial::Axis| {
             let (variable, value) = (self.physics.task.model.variable(axis.var), self.plan[axis.var.index()]);
             let is_at = |end: f64, bound: f64| end != bound && (value - end).abs() <= EDGE * axis.half_width();
-            is_at(axis.lower, variable.lower) || is_at(axis.upper, variable.upper)
+            let is_beyond = (value - axis.middle()).abs() > (1.0 + EDGE) * axis.half_width();
+            is_beyond || is_at(axis.lower, variable.lower) || is_at(axis.upper, variable.upper)
         };
         self.surrogates.iter().flat_map(|(surrogate, _)| &surrogate.worst.axes).any(is_held_back)
     }
@@ -219,9 +222,11 @@ impl Search<'_, '_> {
             if axes.peek().is_none() || variable.integer && !is_fresh {
                 (variable.lower, variable.upper) = (value, value);
             }
-            axes.for_each(|axis| {
-                (variable.lower, variable.upper) = (variable.lower.max(axis.lower), variable.upper.min(axis.upper))
-            });
+            let step = if variable.integer && self.fits <= BOLD_FITS { 1.0 } else { 0.0 };
+            for axis in axes {
+                variable.lower = variable.lower.max(axis.lower.min(value - step));
+                variable.upper = variable.upper.min(axis.upper.max(value + step));
+            }
         }
         for demand in &self.question.demands {
             for (surrogate, offset) in self.surrogates.iter().filter(|it| it.0.inner == demand.inner) {
