@@ -33,7 +33,7 @@ use rustc_hash::FxHashMap;
 pub use load::{Files, read_text};
 pub use types::Type;
 
-use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, Span};
+use crate::diagnostic::{Diagnostic, Fallible, Sources, Span};
 use crate::syntax::{self, ast};
 use crate::units::UnitTable;
 use program::{Program, WordId};

@@ -94,8 +94,7 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn add_variable(&mut self, origin: Origin, role: Role) -> (Var, Value) {
         let var = Var(self.model.variables.len() as u32);
-        let (lower, upper) = (f64::NEG_INFINITY, f64::INFINITY);
-        self.model.variables.push(Variable { origin, role, lower, upper, start: 0.0, integer: false, sees: 0 });
+        self.model.variables.push(Variable::free(origin, role));
         (var, Value::Symbol(self.model.graph.variable(var)))
     }
 

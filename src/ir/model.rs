@@ -34,6 +34,13 @@ pub struct Variable {
     pub sees: u32,
 }
 
+impl Variable {
+    /// A real with no bounds, which starts at 0.
+    pub fn free(origin: Origin, role: Role) -> Variable {
+        Variable { origin, role, lower: f64::NEG_INFINITY, upper: f64::INFINITY, start: 0.0, integer: false, sees: 0 }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ConstraintKind {
     Require,
@@ -248,6 +255,11 @@ impl Model {
     /// Whether anything is uncertain, or measured as if it were.
     pub fn has_doubt(&self) -> bool {
         !self.uncertainties.is_empty() || !self.measures.is_empty()
+    }
+
+    /// For each node, whether it reads a measure.
+    pub fn reads_measure(&self) -> Vec<bool> {
+        self.graph.depends_on(|var| matches!(self.variable(var).role, Role::Measure(_)))
     }
 
     /// For each node, whether it reads a variable of an inner problem.

@@ -68,16 +68,7 @@ pub fn conditions(model: &Model, cost: Expr, origin: Origin, x: &[f64]) -> Optio
     let plain = crate::ir::Family { scale: 1.0, ..model.names.family(origin).clone() };
     let plain = Origin { family: model.names.add(plain), ..origin };
     let add = |model: &mut Model, role: Role| {
-        let endless = f64::INFINITY;
-        model.variables.push(Variable {
-            origin: plain,
-            role,
-            lower: -endless,
-            upper: endless,
-            start: 0.0,
-            integer: false,
-            sees: 0,
-        });
+        model.variables.push(Variable::free(plain, role));
         let var = Var(model.variables.len() as u32 - 1);
         (var, model.graph.variable(var))
     };

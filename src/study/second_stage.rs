@@ -95,15 +95,7 @@ impl<'a> SecondStage<'a> {
             let weight = if row.is_equation() { EQUATION_WEIGHT } else { 1.0 } / model.names.family(row.origin).scale;
             for (_, sign) in [(row.lower, 1.0), (row.upper, -1.0)].into_iter().filter(|(bound, _)| bound.is_finite()) {
                 let slack = model.graph.variable(Var(model.variables.len() as u32));
-                model.variables.push(Variable {
-                    origin: row.origin,
-                    role: Role::Decision,
-                    lower: 0.0,
-                    upper: f64::INFINITY,
-                    start: 0.0,
-                    integer: false,
-                    sees: 0,
-                });
+                model.variables.push(Variable { lower: 0.0, ..Variable::free(row.origin, Role::Decision) });
                 row.body = model.graph.sum([(row.body, 1.0), (slack, sign)]);
                 penalties.push((slack, weight));
             }

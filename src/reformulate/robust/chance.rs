@@ -133,13 +133,11 @@ impl Remover<'_> {
         let (sees, origin) =
             (model.information.len() as u32 - 1, self.master.named_with_scale(event.origin, "fails", 1.0));
         let var = self.master.add(Variable {
-            origin,
-            role: Role::Decision,
             lower: 0.0,
             upper: 1.0,
-            start: 0.0,
             integer: true,
             sees,
+            ..Variable::free(origin, Role::Decision)
         });
         self.risks.indicators.push((var, event.excesses, origin));
         Ok(Form::variable(var))

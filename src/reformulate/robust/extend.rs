@@ -127,15 +127,7 @@ impl Extender {
 
     /// A new decision that is at least `lower`.
     pub fn variable(&mut self, origin: Origin, lower: f64) -> Var {
-        self.add(Variable {
-            origin,
-            role: Role::Decision,
-            lower,
-            upper: f64::INFINITY,
-            start: lower.max(0.0),
-            integer: false,
-            sees: 0,
-        })
+        self.add(Variable { lower, start: lower.max(0.0), ..Variable::free(origin, Role::Decision) })
     }
 
     pub fn expr(&mut self, form: &Form) -> Expr {

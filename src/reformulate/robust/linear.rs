@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Doubt, fourier};
-use crate::ir::{Binary, Constraint, Expr, Form, Graph, Model, Node, Origin, Role, Unary, Var, chain};
+use crate::ir::{Binary, Constraint, Expr, Form, Graph, Model, Node, Origin, Role, Unary, Var, Variable, chain};
 use crate::stats::Law;
 
 /// `base + Σ slope · ξ + Σ coefficient · y`, which is at most 0, or for an equation, is 0.
@@ -218,15 +218,7 @@ impl Linearizer<'_> {
             .as_mut()?
             .extend(pieces.into_iter().map(|piece| (origin, piece.plus(&Form::variable(bound), -1.0))));
         // Any position but 0 marks it as recourse. It is never copied by what it sees.
-        self.model.variables.push(crate::ir::Variable {
-            origin,
-            role: Role::State,
-            lower,
-            upper,
-            start: 0.0,
-            integer: false,
-            sees: u32::MAX,
-        });
+        self.model.variables.push(Variable { lower, upper, sees: u32::MAX, ..Variable::free(origin, Role::State) });
         split.slopes.insert(bound, Form::number(1.0));
         Some(())
     }

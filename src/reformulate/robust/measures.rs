@@ -64,7 +64,7 @@ pub(super) struct Remover<'a> {
 
 pub fn remove(master: &mut Extender, doubt: &Doubt) -> Fallible<Risks> {
     let recourse_cost = master.model.graph.constant(0.0);
-    let measured = master.model.graph.depends_on(|var| matches!(master.model.variable(var).role, Role::Measure(_)));
+    let measured = master.model.reads_measure();
     let risks = Risks {
         integrals: Vec::new(),
         indicators: Vec::new(),

@@ -23,10 +23,7 @@ pub struct Recourse<'a> {
 
 impl<'a> Recourse<'a> {
     pub fn new(model: &'a Model, reformulation: &'a Reformulation) -> Recourse<'a> {
-        let (varying, measured) = (
-            reformulation.doubt.nodes(model),
-            model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_))),
-        );
+        let (varying, measured) = (reformulation.doubt.nodes(model), model.reads_measure());
         let nested = model.reads_inner();
         let rows = model
             .constraints

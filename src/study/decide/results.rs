@@ -71,10 +71,7 @@ fn uncovered(model: &Model, reformulation: &Reformulation) -> Vec<Measure> {
 
 /// Refuses, before the solve, what could not be reported after it.
 pub fn vet(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
-    let (varying, measured) = (
-        reformulation.doubt.nodes(model),
-        model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_))),
-    );
+    let (varying, measured) = (reformulation.doubt.nodes(model), model.reads_measure());
     for variable in &model.variables {
         if let Role::Dual(row) = variable.role
             && [&varying, &measured].iter().any(|marks| marks[model.constraints[row as usize].body.index()])
@@ -213,7 +210,7 @@ pub fn oriented(model: &Model, measure: &Measure) -> MeasureKind {
 /// Puts each measure's value in every scenario. One that reads another waits for it.
 pub fn measure_scenarios(model: &Model, measures: &[Measure], scenarios: &mut [Scenario]) {
     let weights: Vec<f64> = scenarios.iter().map(|scenario| scenario.weight).collect();
-    let is_measure = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
+    let is_measure = model.reads_measure();
     for round in measures.chunk_by(|_, next| next.arguments().all(|argument| !is_measure[argument.index()])) {
         let arguments: Vec<Expr> = round.iter().flat_map(Measure::arguments).collect();
         let values = |scenario: &Scenario| {

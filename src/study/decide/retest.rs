@@ -9,7 +9,7 @@ use super::recourse::Recourse;
 use super::results::{Scenario, measure_scenarios};
 use super::vertices::Realisation;
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
-use crate::ir::{MeasureKind, Model, Role, Shape, Uncertainty, Var};
+use crate::ir::{MeasureKind, Model, Shape, Uncertainty, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::reformulate::{Outline, Region};
 use crate::solve::{Control, Progress};
@@ -123,7 +123,7 @@ impl<'m> Retest<'m> {
     ) -> Fallible<()> {
         let recourse = Recourse::new(model, reformulation).with_equations();
         let inner = InnerProblems::compile(model)?;
-        let measured = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
+        let measured = model.reads_measure();
         let trial = |(): &mut (), number: usize| -> Fallible<Option<(Vec<f64>, Vec<String>)>> {
             if control.should_stop() {
                 return Ok(None);

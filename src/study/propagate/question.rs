@@ -117,7 +117,7 @@ fn refuse_unanswerable_measures(model: &Model, influence: &Influence) -> Fallibl
             );
         }
     }
-    let measured = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
+    let measured = model.reads_measure();
     let unsupported =
         |message: &str, span, help: &str| Diagnostic::error(Code::Unsupported, message).at(span).help(help).fail();
     if let Some(row) = model.constraints.iter().find(|row| row.determines() && measured[row.body.index()]) {

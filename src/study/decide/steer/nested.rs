@@ -74,16 +74,7 @@ pub fn with_epigraph(model: &Model, varies: &[bool]) -> Option<Model> {
     let objective =
         model.objective.as_ref().filter(|it| model.reads_inner()[it.value.index()] && !varies[it.value.index()])?;
     let (mut model, var) = (model.clone(), Var(model.variables.len() as u32));
-    let (role, origin, endless) = (Role::Measure(model.measures.len() as u32), objective.origin, f64::INFINITY);
-    model.variables.push(Variable {
-        origin,
-        role,
-        lower: -endless,
-        upper: endless,
-        start: 0.0,
-        integer: false,
-        sees: 0,
-    });
+    model.variables.push(Variable::free(objective.origin, Role::Measure(model.measures.len() as u32)));
     model.measures.push(Measure { var, kind: MeasureKind::Worst, of: objective.value });
     model.objective = Some(crate::ir::Objective { value: model.graph.variable(var), ..objective.clone() });
     Some(model)

@@ -11,7 +11,7 @@ use indexmap::IndexSet;
 use self::ledger::{Ledger, Stop};
 use self::sets::Sets;
 use crate::diagnostic::Fallible;
-use crate::ir::{Expr, MeasureKind, Model, Role, Var};
+use crate::ir::{Expr, MeasureKind, Model, Var};
 use crate::solve::{Control, Progress};
 use crate::study::equations::Influence;
 use crate::study::response::Response;
@@ -42,7 +42,7 @@ struct Task<'t> {
 /// Puts the value of each bound in `x`. If they cannot all be found, `outcome` becomes a failure that says why.
 pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outcome) -> Fallible<()> {
     let (outputs, goals) = goals(model);
-    let measured = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Measure(_)));
+    let measured = model.reads_measure();
     let varies = Influence::of(model).nodes(model, |var| model.uncertainty_of(var).is_some());
     let is_checked = varies.iter().zip(measured).map(|(&varies, measured)| varies && !measured).collect();
     let task = Task { model, control, sets: Sets::of(model, &outputs)?, outputs, goals, is_checked };
