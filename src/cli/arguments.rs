@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 
 use crate::check::Setting;
 
@@ -56,6 +56,17 @@ pub enum Command {
         #[arg(long)]
         dc_lines: bool,
     },
+    /// Lay models out in the standard way, in place
+    Fmt {
+        /// Files, folders to search for .grid files, or - to go from standard input to standard output
+        #[arg(required = true)]
+        paths: Vec<PathBuf>,
+        /// Write nothing: name the files that would change, and exit with 1 if there are any
+        #[arg(long)]
+        check: bool,
+    },
+    /// Print the script by which a shell completes these commands
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -119,6 +130,12 @@ pub enum Notation {
     Markdown,
     /// A whole document, for pdflatex
     Latex,
+}
+
+pub fn completions(shell: clap_complete::Shell) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "gridc", &mut script);
+    String::from_utf8_lossy(&script).into_owned()
 }
 
 fn setting(text: &str) -> Result<Setting, String> {

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use serde_json::Value;
 
-use super::arguments::{Command, Input, Run};
+use super::arguments::{Command, Input, Run, completions};
 use super::control::{Watch, is_interrupted};
 use super::files::{self, Disk};
 use super::show::{emit, explain};
-use super::{output, sweep};
+use super::{format, output, sweep};
 use crate::check::Setting;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
 use crate::ir::Model;
@@ -48,6 +48,8 @@ pub fn run(command: Command) -> u8 {
             let text = session.compile(&input).and_then(|model| session.or_report(emit(&model, format)));
             session.print(text)
         }
+        Command::Fmt { paths, check } => format::run(&paths, check),
+        Command::Completions { shell } => output::print(&completions(shell), 0),
         Command::Import { case, bare, dc_lines } => {
             let text = session.import(&case, bare, import::Options { dc_lines });
             let text = session.or_report(text).flatten();

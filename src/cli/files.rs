@@ -16,11 +16,7 @@ impl Files for Disk {
         let read = || {
             let file = std::fs::File::open(path)?;
             let size = file.metadata()?.len();
-            let mut bytes = Vec::with_capacity(if size > LARGEST_FILE { 0 } else { size as usize + 1 });
-            if size > LARGEST_FILE || file.take(LARGEST_FILE + 1).read_to_end(&mut bytes)? as u64 > LARGEST_FILE {
-                return Err(io::Error::other(format!("it is larger than {} MB", LARGEST_FILE >> 20)));
-            }
-            Ok(bytes)
+            read_all(file, size)
         };
         read().map_err(|error| reason(&error))
     }
@@ -30,7 +26,21 @@ impl Files for Disk {
     }
 }
 
-fn reason(error: &io::Error) -> String {
+/// All of standard input, or why it cannot be had.
+pub fn read_input() -> Result<Vec<u8>, String> {
+    read_all(io::stdin(), 0).map_err(|error| reason(&error))
+}
+
+/// `size` is what is known of it beforehand.
+fn read_all(reader: impl Read, size: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(if size > LARGEST_FILE { 0 } else { size as usize + 1 });
+    if size > LARGEST_FILE || reader.take(LARGEST_FILE + 1).read_to_end(&mut bytes)? as u64 > LARGEST_FILE {
+        return Err(io::Error::other(format!("it is larger than {} MB", LARGEST_FILE >> 20)));
+    }
+    Ok(bytes)
+}
+
+pub fn reason(error: &io::Error) -> String {
     match error.kind() {
         io::ErrorKind::NotFound => "there is no such file".to_owned(),
         io::ErrorKind::IsADirectory => "it is a folder".to_owned(),

@@ -6,6 +6,7 @@ mod arguments;
 mod commands;
 mod control;
 mod files;
+mod format;
 mod output;
 mod show;
 mod sweep;

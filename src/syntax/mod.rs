@@ -6,6 +6,7 @@
 pub mod ast;
 mod build;
 mod explain;
+mod format;
 mod grammar;
 mod layout;
 mod piece;
@@ -15,6 +16,7 @@ mod tests;
 mod token;
 mod visit;
 
+pub use format::format;
 pub use visit::{for_each_expression, for_each_unit_name, for_each_unit_name_in};
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
