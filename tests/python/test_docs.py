@@ -29,7 +29,9 @@ def links(page: Path) -> list[tuple[Path, str]]:
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page: Path) -> None:
-    broken = [(path, anchor) for path, anchor in links(page) if not path.exists() or anchor and anchor not in anchors(path)]
+    broken = [
+        (path, anchor) for path, anchor in links(page) if not path.exists() or anchor and anchor not in anchors(path)
+    ]
     assert broken == []
 
 

@@ -81,7 +81,9 @@ def highlighted(engine: str, *texts: str) -> list[tuple[str, str]]:
         else:
             vim(engine, paths, f"source {ROOT}/tests/editors/classify.vim", out)
         files = json.loads(out.read_text())
-    return [pair for text, lines in zip(texts, files, strict=True) for pair in zip(text.splitlines(), lines, strict=True)]
+    return [
+        pair for text, lines in zip(texts, files, strict=True) for pair in zip(text.splitlines(), lines, strict=True)
+    ]
 
 
 def marked(line: str, letters: str) -> str:
