@@ -2,7 +2,7 @@
 //!
 //! Data flows one way, and a phase imports only from those before it:
 //! `diagnostic`, `units`, `syntax`, `import`, `stats`, `ir`, `check`, `elaborate`, `linalg`, `kernel`, `solve`,
-//! `reformulate`, `study`, `report`, `cli`.
+//! `reformulate`, `study`, `report`, `cli` and `lsp`.
 
 #[doc(hidden)]
 pub mod bench;
@@ -14,6 +14,7 @@ mod import;
 mod ir;
 mod kernel;
 mod linalg;
+mod lsp;
 mod reformulate;
 mod report;
 mod solve;

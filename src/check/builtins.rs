@@ -10,7 +10,7 @@ use crate::ir::Unary;
 use crate::syntax::ast;
 
 #[derive(Clone, Copy)]
-enum Callee {
+pub enum Callee {
     Math(Unary),
     Reduce(Reduction),
     Other(Builtin),
@@ -20,7 +20,7 @@ enum Callee {
     Measure(MeasureCall),
 }
 
-const BUILTINS: &[(&str, Callee)] = &[
+pub const BUILTINS: &[(&str, Callee)] = &[
     ("abs", Callee::Math(Unary::Abs)),
     ("sqrt", Callee::Math(Unary::Sqrt)),
     ("exp", Callee::Math(Unary::Exp)),
@@ -96,6 +96,7 @@ impl<'a> Checker<'a> {
 
     fn unknown_function(&mut self, env: &Env, call: &ast::Call) -> Typed {
         let name = call.name.text.as_str();
+        self.offer_names(name, env);
         let is_function = |name: &&str| matches!(self.scopes.lookup(env.scope, name), Some((Symbol::Function(_), _)));
         let known = BUILTINS.iter().map(|(name, _)| *name).chain(self.scopes.visible(env.scope).filter(is_function));
         let help = match nearest(name, known) {

@@ -9,6 +9,7 @@ use super::program::{
     RuleTarget, Stmt,
 };
 use super::scope::{Env, Local, Opener, ScopeId, Symbol};
+use super::survey::NameKind;
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, Span, excerpt, nearest};
 use crate::syntax::ast;
@@ -42,6 +43,15 @@ impl<'a> Checker<'a> {
             RuleNameId(self.program.rule_names.len() as u32 - 1)
         });
         self.rules.statements[id.index()].push((constraint, scope));
+        self.mention_rule(RuleTarget::Named(id), &name.text, name.span);
+    }
+
+    fn mention_rule(&mut self, target: RuleTarget, name: &str, at: Span) {
+        let declared = match target {
+            RuleTarget::Named(id) => self.rules.statements[id.index()][0].0.name.as_ref().map(|first| first.span),
+            RuleTarget::Balance(decl) => Some(self.program.decl(decl).span),
+        };
+        declared.inspect(|&declared| self.mention(name, at, declared));
     }
 
     /// The first slot after `self` and the keys of the case round a scope.
@@ -204,6 +214,11 @@ impl<'a> Checker<'a> {
             _ => (written, [].as_slice()),
         };
         let mut found = self.find_rule_name(env, named)?;
+        match &named.kind {
+            ast::ExprKind::Name(name) => self.mention_rule(found.rule.target, name, named.span),
+            ast::ExprKind::Field(_, name) => self.mention_rule(found.rule.target, &name.text, name.span),
+            _ => {}
+        }
         let wanted = self.rule_keys(found.rule.target);
         let mut given =
             if keys.len() < wanted.len() { self.shared_keys(env, found.rule.target, written.span) } else { Vec::new() };
@@ -293,6 +308,8 @@ impl<'a> Checker<'a> {
         let symbol = self.scopes.lookup(scope, name).map(|(symbol, _)| symbol);
         let found = self.rule_in(None, name).or_else(|| self.balance_of(symbol?));
         if found.is_none() && !matches!(symbol, Some(Symbol::Broken)) {
+            self.offer_words(name, NameKind::Constraint, self.rule_names(None));
+            self.offer_scope(name, scope);
             let help = nearest(name, self.rule_names(None))
                 .map_or(format!("name it where it is stated: `require {name}: …`"), |near| {
                     format!("did you mean `{near}`?")

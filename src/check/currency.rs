@@ -13,7 +13,7 @@ impl Checker<'_> {
     /// Finds the one currency that the model's own files and settings mention.
     pub(super) fn choose_currency(&mut self, statements: &[(&ast::Statement, ScopeId)]) {
         let mut mentioned = Vec::new();
-        let mut note = |name: &str| mentioned.extend(currency_of(name));
+        let mut note = |name: &str, _: Span| mentioned.extend(currency_of(name));
         for (statement, _) in statements.iter().filter(|(_, scope)| *scope == MODEL) {
             syntax::for_each_unit_name(statement, &mut note);
             self.has_own_money |=

@@ -1,14 +1,14 @@
 //! `csv(…)`: a table is read while the model is checked, since its shape and its headings give its type.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
+use super::data_file::Opened;
 use super::program::{Axis, Data, DeclId, DeclKind, Expr, ExprKind, Place};
 use super::scope::{Env, MODEL};
 use super::types::{Type, Typed};
-use super::{Checker, HeldOut, read_text};
+use super::{Checker, HeldOut};
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
-use crate::import::data_file::{Column, Request, Table, read_table};
+use crate::import::data_file::{Column, Request, Table};
 use crate::syntax::ast::StatementKind as Kind;
 use crate::syntax::{self, ast};
 use crate::units::Unit;
@@ -157,9 +157,8 @@ impl<'a> Checker<'a> {
             let error = Diagnostic::error(Code::Unsupported, "reading a workbook is not supported yet");
             return error.at(request.span).help("save the sheet as CSV").fail();
         }
-        let text: Arc<str> = read_text(self.files, &path, Some(request.span), self.diagnostics)?.into();
-        let file = self.sources.add(path.to_string_lossy(), text.clone());
-        read_table(file, &text, request, self.diagnostics)
+        Opened::new(self.files, &path, Some(request.span), self.sources, self.diagnostics)?
+            .table(request, self.diagnostics)
     }
 
     /// Puts the values in base units, and gives their type.

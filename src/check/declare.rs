@@ -32,7 +32,7 @@ impl<'a> Checker<'a> {
             self.declare_statement(statement, scope, &mut items);
         }
         let sound = self.one_physics() && statements.iter().all(|(statement, _)| self.meet_needs(statement));
-        sound.then_some(items)
+        (sound || self.notes.is_some()).then_some(items)
     }
 
     /// A file's statements, with those of each file that it uses at the `use`.
@@ -50,7 +50,9 @@ impl<'a> Checker<'a> {
         crate::syntax::for_each_expression(statement, &mut |expr| {
             let ast::ExprKind::Set(members) = &expr.kind else { return };
             for member in members {
-                if let ast::ExprKind::Name(name) = &member.kind {
+                if let ast::ExprKind::Name(name) = &member.kind
+                    && name != super::CURSOR
+                {
                     self.labels.entry(name).or_insert(member.span);
                 }
             }
@@ -110,7 +112,9 @@ impl<'a> Checker<'a> {
             (Some((Symbol::Decls(others), first)), Symbol::Decls(new))
                 if others.iter().all(|other| self.scopes.exclusive(self.decls[other.index()].scope, scope)) =>
             {
-                (Symbol::Decls([others.clone(), new].concat()), *first)
+                let (all, first) = ([others.clone(), new].concat(), *first);
+                self.mention(name, span, first);
+                (Symbol::Decls(all), first)
             }
             (Some(&(_, first)), _) => {
                 let error = Diagnostic::error(Code::Duplicate, format!("`{name}` is declared twice"));

@@ -49,7 +49,11 @@ impl<'a> Checker<'a> {
     }
 
     fn call_function(&mut self, env: &mut Env, function: usize, call: &'a ast::Call) -> Typed {
-        let Function { parameters, scope, .. } = self.functions[function];
+        let Function { name, parameters, scope, .. } = self.functions[function];
+        self.mention(&name.text, call.name.span, name.span);
+        for label in call.arguments.iter().flat_map(|argument| &argument.name) {
+            parameters.iter().for_each(|parameter| self.mention(&label.text, label.span, parameter.name.span));
+        }
         let signature: Vec<(&str, bool)> =
             parameters.iter().map(|p| (p.name.text.as_str(), p.default.is_none())).collect();
         let Some(given) = self.match_arguments(call, &signature) else { return Typed::error(call.span) };
@@ -107,12 +111,10 @@ impl<'a> Checker<'a> {
         let version = self.functions[function].versions.len();
         self.functions[function].versions.push((types.clone(), id, stated.clone()));
         let mut env = self.env(scope);
-        let local = |(parameter, ty): (&ast::Parameter, Type)| Local {
-            name: parameter.name.text.clone(),
-            ty,
-            heading: String::new(),
-        };
-        env.locals.extend(parameters.iter().zip(types).map(local));
+        for (ast::Parameter { name, .. }, ty) in parameters.iter().zip(types) {
+            self.note_type(name.span, name.span, &ty);
+            env.locals.push(Local { name: name.text.clone(), ty, heading: String::new(), span: name.span });
+        }
         let value = self.expr(&mut env, body);
         let ty = stated.unwrap_or_else(|| value.ty.clone());
         self.program.functions[id.index()] =
@@ -127,6 +129,7 @@ impl<'a> Checker<'a> {
         call: &'a ast::Call,
         parameters: &[(&str, bool)],
     ) -> Option<Vec<Option<&'a ast::Expr>>> {
+        self.offer_parameters(call, parameters);
         let (callee, names) = (&call.name.text, || parameters.iter().map(|(name, _)| *name));
         let usage = || format!("it is `{callee}({})`", names().collect::<Vec<_>>().join(", "));
         let mut given = vec![None; parameters.len()];
@@ -155,6 +158,7 @@ impl<'a> Checker<'a> {
             problem.get_or_insert(((format!("`{callee}` needs its argument `{name}`"), usage()), call.span));
         }
         let Some(((message, help), span)) = problem else { return Some(given) };
+        self.offer_in_unchecked(call);
         self.report(Diagnostic::error(Code::Type, message).at(span).help(help));
         None
     }

@@ -19,7 +19,9 @@ impl<'a> Checker<'a> {
                 (_, ast::ExprKind::Name(set)) => set.clone(),
                 _ => name.clone().unwrap_or_else(|| "index".to_owned()),
             };
-            env.locals.push(Local { name: name.unwrap_or_default(), ty, heading });
+            let span = binder.name.as_ref().map(|name| name.span);
+            span.inspect(|&span| self.note_type(span, span.to(binder.set.span), &ty));
+            env.locals.push(Local { name: name.unwrap_or_default(), ty, heading, span: span.unwrap_or_default() });
             clauses.push(Clause::For(set.expr));
         }
         if let Some(filter) = &index.filter {
@@ -113,7 +115,7 @@ impl<'a> Checker<'a> {
             ast::ExprKind::Name(name)
                 if *wanted == Type::Label && env.find(name).is_none() && self.is_label(env, name) =>
             {
-                Typed::new(ExprKind::Label(self.word(name)), Type::Label, written.span)
+                self.label(name, written.span)
             }
             _ => self.expr(env, written),
         }

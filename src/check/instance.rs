@@ -170,6 +170,7 @@ impl<'a> Checker<'a> {
     ) -> Vec<(DeclId, Expr)> {
         let (mut fields, errors) = (Vec::<(DeclId, Expr)>::new(), self.diagnostics.len());
         for (name, written) in &instance.fields {
+            self.mention_member(component, name);
             let inputs = self.inputs_named(component, &name.text);
             if inputs.is_empty() && !matches!(self.member(component, &name.text), Some(Symbol::Broken)) {
                 let mut known = self.member_names(component);
@@ -269,6 +270,7 @@ impl<'a> Checker<'a> {
         let component = self.component_named(&link.component, scope)?;
         let mut ends = Vec::new();
         for end in &link.ends {
+            self.mention_member(component, end);
             match self.inputs_named(component, &end.text).first() {
                 Some(&input) if self.type_of(input) == Type::Instance(of) => ends.push(input),
                 _ => {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::data_file::{DataFile, Opened};
 use super::library;
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Sources, Span, nearest};
-use crate::import::{self, Format, Network, Options};
+use crate::import::{self, Decoded, Format, Network, Options};
 use crate::syntax::{self, ast};
 
 /// Real models use a handful of files. Each level of `use` is a level of recursion.
@@ -17,6 +18,16 @@ const DEEPEST_USE: usize = 100;
 pub trait Files {
     /// The bytes of a file, or why they cannot be had.
     fn read(&self, path: &Path) -> Result<Vec<u8>, String>;
+
+    /// The text of a file, in whatever encoding it has.
+    fn text(&self, path: &Path) -> Result<Decoded, String> {
+        import::decode(&self.read(path)?)
+    }
+
+    /// A case file or a table. Giving the same one again saves parsing it again.
+    fn data(&self, path: &Path) -> Result<Arc<DataFile>, String> {
+        self.text(path).map(DataFile::new)
+    }
 
     /// A path that is the same for every way to name one file.
     fn identity(&self, path: &Path) -> PathBuf {
@@ -31,20 +42,31 @@ pub fn read_text(
     named_at: Option<Span>,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Fallible<String> {
+    Ok(tell_of_reading(files.text(path), |decoded| decoded.guessed, path, named_at, diagnostics)?.text)
+}
+
+/// Words a failure to read a file, or a guess at its encoding.
+pub fn tell_of_reading<T>(
+    read: Result<T, String>,
+    guessed: fn(&T) -> Option<&'static str>,
+    path: &Path,
+    named_at: Option<Span>,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Fallible<T> {
     let placed = |diagnostic: Diagnostic| match named_at {
         Some(span) => diagnostic.at(span),
         None => diagnostic,
     };
-    let decoded = files.read(path).and_then(|bytes| import::decode(&bytes)).map_err(|reason| {
+    let decoded = read.map_err(|reason| {
         let error = placed(Diagnostic::error(Code::File, format!("cannot read `{}`: {reason}", path.display())));
         if named_at.is_some() { error.help("a path is relative to the file that names it") } else { error }
     })?;
-    if let Some(encoding) = decoded.guessed {
+    if let Some(encoding) = guessed(&decoded) {
         let message = format!("`{}` is not UTF-8, so it was read as {encoding}", path.display());
         diagnostics
             .push(placed(Diagnostic::warning(Code::File, message)).help("if names look wrong, save it as UTF-8"));
     }
-    Ok(decoded.text)
+    Ok(decoded)
 }
 
 pub struct Module {
@@ -88,7 +110,7 @@ impl<'a> Loader<'a> {
 
     /// Loads a model, or a case file as the model that runs its power flow.
     pub fn load(mut self, path: &Path) -> Modules {
-        let prelude = self.library(library::PRELUDE, Span::default());
+        let prelude = self.library(library::PRELUDE, None);
         let model = match Format::of_path(&path.to_string_lossy()) {
             Some(_) => self.case_alone(path),
             None => self.file(path, None),
@@ -130,14 +152,13 @@ impl<'a> Loader<'a> {
             .help("`network` reads MATPOWER `.m` and PSS/E `.raw` files; bring in a `.grid` file with `use`")
             .fail();
         };
-        let text: Arc<str> = read_text(self.files, path, named_at, self.diagnostics)?.into();
-        let file = self.sources.add(name, text.clone());
-        let network = import::read_case(format, file, &text, options, self.diagnostics);
+        let case = Opened::new(self.files, path, named_at, self.sources, self.diagnostics)?;
+        let network = case.network(format, options, self.diagnostics);
         self.modules.incomplete |= network.is_none();
         Ok(network)
     }
 
-    fn library(&mut self, name: &str, span: Span) -> Fallible<Option<FileId>> {
+    fn library(&mut self, name: &str, named_at: Option<Span>) -> Fallible<Option<FileId>> {
         let Some(text) = library::source(name) else {
             let known = || library::MODULES.iter().map(|(name, _)| *name);
             let help = match nearest(name, known()) {
@@ -147,11 +168,11 @@ impl<'a> Loader<'a> {
                 }
             };
             return Diagnostic::error(Code::UnknownName, format!("there is no module `{name}`"))
-                .at(span)
+                .at(named_at.unwrap_or_default())
                 .help(help)
                 .fail();
         };
-        Ok(self.seen.insert(format!("<{name}>").into()).then(|| self.parse(name, text, true, PathBuf::new())))
+        Ok(self.seen.insert(format!("<{name}>").into()).then(|| self.parse(name, text, named_at, true, PathBuf::new())))
     }
 
     fn file(&mut self, path: &Path, named_at: Option<Span>) -> Fallible<Option<FileId>> {
@@ -175,13 +196,14 @@ impl<'a> Loader<'a> {
         }
         let text = read_text(self.files, path, named_at, self.diagnostics)?;
         self.open.push(identity);
-        let file = self.parse(&path.to_string_lossy(), &text, false, path.parent().unwrap_or(path).to_owned());
+        let file =
+            self.parse(&path.to_string_lossy(), &text, named_at, false, path.parent().unwrap_or(path).to_owned());
         self.open.pop();
         Ok(Some(file))
     }
 
-    fn parse(&mut self, name: &str, text: &str, library: bool, folder: PathBuf) -> FileId {
-        let file = self.sources.add(name, text);
+    fn parse(&mut self, name: &str, text: &str, named_at: Option<Span>, library: bool, folder: PathBuf) -> FileId {
+        let file = self.sources.add_named_at(name, text, named_at);
         let (statements, errors) = syntax::parse(file, text);
         self.diagnostics.extend(errors);
         self.module(file, Module { library, folder, statements })
@@ -190,7 +212,7 @@ impl<'a> Loader<'a> {
     fn module(&mut self, file: FileId, module: Module) -> FileId {
         for statement in &module.statements {
             let used = match &statement.kind {
-                ast::StatementKind::UseLibrary(path) => self.library(&dotted(path), statement.span),
+                ast::StatementKind::UseLibrary(path) => self.library(&dotted(path), Some(statement.span)),
                 ast::StatementKind::UseFile(path) => self.file(&module.folder.join(&path.value), Some(path.span)),
                 ast::StatementKind::Network { path, with } if !self.modules.networks.contains_key(&statement.span) => {
                     let network = network_options(with)

@@ -1,9 +1,9 @@
 //! Measures, what a variable is decided after, and the choice of a method.
 
-use super::Checker;
 use super::program::{Expr, ExprKind, MeasureCall, Observation, Solve, Stmt};
 use super::scope::{Env, Opener};
 use super::types::{Type, Typed};
+use super::{Checker, NameKind, Offer};
 use crate::ir::MethodKind;
 use crate::syntax::ast;
 
@@ -86,6 +86,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn method(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Stmt> {
         let Some(&(name, kind, rules)) = METHODS.iter().find(|(known, ..)| *known == call.name.text) else {
+            self.offer(&call.name.text, |_| METHODS.iter().map(|(name, _, rules)| method_offer(name, rules)).collect());
             self.unknown_choice("method", &call.name, METHODS.iter().map(|method| method.0));
             return None;
         };
@@ -100,4 +101,9 @@ impl<'a> Checker<'a> {
             span: call.span,
         }))
     }
+}
+
+fn method_offer(name: &str, rules: &[OptionRule]) -> Offer {
+    let options: Vec<&str> = rules.iter().map(|rule| rule.0).collect();
+    Offer { detail: Some(format!("{name}({})", options.join(", "))), ..Offer::new(name, NameKind::Function) }
 }

@@ -7,21 +7,25 @@ mod builtins;
 mod constraint;
 mod currency;
 mod data;
+mod data_file;
 mod decl;
 mod declare;
 mod edit;
 mod expr;
 mod function;
 mod index;
+mod influences;
 mod instance;
-mod library;
+pub mod library;
 mod load;
 mod measure;
 mod mismatch;
+mod offers;
 mod path;
 pub mod program;
 mod scope;
 mod statement;
+mod survey;
 mod types;
 mod uncertain;
 mod unit_decl;
@@ -30,7 +34,10 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
+pub use data_file::DataFile;
 pub use load::{Files, read_text};
+pub use offers::{CURSOR, Offer};
+pub use survey::{Meaning, Mention, NameKind, Survey, survey};
 pub use types::Type;
 
 use crate::diagnostic::{Diagnostic, Fallible, Sources, Span};
@@ -80,29 +87,7 @@ pub fn check(
             ParsedSetting { setting, span: Span::new(file, 0..setting.value.len()), value }
         })
         .collect();
-    let mut checker = Checker {
-        files,
-        modules: &modules,
-        settings: &settings,
-        held_out,
-        sources,
-        diagnostics,
-        program: Program::default(),
-        units: UnitTable::default(),
-        has_own_money: false,
-        scopes: scope::Scopes::new(),
-        decls: Vec::new(),
-        components: Vec::new(),
-        sites: Vec::new(),
-        functions: Vec::new(),
-        rules: constraint::Rules::default(),
-        labels: FxHashMap::default(),
-        words: FxHashMap::default(),
-        objectives: Vec::new(),
-        constants_used: Vec::new(),
-        checking: Vec::new(),
-        depth: 0,
-    };
+    let mut checker = Checker { settings: &settings, held_out, ..Checker::new(files, &modules, sources, diagnostics) };
     checker.run();
     let program = checker.program;
     diagnostics.iter().all(|diagnostic| !diagnostic.is_error()).then_some(program)
@@ -135,9 +120,43 @@ struct Checker<'a> {
     /// The declarations whose values are being checked, innermost last.
     checking: Vec<program::DeclId>,
     depth: usize,
+    /// Taken only for an editor.
+    notes: Option<survey::Notes>,
 }
 
-impl Checker<'_> {
+impl<'a> Checker<'a> {
+    fn new(
+        files: &'a dyn Files,
+        modules: &'a load::Modules,
+        sources: &'a mut Sources,
+        diagnostics: &'a mut Vec<Diagnostic>,
+    ) -> Self {
+        Checker {
+            files,
+            modules,
+            settings: &[],
+            held_out: &[],
+            sources,
+            diagnostics,
+            program: Program::default(),
+            units: UnitTable::default(),
+            has_own_money: false,
+            scopes: scope::Scopes::new(),
+            decls: Vec::new(),
+            components: Vec::new(),
+            sites: Vec::new(),
+            functions: Vec::new(),
+            rules: constraint::Rules::default(),
+            labels: FxHashMap::default(),
+            words: FxHashMap::default(),
+            objectives: Vec::new(),
+            constants_used: Vec::new(),
+            checking: Vec::new(),
+            depth: 0,
+            notes: None,
+        }
+    }
+
     fn run(&mut self) {
         let libraries = self.modules.by_file.iter().filter(|(_, module)| module.library);
         self.program.library_files = libraries.map(|(file, _)| *file).collect();

@@ -7,7 +7,8 @@ use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, Span, count_of, nearest};
 use crate::syntax::ast;
 
-const CONSTANTS: [&str; 8] = ["pi", "inf", "step", "step_number", "step_count", "elapsed", "has_horizon", "optimizing"];
+pub const CONSTANTS: [&str; 8] =
+    ["pi", "inf", "step", "step_number", "step_count", "elapsed", "has_horizon", "optimizing"];
 
 /// What a chain has reached so far.
 pub enum Head {
@@ -67,14 +68,16 @@ impl<'a> Checker<'a> {
 
     pub(super) fn name(&mut self, env: &mut Env, name: &str, span: Span) -> Head {
         if let Some(slot) = env.find(name) {
+            self.mention(name, span, env.locals[slot].span);
             return Head::Value(Typed { expr: env.read(slot, span), ty: env.locals[slot].ty.clone() });
         }
-        if let Some((symbol, _)) = self.scopes.lookup(env.scope, name) {
-            return self.symbol(env, symbol.clone(), name, span, None);
+        if let Some((symbol, declared)) = self.scopes.lookup(env.scope, name).cloned() {
+            self.mention(name, span, declared);
+            return self.symbol(env, symbol, name, span, None);
         }
         let builtin = |builtin, ty| Typed::new(ExprKind::Builtin(builtin, Vec::new()), ty, span);
         Head::Value(match name {
-            _ if self.labels.contains_key(name) => Typed::new(ExprKind::Label(self.word(name)), Type::Label, span),
+            _ if self.labels.contains_key(name) => self.label(name, span),
             "pi" => Typed::new(ExprKind::Number(std::f64::consts::PI), Type::plain(), span),
             "inf" => Typed::new(ExprKind::Number(f64::INFINITY), Type::Any, span),
             "step" => builtin(Builtin::Step, self.time()),
@@ -87,11 +90,17 @@ impl<'a> Checker<'a> {
         })
     }
 
+    pub(super) fn label(&mut self, name: &str, span: Span) -> Typed {
+        self.mention(name, span, self.labels[name]);
+        Typed::new(ExprKind::Label(self.word(name)), Type::Label, span)
+    }
+
     pub(super) fn time(&self) -> Type {
         self.units.get("h").map_or(Type::Error, Type::measured_in)
     }
 
     fn unknown_name(&mut self, env: &Env, name: &str, span: Span) -> Typed {
+        self.offer_names(name, env);
         let locals = env.locals.iter().map(|local| local.name.as_str());
         let known = locals.chain(self.scopes.visible(env.scope)).chain(self.labels.keys().copied()).chain(CONSTANTS);
         let near = nearest(name, known);
@@ -152,8 +161,11 @@ impl<'a> Checker<'a> {
             if keys.len() != self.frame(scope).locals.len() - 1 {
                 return Path::of(self.head_value(Head::Case { id, scope, keys }, base.span));
             }
-            let head = match self.scopes.lookup(scope, name).or(self.scopes.lookup(MODEL, name)) {
-                Some((symbol, _)) => self.symbol(env, symbol.clone(), name, span, Some(&keys)),
+            let head = match self.scopes.lookup(scope, name).or(self.scopes.lookup(MODEL, name)).cloned() {
+                Some((symbol, declared)) => {
+                    self.mention(name, field.span, declared);
+                    self.symbol(env, symbol, name, span, Some(&keys))
+                }
                 None => Head::Value(self.unknown_name(&Env { scope, locals: Vec::new(), reads: 0 }, name, field.span)),
             };
             return Path { head, case: Some((id, keys)), span };
@@ -161,7 +173,10 @@ impl<'a> Checker<'a> {
         let owner = self.head_value(base.head, base.span);
         let head = match owner.ty {
             Type::Instance(component) => self.instance_field(owner.expr, component, field),
-            Type::Error => Head::Value(owner),
+            Type::Error => {
+                self.offer_likely_fields(name, base.span);
+                Head::Value(owner)
+            }
             _ => {
                 let (text, has) = (self.sources.snippet(base.span), self.describe(&owner.ty));
                 let help = match owner.ty.item() {
@@ -177,10 +192,16 @@ impl<'a> Checker<'a> {
         Path { head, case: base.case, span }
     }
 
+    /// The member that a name means where it is written: the library still sees those that the model hides.
+    pub(super) fn member_seen(&self, component: ComponentId, name: &ast::Name) -> Option<&(Symbol, Span)> {
+        let members = &self.scopes[self.components[component.index()]];
+        let hidden = members.hidden.get(name.text.as_str()).filter(|_| self.in_library(name.span));
+        hidden.or(members.names.get(name.text.as_str()))
+    }
+
     fn instance_field(&mut self, owner: Expr, component: ComponentId, field: &ast::Name) -> Head {
-        let hidden = self.scopes[self.components[component.index()]].hidden.get(field.text.as_str());
-        let hidden = hidden.filter(|_| self.in_library(field.span)).map(|(symbol, _)| symbol);
-        match hidden.or(self.member(component, &field.text)).cloned() {
+        self.mention_member(component, field);
+        match self.member_seen(component, field).map(|(symbol, _)| symbol.clone()) {
             Some(Symbol::Decls(ids)) => {
                 let missing = self.own_keys(ids[0]);
                 let place = |&decl: &DeclId| Place { decl, owner: Some(Box::new(owner.clone())), keys: Vec::new() };
@@ -192,6 +213,7 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn no_such(&mut self, noun: &str, component: ComponentId, name: &ast::Name, known: &[&str]) -> Typed {
+        self.offer_members(&name.text, component, known, noun == "input");
         let help = match nearest(&name.text, known.iter().copied()) {
             Some(near) => format!("did you mean `{near}`?"),
             None if known.is_empty() => format!("it has no {noun} at all"),
@@ -228,7 +250,8 @@ impl<'a> Checker<'a> {
             Head::Component(component) if keys.len() == 1 => {
                 let heading = self.program.component(component).name.clone();
                 let ty = Type::Instance(component);
-                let key = self.one_key(env, &keys[0], &Local { name: String::new(), ty: ty.clone(), heading });
+                let wanted = Local { name: String::new(), ty: ty.clone(), heading, span: Span::default() };
+                let key = self.one_key(env, &keys[0], &wanted);
                 Head::Value(Typed::new(key.kind, ty, span))
             }
             other => {
@@ -338,9 +361,12 @@ impl<'a> Checker<'a> {
 
     pub(super) fn component_named(&mut self, name: &ast::Name, scope: ScopeId) -> Option<ComponentId> {
         match self.scopes.lookup_kind(scope, &name.text, |symbol| matches!(symbol, Symbol::Component(_))) {
-            Some(Symbol::Component(component)) => return Some(component),
+            Some(Symbol::Component(component)) => {
+                self.mention_component(component, &name.text, name.span);
+                return Some(component);
+            }
             Some(_) => return None,
-            None => {}
+            None => self.offer_components(&name.text),
         }
         let known = self.program.components.iter().map(|component| component.name.as_str());
         let help = match (super::library::offering(&name.text), nearest(&name.text, known)) {

@@ -61,6 +61,8 @@ pub struct Local {
     pub name: String,
     pub ty: Type,
     pub heading: String,
+    /// Of its name, if that is written anywhere.
+    pub span: Span,
 }
 
 /// The locals of a scope, and the clauses that bind them.
@@ -186,7 +188,8 @@ impl Checker<'_> {
             return frame.clone();
         }
         let (parent, opener) = (self.scopes[id].parent, self.scopes[id].opener);
-        let self_local = |name: &str, ty| Local { name: name.to_owned(), ty, heading: String::new() };
+        let self_local =
+            |name: &str, ty| Local { name: name.to_owned(), ty, heading: String::new(), span: Span::default() };
         let frame = match (parent, opener) {
             (_, Opener::Component(owner)) => {
                 Frame { locals: vec![self_local("self", Type::Instance(owner))], clauses: Vec::new() }

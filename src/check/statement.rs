@@ -78,6 +78,7 @@ impl<'a> Checker<'a> {
     ) -> Report {
         let domain = [self.frame(env.scope).clauses.clone(), self.index(env, index)].concat();
         let mut headings: Vec<String> = env.locals[1..].iter().map(|local| local.heading.clone()).collect();
+        let is_declaration = value.is_some();
         let value = match value {
             Some(value) => self.expr(env, value),
             None if !index.binders.is_empty() => {
@@ -97,6 +98,9 @@ impl<'a> Checker<'a> {
         };
         let stated = ty.map(|ty| value.ty.with_innermost(self.annotation(ty, env.scope).innermost().clone()));
         let ty = stated.unwrap_or_else(|| value.ty.clone());
+        if is_declaration {
+            self.note_type(name.span, name.span, &ty);
+        }
         let value = self.fit(value, &ty, &format!("the report `{}`", name.text), None);
         Report { name: name.text.clone(), span: name.span, domain, headings, value, unit: self.display_unit(&ty) }
     }

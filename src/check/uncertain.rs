@@ -6,6 +6,7 @@ use super::program::{
     DeclId, Dependence, Expr, LawKind, Parametric, SetKind, Stmt, Uncertain, UncertainLaw, UncertainSet,
 };
 use super::scope::Env;
+use super::survey::NameKind;
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, nearest};
 use crate::syntax::ast;
@@ -76,6 +77,7 @@ impl<'a> Checker<'a> {
         name: &ast::Name,
         known: impl Iterator<Item = &'n str> + Clone,
     ) {
+        self.offer_words(&name.text, NameKind::Function, known.clone());
         let all = || format!("the choices are {}", known.clone().collect::<Vec<_>>().join(", "));
         let help = nearest(&name.text, known.clone()).map_or_else(all, |near| format!("did you mean `{near}`?"));
         self.report(

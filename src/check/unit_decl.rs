@@ -3,6 +3,7 @@
 use super::Checker;
 use super::currency::MONEY;
 use super::scope::{ScopeId, Symbol};
+use super::survey::NameKind;
 use super::types::Type;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, nearest};
 use crate::syntax::ast::{self, BinaryOp, ExprKind, StatementKind, UnitDefinition};
@@ -137,8 +138,14 @@ impl Checker<'_> {
             Some("text") => Type::Text,
             Some("label") => Type::Label,
             Some(word) if self.units.get(word).is_none() => match self.scopes.lookup(scope, word) {
-                Some((Symbol::Component(component), _)) => Type::Instance(*component),
-                _ => self.measured(&written.unit),
+                Some(&(Symbol::Component(component), _)) => {
+                    self.mention_component(component, word, written.span);
+                    Type::Instance(component)
+                }
+                _ => {
+                    self.offer_words(word, NameKind::Keyword, ["int", "bool", "text", "label"]);
+                    self.measured(&written.unit)
+                }
             },
             _ => self.measured(&written.unit),
         };

@@ -45,6 +45,12 @@ pub enum Command {
         #[arg(long = "as", value_name = "FORMAT")]
         format: Format,
     },
+    /// Serve an editor by the Language Server Protocol, on standard input and output
+    Lsp {
+        /// Some editors ask for what is the only way
+        #[arg(long = "stdio", hide = true)]
+        _stdio: bool,
+    },
     /// Print a MATPOWER or PSS/E case as .grid text
     Import {
         /// A .m or .raw file

@@ -50,6 +50,7 @@ pub fn run(command: Command) -> u8 {
         }
         Command::Fmt { paths, check } => format::run(&paths, check),
         Command::Completions { shell } => output::print(&completions(shell), 0),
+        Command::Lsp { .. } => crate::lsp::serve(),
         Command::Import { case, bare, dc_lines } => {
             let text = session.import(&case, bare, import::Options { dc_lines });
             let text = session.or_report(text).flatten();

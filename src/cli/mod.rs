@@ -18,7 +18,7 @@ use clap::Parser;
 use crate::diagnostic::{Code, Diagnostic, Sources};
 use crate::report::Seconds;
 use crate::study::{Outcome, Status};
-pub use files::Disk;
+pub use files::{Disk, write};
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {

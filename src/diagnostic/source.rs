@@ -32,6 +32,7 @@ impl Span {
 struct File {
     name: String,
     text: Arc<str>,
+    named_at: Option<Span>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -41,8 +42,27 @@ pub struct Sources {
 
 impl Sources {
     pub fn add(&mut self, name: impl Into<String>, text: impl Into<Arc<str>>) -> FileId {
-        self.files.push(File { name: name.into(), text: text.into() });
+        self.add_named_at(name, text, None)
+    }
+
+    /// Adds a file that another brings in.
+    pub fn add_named_at(
+        &mut self,
+        name: impl Into<String>,
+        text: impl Into<Arc<str>>,
+        named_at: Option<Span>,
+    ) -> FileId {
+        self.files.push(File { name: name.into(), text: text.into(), named_at });
         FileId(self.files.len() as u32 - 1)
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = FileId> {
+        (0..self.files.len() as u32).map(FileId)
+    }
+
+    /// The place that brought a file in.
+    pub fn named_at(&self, file: FileId) -> Option<Span> {
+        self.files[file.0 as usize].named_at
     }
 
     pub fn name(&self, file: FileId) -> &str {

@@ -19,7 +19,7 @@ mod validate;
 mod write;
 
 pub use data::*;
-pub use decode::decode;
+pub use decode::{Decoded, decode};
 pub use write::{power_flow_model, write_grid};
 
 use crate::diagnostic::{Diagnostic, FileId};

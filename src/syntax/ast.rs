@@ -23,6 +23,27 @@ pub struct Statement {
     pub span: Span,
 }
 
+impl Statement {
+    /// The name that it declares.
+    pub fn name(&self) -> Option<&Name> {
+        use StatementKind::*;
+        match &self.kind {
+            Set { name, .. } | Param { name, .. } | Ref { name, .. } | Let { name, .. } => Some(name),
+            Unit { name, .. } | Function { name, .. } | Balance { name, .. } | Report { name, .. } => Some(name),
+            Component { name, .. } | Group { name, .. } | Stage { name, .. } | Case { name, .. } => Some(name),
+            Var(var) => Some(&var.name),
+            Uncertain(uncertain) => Some(&uncertain.name),
+            Constraint(constraint) => constraint.name.as_ref(),
+            Instance(instance) => match &instance.key {
+                InstanceKey::Named { name, .. } => Some(name),
+                InstanceKey::Numbered(_) => None,
+            },
+            Broken(name) => name.as_ref(),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum StatementKind {
     /// `use std.cases.ieee14`

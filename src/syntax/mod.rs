@@ -17,7 +17,8 @@ mod token;
 mod visit;
 
 pub use format::format;
-pub use visit::{for_each_expression, for_each_unit_name, for_each_unit_name_in};
+pub use token::{Kind as TokenKind, Token, tokens};
+pub use visit::{for_each_expression, for_each_statement, for_each_unit_name, for_each_unit_name_in, inner_statements};
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
 use build::Builder;

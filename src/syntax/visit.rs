@@ -3,6 +3,7 @@
 use super::ast::{
     Attributes, Call, Expr, ExprKind, Index, InstanceKey, Statement, StatementKind as Kind, Type, UnitDefinition,
 };
+use crate::diagnostic::Span;
 
 /// Calls `visit` on each expression in a statement, its blocks and its subexpressions included.
 pub fn for_each_expression<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&'a Expr)) {
@@ -10,17 +11,20 @@ pub fn for_each_expression<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&
 }
 
 /// Calls `visit` on the name of each unit that a statement mentions: in a type, after a number or in a definition.
-pub fn for_each_unit_name(statement: &Statement, visit: &mut dyn FnMut(&str)) {
+pub fn for_each_unit_name(statement: &Statement, visit: &mut dyn FnMut(&str, Span)) {
     for_each_statement(statement, &mut |statement, exprs| {
-        types(statement).into_iter().flat_map(|ty| &ty.unit.factors).for_each(|factor| visit(&factor.name.text));
+        types(statement)
+            .into_iter()
+            .flat_map(|ty| &ty.unit.factors)
+            .for_each(|factor| visit(&factor.name.text, factor.name.span));
         exprs.into_iter().for_each(|expr| for_each_unit_name_in(expr, visit));
         match &statement.kind {
-            Kind::Unit { definition: UnitDefinition::Like(model), .. } => visit(&model.text),
+            Kind::Unit { definition: UnitDefinition::Like(model), .. } => visit(&model.text, model.span),
             Kind::Unit { definition: UnitDefinition::Equal(value), .. } => {
                 for_each_unit_name_in(value, visit);
                 for_each_part(vec![value], &mut |part| {
                     if let ExprKind::Name(name) = &part.kind {
-                        visit(name);
+                        visit(name, part.span);
                     }
                 });
             }
@@ -30,22 +34,29 @@ pub fn for_each_unit_name(statement: &Statement, visit: &mut dyn FnMut(&str)) {
 }
 
 /// As [`for_each_unit_name`], for an expression.
-pub fn for_each_unit_name_in(expr: &Expr, visit: &mut dyn FnMut(&str)) {
+pub fn for_each_unit_name_in(expr: &Expr, visit: &mut dyn FnMut(&str, Span)) {
     for_each_part(vec![expr], &mut |part| {
         if let ExprKind::Number(_, Some(unit)) | ExprKind::List(_, Some(unit)) | ExprKind::Unit(unit) = &part.kind {
-            unit.factors.iter().for_each(|factor| visit(&factor.name.text));
+            unit.factors.iter().for_each(|factor| visit(&factor.name.text, factor.name.span));
         }
     });
 }
 
 /// Calls `visit` on a statement and on each in its blocks, with their outermost expressions.
-fn for_each_statement<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&'a Statement, Vec<&'a Expr>)) {
+pub fn for_each_statement<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&'a Statement, Vec<&'a Expr>)) {
     let mut statements = vec![statement];
     while let Some(statement) = statements.pop() {
         let mut exprs = Vec::new();
         parts(statement, &mut exprs, &mut statements);
         visit(statement, exprs);
     }
+}
+
+/// The statements that stand directly in a statement's blocks.
+pub fn inner_statements(statement: &Statement) -> Vec<&Statement> {
+    let mut inner = Vec::new();
+    parts(statement, &mut Vec::new(), &mut inner);
+    inner
 }
 
 fn for_each_part<'a>(mut pending: Vec<&'a Expr>, visit: &mut dyn FnMut(&'a Expr)) {

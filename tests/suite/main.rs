@@ -9,6 +9,7 @@ mod explain;
 mod export;
 mod hvdc;
 mod library;
+mod lsp;
 mod models;
 mod money;
 mod properties;

@@ -42,6 +42,7 @@ pub struct Request<'a> {
     pub span: Span,
 }
 
+#[derive(Clone)]
 pub struct Table {
     pub header: Span,
     /// At least one, all of one length.
@@ -49,6 +50,7 @@ pub struct Table {
     pub row_keys: Option<Vec<String>>,
 }
 
+#[derive(Clone)]
 pub struct Column {
     pub heading: String,
     /// What the file gives as the unit, though it may be any remark in brackets.

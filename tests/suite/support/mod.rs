@@ -1,5 +1,6 @@
 //! Running `gridc` and reading its results.
 
+pub mod editor;
 pub mod expectations;
 
 use std::path::{Path, PathBuf};

@@ -1,0 +1,56 @@
+//! Hover, and going to a definition.
+
+use serde_json::{Value, json};
+
+use super::cursor::Cursor;
+use super::library;
+use super::models::quoted_path;
+use crate::check::Meaning;
+use crate::diagnostic::Sources;
+use crate::syntax::TokenKind;
+
+/// How much of a declaration is quoted.
+const LONGEST_QUOTE: usize = 120;
+
+pub fn hover(cursor: &Cursor) -> Option<Value> {
+    let (range, text) = match cursor.module() {
+        Some(module) => (module.clone(), library::doc(&cursor.text[module])?),
+        None => {
+            let (survey, mention) = cursor.mention()?;
+            (cursor.token(TokenKind::Word)?.range(), describe(survey.meanings.get(&mention.of)?, &survey.sources))
+        }
+    };
+    Some(json!({"contents": markdown(text), "range": cursor.lines().range(range)}))
+}
+
+pub fn definition(cursor: &Cursor) -> Option<Value> {
+    let workspace = cursor.workspace;
+    if let Some(string) = cursor.token(TokenKind::Text) {
+        return quoted_path(&cursor.path, &string).filter(|path| path.is_file()).map(|path| workspace.start_of(&path));
+    }
+    if let Some(module) = cursor.module() {
+        return library::copy(&cursor.text[module]).map(|path| workspace.start_of(&path));
+    }
+    let (survey, mention) = cursor.mention()?;
+    Some(workspace.location(&survey.sources, mention.of))
+}
+
+pub fn markdown(text: String) -> Value {
+    json!({"kind": "markdown", "value": text})
+}
+
+/// The declaration, then what is known of it, then its `##` text.
+pub fn describe(meaning: &Meaning, sources: &Sources) -> String {
+    let declaration = sources.snippet(meaning.declaration);
+    let quote: String = declaration.lines().next().unwrap_or_default().chars().take(LONGEST_QUOTE).collect();
+    let more = if quote.len() < declaration.len() { " …" } else { "" };
+    let unit = |unit: &String| if unit.is_empty() { "No unit".to_owned() } else { format!("Unit: `{unit}`") };
+    let facts = (meaning.owner.iter().map(|owner| format!("A field of `{owner}`")))
+        .chain(meaning.unit.iter().map(unit))
+        .chain(meaning.ty.iter().map(|ty| format!("Type: {ty}")))
+        .chain(meaning.influences.iter().flat_map(|influences| influences.describe()));
+    let facts = facts.map(|fact| fact + ".").collect::<Vec<_>>().join(" ");
+    let mut parts = vec![format!("```grid\n{quote}{more}\n```"), facts, meaning.doc.clone().unwrap_or_default()];
+    parts.retain(|part| !part.is_empty());
+    parts.join("\n\n")
+}
