@@ -1,9 +1,29 @@
 //! The compiler of `.grid`, a declarative language for power systems under uncertainty.
 //!
-//! Data flows one way, and a phase imports only from those before it:
-//! `diagnostic`, `units`, `syntax`, `import`, `stats`, `ir`, `check`, `elaborate`, `linalg`, `kernel`, `solve`,
-//! `reformulate`, `study`, `report`, `cli` and `lsp`.
+//! A [`Source`] compiles to a [`Model`], and that solves to a [`Solution`].
+//!
+//! ```
+//! use gridc::{Source, Status};
+//!
+//! let text = "
+//!     param demand: MW = 80 MW
+//!     var output[1..2]: MW in [0, 100 MW]
+//!     require output[1] + output[2] == demand
+//!     minimize 20 USD/MWh * output[1] + 50 USD/MWh * output[2]
+//!     report output";
+//! let solution = Source::text(text).set("demand", "130 MW").compile()?.solve()?;
+//!
+//! assert_eq!(solution.status, Status::Optimal);
+//! let second = solution.report("output").and_then(|report| report.value.get("2")?.number());
+//! assert!(second.is_some_and(|megawatts| (megawatts - 30.0).abs() < 1e-4));
+//! # Ok::<(), gridc::Error>(())
+//! ```
 
+// Data flows one way, and a phase imports only from those before it. `docs/architecture.md` has their order.
+
+#![warn(missing_docs)]
+
+mod api;
 #[doc(hidden)]
 pub mod bench;
 mod check;
@@ -23,8 +43,15 @@ mod study;
 mod syntax;
 mod units;
 
+pub use api::{Diagnostic, Error, Model, Place, Report, Solution, Source, Value};
 #[doc(hidden)]
 pub use cli::main;
+pub use diagnostic::Severity;
+pub use study::Status;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/api.md")]
+struct ApiPage;
 
 /// Only the pages that are used are ever touched. The limits on nesting are set to fit.
 const STACK_BYTES: usize = 1 << 30;
@@ -57,4 +84,10 @@ fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Option<T> {
     std::thread::scope(|scope| {
         std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).ok()?.join().ok()
     })
+}
+
+/// What to say where [`on_large_stack`] gives nothing.
+fn own_fault() -> diagnostic::Diagnostic {
+    diagnostic::Diagnostic::error(diagnostic::Code::Internal, "gridc met a fault of its own")
+        .help("please report it, with the model")
 }

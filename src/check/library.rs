@@ -48,6 +48,12 @@ pub fn source(name: &str) -> Option<&'static str> {
     MODULES.iter().find(|(module, _)| *module == name).map(|(_, text)| *text)
 }
 
+/// The `##` lines that open a module.
+pub fn doc(module: &str) -> Option<String> {
+    let lines = source(module)?.lines().map_while(|line| line.strip_prefix("##"));
+    Some(lines.map(str::trim).collect::<Vec<_>>().join("\n"))
+}
+
 /// The module to use for a component of this name.
 pub fn offering(component: &str) -> Option<&'static str> {
     let declaration = format!("\ncomponent {component} {{");

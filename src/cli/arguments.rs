@@ -71,6 +71,20 @@ pub enum Command {
         #[arg(long)]
         check: bool,
     },
+    /// Write a starter model, a lesson or an example, with the files that it needs. It never overwrites
+    New {
+        /// A name from --list, or FILE.grid for a starter model
+        #[arg(default_value = "model.grid")]
+        name: String,
+        /// Write under this folder, in place of the current one
+        #[arg(long, value_name = "DIR")]
+        into: Option<PathBuf>,
+        /// List the lessons and examples
+        #[arg(long, conflicts_with_all = ["name", "into"])]
+        list: bool,
+    },
+    /// Print the library's reference, as Markdown
+    Doc,
     /// Print the script by which a shell completes these commands
     Completions { shell: clap_complete::Shell },
 }

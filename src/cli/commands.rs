@@ -9,7 +9,7 @@ use super::arguments::{Command, Input, Run, completions};
 use super::control::{Watch, is_interrupted};
 use super::files::{self, Disk};
 use super::show::{emit, explain};
-use super::{format, output, sweep};
+use super::{format, new, output, sweep};
 use crate::check::Setting;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
 use crate::ir::Model;
@@ -49,6 +49,12 @@ pub fn run(command: Command) -> u8 {
             session.print(text)
         }
         Command::Fmt { paths, check } => format::run(&paths, check),
+        Command::New { list: true, .. } => output::print(&new::list(), 0),
+        Command::New { name, into, .. } => {
+            let text = session.or_report(new::write(&name, &into.unwrap_or_default()));
+            session.print(text)
+        }
+        Command::Doc => output::print(&report::library_reference(), 0),
         Command::Completions { shell } => output::print(&completions(shell), 0),
         Command::Lsp { .. } => crate::lsp::serve(),
         Command::Import { case, bare, dc_lines } => {

@@ -1,7 +1,10 @@
 //! Reading the user's files, and writing results so that none is ever left half written.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+
+use tempfile::{NamedTempFile, PersistError};
 
 use crate::check::Files;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
@@ -14,7 +17,7 @@ pub struct Disk;
 impl Files for Disk {
     fn read(&self, path: &Path) -> Result<Vec<u8>, String> {
         let read = || {
-            let file = std::fs::File::open(path)?;
+            let file = File::open(path)?;
             let size = file.metadata()?.len();
             read_all(file, size)
         };
@@ -49,20 +52,30 @@ pub fn reason(error: &io::Error) -> String {
     }
 }
 
-/// Writes a file beside its final place, and then renames it.
+/// Writes a file whole, in place of any that is there.
 pub fn write(path: &Path, contents: &[u8]) -> Fallible<()> {
+    save(path, contents, |file, path| file.persist(path))
+}
+
+/// Writes a file whole, unless one is there.
+pub fn create(path: &Path, contents: &[u8]) -> Fallible<()> {
+    save(path, contents, |file, path| file.persist_noclobber(path))
+}
+
+/// Writes a file beside its final place, and then renames it.
+fn save(path: &Path, contents: &[u8], rename: fn(NamedTempFile, &Path) -> Result<File, PersistError>) -> Fallible<()> {
     let write = || {
         let path = Disk.identity(path);
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         std::fs::create_dir_all(folder)?;
         // A plain new file has the permissions that the user's other files get.
-        let mut file = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+        let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
         if let Ok(existing) = std::fs::metadata(&path) {
             file.as_file().set_permissions(existing.permissions())?;
         }
         file.write_all(contents)?;
         file.as_file().sync_all()?;
-        file.persist(&path).map(drop).map_err(|error| error.error)
+        rename(file, &path).map(drop).map_err(|error| error.error)
     };
     write().map_err(|error| {
         let message = format!("cannot write `{}`: {}", path.display(), reason(&error));

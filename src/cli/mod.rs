@@ -7,6 +7,7 @@ mod commands;
 mod control;
 mod files;
 mod format;
+mod new;
 mod output;
 mod show;
 mod sweep;
@@ -27,12 +28,9 @@ pub fn main() -> ExitCode {
         output::finish(&Outcome::failed(Status::Error, error), &Sources::default(), Seconds::default(), json)
     };
     let code = match arguments::Arguments::try_parse() {
-        Ok(arguments) => crate::on_large_stack(|| commands::run(arguments.command)).unwrap_or_else(|| {
-            failed(
-                Diagnostic::error(Code::Internal, "gridc met a fault of its own")
-                    .help("please report it, with the model"),
-            )
-        }),
+        Ok(arguments) => {
+            crate::on_large_stack(|| commands::run(arguments.command)).unwrap_or_else(|| failed(crate::own_fault()))
+        }
         Err(error) if json && error.use_stderr() => {
             let text = error.render().to_string();
             failed(

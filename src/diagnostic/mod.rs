@@ -8,14 +8,19 @@ pub use render::render;
 pub use source::{FileId, Sources, Span};
 pub use wording::{count_of, excerpt, figure, list_some, nearest};
 
+/// How grave a message is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
+    /// There is no answer.
     Error,
+    /// The answer may not be what was meant.
     Warning,
+    /// It says how the answer was reached.
     Note,
 }
 
 impl Severity {
+    /// As in the JSON result.
     pub fn name(self) -> &'static str {
         match self {
             Severity::Error => "error",

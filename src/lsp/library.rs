@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use super::workspace::identity;
+pub use crate::check::library::doc;
 use crate::check::library::{MODULES, source};
 
 static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -34,10 +35,4 @@ pub fn copy(module: &str) -> Option<PathBuf> {
         std::fs::set_permissions(&path, permissions).ok()?;
     }
     Some(path)
-}
-
-/// The `##` lines that open a module.
-pub fn doc(module: &str) -> Option<String> {
-    let lines = source(module)?.lines().map_while(|line| line.strip_prefix("##"));
-    Some(lines.map(str::trim).collect::<Vec<_>>().join("\n"))
 }

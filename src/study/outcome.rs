@@ -8,21 +8,30 @@ use crate::ir::{FamilyId, Model, Origin, Shape, Var};
 
 /// What was shown about a model, and no more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Status {
-    /// `check` found no error.
+    /// `gridc check` found no error.
     Checked,
+    /// There is no objective, and the equations hold.
     Solved,
+    /// A global optimum, within the gap.
     Optimal,
+    /// A local optimum of a problem that is not shown to be convex.
     LocallyOptimal,
     /// From a heuristic, a restriction, a surrogate or a time limit.
     Feasible,
+    /// The constraints conflict.
     Infeasible,
+    /// The objective improves without end.
     Unbounded,
+    /// No solution was found, though one may exist.
     NotConverged,
+    /// The input is bad.
     Error,
 }
 
 impl Status {
+    /// As in the JSON result.
     pub fn name(self) -> &'static str {
         match self {
             Status::Checked => "checked",
@@ -37,6 +46,7 @@ impl Status {
         }
     }
 
+    /// That of the command: 0 with an answer, 1 without, and 2 for bad input.
     pub fn exit_code(self) -> u8 {
         match self {
             Status::Checked | Status::Solved | Status::Optimal | Status::LocallyOptimal | Status::Feasible => 0,

@@ -1,7 +1,6 @@
 """Other solvers read what `gridc emit` writes, and reach the optimum that `gridc run` prints."""
 
 import json
-import os
 import subprocess
 from pathlib import Path
 
@@ -9,9 +8,8 @@ import casadi
 import cbf
 import highspy
 import pytest
+from command import GRIDC, HERE
 
-HERE = Path(__file__).parent
-GRIDC = os.environ.get("GRIDC", str(HERE.parents[1] / "target/release/gridc"))
 QUADRATIC = ["dispatch", "units", "quadratic", "dc_opf"]
 
 

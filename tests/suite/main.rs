@@ -2,6 +2,7 @@
 
 #![allow(clippy::disallowed_methods, reason = "these tests write files and start the command")]
 
+mod api;
 mod command;
 mod data_files;
 mod enumeration;
@@ -20,4 +21,5 @@ mod steer;
 mod support;
 mod swarm;
 mod sweep;
+mod tools;
 mod uncertain;
