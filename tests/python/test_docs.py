@@ -43,7 +43,8 @@ def test_the_index_lists_every_page_and_the_readme_every_paper() -> None:
 
 def test_the_architecture_names_every_module() -> None:
     modules = {folder.name for folder in (ROOT / "src").iterdir() if folder.is_dir()}
-    assert modules <= set(re.findall(r"(?m)^\| `(\w+)` \|", prose(DOCS / "architecture.md")))
+    first_cells = re.findall(r"(?m)^\| (.*?) \|", prose(DOCS / "architecture.md"))
+    assert modules <= set(re.findall(r"`(\w+)`", "".join(first_cells)))
 
 
 def test_the_benchmarks_name_every_script() -> None:
