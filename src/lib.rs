@@ -63,6 +63,8 @@ struct Sampling {
     /// With `--test`, how many fresh samples to draw for what has no held-out ones.
     test_samples: Option<usize>,
     held_out: Vec<check::HeldOut>,
+    /// Whether the result will be drawn, which takes histograms of the samples and the `draw` statements.
+    is_drawn: bool,
 }
 
 /// The front end: a model's files to its mathematics. Gives no model if it adds an error to `diagnostics`.
@@ -76,7 +78,7 @@ fn compile(
 ) -> Option<ir::Model> {
     let program = check::check(files, path, settings, &sampling.held_out, sources, diagnostics);
     diagnostics.sort_by_key(diagnostic::Diagnostic::span);
-    elaborate::elaborate(&program?, sampling.seed, sampling.test_samples, diagnostics)
+    elaborate::elaborate(&program?, sampling.seed, sampling.test_samples, sampling.is_drawn, diagnostics)
 }
 
 /// Runs work that recurses as deeply as a model nests. Gives nothing if it panics.

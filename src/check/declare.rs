@@ -259,6 +259,7 @@ impl<'a> Checker<'a> {
             Kind::Assert { .. }
             | Kind::Report { .. }
             | Kind::Solve(_)
+            | Kind::Draw(_)
             | Kind::Assign { .. }
             | Kind::Decide { .. }
             | Kind::Ignore(_)
@@ -294,6 +295,7 @@ impl<'a> Checker<'a> {
             }
             Kind::Function { .. } => (!in_loop && !in_case, "a function", "move it out, and pass it what it needs"),
             Kind::Ref { .. } => (in_component, "`ref`", "outside a component, name an instance with `let`"),
+            Kind::Draw(_) => (in_component, "`draw`", "put it in a `component`, or in an `extend` of one"),
             Kind::Instance(_) => {
                 (!in_component, "an instance", "declare it at the top level, and refer to it by `ref`")
             }

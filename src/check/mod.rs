@@ -10,6 +10,7 @@ mod data;
 mod data_file;
 mod decl;
 mod declare;
+mod draw;
 mod edit;
 mod expr;
 mod function;

@@ -63,6 +63,7 @@ impl<'a> Checker<'a> {
                 checked.push(Stmt::Report(self.report_statement(env, name, index, ty.as_ref(), value.as_ref())));
             }
             Kind::Horizon { count, length } => self.horizon(env, count.as_ref(), length, span),
+            Kind::Draw(call) => checked.extend(self.drawing(env, call)),
             Kind::Solve(call) => checked.extend(self.method(env, call)),
             _ => {}
         }

@@ -115,6 +115,9 @@ pub struct Run {
     /// Write the reports to this folder, as CSV tables
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+    /// Write the verdict, plots, tables, source and mathematics to one web page that works offline
+    #[arg(long, value_name = "FILE.html", value_parser = page)]
+    pub report: Option<PathBuf>,
     /// Print long tables whole
     #[arg(long)]
     pub all: bool,
@@ -161,6 +164,12 @@ pub fn completions(shell: clap_complete::Shell) -> String {
 fn setting(text: &str) -> Result<Setting, String> {
     let (name, value) = text.split_once('=').ok_or("write it as name=value")?;
     Ok(Setting { name: name.trim().to_owned(), value: value.trim().to_owned() })
+}
+
+/// The ending keeps a slip from replacing a model.
+fn page(text: &str) -> Result<PathBuf, String> {
+    let is_page = [".html", ".htm"].iter().any(|ending| text.to_lowercase().ends_with(ending));
+    if is_page { Ok(text.into()) } else { Err("give a name that ends in .html".to_owned()) }
 }
 
 fn seconds(text: &str) -> Result<Duration, String> {

@@ -11,9 +11,9 @@ use super::files::{self, Disk};
 use super::show::{emit, explain};
 use super::{format, new, output, sweep};
 use crate::check::Setting;
-use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
+use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, render};
 use crate::ir::Model;
-use crate::report::{self, Seconds, Sweep};
+use crate::report::{self, Seconds, Subject, Sweep};
 use crate::study::{self, Outcome, Status};
 use crate::{check, import};
 
@@ -66,11 +66,19 @@ pub fn run(command: Command) -> u8 {
 }
 
 /// A failure to write becomes the outcome's.
-fn save(folder: &Path, tables: Vec<(String, Vec<u8>)>, outcome: &mut Outcome) {
-    if let Err(error) = tables.iter().try_for_each(|(name, bytes)| files::write(&folder.join(name), bytes)) {
-        outcome.status = Status::Error;
-        outcome.diagnostics.push(*error);
-    }
+fn save(path: &Path, contents: &[u8], outcome: &mut Outcome) -> Option<()> {
+    let Err(error) = files::write(path, contents) else { return Some(()) };
+    outcome.status = Status::Error;
+    outcome.diagnostics.push(*error);
+    None
+}
+
+fn save_tables(folder: &Path, tables: Vec<(String, Vec<u8>)>, outcome: &mut Outcome) {
+    tables.iter().try_for_each(|(name, bytes)| save(&folder.join(name), bytes, outcome));
+}
+
+fn subject<'a>(run: &'a Run, model: Option<&'a Model>, sources: &'a Sources) -> Subject<'a> {
+    Subject { file: &run.input.file, settings: &run.input.settings, model, sources }
 }
 
 impl Session {
@@ -80,18 +88,18 @@ impl Session {
 
     fn compile(&mut self, input: &Input) -> Option<Model> {
         if self.or_report(sweep::combinations(&input.settings))?.is_empty() {
-            return self.compile_with(input, &[]);
+            return self.compile_with(input, &[], false);
         }
         let error = Diagnostic::error(Code::Usage, "only `run` takes several values in a `--set`");
         self.diagnostics.push(error.help("give one value; put text that has a comma in quotes"));
         None
     }
 
-    fn compile_with(&mut self, input: &Input, swept: &[Setting]) -> Option<Model> {
+    fn compile_with(&mut self, input: &Input, swept: &[Setting], is_drawn: bool) -> Option<Model> {
         let fixed = input.settings.iter().filter(|given| swept.iter().all(|one| one.name != given.name));
         let settings: Vec<Setting> = fixed.chain(swept).cloned().collect();
-        let model =
-            crate::compile(&Disk, &input.file, &settings, &input.sampling(), &mut self.sources, &mut self.diagnostics);
+        let sampling = crate::Sampling { is_drawn, ..input.sampling() };
+        let model = crate::compile(&Disk, &input.file, &settings, &sampling, &mut self.sources, &mut self.diagnostics);
         self.compile_seconds = self.started.elapsed().as_secs_f64();
         model
     }
@@ -120,13 +128,16 @@ impl Session {
     }
 
     fn run_once(&mut self, run: &Run) -> u8 {
-        let model = self.compile_with(&run.input, &[]);
+        let model = self.compile_with(&run.input, &[], run.report.is_some());
         let mut outcome = self.solve(model.as_ref(), run);
+        if let (Some(folder), 0) = (&run.out, outcome.status.exit_code()) {
+            save_tables(folder, report::csv_files(&outcome), &mut outcome);
+        }
+        if let Some(path) = &run.report {
+            save(path, report::html(&subject(run, model.as_ref(), &self.sources), &outcome).as_bytes(), &mut outcome);
+        }
         // The process is about to end, and freeing a large model takes milliseconds.
         std::mem::forget(model);
-        if let (Some(folder), 0) = (&run.out, outcome.status.exit_code()) {
-            save(folder, report::csv_files(&outcome), &mut outcome);
-        }
         let code = self.finish(&outcome, run.json);
         if run.json || outcome.status == Status::Error {
             code
@@ -138,10 +149,12 @@ impl Session {
     /// Each run has a session of its own, and so its own time limit.
     fn run_each(&mut self, run: &Run, runs: Vec<Vec<Setting>>) -> u8 {
         let (mut sweep, mut results, mut messages) = (Sweep::default(), Vec::new(), Vec::new());
-        let planned = runs.len();
+        let (planned, mut plain) = (runs.len(), Vec::new());
+        // For a page: the first run with an answer, or else the last.
+        let mut shown: Option<(usize, Option<Model>, Sources)> = None;
         for swept in runs.into_iter().take_while(|_| !is_interrupted()) {
             let mut session = Session::new();
-            let model = session.compile_with(&run.input, &swept);
+            let model = session.compile_with(&run.input, &swept, run.report.is_some());
             let mut outcome = session.solve(model.as_ref(), run);
             self.compile_seconds += session.compile_seconds;
             if run.json {
@@ -149,6 +162,12 @@ impl Session {
                 results.push(report::json(&outcome, &session.sources, session.seconds()));
             } else {
                 messages.push(output::messages(&outcome.diagnostics, &session.sources));
+            }
+            if run.report.is_some() {
+                plain.push(outcome.diagnostics.iter().map(|one| render(one, &session.sources, false)).collect());
+                if shown.as_ref().is_none_or(|(at, ..)| sweep.runs[*at].1.status.exit_code() != 0) {
+                    shown = Some((sweep.runs.len(), model, session.sources));
+                }
             }
             sweep.runs.push((swept, outcome));
         }
@@ -160,7 +179,12 @@ impl Session {
         }
         let is_answered = sweep.runs.iter().any(|(_, outcome)| outcome.status.exit_code() == 0);
         if let (Some(folder), true) = (&run.out, is_answered) {
-            save(folder, sweep.csv_files(), &mut whole);
+            save_tables(folder, sweep.csv_files(), &mut whole);
+        }
+        if let (Some(path), Some((at, model, sources))) = (&run.report, &shown) {
+            let page =
+                report::sweep_html(&subject(run, model.as_ref(), sources), &sweep, *at, plain, &whole.diagnostics);
+            save(path, page.as_bytes(), &mut whole);
         }
         output::tell(&sweep.by_run(messages.into_iter()).concat());
         let code = self.finish(&whole, run.json);

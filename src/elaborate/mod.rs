@@ -8,6 +8,7 @@ mod arithmetic;
 mod builtins;
 mod constraint;
 mod data;
+mod drawing;
 mod edits;
 mod eval;
 mod instances;
@@ -67,6 +68,7 @@ struct Elaborator<'p> {
     assertions: statements::Assertions<'p>,
     doubts: uncertain::Doubts<'p>,
     measures: measures::Measures,
+    sketch: drawing::Sketch,
     /// The length of each step; empty with no horizon.
     step_lengths: Vec<f64>,
     /// When each step begins.
@@ -91,6 +93,7 @@ pub fn elaborate(
     program: &Program,
     seed: Option<u64>,
     test_samples: Option<usize>,
+    is_drawn: bool,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Model> {
     let mut elaborator = Elaborator {
@@ -108,6 +111,7 @@ pub fn elaborate(
         assertions: statements::Assertions::default(),
         doubts: uncertain::Doubts::default(),
         measures: measures::Measures::default(),
+        sketch: drawing::Sketch::default(),
         step_lengths: Vec::new(),
         step_starts: Vec::new(),
         headings: FxHashMap::default(),
@@ -124,6 +128,9 @@ pub fn elaborate(
         elaborator.diagnostics.push(*error);
     }
     let failed = elaborator.diagnostics.iter().any(Diagnostic::is_error);
+    if is_drawn && !failed {
+        elaborator.state_drawing();
+    }
     for mut diagnostic in elaborator.diagnostics {
         // The user can act only on their own files, so the first label there is the place.
         let own = diagnostic.labels.iter().position(|label| !program.library_files.contains(&label.span.file));

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::Elaborator;
 use super::memo::Reads;
 use super::value::Value;
-use crate::check::program::{self, Stmt};
+use crate::check::program::{self, Clause, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Expr, FamilyId, Report, Role, Shape, Source};
 
@@ -31,7 +31,8 @@ impl<'p> Elaborator<'p> {
     }
 
     fn state_report(&mut self, report: &'p program::Report) -> Fallible<()> {
-        let mut shapes = Vec::new();
+        let (mut shapes, mut headings) = (Vec::new(), report.headings.clone());
+        let keys = report.domain.iter().filter(|clause| matches!(clause, Clause::For(_))).count();
         let tree = self.fixed_tree(Value::Nothing, &report.domain, report.span, &mut |this| {
             let (first, reads) = this.tracked(|this| this.eval(&report.value));
             let mut values = vec![first?];
@@ -39,6 +40,7 @@ impl<'p> Elaborator<'p> {
             for step in (1..this.steps()).filter(|_| stepped) {
                 values.push(this.tracked(|this| this.at_step(step, |this| this.eval(&report.value))).0?);
             }
+            headings.extend(this.list_headings(values[0]).skip(headings.len().saturating_sub(keys)));
             shapes.push(Some(this.shape(&values, stepped)));
             Ok(Value::Id(shapes.len() as u32 - 1))
         })?;
@@ -48,7 +50,7 @@ impl<'p> Elaborator<'p> {
             source: if self.program.library_files.contains(&span.file) { Source::Library } else { Source::Model },
             name: name.clone(),
             unit: report.unit.clone(),
-            headings: report.headings.clone(),
+            headings,
             value,
             span: *span,
         };
@@ -65,6 +67,13 @@ impl<'p> Elaborator<'p> {
             None => self.model.reports.push(made),
         }
         Ok(())
+    }
+
+    /// A heading for each level of lists in a value, so that none is taken for the steps.
+    fn list_headings(&self, value: Value) -> impl Iterator<Item = String> {
+        let list = |value: Value| if let Value::List(list) = value { Some(list) } else { None };
+        let levels = std::iter::successors(list(value), move |&outer| list(*self.pool.items(outer).first()?));
+        levels.filter(|level| !level.is_range()).map(|level| level.keys().map_or("item", |_| "key").to_owned())
     }
 
     fn graft(&self, tree: Value, shapes: &mut [Option<Shape<Expr>>]) -> Option<Shape<Expr>> {

@@ -156,6 +156,7 @@ impl<'p> Elaborator<'p> {
             Stmt::Term { balance, sign, value } => self.state_term(balance, *sign, value),
             Stmt::Rule(rule) if own || position.in_component => self.state_rule(*rule, own),
             Stmt::Rule(rule) if self.is_copied(*rule)? => self.state_rule(*rule, true),
+            Stmt::Draw(draw) => self.state_draw(draw),
             Stmt::Assert(assert) if own || position.in_component => self.state_assertion(assert, own),
             _ => Ok(()),
         }

@@ -2,6 +2,7 @@
 //!
 //! Each variable and constraint remembers the family that its statement made, and its place in that family's index.
 
+mod drawing;
 mod form;
 mod graph;
 mod interval;
@@ -12,6 +13,7 @@ mod snippet;
 mod uncertainty;
 mod written;
 
+pub use drawing::{Drawing, Glyph, Instance, Part, Style};
 pub use form::{Flattener, Form};
 pub use graph::{Binary, Expr, Graph, Node, Unary, Var, chain};
 pub use interval::Interval;

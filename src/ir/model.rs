@@ -158,6 +158,23 @@ impl<T> Shape<T> {
         }
     }
 
+    /// Each single value, named as `vm[14]`. Steps count from 1.
+    pub fn leaves(&self, name: String) -> Vec<(String, T)>
+    where
+        T: Copy,
+    {
+        match self {
+            Shape::One(leaf) => vec![(name, *leaf)],
+            Shape::Keyed(entries) => {
+                entries.iter().flat_map(|(key, one)| one.leaves(format!("{name}[{key}]"))).collect()
+            }
+            Shape::Series(items) => {
+                items.iter().zip(1..).flat_map(|(one, at)| one.leaves(format!("{name}[{at}]"))).collect()
+            }
+            Shape::Range(..) | Shape::Text(_) => Vec::new(),
+        }
+    }
+
     pub fn for_each(&self, f: &mut impl FnMut(&T)) {
         match self {
             Shape::One(value) => f(value),
@@ -220,6 +237,8 @@ pub struct Model {
     pub inner: Vec<Inner>,
     pub objective: Option<Objective>,
     pub reports: Vec<Report>,
+    /// There is one only if pictures are asked for.
+    pub drawing: Option<std::sync::Arc<super::Drawing>>,
     pub checks: Vec<Check>,
     pub uncertainties: Vec<Uncertainty>,
     /// One that reads another comes after it.

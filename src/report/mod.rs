@@ -1,12 +1,14 @@
-//! Results as text: for a terminal, as JSON, as CSV tables, as mathematics, and as files for other solvers.
+//! Results as text: for a terminal, as JSON, as CSV tables, as a web page, as mathematics, and as files for other solvers.
 
 mod csv;
 mod display;
 mod explain;
 mod export;
+mod html;
 mod json;
 mod listing;
 mod reference;
+mod markup;
 mod sweep;
 mod table;
 mod terminal;
@@ -14,6 +16,7 @@ mod terminal;
 pub use csv::csv_files;
 pub use explain::{Notation, explain};
 pub use export::{FileFormat, export};
+pub use html::{Subject, html, sweep_html};
 pub use json::{Seconds, json, without_noise};
 pub use listing::listing;
 pub use reference::library_reference;

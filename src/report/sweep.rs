@@ -23,16 +23,20 @@ impl Sweep {
     }
 
     pub fn terminal(&self, all_rows: bool) -> String {
+        terminal(&self.as_one(), all_rows)
+    }
+
+    /// The runs as one outcome, without their messages.
+    pub(super) fn as_one(&self) -> Outcome {
         let failed = self.runs.iter().filter(|(_, outcome)| outcome.status.exit_code() != 0).count();
         let failures = if failed > 0 { format!(", {failed} with no answer") } else { String::new() };
         let notes = self.by_run(self.runs.iter().map(|(_, outcome)| outcome.notes.join("\n")));
-        let joined = Outcome {
+        Outcome {
             summary: format!("a sweep of {}{failures}", count_of(self.runs.len(), "run")),
             reports: [self.singles(), self.indexed()].concat(),
             notes,
             ..Outcome::new(self.status())
-        };
-        terminal(&joined, all_rows)
+        }
     }
 
     /// `summary.csv`, with a row for each run, and a file for each indexed report.
@@ -46,8 +50,7 @@ impl Sweep {
     pub fn by_run(&self, texts: impl Iterator<Item = String>) -> Vec<String> {
         let mut sources = IndexMap::<String, Vec<String>>::new();
         for (text, (swept, _)) in texts.zip(&self.runs).filter(|(text, _)| !text.is_empty()) {
-            let settings: Vec<String> = swept.iter().map(|one| format!("{}={}", one.name, one.value)).collect();
-            sources.entry(text).or_default().push(settings.join(", "));
+            sources.entry(text).or_default().push(settings_text(swept));
         }
         let headed = |(text, runs): (String, Vec<String>)| {
             if runs.len() == self.runs.len() { text } else { format!("With {}:\n{text}", runs.join("; ")) }
@@ -65,7 +68,13 @@ impl Sweep {
         self.joined(of_run, Some(&Shape::Text(String::new())))
     }
 
-    fn indexed(&self) -> Vec<Answer> {
+    /// The single values and ranges. Those that a run lacks are not numbers.
+    pub(super) fn curves(&self) -> Vec<Answer> {
+        let of_run = |outcome: &Outcome| outcome.answers().filter(|answer| !is_indexed(answer)).cloned().collect();
+        self.joined(of_run, Some(&Shape::One(f64::NAN)))
+    }
+
+    pub(super) fn indexed(&self) -> Vec<Answer> {
         self.joined(|outcome| outcome.answers().filter(|answer| is_indexed(answer)).cloned().collect(), None)
     }
 
@@ -91,6 +100,10 @@ impl Sweep {
         }
         joined
     }
+}
+
+pub fn settings_text(swept: &[Setting]) -> String {
+    swept.iter().map(|one| format!("{}={}", one.name, one.value)).collect::<Vec<_>>().join(", ")
 }
 
 fn is_indexed(answer: &Answer) -> bool {

@@ -52,11 +52,8 @@ impl Table {
     }
 
     fn add_rows(&mut self, value: &Shape<f64>, headings: &[String], path: &mut Vec<String>, cells: &mut Vec<Entry>) {
-        let (heading, below): (&str, Vec<(String, &Shape<f64>)>) = match value {
-            Shape::Keyed(entries) => {
-                let heading = headings.get(path.len()).map_or("key", String::as_str);
-                (heading, entries.iter().map(|(key, entry)| (key.clone(), entry)).collect())
-            }
+        let (unnamed, below): (&str, Vec<(String, &Shape<f64>)>) = match value {
+            Shape::Keyed(entries) => ("key", entries.iter().map(|(key, entry)| (key.clone(), entry)).collect()),
             Shape::Series(items) => {
                 ("step", items.iter().zip(1..).map(|(item, step)| (format!("{step}"), item)).collect())
             }
@@ -65,7 +62,7 @@ impl Table {
             Shape::Text(text) => return self.add_row(path, (Cell::Text(text.clone()), None), cells),
         };
         if self.headings.len() == path.len() {
-            self.headings.push(heading.to_owned());
+            self.headings.push(headings.get(path.len()).map_or(unnamed, String::as_str).to_owned());
         }
         for (key, entry) in below {
             path.push(key);
@@ -100,7 +97,7 @@ fn pivoted(answer: &Answer) -> Vec<Answer> {
             let one = |(key, value): &(String, Shape<f64>)| Answer {
                 name: format!("{}[{key}]", answer.name),
                 unit: answer.unit.clone(),
-                headings: Vec::new(),
+                headings: answer.headings.iter().skip(1).cloned().collect(),
                 value: value.clone(),
             };
             entries.iter().map(one).collect()

@@ -106,7 +106,7 @@ fn grid(table: &Table, rows: usize) -> String {
 }
 
 /// A column's numbers, all with the fewest decimals that show six digits of the largest.
-fn formatted(cells: &[Cell]) -> Vec<String> {
+pub fn formatted(cells: &[Cell]) -> Vec<String> {
     let numbers = || {
         cells
             .iter()

@@ -1,5 +1,6 @@
 //! Laws, dependence, drawing, scenario reduction, segmentation and weights.
 
+mod bins;
 mod copula;
 mod kde;
 mod law;
@@ -10,6 +11,7 @@ mod quadrature;
 mod reduce;
 mod segment;
 
+pub use bins::Bins;
 pub use copula::{Copula, frank_theta, kendall_tau};
 pub use law::{Law, Samples, stream};
 pub use marginal::{Marginal, Shape, normal_quantile};

@@ -72,6 +72,7 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
         return Ok(Outcome::failed(Status::Infeasible, point.explain(error.help(help), &unmet)));
     }
     outcome.read_reports(model, &point.nodes);
+    outcome.pictures.read(model, &point.nodes);
     point.report_limits(&mut outcome);
     point.report_checks(&mut outcome);
     Ok(outcome)

@@ -11,6 +11,7 @@ mod method;
 mod optimum;
 mod outcome;
 pub mod parallel;
+mod pictures;
 mod plan;
 mod propagate;
 mod response;
@@ -23,6 +24,7 @@ mod verify;
 
 pub use equations::Equations;
 pub use outcome::{Answer, Outcome, Status};
+pub use pictures::{Histogram, Pictures, Reading};
 pub use plan::{Stage, plan};
 
 use crate::diagnostic::Fallible;

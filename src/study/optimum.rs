@@ -168,6 +168,7 @@ pub fn solve(model: &Model, objective: &Objective, control: &Control) -> Fallibl
             point = Point::new(model, point.x);
         }
         outcome.read_reports(model, &point.nodes);
+        outcome.pictures.read(model, &point.nodes);
         point.report_checks(&mut outcome);
     }
     Ok(outcome)

@@ -84,6 +84,7 @@ pub struct Outcome {
     /// Of the reports, where they are estimated from samples.
     pub standard_errors: Vec<Answer>,
     pub sections: Vec<Section>,
+    pub pictures: super::Pictures,
     /// Lines for the terminal, below the reports.
     pub notes: Vec<String>,
     /// What else the method has to tell, as fields of the JSON result.
@@ -100,6 +101,7 @@ impl Outcome {
             reports: Vec::new(),
             standard_errors: Vec::new(),
             sections: Vec::new(),
+            pictures: Default::default(),
             notes: Vec::new(),
             facts: Map::new(),
             diagnostics: Vec::new(),

@@ -143,6 +143,8 @@ pub enum StatementKind {
     },
     /// `solve with ccg(gap: 1e-7)`, `solve with affine`
     Solve(Call),
+    /// `draw node(pressure, low: 30 bar)`
+    Draw(Call),
     /// `component zip_load { … }`
     Component {
         name: Name,

@@ -8,6 +8,7 @@ mod build;
 mod explain;
 mod format;
 mod grammar;
+mod highlight;
 mod layout;
 mod piece;
 mod slips;
@@ -17,6 +18,7 @@ mod token;
 mod visit;
 
 pub use format::format;
+pub use highlight::highlight;
 pub use token::{Kind as TokenKind, Token, tokens};
 pub use visit::{for_each_expression, for_each_statement, for_each_unit_name, for_each_unit_name_in, inner_statements};
 

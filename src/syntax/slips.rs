@@ -13,6 +13,7 @@ pub const FORMS: &[(&str, &str)] = &[
     ("component", "component pump { … }"),
     ("extend", "extend gen { … }"),
     ("decide", "decide g.v_set in [0.95, 1.05]"),
+    ("draw", "draw node(pressure, low: 30 bar)"),
     ("fn", "fn output(v: m/s) -> MW = …"),
     ("for", "for i in 1..3 { … }"),
     ("group", "group zone of node by link(from, to) { … }"),

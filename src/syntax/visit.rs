@@ -119,7 +119,7 @@ fn parts<'a>(statement: &'a Statement, exprs: &mut Vec<&'a Expr>, inner: &mut Ve
             exprs.push(condition);
             inner.extend(then.iter().chain(otherwise));
         }
-        Kind::Solve(call) => exprs.extend(of_call(call)),
+        Kind::Solve(call) | Kind::Draw(call) => exprs.extend(of_call(call)),
         Kind::Component { body, .. } | Kind::Extend { body, .. } | Kind::Group { body, .. } => inner.extend(body),
         Kind::Instance(instance) => {
             match &instance.key {

@@ -13,6 +13,7 @@ mod library;
 mod lsp;
 mod models;
 mod money;
+mod page;
 mod properties;
 mod ranges;
 mod robust;

@@ -221,6 +221,7 @@ pub enum Stmt {
         unit: Unit,
     },
     Report(Report),
+    Draw(Box<Draw>),
     Solve(Solve),
 }
 
@@ -303,6 +304,16 @@ pub struct Report {
     pub headings: Vec<String>,
     pub value: Expr,
     pub unit: Unit,
+}
+
+#[derive(Debug)]
+pub struct Draw {
+    pub style: crate::ir::Style,
+    /// The nodes that an edge joins, or that a mark stands at.
+    pub ends: Vec<Expr>,
+    /// A value and its two limits, as far as they are given.
+    pub numbers: [Option<Expr>; 3],
+    pub span: Span,
 }
 
 /// One value of a declaration: in which instance, and at which keys.

@@ -6,6 +6,7 @@
 mod fold;
 mod formula;
 mod math;
+mod mathml;
 mod parts;
 mod relevance;
 mod render;

@@ -1,9 +1,9 @@
-//! A document as terminal text, as Markdown or as LaTeX.
+//! A document as terminal text, as Markdown, as LaTeX or as a part of a web page.
 
 use unicode_width::UnicodeWidthStr;
 
 use super::math::{Block, Level, Line, Math, list};
-use super::tex;
+use super::{mathml, tex};
 use crate::diagnostic::figure;
 
 const PAGE_WIDTH: usize = 100;
@@ -24,6 +24,7 @@ pub enum Notation {
     Text,
     Markdown,
     Latex,
+    Html,
 }
 
 pub fn render(blocks: &[Block], notation: Notation) -> String {
@@ -31,6 +32,7 @@ pub fn render(blocks: &[Block], notation: Notation) -> String {
     match notation {
         Notation::Text => body(text_block),
         Notation::Markdown => body(markdown_block),
+        Notation::Html => body(mathml::block),
         Notation::Latex => format!("{PREAMBLE}\n{}\n\\end{{document}}\n", body(latex_block)),
     }
 }

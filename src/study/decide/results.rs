@@ -187,6 +187,7 @@ pub fn read(
     }
     read_reports(model, reformulation, &scenarios, outcome);
     add_sections(model, reformulation, &scenarios, outcome);
+    draw(model, reformulation, &scenarios, outcome);
     Ok(())
 }
 
@@ -304,6 +305,20 @@ fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
 fn by_scenario(like: Answer, values: impl Iterator<Item = Shape<f64>>) -> Answer {
     let value = Shape::Keyed((1..).map(|number: usize| number.to_string()).zip(values).collect());
     Answer { headings: [vec!["scenario".to_owned()], like.headings.clone()].concat(), value, ..like }
+}
+
+fn draw(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario], outcome: &mut Outcome) {
+    for scenario in scenarios.iter().filter(|_| model.drawing.is_some()) {
+        outcome.pictures.read(model, &model.graph.evaluate(&scenario.x));
+    }
+    outcome.pictures.setting = match scenarios.len() {
+        _ if !model.has_doubt() => String::new(),
+        1 if reformulation.worst_terms > 0 && reformulation.cells[0].shows_worst() => {
+            "in the worst case for the objective".to_owned()
+        }
+        1 => "at one realisation of what is uncertain".to_owned(),
+        count => format!("over {count} scenarios"),
+    };
 }
 
 fn add_sections(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario], outcome: &mut Outcome) {

@@ -104,7 +104,22 @@ fn conclude(model: &Model, varies: &[bool], mut x: Vec<f64>, mut outcome: Outcom
         return Ok(Outcome::failed(Status::Infeasible, point.explain(error, &broken)));
     }
     outcome.read_reports(model, &point.nodes);
+    draw_the_centre(&point, &mut outcome);
     point.warn_of_limits(certain(ConstraintKind::Limit), "", &mut outcome);
     point.report_checks(&mut outcome);
     Ok(outcome)
+}
+
+/// Draws the solution at the uncertain values' starts, if there is one.
+fn draw_the_centre(point: &Point, outcome: &mut Outcome) {
+    let model = point.model;
+    let Some(Ok(equations)) = model.drawing.as_ref().map(|_| Equations::compile(model)) else { return };
+    let mut x = point.x.clone();
+    if equations.solve(&mut x, &mut equations.newton().workspace()).is_ok() {
+        outcome.pictures.read(model, &model.graph.evaluate(&x));
+        outcome.pictures.add_ranges(model, &x);
+        outcome.pictures.setting =
+            "with each uncertain value at its mean or its centre, and over the whole set where a `range` is reported"
+                .into();
+    }
 }

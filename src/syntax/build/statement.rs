@@ -37,6 +37,7 @@ impl Builder<'_> {
             Rule::for_block => StatementKind::For { index: self.index(pair.the(Rule::loops))?, body: self.body(&pair) },
             Rule::if_block => self.branches(pair.the(Rule::branch), &mut pair.all(Rule::branch).skip(1), &pair)?,
             Rule::solve => StatementKind::Solve(self.call_in(pair)?),
+            Rule::draw => StatementKind::Draw(self.call_in(pair)?),
             Rule::instance => StatementKind::Instance(Box::new(self.instance(&pair)?)),
             Rule::assignment => StatementKind::Assign {
                 target: self.expression(pair.the(Rule::target))?,

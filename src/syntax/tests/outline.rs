@@ -128,6 +128,7 @@ fn statement(kind: &StatementKind) -> String {
         S::For { index, body } => node!("for", index, body),
         S::If { condition, then, otherwise } => node!("if", condition, then; otherwise),
         S::Solve(method) => node!("solve", method),
+        S::Draw(glyph) => node!("draw", glyph),
         S::Component { name, body } => node!("component", name, body),
         S::Extend { name, body } => node!("extend", name, body),
         S::Group { name, of, links, body } => node!("group", name, of, links, body),

@@ -81,6 +81,9 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
         }
     }
     wanted.fill(&germ, &basis, &coefficients, x);
+    if model.drawing.is_some() {
+        wanted.draw(&germ, &basis, &coefficients, x, &mut outcome.pictures);
+    }
     outcome.status = Status::Feasible;
     let findings = Findings {
         model,

@@ -8,12 +8,14 @@ use indexmap::IndexSet;
 
 use super::germ::Germ;
 use crate::ir::{Binary, Expr, Measure, MeasureKind, Model, Node, Unary};
-use crate::stats::stream;
+use crate::stats::{Bins, stream};
 use crate::study::galerkin::basis::{Basis, gather};
-use crate::study::parallel;
+use crate::study::{Pictures, parallel};
 
 /// They give a probability to 0.0016 or better.
 const SAMPLES: usize = 100_000;
+/// Enough for a smooth histogram.
+const DRAWN_SAMPLES: usize = 20_000;
 /// 800 MB. With many arguments, there are fewer samples.
 const MOST_KEPT_VALUES: usize = 100_000_000;
 /// The samples of one job: some milliseconds of work.
@@ -74,7 +76,7 @@ impl<'m> Wanted<'m> {
 
     /// Sets the variable of each measure.
     pub fn fill(&self, germ: &Germ, basis: &Basis, coefficients: &[f64], x: &mut [f64]) {
-        let chunks = self.sample(germ, basis, coefficients);
+        let chunks = self.sample(germ, basis, coefficients, &self.sampled, self.samples());
         let position = |set: &IndexSet<Expr>, of: Expr| set.get_index_of(&of).expect("it is wanted");
         let samples = |of: Expr| -> Vec<f64> {
             let at = position(&self.sampled, of);
@@ -95,10 +97,28 @@ impl<'m> Wanted<'m> {
         }
     }
 
-    /// Tables with a row of the sampled arguments for each sample.
-    fn sample(&self, germ: &Germ, basis: &Basis, coefficients: &[f64]) -> Vec<Vec<f64>> {
-        let (graph, count, width) = (&self.model.graph, self.samples(), self.expanded.len());
-        let (anchored, rough) = (basis.anchor(coefficients, width), self.rough_nodes(self.sampled.iter().copied()));
+    /// Adds histograms of samples of the polynomials.
+    pub fn draw(&self, germ: &Germ, basis: &Basis, coefficients: &[f64], x: &[f64], pictures: &mut Pictures) {
+        let values: IndexSet<Expr> = self.measures.iter().map(|measure| measure.of).collect();
+        let count = DRAWN_SAMPLES.min(MOST_KEPT_VALUES / values.len().max(1));
+        let mut bins = vec![Bins::default(); values.len()];
+        for (at, value) in self.sample(germ, basis, coefficients, &values, count).into_iter().flatten().enumerate() {
+            bins[at % values.len()].add(value, 1.0);
+        }
+        pictures.add_histograms(self.model, &self.measures, values.into_iter().zip(&bins), x);
+    }
+
+    /// Tables with a row of `values` for each of `count` samples.
+    fn sample(
+        &self,
+        germ: &Germ,
+        basis: &Basis,
+        coefficients: &[f64],
+        values: &IndexSet<Expr>,
+        count: usize,
+    ) -> Vec<Vec<f64>> {
+        let (graph, width) = (&self.model.graph, self.expanded.len());
+        let (anchored, rough) = (basis.anchor(coefficients, width), self.rough_nodes(values.iter().copied()));
         let constants = || (0..graph.len() as u32).map(|at| graph.as_constant(Expr(at)).unwrap_or(0.0)).collect();
         parallel::map(count.div_ceil(CHUNK), constants, |nodes: &mut Vec<f64>, chunk| {
             let (mut table, mut row) = (Vec::new(), vec![0.0; width]);
@@ -108,7 +128,7 @@ impl<'m> Wanted<'m> {
                 for &expr in &rough {
                     nodes[expr.index()] = graph[expr].evaluate(|of| nodes[of.index()], &[]);
                 }
-                table.extend(self.sampled.iter().map(|expr| nodes[expr.index()]));
+                table.extend(values.iter().map(|expr| nodes[expr.index()]));
             }
             table
         })

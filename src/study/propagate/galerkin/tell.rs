@@ -6,7 +6,7 @@ use super::germ::{Coordinate, Germ};
 use super::statistics::{Moments, Wanted};
 use super::trial::{Errors, POINTS, Trial};
 use crate::diagnostic::{Code, Diagnostic, count_of, list_some};
-use crate::ir::{Expr, MeasureKind, Model, Node, Role, Shape};
+use crate::ir::{Expr, MeasureKind, Model, Node, Role};
 use crate::stats::{MultiIndex, Rule};
 use crate::study::galerkin::basis::Basis;
 use crate::study::galerkin::projection::Misfit;
@@ -114,7 +114,7 @@ impl Findings<'_> {
     fn polynomials(&self) -> Vec<Told> {
         let (mut told, mut is_told) = (Vec::new(), vec![false; self.wanted.expanded.len()]);
         for report in &self.model.reports {
-            for (name, leaf) in leaves(&report.value, report.name.clone()) {
+            for (name, leaf) in report.value.leaves(report.name.clone()) {
                 let Some(at) = self.measured_by(leaf) else { continue };
                 is_told[at] = true;
                 told.push(self.polynomial(at, name, Some(&report.unit)));
@@ -174,17 +174,5 @@ impl Findings<'_> {
             "name": self.model.name_of(*var), "nataf": marginal.is_none(), "unit": unit.map(|unit| &*unit.name),
             "mean": family.mean / size, "sd": family.sd / size, "family": family.name, "a": family.a, "b": family.b,
         })
-    }
-}
-
-/// Each single value of a report, named as `vm[14]`. Steps count from 1.
-fn leaves(shape: &Shape<Expr>, name: String) -> Vec<(String, Expr)> {
-    match shape {
-        Shape::One(leaf) => vec![(name, *leaf)],
-        Shape::Keyed(entries) => entries.iter().flat_map(|(key, one)| leaves(one, format!("{name}[{key}]"))).collect(),
-        Shape::Series(items) => {
-            items.iter().zip(1..).flat_map(|(one, at)| leaves(one, format!("{name}[{at}]"))).collect()
-        }
-        Shape::Range(..) | Shape::Text(_) => Vec::new(),
     }
 }

@@ -46,7 +46,8 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
         let ready: Vec<_> =
             pending.extract_if(.., |measure| !measure.arguments().any(|of| waits[of.index()])).collect();
         let is_last = pending.is_empty() && !limits.iter().any(|limit| waits[limit.value.index()]);
-        let mut pass = Pass::new(model, &draws, x, Watched::new(&ready, if is_last { &limits } else { &[] }))?;
+        let watched = Watched::new(&ready, if is_last { &limits } else { &[] }, model.drawing.is_some());
+        let mut pass = Pass::new(model, &draws, x, watched)?;
         if let Some(failed) = pass.try_out() {
             *outcome = failed;
             return Ok(());
@@ -60,10 +61,11 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
         }
         let count = if draws.is_exact() { f64::INFINITY } else { tally.solved as f64 };
         let estimator = Estimator { watched: &pass.watched, tally: &tally, count };
-        for measure in ready {
+        for measure in &ready {
             let estimate = estimator.estimate(measure);
             (x[measure.var.index()], errors[measure.var.index()]) = (estimate.value, estimate.error);
         }
+        outcome.pictures.add_histograms(model, &ready, pass.watched.outputs().into_iter().zip(&tally.bins), x);
         if is_last {
             outcome.diagnostics.extend(pass.batch.unfixed().map(|var| flow::perhaps_not_unique(model, var)));
             tell::samples(model, &draws, &tally, outcome);

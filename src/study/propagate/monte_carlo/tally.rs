@@ -5,6 +5,7 @@ use indexmap::IndexSet;
 use super::limits::Limit;
 use crate::ir::{Expr, Measure, MeasureKind};
 use crate::linalg::{LANES, Lanes, vectorised};
+use crate::stats::Bins;
 use crate::study::batch::Block;
 
 /// How many samples with no solution are remembered, to be shown.
@@ -19,10 +20,12 @@ pub struct Watched<'l> {
     pub limits: &'l [Limit],
     /// What is taken off each summed value, so that its spread is not lost to cancellation.
     pub shifts: Vec<f64>,
+    /// How many of the outputs get a histogram.
+    binned: usize,
 }
 
 impl<'l> Watched<'l> {
-    pub fn new(measures: &[&Measure], limits: &'l [Limit]) -> Watched<'l> {
+    pub fn new(measures: &[&Measure], limits: &'l [Limit], is_drawn: bool) -> Watched<'l> {
         let (mut summed, mut kept) = (IndexSet::new(), IndexSet::new());
         for measure in measures {
             match measure.kind {
@@ -30,7 +33,8 @@ impl<'l> Watched<'l> {
                 _ => kept.extend(measure.arguments()),
             }
         }
-        Watched { shifts: vec![0.0; summed.len()], summed, kept, limits }
+        let binned = if is_drawn { summed.len() + kept.len() } else { 0 };
+        Watched { shifts: vec![0.0; summed.len()], summed, kept, limits, binned }
     }
 
     pub fn outputs(&self) -> Vec<Expr> {
@@ -52,6 +56,7 @@ pub struct Tally {
     pub kept: Vec<Vec<f64>>,
     /// Of the kept samples.
     pub weights: Vec<f64>,
+    pub bins: Vec<Bins>,
     /// The weight of the samples that break each limit, and that break any.
     pub broken: Vec<f64>,
     pub any_broken: f64,
@@ -62,6 +67,7 @@ impl Tally {
         Tally {
             powers: vec![[0.0; 4]; watched.summed.len()],
             kept: vec![Vec::new(); watched.kept.len()],
+            bins: vec![Bins::default(); watched.binned],
             broken: vec![0.0; watched.limits.len()],
             ..Tally::default()
         }
@@ -83,6 +89,7 @@ impl Tally {
             self.weight += *weight;
             self.weights.extend((!kept.is_empty()).then_some(*weight));
             self.kept.iter_mut().zip(kept).for_each(|(column, value)| column.push(value[lane]));
+            self.bins.iter_mut().zip(&block.outputs).for_each(|(bins, value)| bins.add(value[lane], *weight));
         }
         vectorised(
             #[inline(always)]
@@ -135,6 +142,7 @@ impl Tally {
         sums.zip(later.powers.as_flattened().iter().chain(&later.broken)).for_each(|(sum, more)| *sum += more);
         self.kept.iter_mut().zip(later.kept).for_each(|(column, more)| column.extend(more));
         self.weights.extend(later.weights);
+        self.bins.iter_mut().zip(&later.bins).for_each(|(bins, more)| bins.merge(more));
     }
 }
 

@@ -1,0 +1,84 @@
+//! A result's numbers.
+
+use serde_json::Value;
+
+use crate::diagnostic::{count_of, figure};
+use crate::report::markup::{element, escaped};
+use crate::report::table::{Cell, Column, Table, side_by_side};
+use crate::report::terminal::formatted;
+use crate::study::{Answer, Outcome};
+
+/// A browser lays out a longer table too slowly.
+const MOST_ROWS: usize = 20_000;
+/// A longer table starts folded.
+const MOST_OPEN_ROWS: usize = 200;
+/// The facts that are lists of records, and worth a table.
+const LISTS: [&str; 3] = ["violations", "violation_chances", "cases"];
+
+pub fn single_values<'a>(answers: impl Iterator<Item = &'a Answer>) -> String {
+    let columns = side_by_side(answers).into_iter().filter(|table| table.headings.is_empty()).flat_map(|it| it.columns);
+    let entry = |Column { name, unit, cells }: Column| {
+        let value = match &cells[0] {
+            Cell::Number(number) => figure(*number),
+            Cell::Text(text) => text.clone(),
+        };
+        format!("<div>{}<dd>{} {}</dd></div>", element("dt", &name), escaped(&value), element("small", &unit))
+    };
+    format!("<dl>{}</dl>", columns.map(entry).collect::<String>())
+}
+
+pub fn tables(outcome: &Outcome) -> String {
+    let titled = |name: &str, body: String| element("h3", &name.replace('_', " ")) + &body;
+    let all = |answers: &[Answer]| single_values(answers.iter()) + &indexed(answers);
+    let mut out = indexed(&outcome.reports);
+    for name in LISTS {
+        out.extend(outcome.facts.get(name).and_then(records).map(|list| titled(name, table(&list))));
+    }
+    out.extend(outcome.sections.iter().map(|section| titled(section.name, all(&section.answers))));
+    if !outcome.standard_errors.is_empty() {
+        out += &titled("standard errors", all(&outcome.standard_errors));
+    }
+    out
+}
+
+fn indexed(answers: &[Answer]) -> String {
+    side_by_side(answers.iter()).iter().filter(|table| !table.headings.is_empty()).map(table).collect()
+}
+
+/// A list of objects that have the same fields, a `name` among them.
+fn records(list: &Value) -> Option<Table> {
+    let rows = list.as_array()?;
+    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
+    let column = |name: &String| {
+        let cell = |row: &Value| row[name].as_f64().map_or_else(|| Cell::Text(text(&row[name])), Cell::Number);
+        Column { name: name.replace('_', " "), unit: String::new(), cells: rows.iter().map(cell).collect() }
+    };
+    let columns = rows.first()?.as_object()?.keys().filter(|name| *name != "name").map(column).collect();
+    Some(Table {
+        headings: vec!["name".to_owned()],
+        keys: rows.iter().map(|row| vec![text(&row["name"])]).collect(),
+        columns,
+    })
+}
+
+fn table(table: &Table) -> String {
+    let (count, titles) = (table.keys.len(), table.columns.iter().map(Column::title));
+    let shown = count.min(MOST_ROWS);
+    let cells: Vec<Vec<String>> = table.columns.iter().map(|column| formatted(&column.cells[..shown])).collect();
+    let keys = |keys: &[String]| keys.iter().map(|key| element("th", key)).collect::<String>();
+    let row = |at: usize| {
+        format!(
+            "<tr>{}{}</tr>\n",
+            keys(&table.keys[at]),
+            cells.iter().map(|it| element("td", &it[at])).collect::<String>()
+        )
+    };
+    let head = keys(&table.headings) + &titles.map(|title| element("th class=\"value\"", &title)).collect::<String>();
+    let cut = if shown < count { format!(", of which {shown} are shown; --out DIR saves all") } else { String::new() };
+    format!(
+        "<details class=\"card\"{}>{}<div class=\"scroll\"><table><thead><tr>{head}</tr></thead>\n{}</table></div></details>\n",
+        if count <= MOST_OPEN_ROWS { " open" } else { "" },
+        element("summary", &format!("By {}: {}{cut}", table.headings.join(" and "), count_of(count, "row"))),
+        (0..shown).map(row).collect::<String>(),
+    )
+}
