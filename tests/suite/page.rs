@@ -20,7 +20,8 @@ fn assert_shows(page: &str, texts: &[&str]) {
 
 #[test]
 fn a_users_network_is_drawn_the_same_each_time() {
-    let model = example("gas_network.grid") + "extend pipe { draw edge(from, to, -flow, high: 12 kg/s, name: \"gas\") }";
+    let model =
+        example("gas_network.grid") + "extend pipe { draw edge(from, to, -flow, high: 12 kg/s, name: \"gas\") }";
     let pages = [page(&model, &[]), page(&model, &[])];
     assert_shows(&pages[0], &["city: pressure 51.9615 bar", "north: gas 15 kg/s, 125.0% loaded", "overloaded"]);
     assert_eq!(pages[0].matches("class=\"edge\"").count(), 3);
@@ -39,7 +40,8 @@ fn a_diagram_shows_the_worst_step_and_the_worst_end_of_a_range() {
 #[test]
 fn a_histogram_has_the_laws_shape_and_changes_no_number() {
     for method in ["monte_carlo(samples: 20000)", "galerkin"] {
-        let model = format!("uncertain u: MW ~ uniform(0, 1 MW)\nreport mean: kW = expect(u^2 / 1 MW)\nsolve with {method}");
+        let model =
+            format!("uncertain u: MW ~ uniform(0, 1 MW)\nreport mean: kW = expect(u^2 / 1 MW)\nsolve with {method}");
         let text = page(&model, &[]);
         let bars = text.split("</title></rect>").filter_map(|part| part.rsplit_once("<title>")?.1.split_once(": "));
         let bars: Vec<(f64, f64)> = bars.filter_map(|(x, y)| Some((x.parse().ok()?, y.parse().ok()?))).collect();

@@ -1,6 +1,6 @@
 //! A document as HTML, with its mathematics in MathML Core.
 
-use super::math::{Block, Line, Math, SUM, Sign, list};
+use super::math::{Block, Line, Math, SUM, Sign, TIMES, list};
 use crate::diagnostic::figure;
 use crate::report::markup::element;
 
@@ -40,7 +40,8 @@ fn flatten<'m>(math: &'m Math, flat: &mut Vec<&'m Math>) {
 
 /// A sign has space on the sides where its plain text has.
 fn sign(sign: Sign) -> String {
-    let space = |is_spaced| if is_spaced { "0.25em" } else { "0" };
+    let tight = if sign == TIMES { "0.12em" } else { "0" };
+    let space = |is_spaced| if is_spaced { "0.25em" } else { tight };
     let (left, right) = (space(sign.0.starts_with(' ')), space(sign.0.ends_with(' ')));
     match sign.0.trim() {
         "" => "<mspace width=\"0.3em\"></mspace>".to_owned(),

@@ -22,7 +22,7 @@ const MOST_DOTTED: usize = 30;
 const MOST_SERIES: usize = 300;
 
 /// A value at `x`, or a range of them.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Point {
     pub x: f64,
     pub low: f64,
@@ -34,7 +34,7 @@ impl Point {
         Point { x, low: y, high: y }
     }
 
-    fn is_finite(&self) -> bool {
+    pub fn is_finite(&self) -> bool {
         [self.x, self.low, self.high].iter().all(|value| value.is_finite())
     }
 }
@@ -124,11 +124,13 @@ impl Chart {
                 self.marks(series, &frame)
             )
         };
+        let mut layers: Vec<(usize, &Series)> = shown.iter().enumerate().rev().collect();
+        layers.sort_by_key(|(_, series)| series.mark == Mark::Rule);
         let picture = format!(
             "<svg viewBox=\"0 0 {WIDTH} {HEIGHT}\" role=\"img\" aria-label=\"{}\">{}\n{}</svg>",
             escaped(&self.title),
             self.axes(&frame),
-            shown.iter().enumerate().rev().map(drawn).collect::<String>()
+            layers.into_iter().map(drawn).collect::<String>()
         );
         framed("chart", &self.title, &picture, &self.legend(), &self.note)
     }
@@ -202,8 +204,9 @@ impl Chart {
     }
 
     fn dot(&self, point: &Point, size: f64, frame: &Frame) -> String {
-        let x = frame.x(point.x);
-        self.block(point, [(x - size, frame.y(point.low) + size), (x + size, frame.y(point.high) - size)], size)
+        let (x, bottom, top) = (frame.x(point.x), frame.y(point.low), frame.y(point.high));
+        let (middle, reach) = ((bottom + top) / 2.0, size.max((bottom - top) / 2.0));
+        self.block(point, [(x - size, middle + reach), (x + size, middle - reach)], size)
     }
 
     /// A box between two corners, which tells its value when it is pointed at.

@@ -15,12 +15,14 @@ use crate::study::{Pictures, Reading};
 const WIDTH: f64 = 1100.0;
 const MARGIN: f64 = 34.0;
 /// The most that the picture is high, in a small network and in a large one.
-const HEIGHTS: [f64; 2] = [400.0, 760.0];
+const HEIGHTS: [f64; 2] = [430.0, 760.0];
 /// In a larger network the nodes have no room for their names.
 const MOST_NAMED: usize = 150;
 /// A layout is stretched by up to this much to fill the width.
-const MOST_STRETCH: f64 = 1.7;
+const MOST_STRETCH: f64 = 2.0;
 const LONGEST_EDGE: f64 = 160.0;
+/// From this share of the way along its scale, a node is too dark for black letters.
+const DARK: f64 = 0.55;
 /// A solver leaves a value past its limit by up to this share.
 const TOLERANCE: f64 = 1e-5;
 
@@ -92,8 +94,7 @@ impl<'a> Network<'a> {
             self.nodes(&canvas, &scales)
         );
         let varies = self.readings.iter().flatten().any(|reading| reading.span.lower < reading.span.upper);
-        let worst =
-            if varies { " Each part shows its value nearest to a limit, or with none, its largest." } else { "" };
+        let worst = if varies { " Each part shows its worst value." } else { "" };
         framed("network", "Network", &picture, &self.legend(&scales), &format!("{}{worst}", self.setting))
     }
 
@@ -110,7 +111,7 @@ impl<'a> Network<'a> {
             [(WIDTH, width), (highest, height)].map(|(room, size)| ((room - 2.0 * MARGIN) / size).min(LONGEST_EDGE));
         let (across, down) = (across.min(MOST_STRETCH * down), down.min(across));
         let pixels = places.iter().map(|[x, y]| [WIDTH / 2.0 + across * (x - width / 2.0), MARGIN + down * y]);
-        let radius = (70.0 / (nodes.len() as f64).sqrt()).min(0.3 * down).clamp(1.3, 11.0);
+        let radius = (80.0 / (nodes.len() as f64).sqrt()).min(0.3 * down).clamp(1.3, 11.0);
         Canvas { places: nodes.into_iter().zip(pixels).collect(), height: down * height + 2.0 * MARGIN, radius }
     }
 
@@ -178,11 +179,14 @@ impl<'a> Network<'a> {
         for (part, _) in self.parts(Glyph::Mark) {
             *marks.entry(part.ends[0]).or_default() += &format!("; {}", self.name(part.owner));
         }
-        let (radius, mut out) = (canvas.radius, String::new());
+        let (radius, mut out, mut names) = (canvas.radius, String::new(), String::new());
         for (&node, &[x, y]) in &canvas.places {
             let read = drawn.get(&node).and_then(|&(part, reading)| Some((part, reading?)));
-            let fill =
-                read.map_or(GREY.to_owned(), |(part, it)| BLUES.at(scales[&self.quantity(part)].share(it.value)));
+            let share = read.map(|(part, reading)| scales[&self.quantity(part)].share(reading.value));
+            let fill = share.map_or(GREY.to_owned(), |share| BLUES.at(share));
+            if canvas.places.len() <= MOST_NAMED {
+                names += &name_tag(&self.component(node).key(node.number), [x, y], radius, share > Some(DARK));
+            }
             let told = read.map_or_else(|| self.name(node), |(part, reading)| self.told(part, Some(reading)));
             if read.is_some_and(|(_, reading)| is_broken(&reading)) {
                 out += &ring([x, y], 1.45 * radius + 2.0);
@@ -198,11 +202,7 @@ impl<'a> Network<'a> {
                 element("title", &(told + marks.get(&node).map_or("", String::as_str))),
             );
         }
-        for (node, [x, y]) in canvas.places.iter().filter(|_| canvas.places.len() <= MOST_NAMED) {
-            let tag = format!("text class=\"name\" x=\"{x:.1}\" y=\"{:.1}\"", y - radius - 4.0);
-            out += &element(&tag, &shortened(&self.component(*node).key(node.number)));
-        }
-        out
+        out + &names
     }
 
     fn legend(&self, scales: &Scales) -> String {
@@ -243,6 +243,15 @@ impl<'a> Network<'a> {
         );
         out
     }
+}
+
+/// A short name stands in its node, and any other above it.
+fn name_tag(name: &str, [x, y]: Place, radius: f64, is_dark: bool) -> String {
+    let (class, y) = match name.len() <= 2 && radius >= 9.0 {
+        true => (if is_dark { "dark" } else { "light" }, y + 4.0),
+        false => ("name", y - radius - 4.0),
+    };
+    element(&format!("text class=\"{class}\" x=\"{x:.1}\" y=\"{y:.1}\""), &shortened(name))
 }
 
 fn ring([x, y]: Place, radius: f64) -> String {

@@ -53,7 +53,7 @@ pub fn sweep_html(
 ) -> String {
     let (swept, outcome) = &sweep.runs[shown];
     let network = subject.network(&outcome.pictures, &format!("With {}.", settings_text(swept)));
-    let of_runs = sweep.by_run(messages.into_iter()).into_iter().map(|text| element("pre class=\"message\"", &text));
+    let of_runs = sweep.by_run(messages.into_iter()).into_iter().map(|text| message("", &text));
     let messages = subject.messages(diagnostics).chain(of_runs).collect();
     subject.page(&sweep.as_one(), messages, network, plots::of_sweep(sweep, subject.model))
 }
@@ -66,9 +66,7 @@ impl<'a> Subject<'a> {
     fn messages(&self, diagnostics: &[Diagnostic]) -> impl Iterator<Item = String> {
         let mut ordered: Vec<&Diagnostic> = diagnostics.iter().collect();
         ordered.sort_by_key(|diagnostic| diagnostic.severity);
-        ordered.into_iter().map(|one| {
-            element(&format!("pre class=\"message {}\"", one.severity.name()), &render(one, self.sources, false))
-        })
+        ordered.into_iter().map(|one| message(one.severity.name(), &render(one, self.sources, false)))
     }
 
     fn mathematics(&self) -> String {
@@ -128,4 +126,10 @@ impl<'a> Subject<'a> {
             settings.iter().chain(&outcome.notes).map(|note| element("p class=\"note\"", note)).collect();
         format!("<p>{status} {}</p>{}{notes}", escaped(&outcome.summary), tables::single_values(outcome.answers()))
     }
+}
+
+/// Its sentences wrap, and the source that it quotes keeps its lines.
+fn message(class: &str, text: &str) -> String {
+    let line = |line: &str| element(if line.starts_with([' ', '─']) { "pre" } else { "p" }, line);
+    format!("<div class=\"message {class}\">{}</div>\n", text.lines().map(line).collect::<String>())
 }

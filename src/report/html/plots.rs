@@ -2,11 +2,11 @@
 
 use indexmap::IndexMap;
 
-use super::axis::{amount, label};
+use super::axis::{Scale, amount, label};
 use super::chart::{Chart, Mark, Point, Series};
 use super::diagram::Network;
 use super::series::Bundle;
-use crate::ir::{Glyph, Model, Shape};
+use crate::ir::{Glyph, Instance, Model, Shape};
 use crate::report::Sweep;
 use crate::study::{Answer, Histogram, Outcome, Reading};
 
@@ -15,31 +15,38 @@ const MOST_CURVES: usize = 12;
 
 pub fn of_run(model: Option<&Model>, network: Option<&Network>, outcome: &Outcome) -> Vec<Chart> {
     let mut charts = network.map(profiles).unwrap_or_default();
-    // A report may be the very values of a profile.
-    let repeats = |new: &Chart, known: &Chart| {
-        let ends = |chart: &Chart| chart.series[0].points.iter().map(|it| (it.low, it.high)).collect::<Vec<_>>();
-        new.series.len() == 1 && new.names == known.names && ends(new) == ends(known)
-    };
-    let mut own = of_answers(model, &outcome.reports);
-    own.retain(|new| !charts.iter().any(|known| repeats(new, known)));
     charts.extend(outcome.pictures.histograms.iter().map(histogram));
-    for section in &outcome.sections {
-        let together = || Bundle::all(&section.answers, |_| true);
-        let (title, found): (&str, Vec<Chart>) = match section.name {
-            "weights" if section.answers.len() > 1 => {
-                ("Nominal and worst weights", together().iter().map(Bundle::by_name).collect())
-            }
-            "bounds" => ("Bounds on the objective", together().iter().filter_map(Bundle::by_number).collect()),
-            "history" => ("The best objective so far", together().iter().filter_map(Bundle::by_number).collect()),
-            "worst_case" => ("The worst case", of_answers(model, &section.answers)),
-            "recourse" => ("Recourse", of_answers(model, &section.answers)),
-            "curve" => ("Continuation", model.map(|model| curves(model, &section.answers)).unwrap_or_default()),
-            _ => continue,
-        };
-        charts.extend(found.into_iter().map(|chart| Chart { title: format!("{title}: {}", chart.title), ..chart }));
-    }
-    charts.extend(own);
+    charts.extend(outcome.sections.iter().flat_map(|section| of_section(model, section.name, &section.answers)));
+    // A report may be the very values of a profile or of the recourse.
+    let points = |chart: &Chart| {
+        let values = chart.series.iter().filter(|series| series.mark != Mark::Limit);
+        values.flat_map(|series| series.points.clone()).collect::<Vec<_>>()
+    };
+    let known: Vec<_> = charts.iter().map(|chart| (chart.names.clone(), points(chart))).collect();
+    let own = of_answers(model, &outcome.reports);
+    charts.extend(own.into_iter().filter(|chart| !known.contains(&(chart.names.clone(), points(chart)))));
     charts
+}
+
+fn of_section(model: Option<&Model>, name: &str, answers: &[Answer]) -> Vec<Chart> {
+    let together = |title: &str, quantity: &str, chart: fn(&Bundle) -> Option<Chart>| {
+        let named = |bundle: &Bundle| {
+            Some(Chart { title: title.to_owned(), y_label: label(quantity, &bundle.unit), ..chart(bundle)? })
+        };
+        Bundle::all(answers, |_| true).iter().filter_map(named).collect()
+    };
+    let under = |title: &str, charts: Vec<Chart>| {
+        charts.into_iter().map(|chart| Chart { title: format!("{title}: {}", chart.title), ..chart }).collect()
+    };
+    match name {
+        "weights" if answers.len() > 1 => together("Nominal and worst weights", "probability", |it| Some(it.by_name())),
+        "bounds" => together("Bounds on the objective", "objective", Bundle::by_number),
+        "history" => together("The best objective so far", "objective", Bundle::by_number),
+        "worst_case" => under("The worst case", of_answers(model, answers)),
+        "recourse" => under("Recourse", of_answers(model, answers)),
+        "curve" => under("Continuation", model.map(|model| curves(model, answers)).unwrap_or_default()),
+        _ => Vec::new(),
+    }
 }
 
 pub fn of_sweep(sweep: &Sweep, model: Option<&Model>) -> Vec<Chart> {
@@ -62,20 +69,14 @@ fn profiles(network: &Network) -> Vec<Chart> {
         styles.entry(part.style).or_default().extend(reading.map(|reading| (part.owner, reading)));
     }
     styles.retain(|_, nodes| nodes.len() > 1);
-    let profile = |(style, nodes): (usize, Vec<(crate::ir::Instance, Reading)>)| {
+    let profile = |(style, nodes): (usize, Vec<(Instance, Reading)>)| {
         let (style, component) = (&network.drawing.styles[style], network.component(nodes[0].0));
         let readings = || nodes.iter().enumerate().map(|(at, (_, reading))| (at as f64, reading));
         let points = readings().map(|(x, it)| Point { x, low: it.span.lower, high: it.span.upper }).collect();
         let mut series = vec![Series { name: style.name.clone(), mark: Mark::Dots, points }];
-        for limit in [|it: &Reading| it.low, |it: &Reading| it.high] {
-            let points: Vec<Point> =
-                readings().flat_map(|(x, it)| [x - 0.5, x + 0.5].map(|x| Point::at(x, limit(it)))).collect();
-            let name = if series.len() == 1 { "limits" } else { "" }.to_owned();
-            series.extend(points.iter().any(|it| it.low.is_finite()).then_some(Series {
-                name,
-                mark: Mark::Limit,
-                points,
-            }));
+        let limits = [limit(readings(), |it| it.low, -1.0), limit(readings(), |it| it.high, 1.0)];
+        for (points, name) in limits.into_iter().filter(|it| it.iter().any(Point::is_finite)).zip(["limits", ""]) {
+            series.push(Series { name: name.to_owned(), mark: Mark::Limit, points });
         }
         Chart {
             title: format!("Profile of {}", style.name),
@@ -88,6 +89,24 @@ fn profiles(network: &Network) -> Vec<Chart> {
         }
     };
     styles.into_iter().map(profile).collect()
+}
+
+/// The stairs of one limit. One that lies far `outwards` of the usual limit and of all values would squash the plot.
+fn limit<'r>(
+    readings: impl Iterator<Item = (f64, &'r Reading)>,
+    pick: fn(&Reading) -> f64,
+    outwards: f64,
+) -> Vec<Point> {
+    let readings: Vec<_> = readings.collect();
+    let mut limits: Vec<f64> = readings.iter().map(|(_, it)| pick(it)).filter(|limit| limit.is_finite()).collect();
+    limits.sort_by(f64::total_cmp);
+    let usual = limits.get(limits.len() / 2).copied();
+    let view = Scale::over(readings.iter().map(|(_, it)| it.value).chain(usual));
+    let is_near = |limit: f64| outwards * (view.share(limit) - 0.5) <= 1.0;
+    let stair = |&(x, reading): &(f64, &Reading)| {
+        [x - 0.5, x + 0.5].map(|x| Point::at(x, Some(pick(reading)).filter(|&it| is_near(it)).unwrap_or(f64::NAN)))
+    };
+    readings.iter().flat_map(stair).collect()
 }
 
 fn histogram(Histogram { reports, unit, bins }: &Histogram) -> Chart {

@@ -118,8 +118,7 @@ fn draw_the_centre(point: &Point, outcome: &mut Outcome) {
     if equations.solve(&mut x, &mut equations.newton().workspace()).is_ok() {
         outcome.pictures.read(model, &model.graph.evaluate(&x));
         outcome.pictures.add_ranges(model, &x);
-        outcome.pictures.setting =
-            "with each uncertain value at its mean or its centre, and over the whole set where a `range` is reported"
-                .into();
+        let ranges = if model.measures.iter().any(is_extreme) { ", and over a node's reported range" } else { "" };
+        outcome.pictures.setting = format!("at the uncertain values' means or centres{ranges}");
     }
 }
