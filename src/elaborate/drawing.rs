@@ -10,7 +10,7 @@ use super::value::Value;
 use super::walk::{Position, plan};
 use crate::check::program::{Draw, Stmt};
 use crate::diagnostic::{Diagnostic, Fallible, Severity, Span};
-use crate::ir::{Drawing, Expr, Glyph, Instance, Part, Style};
+use crate::ir::{Drawing, Expr, Glyph, Instance, Model, Part, Style};
 
 /// What has been drawn so far.
 #[derive(Default)]
@@ -37,7 +37,9 @@ impl<'p> Elaborator<'p> {
             self.sketch = Sketch::default();
         }
         let (Sketch { styles, parts }, shared) = (std::mem::take(&mut self.sketch), model.graph.len());
-        let graph = std::mem::replace(&mut self.model, model).graph;
+        let Model { graph, names, .. } = std::mem::replace(&mut self.model, model);
+        // Instances get their names when first read, which for some is only here.
+        self.model.names.components = names.components;
         self.model.drawing = Some(Arc::new(Drawing {
             styles: styles.into_values().collect(),
             parts: parts.into_values().collect(),

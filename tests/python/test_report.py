@@ -71,6 +71,7 @@ class Page(HTMLParser):
 def report(model: Path, folder: Path, *flags: str) -> Path:
     path = folder / "report.html"
     subprocess.run([GRIDC, "run", str(model), "--report", str(path), *flags], check=False, capture_output=True)
+    assert path.exists()
     return path
 
 

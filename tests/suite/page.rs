@@ -61,7 +61,7 @@ fn a_histogram_has_the_laws_shape_and_changes_no_number() {
 fn each_study_has_its_plot() {
     let ambiguous = example("reserve.grid").replace("wasserstein(radius)", "kl(0.1)");
     assert_shows(&page(&ambiguous, &[]), &["Nominal and worst weights", "<math"]);
-    assert_shows(&page(&example("robust_dispatch.grid"), &[]), &["Bounds on the objective", "worst case for the"]);
+    assert_shows(&page(&example("robust_dispatch.grid"), &[]), &["Bounds on the objective", "at one realisation"]);
     let stressed = "case more {\nvar growth >= 0\nfor l in load { l.p *= 1 + growth }\n\
                     ignore bus.voltage, branch.rating, gen.active, gen.reactive\nmaximize growth\n}\nreport m = more.growth";
     assert_shows(&page(&format!("use std.ac\nuse std.cases.ieee9\n{stressed}"), &[]), &["</svg>more.bus.vm[9]"]);

@@ -7,8 +7,7 @@ const oneOf = (words: string): string => raw`(?:${words.trim().split(/\s+/).join
 const RESERVED = "if then else for in and or not";
 const DECLARING = "param let var report balance set uncertain";
 const OPENING = `require limit ref fn component extend stage case use needs prefix assert minimize maximize solve decide
-  draw
-  ignore horizon unit group network`;
+  draw ignore horizon unit group network`;
 const CLAUSES = "start steps of after within with where while help from by like error warning";
 const CONSTANTS = "true false inf pi";
 
