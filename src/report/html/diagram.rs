@@ -94,7 +94,7 @@ impl<'a> Network<'a> {
             self.nodes(&canvas, &scales)
         );
         let varies = self.readings.iter().flatten().any(|reading| reading.span.lower < reading.span.upper);
-        let worst = if varies { " Each part shows its worst value." } else { "" };
+        let worst = if varies { " A part with several values shows the worst." } else { "" };
         framed("network", "Network", &picture, &self.legend(&scales), &format!("{}{worst}", self.setting))
     }
 
