@@ -44,6 +44,7 @@ pub const BUILTINS: &[(&str, Callee)] = &[
     ("ceil", Callee::Other(Builtin::Ceil)),
     ("round", Callee::Other(Builtin::Round)),
     ("is_constant", Callee::Other(Builtin::IsConstant)),
+    ("splits", Callee::Other(Builtin::Splits)),
     ("piecewise", Callee::Other(Builtin::Piecewise)),
     ("priorities", Callee::Other(Builtin::Priorities)),
     ("consistency_ratio", Callee::Other(Builtin::ConsistencyRatio)),
@@ -181,10 +182,20 @@ impl<'a> Checker<'a> {
             }
             _ => self.expr(env, x),
         };
+        if matches!(builtin, Builtin::First | Builtin::Last) && x.ty.item().is_none() && x.ty.is_numeric() {
+            let end = if builtin == Builtin::First { Builtin::FirstStep } else { Builtin::LastStep };
+            return Some(Typed::new(ExprKind::Builtin(end, vec![x.expr]), x.ty, call.span));
+        }
         let (ty, x) = match builtin {
             Builtin::First | Builtin::Last | Builtin::Series => (self.members_of(&x), x.expr),
             Builtin::During => (self.members_of(&x).list(), x.expr),
             Builtin::IsConstant => (Type::Bool, x.expr),
+            Builtin::Splits if matches!(x.ty, Type::Instance(_) | Type::Error) => (Type::Bool, x.expr),
+            Builtin::Splits => {
+                let error =
+                    Diagnostic::error(Code::Type, format!("`splits` takes an instance, not {}", self.describe(&x.ty)));
+                return Some(self.fail(error.at(x.span()).help("give it one of the links of a `group`")));
+            }
             Builtin::Priorities | Builtin::ConsistencyRatio => {
                 let ty = if builtin == Builtin::Priorities { Type::plain().list() } else { Type::plain() };
                 (ty, self.fit(x, &Type::plain().list().list(), &format!("`{}`", call.name.text), None))

@@ -195,6 +195,7 @@ impl<'a> Checker<'a> {
 
     /// Checks a value for all the keys of a declaration: one for every key, or lists to spread over them.
     pub(super) fn fit_decl(&mut self, id: DeclId, value: Typed) -> Expr {
+        self.warn_if_case_is_forgotten(&value);
         let mut wanted = self.type_of(id);
         for _ in 0..self.own_keys(id).len() {
             if value.ty.depth() > wanted.depth() {
@@ -209,6 +210,7 @@ impl<'a> Checker<'a> {
     fn set_value(&mut self, id: DeclId, env: &mut Env, written: &'a ast::Expr) -> Expr {
         let value = self.expr(env, written);
         let item = self.members_of(&value);
+        self.warn_if_case_is_forgotten(&value);
         self.set_type(id, Type::Set(Box::new(item)));
         match value.ty {
             Type::List(_) => {

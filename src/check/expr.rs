@@ -313,8 +313,7 @@ impl<'a> Checker<'a> {
         }
         let set = self.expr(env, set);
         let heading = self.sources.snippet(set.span()).to_owned();
-        let wanted =
-            super::scope::Local { name: String::new(), ty: self.members_of(&set), heading, span: Span::default() };
+        let wanted = super::scope::Local::new("", self.members_of(&set), &heading);
         let member = self.one_key(env, member, &wanted);
         Typed::new(ExprKind::Contains(Box::new(member), set.boxed()), Type::Bool, span)
     }

@@ -67,6 +67,7 @@ impl<'a> Checker<'a> {
                 (None, Some(default)) => self.default_argument(default, scope),
                 (None, None) => Typed::error(call.span),
             };
+            self.warn_if_case_is_forgotten(&value);
             let ty = parameter.ty.as_ref().map_or(value.ty.clone(), |ty| self.annotation(ty, scope));
             arguments.push(self.fit(value, &ty, &format!("`{}`", parameter.name.text), Some(parameter.name.span)));
             types.push(ty);
@@ -113,7 +114,7 @@ impl<'a> Checker<'a> {
         let mut env = self.env(scope);
         for (ast::Parameter { name, .. }, ty) in parameters.iter().zip(types) {
             self.note_type(name.span, name.span, &ty);
-            env.locals.push(Local { name: name.text.clone(), ty, heading: String::new(), span: name.span });
+            env.locals.push(Local { span: name.span, ..Local::new(&name.text, ty, "") });
         }
         let value = self.expr(&mut env, body);
         let ty = stated.unwrap_or_else(|| value.ty.clone());

@@ -21,7 +21,14 @@ impl<'a> Checker<'a> {
             };
             let span = binder.name.as_ref().map(|name| name.span);
             span.inspect(|&span| self.note_type(span, span.to(binder.set.span), &ty));
-            env.locals.push(Local { name: name.unwrap_or_default(), ty, heading, span: span.unwrap_or_default() });
+            let case = self.case_of_members(&set, env.locals.len());
+            env.locals.push(Local {
+                name: name.unwrap_or_default(),
+                ty,
+                heading,
+                span: span.unwrap_or_default(),
+                case,
+            });
             clauses.push(Clause::For(set.expr));
         }
         if let Some(filter) = &index.filter {
@@ -79,6 +86,9 @@ impl<'a> Checker<'a> {
         let clauses = self.index(env, index);
         let mut item = self.expr(env, item);
         env.locals.truncate(depth);
+        if reduction != Reduction::Count {
+            self.warn_if_case_is_forgotten(&item);
+        }
         if !matches!(reduction, Reduction::List | Reduction::Set | Reduction::Count) {
             item = self.numeric(item);
         }
@@ -148,7 +158,7 @@ fn split_conjunction(condition: Expr, parts: &mut Vec<Expr>) {
 }
 
 /// Whether an expression only follows fields and keys, from slots below `slot`.
-fn is_path_below(expr: &Expr, slot: usize) -> bool {
+pub fn is_path_below(expr: &Expr, slot: usize) -> bool {
     match &expr.kind {
         ExprKind::Local(read) => *read < slot,
         ExprKind::Member(_) | ExprKind::Number(_) | ExprKind::Label(_) => true,

@@ -145,6 +145,15 @@ impl<'a> Checker<'a> {
                 }
                 PendingSite::Written { instance, scope, name: None } => {
                     let InstanceKey::Numbered(number) = &instance.key else { continue };
+                    if matches!(number.kind, ast::ExprKind::In(..)) {
+                        let (kind, index) = (&instance.component.text, self.sources.snippet(number.span));
+                        let help = format!(
+                            "write `{kind} name[{index}] {{ … }}`, or `for {index} {{ … }}` round numbered ones"
+                        );
+                        let error = Diagnostic::error(Code::Syntax, "a family of instances needs a name");
+                        self.report(error.at(number.span).help(help));
+                        continue;
+                    }
                     let mut env = self.env(scope);
                     let number = self.plain_number(&mut env, number, "an instance's key");
                     let fields = self.fields(&mut env, component, instance, span);

@@ -4,6 +4,7 @@
 //! first needed.
 
 mod builtins;
+mod cases;
 mod constraint;
 mod currency;
 mod data;

@@ -1,6 +1,7 @@
 //! Names, and the chains of `.` and `[ ]` that start at them.
 
 use super::Checker;
+use super::cases::Within;
 use super::program::{Builtin, CaseId, ComponentId, DeclId, DeclKind, Expr, ExprKind, Place};
 use super::scope::{Env, Local, MODEL, ScopeId, Symbol};
 use super::types::{Type, Typed};
@@ -30,7 +31,7 @@ pub enum Head {
 pub struct Path {
     pub head: Head,
     /// The case in which it is read, where it started at a case's name.
-    pub case: Option<(CaseId, Vec<Expr>)>,
+    pub case: Option<Within>,
     pub span: Span,
 }
 
@@ -38,7 +39,10 @@ impl<'a> Checker<'a> {
     pub(super) fn path(&mut self, env: &mut Env, written: &'a ast::Expr) -> Path {
         let span = written.span;
         match &written.kind {
-            ast::ExprKind::Name(name) => Path { head: self.name(env, name, span), case: None, span },
+            ast::ExprKind::Name(name) => {
+                let case = env.find(name).and_then(|slot| env.locals[slot].case.clone());
+                Path { head: self.name(env, name, span), case, span }
+            }
             ast::ExprKind::Field(base, field) => {
                 let base = self.deeper(base.span, |checker| checker.path(env, base)).unwrap_or_else(Path::of);
                 self.field(env, base, field, span)
@@ -171,6 +175,7 @@ impl<'a> Checker<'a> {
             return Path { head, case: Some((id, keys)), span };
         }
         let owner = self.head_value(base.head, base.span);
+        self.warn_if_case_is_forgotten(&owner);
         let head = match owner.ty {
             Type::Instance(component) => self.instance_field(owner.expr, component, field),
             Type::Error => {
@@ -250,8 +255,7 @@ impl<'a> Checker<'a> {
             Head::Component(component) if keys.len() == 1 => {
                 let heading = self.program.component(component).name.clone();
                 let ty = Type::Instance(component);
-                let wanted = Local { name: String::new(), ty: ty.clone(), heading, span: Span::default() };
-                let key = self.one_key(env, &keys[0], &wanted);
+                let key = self.one_key(env, &keys[0], &Local::new("", ty.clone(), &heading));
                 Head::Value(Typed::new(key.kind, ty, span))
             }
             other => {
@@ -284,9 +288,9 @@ impl<'a> Checker<'a> {
         let Some(item) = list.ty.item().cloned() else {
             let error =
                 Diagnostic::error(Code::Index, format!("this is {}, which has no index", self.describe(&list.ty)));
-            return self.fail(
-                error.at(list.span()).help("remove the `[…]`; under a horizon, a value has its steps by itself"),
-            );
+            return self.fail(error.at(list.span()).help(
+                "remove the `[…]`; under a horizon, a value has its steps by itself, and `last(x)` is the last",
+            ));
         };
         let key = self.key_expr(env, written, &Type::Label);
         let ty = if key.ty.depth() > 0 { item.list() } else { item };

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Checker;
+use super::cases::Within;
 use super::program::{CaseId, Clause, ComponentId, DeclId, Expr, ExprKind};
 use super::types::Type;
 use crate::diagnostic::Span;
@@ -54,6 +55,8 @@ pub struct Scope<'a> {
     /// The library's members of a component that the model's own have hidden.
     pub hidden: FxHashMap<&'a str, (Symbol, Span)>,
     frame: Option<Rc<Frame>>,
+    /// Whether the check of its frame has begun.
+    is_opening: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -63,6 +66,14 @@ pub struct Local {
     pub heading: String,
     /// Of its name, if that is written anywhere.
     pub span: Span,
+    /// The case in which its fields are read, if its set came from one.
+    pub case: Option<Within>,
+}
+
+impl Local {
+    pub fn new(name: &str, ty: Type, heading: &str) -> Local {
+        Local { name: name.to_owned(), ty, heading: heading.to_owned(), span: Span::default(), case: None }
+    }
 }
 
 /// The locals of a scope, and the clauses that bind them.
@@ -138,6 +149,7 @@ impl<'a> Scopes<'a> {
             names: FxHashMap::default(),
             hidden: FxHashMap::default(),
             frame: None,
+            is_opening: false,
         });
         id
     }
@@ -188,17 +200,20 @@ impl Checker<'_> {
             return frame.clone();
         }
         let (parent, opener) = (self.scopes[id].parent, self.scopes[id].opener);
-        let self_local =
-            |name: &str, ty| Local { name: name.to_owned(), ty, heading: String::new(), span: Span::default() };
         let frame = match (parent, opener) {
             (_, Opener::Component(owner)) => {
-                Frame { locals: vec![self_local("self", Type::Instance(owner))], clauses: Vec::new() }
+                Frame { locals: vec![Local::new("self", Type::Instance(owner), "")], clauses: Vec::new() }
             }
-            (None, _) => Frame { locals: vec![self_local("", Type::Error)], clauses: Vec::new() },
+            (None, _) => Frame { locals: vec![Local::new("", Type::Error, "")], clauses: Vec::new() },
             (Some(parent), opener) => {
                 let mut clauses = self.frame(parent).clauses.clone();
                 let mut env = self.env(parent);
+                let is_circular = std::mem::replace(&mut self.scopes[id].is_opening, true);
                 match opener {
+                    Opener::Case(case, index) if is_circular => {
+                        self.report_own_index(case);
+                        env.locals.extend(index.binders.iter().map(|_| Local::new("", Type::Error, "")));
+                    }
                     Opener::Loop(index) => clauses.extend(self.index(&mut env, index)),
                     Opener::Case(case, index) => {
                         clauses.extend(self.index(&mut env, index));

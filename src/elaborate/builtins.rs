@@ -122,6 +122,11 @@ impl<'p> Elaborator<'p> {
             Builtin::Ceil => Ok(Number(self.constant(&arguments[0], "what is rounded")?.ceil())),
             Builtin::Round => Ok(Number(self.constant(&arguments[0], "what is rounded")?.round())),
             Builtin::IsConstant => Ok(Value::flag(!matches!(self.eval(&arguments[0])?, Value::Symbol(_)))),
+            Builtin::Splits => {
+                let link = self.eval(&arguments[0])?;
+                self.count_turn(span)?;
+                self.splits(link).map(Value::flag)
+            }
             Builtin::Optimizing => self.is_optimizing().map(Value::flag),
             Builtin::Piecewise => self.piecewise(&arguments[0], &arguments[1], &arguments[2], span),
             Builtin::Priorities | Builtin::ConsistencyRatio => self.of_comparisons(builtin, &arguments[0]),

@@ -1,6 +1,5 @@
 //! The instances of each component: who they are, what they were given, and how they refer to each other.
 
-use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::memo::Reads;
@@ -324,7 +323,7 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn lookup_cell(&mut self, decl: DeclId, which: usize) -> Fallible<u32> {
+    pub(super) fn lookup_cell(&mut self, decl: DeclId, which: usize) -> Fallible<u32> {
         let first = match self.store(decl).lookup {
             Some(first) => first,
             None => self.new_cells(2, self.program.decl(decl).span)?,
@@ -353,32 +352,5 @@ impl<'p> Elaborator<'p> {
             Ok(Value::List(this.pool.add(runs)))
         })?;
         Ok(self.pool.item(by_target.list(), instance as usize))
-    }
-
-    /// The group of a member. A group has the position of its first member.
-    pub(super) fn group_of(&mut self, field: DeclId, id: ComponentId, member: Value) -> Fallible<Value> {
-        let Some(group) = &self.program.component(id).group else { return Ok(Value::Nothing) };
-        let cell = self.lookup_cell(field, 1)?;
-        let groups = self.memo(cell, field, |this| {
-            let count = this.instance_count(id)?;
-            let mut connected = UnionFind::<u32>::new(count);
-            for (component, ends) in &group.links {
-                for link in
-                    this.possible_instances(*component)?.into_iter().map(|link| Value::Instance(*component, link))
-                {
-                    for pair in ends.windows(2) {
-                        if this.is_active(link)? {
-                            connected.union(this.read_plain(pair[0], link)?.id(), this.read_plain(pair[1], link)?.id());
-                        }
-                    }
-                }
-            }
-            let mut leaders = vec![None; count];
-            let labels = connected.into_labeling().into_iter().zip(0..);
-            Ok(Value::List(this.pool.add(
-                labels.map(|(label, member)| Value::Instance(id, *leaders[label as usize].get_or_insert(member))),
-            )))
-        })?;
-        Ok(self.pool.item(groups.list(), member.id() as usize))
     }
 }

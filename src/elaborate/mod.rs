@@ -11,6 +11,7 @@ mod data;
 mod drawing;
 mod edits;
 mod eval;
+mod groups;
 mod instances;
 mod laws;
 mod measures;

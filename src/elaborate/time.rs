@@ -35,6 +35,10 @@ impl<'p> Elaborator<'p> {
             Builtin::During => self.during(&arguments[0]),
             Builtin::Prev => self.prev(&arguments[0], &arguments[1], arguments.get(2)),
             Builtin::SumRecent => self.sum_recent(&arguments[0], &arguments[1], span),
+            Builtin::FirstStep | Builtin::LastStep => {
+                let step = if builtin == Builtin::FirstStep { 0 } else { self.steps() - 1 };
+                self.hiding(Reads::STEP, |this| this.at_step(step, |this| this.eval(&arguments[0])))
+            }
             Builtin::MaxSteps | Builtin::MinSteps => self.hiding(Reads::STEP, |this| {
                 let op = if builtin == Builtin::MaxSteps { Binary::Max } else { Binary::Min };
                 (1..this.steps()).try_fold(this.at_step(0, |this| this.eval(&arguments[0]))?, |so_far, step| {

@@ -4,12 +4,15 @@ use indexmap::IndexMap;
 
 use super::optimum::Optimum;
 use super::outcome::{Outcome, Status};
+use super::verify::Point;
 use crate::diagnostic::{Code, Diagnostic, Span, list_some};
 use crate::ir::{Model, Origin, Role};
 use crate::solve::{self, Control, Verdict};
 
 /// A variable whose share in the runaway direction is smaller than this only follows by rounding.
 const RUNAWAY_SHARE: f64 = 1e-4;
+/// An interior-point method stops about this share of a scale short of a bound.
+const PRESSED: f64 = 1e-5;
 /// More labels than this make a message hard to read.
 const MOST_LABELS: usize = 8;
 
@@ -67,13 +70,35 @@ fn least_violation(model: &Model, optimum: &Optimum) -> Outcome {
         .flat_map(|point| point.violations(|_| true).into_iter().chain(point.bound_violations()))
         .collect::<Vec<_>>();
     let error = match point.filter(|_| !broken.is_empty()) {
-        Some(point) => point.explain(error("the model is locally infeasible; at the least violation found"), &broken),
+        Some(point) => {
+            let (message, pressed) = ("the model is locally infeasible; at the least violation found", pressed(&point));
+            let help = format!(
+                "these are at their limits there: {}; relax them, or give another `start`",
+                list_some(&pressed)
+            );
+            point.explain(if pressed.is_empty() { error(message) } else { error(message).help(help) }, &broken)
+        }
         None if optimum.prepared.class.integer => {
             error("the model is locally infeasible: no whole numbers that were tried fit")
         }
         None => error("the model is locally infeasible"),
     };
     Outcome::failed(Status::Infeasible, error)
+}
+
+/// The inequalities and bounds that a point is at. The solver keeps to those, so what it breaks is often only physics.
+fn pressed(point: &Point) -> Vec<String> {
+    let model = point.model;
+    let rows = model.constraints.iter().map(|row| (row.origin, point.nodes[row.body.index()], row.lower, row.upper));
+    let bounds = model.variables.iter().zip(&point.x).map(|(it, &value)| (it.origin, value, it.lower, it.upper));
+    let is_at = |&(origin, value, lower, upper): &(Origin, f64, f64, f64)| {
+        lower < upper && (value - lower).abs().min((upper - value).abs()) <= PRESSED * model.scale(origin)
+    };
+    let mut origins: Vec<Origin> = bounds.chain(rows).filter(is_at).map(|it| it.0).collect();
+    // One of each kind comes first.
+    let mut seen = rustc_hash::FxHashSet::default();
+    origins.sort_by_cached_key(|origin| !seen.insert(origin.family));
+    origins.into_iter().map(|origin| model.names.title(origin)).collect()
 }
 
 fn runaway(model: &Model, optimum: &Optimum) -> Outcome {

@@ -398,6 +398,7 @@ pub enum Builtin {
     Ceil,
     Round,
     IsConstant,
+    Splits,
     Optimizing,
     Piecewise,
     Priorities,
@@ -418,6 +419,8 @@ pub enum Builtin {
     SumSteps,
     MaxSteps,
     MinSteps,
+    FirstStep,
+    LastStep,
 }
 
 /// The numbers of a table, as nested lists.

@@ -223,7 +223,7 @@ impl Remover<'_> {
             MeasureKind::Lowest if weight < 0.0 => self.worst(carrier, origin, &of, weight),
             MeasureKind::Cvar(level) if weight > 0.0 => self.cvar(carrier, origin, &of, level, weight),
             MeasureKind::Cvar(_) => {
-                let help = "for the mean of the lowest values of a profit, write `-cvar(-profit, level)`";
+                let help = "for the mean of the lowest values of a profit, write `-cvar(-profit, 0.9)`, where 0.9 leaves the worst 10%";
                 return refuse("`cvar` is the mean of the highest values, and here it is wanted large", span, help);
             }
             MeasureKind::Std => {

@@ -168,6 +168,11 @@ impl Reformulation {
         self.is_separable && cell.areas.is_empty() && (self.is_tail || is_slighted)
     }
 
+    /// Whether some scenarios' recourse may be slack, and cannot be chosen again.
+    pub fn keeps_slack_recourse(&self) -> bool {
+        self.is_tail && !self.is_separable && self.cells.len() > 1
+    }
+
     /// The rows of a block, as a problem to be shown.
     pub fn subproblem(&self, block: &Block) -> Problem {
         let families: indexmap::IndexSet<_> = block.rows.iter().map(|row| row.origin.family).collect();

@@ -3,7 +3,7 @@
 use super::Decided;
 use super::results::oriented;
 use crate::diagnostic::{Code, Diagnostic, list_some};
-use crate::ir::{Measure, MeasureKind, Model, Report, Source, Step, Var};
+use crate::ir::{Measure, MeasureKind, Model, Report, Role, Source, Step, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::stats::Law;
 use crate::study::outcome::{Outcome, Status};
@@ -75,9 +75,18 @@ pub fn of_values(model: &Model, reformulation: &Reformulation, decided: &Decided
     let names: indexmap::IndexSet<String> =
         own.filter(is_at_middle).map(|report| format!("`{}`", report.name)).collect();
     let has_any = !names.is_empty();
+    let has_recourse = model.variables.iter().any(|it| it.role == Role::Decision && it.sees > 0);
     let middle = format!("these vary with the uncertainty, and are shown at its middle only: {}", list_some(names));
     notes([
         (has_any, &middle),
+        (
+            has_recourse && reformulation.keeps_slack_recourse(),
+            "outside the worst scenarios, the recourse that is shown holds, but need not be the cheapest",
+        ),
+        (
+            has_recourse && reformulation.cells.len() == 1 && reformulation.worst_terms > 0 && cell.shows_worst(),
+            "what is decided later is shown as it is in the worst case",
+        ),
         (reformulation.worst_terms > 1, "each `worst` in the objective has its own worst case, and only one is shown"),
     ])
 }
