@@ -64,7 +64,7 @@ impl<'a> Network<'a> {
         let setting = match places.is_empty() {
             _ if pictures.readings.is_empty() => "There is no solution to colour it by.".to_owned(),
             true => String::new(),
-            false => format!("Read {}.", places.join(", ")),
+            false => format!("Read {}.", places.join(" and ")),
         };
         let network = Network { model, drawing, readings: &pictures.readings, setting: format!("{preface} {setting}") };
         let has_edges = network.parts(Glyph::Edge).next().is_some();

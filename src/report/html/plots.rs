@@ -91,7 +91,7 @@ fn profiles(network: &Network) -> Vec<Chart> {
     styles.into_iter().map(profile).collect()
 }
 
-/// The stairs of one limit. One that lies far `outwards` of the usual limit and of all values would squash the plot.
+/// A line for each run of equal limits. One far `outwards` of the usual limit and all values would squash the plot.
 fn limit<'r>(
     readings: impl Iterator<Item = (f64, &'r Reading)>,
     pick: fn(&Reading) -> f64,
@@ -103,10 +103,11 @@ fn limit<'r>(
     let usual = limits.get(limits.len() / 2).copied();
     let view = Scale::over(readings.iter().map(|(_, it)| it.value).chain(usual));
     let is_near = |limit: f64| outwards * (view.share(limit) - 0.5) <= 1.0;
-    let stair = |&(x, reading): &(f64, &Reading)| {
-        [x - 0.5, x + 0.5].map(|x| Point::at(x, Some(pick(reading)).filter(|&it| is_near(it)).unwrap_or(f64::NAN)))
+    let level = |run: &[(f64, &Reading)]| {
+        let (first, last, limit) = (run[0].0 - 0.5, run[run.len() - 1].0 + 0.5, pick(run[0].1));
+        [Point::at(first, limit), Point::at(last, limit), Point::at(last, f64::NAN)]
     };
-    readings.iter().flat_map(stair).collect()
+    readings.chunk_by(|a, b| pick(a.1) == pick(b.1)).filter(|run| is_near(pick(run[0].1))).flat_map(level).collect()
 }
 
 fn histogram(Histogram { reports, unit, bins }: &Histogram) -> Chart {
