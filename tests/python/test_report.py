@@ -7,9 +7,9 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+from command import GRIDC
 
 ROOT = Path(__file__).parents[2]
-GRIDC = os.environ.get("GRIDC", str(ROOT / "target/release/gridc"))
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.skipif(BROWSER is None, reason="there is no Chromium on PATH")
 
