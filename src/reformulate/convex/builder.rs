@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 
 use crate::ir::{Column, Cone, ConeKind, Family, FamilyId, Form, Origin, Pick, Problem, Row, Step, Var, magnitude};
+use crate::units::Unit;
 
 /// One way to lower, as `explain` tells it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -88,8 +89,8 @@ pub struct Builder<'p> {
     objective: Origin,
     /// The row being lowered, or none for the objective.
     pub row: Option<usize>,
-    /// The family for each kind of part of each source family, and for the component whose instances index it.
-    families: IndexMap<(FamilyId, Option<u32>, String), FamilyId>,
+    /// The family for each kind of part of each source family, for the component whose instances index it, and for its unit.
+    families: IndexMap<(FamilyId, Option<u32>, String, String), FamilyId>,
     /// The index of the part being made.
     index: Origin,
     patch: Patch,
@@ -127,13 +128,20 @@ impl<'p> Builder<'p> {
         self.index = origins.rev().find(|origin| is_plain(&source) && !is_plain(origin)).unwrap_or(source);
     }
 
-    fn origin(&mut self, kind: Kind, name: &str) -> Origin {
+    /// The unit in which `explain` shows the largest of some pieces: that of a value which stands in one as it is.
+    fn unit_of(&self, pieces: &[Form]) -> Unit {
+        let plain = pieces.iter().flat_map(|piece| &piece.linear).rfind(|term| term.1.abs() == 1.0);
+        plain.map_or_else(Unit::default, |&(var, _)| self.family(self.column_of(var).origin.family).unit.clone())
+    }
+
+    fn origin(&mut self, kind: Kind, name: &str, parts: &[Form]) -> Origin {
+        let unit = if kind == EPIGRAPH { self.unit_of(parts) } else { Unit::default() };
         let (source, owner) = (self.source().family, self.family(self.index.family).owner);
         let count = self.families.keys().filter(|key| key.2 == name).count();
         let numbered = if count == 0 || name.is_empty() { name.to_owned() } else { format!("{name}{}", count + 1) };
-        let new = Family { name: numbered, owner, unit: Default::default(), ..self.family(source).clone() };
+        let key = (source, owner, if name.is_empty() { kind.title } else { name }.to_owned(), unit.name.to_string());
+        let new = Family { name: numbered, owner, unit, ..self.family(source).clone() };
         let new = if name.is_empty() { Family { name: self.family(source).name.clone(), ..new } } else { new };
-        let key = (source, owner, if name.is_empty() { kind.title.to_owned() } else { name.to_owned() });
         let family = *self.families.entry(key).or_insert_with(|| {
             self.patch.families.push(new);
             FamilyId((self.problem.names.families.len() + self.patch.families.len() - 1) as u32)
@@ -166,17 +174,17 @@ impl<'p> Builder<'p> {
 
     pub fn sized_column(&mut self, kind: Kind, parts: &[Form], scale: f64) -> Form {
         self.index_by(parts);
-        let origin = self.origin(kind, kind.symbol);
+        let origin = self.origin(kind, kind.symbol, parts);
         self.add(Column { origin, lower: f64::NEG_INFINITY, upper: f64::INFINITY, start: 0.0, integer: false, scale })
     }
 
     pub fn binary(&mut self, kind: Kind) -> Form {
-        let origin = self.origin(kind, "z");
+        let origin = self.origin(kind, "z", &[]);
         self.add(Column { origin, lower: 0.0, upper: 1.0, start: 0.0, integer: true, scale: 1.0 })
     }
 
     fn add_row(&mut self, kind: Kind, form: Form, upper: f64) {
-        let (origin, scale) = (self.origin(kind, ""), self.magnitude(&form));
+        let (origin, scale) = (self.origin(kind, "", std::slice::from_ref(&form)), self.magnitude(&form));
         self.patch.rows.push(Row { origin, form, lower: 0.0, upper, scale });
     }
 
@@ -189,7 +197,7 @@ impl<'p> Builder<'p> {
     }
 
     pub fn cone(&mut self, kind: Kind, cone: ConeKind, entries: Vec<Form>) {
-        let origin = self.origin(kind, "");
+        let origin = self.origin(kind, "", &[]);
         self.patch.cones.push(Cone { origin, kind: cone, entries });
     }
 
