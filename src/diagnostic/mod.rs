@@ -6,7 +6,7 @@ mod wording;
 
 pub use render::render;
 pub use source::{FileId, Sources, Span};
-pub use wording::{count_of, excerpt, figure, list_some, nearest};
+pub use wording::{count_of, excerpt, figure, list_some, narrow, nearest};
 
 /// How grave a message is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

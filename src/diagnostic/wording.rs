@@ -3,14 +3,23 @@
 /// The candidate that `name` is most likely a slip for.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let allowed = name.chars().count().div_ceil(3);
-    let folded = name.to_lowercase();
+    let narrowed: String = name.chars().map(narrow).collect();
+    let folded = narrowed.to_lowercase();
     candidates
         .into_iter()
         .filter(|&candidate| candidate != name)
         .map(|candidate| (strsim::damerau_levenshtein(&folded, &candidate.to_lowercase()), candidate))
         .filter(|&(distance, _)| distance <= allowed && distance < name.chars().count())
-        .min_by_key(|&(distance, candidate)| (distance, strsim::damerau_levenshtein(name, candidate), candidate))
+        .min_by_key(|&(distance, candidate)| (distance, strsim::damerau_levenshtein(&narrowed, candidate), candidate))
         .map(|(_, candidate)| candidate)
+}
+
+/// The ASCII character that a full-width form stands for. Any other stays as it is.
+pub fn narrow(symbol: char) -> char {
+    match symbol {
+        '！'..='～' => char::from((u32::from(symbol) - u32::from('！')) as u8 + b'!'),
+        _ => symbol,
+    }
 }
 
 /// "a, b and c", or the first few and how many more there are.

@@ -24,8 +24,11 @@ pub fn explain(piece: &Piece, part: Range<usize>, offset: usize, goal: Rule, exp
     let span = |token: &Token| piece.span(token.range());
     let place = rest.first().map_or_else(|| piece.span(part.end..part.end), span);
     if stop.found() == UNCLOSED_TEXT {
-        return syntax_error(place, "this string is never closed")
-            .help(r#"end it with `"` on the same line; a backslash at its end is written `\\`"#);
+        let help = match piece.source[place.range()].chars().skip(1).find(|quote| matches!(quote, '“' | '”')) {
+            Some(curly) => format!("write `\"` for `{curly}`"),
+            None => r#"end it with `"` on the same line; a backslash at its end is written `\\`"#.to_owned(),
+        };
+        return syntax_error(place, "this string is never closed").help(help);
     }
     if let Some((word, help)) = slips::wrong_keyword(&stop) {
         return syntax_error(span(&word), format!("no statement starts with `{}`", word.text)).help(help);

@@ -3,7 +3,7 @@
 use super::explain::Stop;
 use super::grammar::{Rule, is_a};
 use super::token::{Kind, Token};
-use crate::diagnostic::nearest;
+use crate::diagnostic::{narrow, nearest};
 
 /// Each keyword that opens a statement, with an example of its use.
 pub const FORMS: &[(&str, &str)] = &[
@@ -90,7 +90,9 @@ fn foreign_symbol(stop: &Stop) -> Option<&'static str> {
         "=<" => "write `<=`",
         "=>" => "write `>=`",
         ":=" => "write `=`",
-        "'" | "‘" | "’" | "`" => r#"a string stands in double quotes: `"text"`"#,
+        "'" | "‘" | "’" | "`" | "„" | "‚" | "«" | "「" | "『" | "《" | "″" => {
+            r#"a string stands in double quotes: `"text"`"#
+        }
         "?" => "write `if c then a else b`",
         "\\" => "a statement goes on by itself after an operator or a comma, and inside brackets",
         "%" if !stop.before.is_empty() => PERCENT,
@@ -102,17 +104,17 @@ fn foreign_symbol(stop: &Stop) -> Option<&'static str> {
 }
 
 fn pasted_symbol(found: &str) -> Option<String> {
-    /// How far the full-width forms lie from the ASCII characters that they stand for.
-    const FULL_WIDTH_SHIFT: u32 = '！' as u32 - '!' as u32;
     let symbol = found.chars().next()?;
     let fix = match symbol {
-        '–' | '—' | '‐' | '‑' => "-",
+        '–' | '—' | '‐' | '‑' | '‒' | '―' | '﹣' => "-",
         '÷' | '∕' | '⁄' => "/",
         '∗' | '⋅' | '∙' | '•' => "*",
         '⩽' | '≦' => "<=",
         '⩾' | '≧' => ">=",
         '²' => "^2",
         '³' => "^3",
+        '⁻' => "^-",
+        '√' => "sqrt(…)",
         '∞' => "inf",
         '∈' => "in",
         '…' => "..",
@@ -125,9 +127,8 @@ fn pasted_symbol(found: &str) -> Option<String> {
         '$' => "USD",
         '€' => "EUR",
         '¥' | '￥' => "CNY",
-        '！'..='～' if !symbol.is_alphabetic() => {
-            return char::from_u32(u32::from(symbol) - FULL_WIDTH_SHIFT)
-                .map(|fix| format!("write `{fix}` for `{symbol}`"));
+        _ if narrow(symbol) != symbol => {
+            return Some(format!("write `{}` for `{found}`", found.chars().map(narrow).collect::<String>()));
         }
         _ => return is_invisible(symbol).then(|| "delete it".to_owned()).filter(|_| !matches!(symbol, '\n' | '\0')),
     };
