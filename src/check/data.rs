@@ -3,18 +3,19 @@
 use std::path::PathBuf;
 
 use super::data_file::Opened;
+use super::load::tell_of_reading;
 use super::program::{Axis, Data, DeclId, DeclKind, Expr, ExprKind, Place};
 use super::scope::{Env, MODEL};
 use super::types::{Type, Typed};
 use super::{Checker, HeldOut};
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
-use crate::import::data_file::{Column, Request, Table};
+use crate::import::data_file::{Column, Request, Table, is_workbook, read_workbook};
 use crate::syntax::ast::StatementKind as Kind;
 use crate::syntax::{self, ast};
 use crate::units::Unit;
 
-const PARAMETERS: [(&str, bool); 5] =
-    [("path", true), ("unit", false), ("column", false), ("key", false), ("decimal", false)];
+const PARAMETERS: [(&str, bool); 6] =
+    [("path", true), ("unit", false), ("column", false), ("key", false), ("decimal", false), ("sheet", false)];
 /// So many of a table's values count towards the model's scales.
 const SCALE_SAMPLES: usize = 200;
 
@@ -60,17 +61,17 @@ impl<'a> Checker<'a> {
         kept: Kept,
     ) -> Fallible<Typed> {
         let mut text = |at: usize| given[at].map(|written| self.constant_text(env, written)).transpose();
-        let (path, column, key, decimal) = (text(0)?, text(2)?, text(3)?, text(4)?);
+        let (path, column, key, decimal, sheet) = (text(0)?, text(2)?, text(3)?, text(4)?, text(5)?);
         let decimal_mark = match decimal.as_ref().map(|(mark, _)| mark.as_str()) {
             mark @ (None | Some("." | ",")) => mark.and_then(|mark| mark.chars().next()),
             _ => return Diagnostic::error(Code::Type, "`decimal` is \".\" or \",\"").at(span).fail(),
         };
         let stated = given[1].map(|written| self.unit_argument(written)).transpose()?;
-        let [column, key] = [&column, &key].map(|name| name.as_ref().map(|(name, _)| name.as_str()));
+        let [column, key, sheet] = [&column, &key, &sheet].map(|name| name.as_ref().map(|(name, _)| name.as_str()));
         let (path, named_in) = path.unwrap_or((String::new(), span.file));
         // A path from `--set` is in no module, and so starts from the working folder.
         let folder = self.modules.by_file.get(&named_in).map_or(PathBuf::new(), |module| module.folder.clone());
-        let mut table = self.load_table(folder.join(path), &Request { column, key, decimal_mark, span })?;
+        let mut table = self.load_table(folder.join(path), &Request { sheet, column, key, decimal_mark, span })?;
         let item = self.convert(&mut table, stated, span)?;
         let data = self.data(&table, if column.is_some() { Kept::Rows } else { kept });
         if !item.dimension().is_none() {
@@ -87,14 +88,13 @@ impl<'a> Checker<'a> {
         let names_it = |file: &&HeldOut| file.name.as_ref().map_or(is_only, |name| *name == self.program.decl(id).name);
         let path = self.held_out.iter().rfind(names_it)?.path.clone();
         let kept = if self.own_keys(id).is_empty() { Kept::Rows } else { Kept::RowsAndColumns };
-        let rows = self.load_table(path, &Request { column: None, key: None, decimal_mark: None, span }).and_then(
-            |mut table| {
-                let has_units = table.columns.iter().any(|column| self.heading_unit(column, table.header).is_some());
-                let stated = (!has_units).then(|| self.program.decl(id).unit.clone());
-                let item = self.convert(&mut table, stated, span)?;
-                Ok(Typed::new(ExprKind::Data(Box::new(self.data(&table, kept))), item, span))
-            },
-        );
+        let request = Request { sheet: None, column: None, key: None, decimal_mark: None, span };
+        let rows = self.load_table(path, &request).and_then(|mut table| {
+            let has_units = table.columns.iter().any(|column| self.heading_unit(column, table.header).is_some());
+            let stated = (!has_units).then(|| self.program.decl(id).unit.clone());
+            let item = self.convert(&mut table, stated, span)?;
+            Ok(Typed::new(ExprKind::Data(Box::new(self.data(&table, kept))), item, span))
+        });
         let (rows, wanted) = (rows.unwrap_or_else(|error| self.fail(*error)), self.type_of(id));
         let rows = self.fit(rows, &wanted, "the file of `--test`", None);
         let decl = self.add_implicit("", span, MODEL, DeclKind::Hoisted { value: rows, frame: 1 }, Type::Error);
@@ -153,9 +153,9 @@ impl<'a> Checker<'a> {
     }
 
     fn load_table(&mut self, path: PathBuf, request: &Request) -> Fallible<Table> {
-        if path.extension().is_some_and(|extension| extension == "xlsx" || extension == "xls") {
-            let error = Diagnostic::error(Code::Unsupported, "reading a workbook is not supported yet");
-            return error.at(request.span).help("save the sheet as CSV").fail();
+        if is_workbook(&path) {
+            let bytes = tell_of_reading(self.files.read(&path), |_| None, &path, Some(request.span), self.diagnostics)?;
+            return read_workbook(&path.to_string_lossy(), &bytes, request, self.sources, self.diagnostics);
         }
         Opened::new(self.files, &path, Some(request.span), self.sources, self.diagnostics)?
             .table(request, self.diagnostics)
@@ -171,6 +171,7 @@ impl<'a> Checker<'a> {
                     let help = "`unit:` tells what the file's numbers are in: leave it out, and they are converted";
                     return Diagnostic::error(Code::Unit, message).at(span).help(help).fail();
                 }
+                (None, Some(stated)) => Some(self.against_hint(column, stated, span)?),
                 (own, _) => stated.clone().or(own),
             };
             column.values.iter_mut().for_each(|value| *value *= unit.as_ref().map_or(1.0, |unit| unit.size));
@@ -184,12 +185,32 @@ impl<'a> Checker<'a> {
         Ok(common.unwrap_or(Type::Error))
     }
 
-    fn heading_unit(&mut self, column: &Column, header: Span) -> Option<Unit> {
-        let written = column.unit.as_deref().filter(|unit| !["", "-", "p.u."].contains(unit))?;
-        let unit = match syntax::parse_expression(header.file, &format!("1 {}", written.replace('$', "USD"))) {
+    /// The stated unit, unless a heading such as `load_kw` names another of its dimension.
+    fn against_hint(&self, column: &Column, stated: &Unit, span: Span) -> Fallible<Unit> {
+        match column.hint.and_then(|hint| self.unit_spelled(hint, span.file)) {
+            Some(hint) if hint.dimension == stated.dimension && hint.size != stated.size => {
+                let message =
+                    format!("the column `{}` seems to be in {}, not {}", column.heading, hint.name, stated.name);
+                let help = format!(
+                    "write `unit: {0}`, or end the heading with `({0})`, and the numbers are converted",
+                    hint.name
+                );
+                Diagnostic::error(Code::Unit, message).at(span).help(help).fail()
+            }
+            _ => Ok(stated.clone()),
+        }
+    }
+
+    fn unit_spelled(&self, written: &str, file: FileId) -> Option<Unit> {
+        match syntax::parse_expression(file, &format!("1 {}", written.replace('$', "USD"))) {
             Ok(ast::Expr { kind: ast::ExprKind::Number(_, Some(unit)), .. }) => self.unit(&unit).ok(),
             _ => None,
-        };
+        }
+    }
+
+    fn heading_unit(&mut self, column: &Column, header: Span) -> Option<Unit> {
+        let written = column.unit.as_deref().filter(|unit| !["", "-", "p.u."].contains(unit))?;
+        let unit = self.unit_spelled(written, header.file);
         // A heading such as `farm[14]` is a key.
         if unit.is_none() && written.parse::<f64>().is_err() {
             let warning =

@@ -57,7 +57,7 @@ impl Opened {
 
     pub fn table(&self, request: &Request, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Table> {
         self.parsed(
-            (&self.data.tables, format!("{:?}", (request.column, request.key, request.decimal_mark))),
+            (&self.data.tables, format!("{:?}", (request.sheet, request.column, request.key, request.decimal_mark))),
             |said| read_table(self.file, &self.data.text, request, said),
             |table| table.as_mut().map_or_else(|error| places_of(error).collect(), |table| vec![&mut table.header]),
             diagnostics,

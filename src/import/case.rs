@@ -93,6 +93,17 @@ pub struct Bus {
     pub shunt: Power,
 }
 
+impl Bus {
+    pub fn has_load(&self) -> bool {
+        ![self.load, self.current_load, self.admittance_load].iter().all(|load| load.is_zero())
+    }
+
+    /// Its name and place, for a message.
+    pub fn named(&self) -> (String, Span) {
+        (format!("bus {}", self.number), self.span)
+    }
+}
+
 #[derive(Default)]
 pub struct Generator {
     pub span: Span,

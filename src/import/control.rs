@@ -5,7 +5,6 @@ use rustc_hash::FxHashMap;
 
 use super::case::{Bus, BusKind, Case, DcLink};
 use super::findings::Findings;
-use crate::diagnostic::Span;
 
 type Positions = FxHashMap<i64, usize>;
 
@@ -51,19 +50,14 @@ fn islands_with(islands: &[usize], test: impl Fn(usize) -> bool) -> Vec<bool> {
     found
 }
 
-fn named(bus: &Bus) -> (String, Span) {
-    (format!("bus {}", bus.number), bus.span)
-}
-
 /// `connected` tells which buses have a generator or a DC line in service.
 fn switch_off_idle_islands(buses: &mut [Bus], islands: &[usize], connected: &[bool], findings: &mut Findings) {
-    let loaded = |bus: &Bus| ![bus.load, bus.current_load, bus.admittance_load].iter().all(|load| load.is_zero());
-    let active = islands_with(islands, |position| connected[position] || loaded(&buses[position]));
+    let active = islands_with(islands, |position| connected[position] || buses[position].has_load());
     let mut idle = Vec::new();
     for (bus, &island) in buses.iter_mut().zip(islands) {
         if !active[island] && bus.kind != BusKind::Isolated {
             bus.kind = BusKind::Isolated;
-            idle.push(named(bus));
+            idle.push(bus.named());
         }
     }
     findings.warn(
@@ -81,7 +75,7 @@ fn give_islands_a_reference(buses: &mut [Bus], islands: &[usize], supplied: &[bo
         if !anchored[island] && supplied && bus.kind == BusKind::Pv {
             anchored[island] = true;
             bus.kind = BusKind::Reference;
-            promoted.push(named(bus));
+            promoted.push(bus.named());
         }
     }
     findings.warn(

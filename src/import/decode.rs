@@ -16,6 +16,9 @@ pub struct Decoded {
 
 /// The text of a file. An error completes the sentence "cannot read the file: …".
 pub fn decode(bytes: &[u8]) -> Result<Decoded, String> {
+    if bytes.starts_with(b"PK\x03\x04") {
+        return Err("it is an archive, or a workbook whose name does not end in `.xlsx`".into());
+    }
     let (mut text, guessed) = match Encoding::for_bom(bytes) {
         Some((encoding, mark)) if encoding == UTF_8 => decode_bytewise(&bytes[mark..]),
         Some((encoding, mark)) => (decode_utf16(encoding, &bytes[mark..])?, None),

@@ -1,7 +1,8 @@
-//! Case files and CSV tables to plain data, and a case's data to `.grid` text.
+//! Case files and tables to plain data, and a case's data to `.grid` text.
 //!
 //! Each format's reader fills a [`case::Case`]. From there all go the same way: `validate` refuses broken data,
-//! `control` settles which generators hold which voltages, and `tables` names everything as the library does.
+//! `control` settles which generators hold which voltages, `oddities` warns of what a power flow will trip on, and
+//! `tables` names everything as the library does.
 
 mod case;
 mod control;
@@ -11,6 +12,7 @@ mod decode;
 mod findings;
 mod matlab;
 mod matpower;
+mod oddities;
 mod psse;
 mod tables;
 #[cfg(test)]
@@ -67,5 +69,6 @@ pub fn read_case(
     };
     validate::check(&case, findings)?;
     control::settle(&mut case, findings);
+    oddities::report(&case, findings);
     Some(tables::network(&case))
 }

@@ -47,7 +47,7 @@ fn once_each(mentions: impl IntoIterator<Item = (i64, Span)>) -> impl Iterator<I
 }
 
 fn check_numbers(case: &Case, findings: &mut Findings) {
-    let buses = case.buses.iter().filter(|bus| !bus_is_sound(bus)).map(|bus| (format!("bus {}", bus.number), bus.span));
+    let buses = case.buses.iter().filter(|bus| !bus_is_sound(bus)).map(Bus::named);
     let generators = rows_where("gen", &case.generators, |it| (!generator_is_sound(it)).then_some(it.span));
     let branches = rows_where("branch", &case.branches, |it| (!branch_is_sound(it)).then_some(it.span));
     let links = rows_where("DC line", &case.dc_links, |it| (!link_is_sound(it)).then_some(it.span));

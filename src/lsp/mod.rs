@@ -126,7 +126,7 @@ impl Server {
         let text = items(&params["contentChanges"]).last().unwrap_or(document)["text"].as_str();
         match (method.as_str(), uri, text) {
             ("initialized", ..) if self.client_watches_files => {
-                let watchers = json!({"watchers": [{"globPattern": "**/*.{grid,m,raw,csv,M,RAW,CSV}"}]});
+                let watchers = json!({"watchers": [{"globPattern": "**/*.{grid,m,raw,csv,xlsx,M,RAW,CSV,XLSX}"}]});
                 let watch =
                     json!({"id": "files", "method": "workspace/didChangeWatchedFiles", "registerOptions": watchers});
                 send(Request::new(0.into(), "client/registerCapability".into(), json!({"registrations": [watch]})));

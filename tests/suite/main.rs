@@ -3,8 +3,10 @@
 #![allow(clippy::disallowed_methods, reason = "these tests write files and start the command")]
 
 mod api;
+mod case_files;
 mod command;
 mod data_files;
+mod encodings;
 mod enumeration;
 mod explain;
 mod export;
@@ -24,3 +26,4 @@ mod swarm;
 mod sweep;
 mod tools;
 mod uncertain;
+mod workbooks;

@@ -2,13 +2,14 @@
 
 use rustc_hash::FxHashSet;
 
-use super::layout::{Row, Sheet};
+use super::layout::{Form, Row, Sheet};
 use super::number::{Content, content, mark_shown_by, parse};
-use super::{Headings, folded, split_heading};
+use super::worksheet::UNCOMPUTED;
+use super::{Headings, folded, split_heading, split_suffix};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, excerpt, list_some};
 
 /// Headings under which numbers only count or time the rows.
-const COUNTERS: [&str; 19] = [
+const COUNTERS: [&str; 25] = [
     "",
     "#",
     "no",
@@ -27,12 +28,20 @@ const COUNTERS: [&str; 19] = [
     "time",
     "timestamp",
     "date",
+    "datetime",
     "序号",
+    "时间",
+    "时刻",
+    "时段",
+    "小时",
+    "日期",
 ];
 /// Headings under which numbers name the rows.
 const IDENTIFIERS: [&str; 7] = ["id", "key", "name", "bus", "node", "gen", "branch"];
 
 pub struct Request<'a> {
+    /// The sheet of a workbook, or else its first.
+    pub sheet: Option<&'a str>,
     /// The one column that is wanted, or else all that hold values.
     pub column: Option<&'a str>,
     /// The column that names the rows.
@@ -55,6 +64,8 @@ pub struct Column {
     pub heading: String,
     /// What the file gives as the unit, though it may be any remark in brackets.
     pub unit: Option<String>,
+    /// The unit that the heading's last word suggests. It converts nothing, but must not be contradicted.
+    pub hint: Option<&'static str>,
     pub values: Vec<f64>,
 }
 
@@ -87,10 +98,6 @@ pub fn select(sheet: &Sheet, request: &Request) -> Fallible<Table> {
 }
 
 impl Sheet {
-    fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
-        self.rows.iter().map(move |row| row.cell(column))
-    }
-
     fn column_named(&self, name: &str, span: Span) -> Fallible<usize> {
         let headings = || (0..self.header.width()).map(|column| self.header.cell(column));
         Headings::new(headings()).position(name.trim()).ok_or_else(|| {
@@ -130,42 +137,78 @@ impl Sheet {
     }
 
     /// The mark that some cell shows. Failing that, `1.234` is a fraction, unless semicolons hint at decimal commas.
+    /// A worksheet's numbers have points whoever typed them, so they show nothing about its cells of text.
     fn decimal_mark(&self, chosen: &[usize]) -> Fallible<char> {
-        let cells = || self.rows.iter().flat_map(|row| chosen.iter().map(move |&column| (row, column)));
-        if let Some(mark) = cells().find_map(|(row, column)| mark_shown_by(row.cell(column))) {
+        let cells = || {
+            let places = self.rows.iter().flat_map(|row| chosen.iter().map(move |&column| (row, column)));
+            places.map(|(row, column)| (row, column, row.cell(column).trim_end_matches('%')))
+        };
+        if self.form != Form::Worksheet
+            && let Some(mark) = cells().find_map(|(.., cell)| mark_shown_by(cell))
+        {
             return Ok(mark);
         }
-        let in_doubt =
-            |cell: &str| parse(cell, '.') != parse(cell, ',') && (self.delimiter == b';' || cell.contains(','));
-        let Some((row, column)) = cells().find(|(row, column)| in_doubt(row.cell(*column))) else { return Ok('.') };
-        self.fault(row, column, "may be a fraction or a number of thousands")
+        let in_doubt = |cell: &str| {
+            (self.form == Form::Delimited(b';') || cell.contains(',')) && parse(cell, '.') != parse(cell, ',')
+        };
+        let Some((row, column, cell)) = cells().find(|(.., cell)| in_doubt(cell)) else { return Ok('.') };
+        let problem = match mark_shown_by(cell) {
+            Some(_) => "is text with a comma, not a number",
+            None => "may be a fraction or a number of thousands",
+        };
+        self.fault(row, column, problem)
             .help("give the file's decimal mark, as `decimal: \",\"` or `decimal: \".\"`")
             .fail()
     }
 
     fn values(&self, column: usize, mark: char) -> Fallible<Column> {
-        let (heading, percent) = (self.header.cell(column), self.cells(column).all(|cell| cell.ends_with('%')));
+        let heading = self.header.cell(column);
+        let percent = self.rows[0].cell(column).ends_with('%');
         let value = |row: &Row| {
-            let cell = if percent { row.cell(column).trim_end_matches('%') } else { row.cell(column) };
-            parse(cell, mark).ok_or_else(|| {
-                let help = match mark_shown_by(cell) {
-                    Some(_) => format!("the table's decimal mark is `{mark}`: use one mark throughout"),
-                    None => "write a number there, or read another column with `column:`".to_owned(),
-                };
-                Box::new(self.fault(row, column, "is not a number").help(help))
-            })
+            let cell = if percent { row.cell(column).strip_suffix('%') } else { Some(row.cell(column)) };
+            cell.and_then(|cell| parse(cell, mark)).ok_or_else(|| self.no_number(row, column, mark))
         };
         let unit = if percent { Some("%") } else { split_heading(heading).1 };
         let values = self.rows.iter().map(value).collect::<Fallible<_>>()?;
-        Ok(Column { heading: heading.to_owned(), unit: unit.map(str::to_owned), values })
+        Ok(Column { heading: heading.to_owned(), unit: unit.map(str::to_owned), hint: split_suffix(heading).1, values })
+    }
+
+    fn no_number(&self, row: &Row, column: usize, mark: char) -> Box<Diagnostic> {
+        let cell = row.cell(column);
+        let digits = cell.trim_end_matches('%');
+        let (problem, help) = if cell == UNCOMPUTED {
+            (
+                "is a formula with no saved value",
+                "open the workbook in a spreadsheet program, recalculate it and save it".into(),
+            )
+        } else if parse(digits, mark).is_some() {
+            ("is not written as the first of its column is", "write all of a column with `%`, or none of it".into())
+        } else if mark_shown_by(digits).is_some() {
+            ("is not a number", format!("the table's decimal mark is `{mark}`: use one mark throughout"))
+        } else if row.number == self.rows[0].number && !row.holds(Content::Number) {
+            let help = "a header is one row, with units as in `load (MW)`; leave an empty row between it and a title";
+            ("is not a number", help.into())
+        } else {
+            ("is not a number", "write a number there, or read another column with `column:`".into())
+        };
+        Box::new(self.fault(row, column, problem).help(help))
     }
 
     fn fault(&self, row: &Row, column: usize, problem: &str) -> Diagnostic {
-        let place = format!("row {}, column {} (`{}`)", row.number, column + 1, excerpt(self.header.cell(column)));
+        let position = self.header.margin + column;
+        let label = if self.form == Form::Worksheet { letters(position) } else { (position + 1).to_string() };
+        let place = format!("row {}, column {label} (`{}`)", row.number, excerpt(self.header.cell(column)));
         let message = match row.cell(column) {
             "" => format!("{place} is empty"),
+            UNCOMPUTED => format!("{place} {problem}"),
             cell => format!("`{}` in {place} {problem}", excerpt(cell)),
         };
         Diagnostic::error(Code::DataFile, message).at(row.span)
     }
+}
+
+/// A spreadsheet's name for a column: A to Z, then AA.
+fn letters(position: usize) -> String {
+    let lead = (position / 26).checked_sub(1).map_or(String::new(), letters);
+    format!("{lead}{}", char::from(b'A' + (position % 26) as u8))
 }

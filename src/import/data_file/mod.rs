@@ -1,20 +1,57 @@
-//! Tables of numbers in CSV files, as spreadsheets and people write them.
+//! Tables of numbers in CSV files and workbooks, as spreadsheets and people write them.
 //!
-//! `layout` finds the header and the rows, `columns` tells values from labels, and `number` reads the cells.
+//! `workbook` and `worksheet` turn a sheet into text. In any text, `layout` finds the header and the rows, `doubts`
+//! warns of what may be meant otherwise, `columns` tells values from labels, and `number` reads the cells.
 
 mod columns;
+mod doubts;
 mod layout;
 mod number;
+mod workbook;
+mod worksheet;
+
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 pub use columns::{Column, Request, Table};
+pub use workbook::is_workbook;
 
-use crate::diagnostic::{Diagnostic, Fallible, FileId};
+use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Sources};
+use layout::Form;
 
-/// Reads the part of a table that is asked for, adding any warnings to `diagnostics`.
+/// The units that are known at the end of a heading with no brackets, and in any case: `load_kw`, `P/MW`.
+const SUFFIXES: [&str; 11] = ["kW", "MW", "GW", "kWh", "MWh", "GWh", "kvar", "Mvar", "kVA", "MVA", "kV"];
+
+/// Reads the part of a CSV file that is asked for, adding any warnings to `diagnostics`.
 pub fn read_table(file: FileId, text: &str, request: &Request, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Table> {
-    columns::select(&layout::sheet(file, text, diagnostics)?, request)
+    if request.sheet.is_some() {
+        let error = Diagnostic::error(Code::DataFile, "only a workbook has sheets");
+        return error.at(request.span).help("leave out `sheet:`, or name an `.xlsx` file").fail();
+    }
+    read(file, text, Form::Delimited(layout::delimiter(file, text, request.decimal_mark)), request, diagnostics)
+}
+
+/// Reads a sheet of a workbook. It joins `sources` as `path[sheet]`, so that messages can show its rows.
+pub fn read_workbook(
+    path: &str,
+    bytes: &[u8],
+    request: &Request,
+    sources: &mut Sources,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Fallible<Table> {
+    let (sheet, text) = workbook::sheet_text(bytes, request, diagnostics).map_err(|error| {
+        Diagnostic { message: format!("cannot read `{path}`: {}", error.message), ..*error }.at(request.span)
+    })?;
+    let text: Arc<str> = text.into();
+    let file = sources.add_named_at(format!("{path}[{sheet}]"), text.clone(), Some(request.span));
+    read(file, &text, Form::Worksheet, request, diagnostics)
+}
+
+fn read(file: FileId, text: &str, form: Form, request: &Request, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Table> {
+    let sheet = layout::sheet(file, text, form, diagnostics)?;
+    diagnostics.extend(doubts::doubts(&sheet));
+    columns::select(&sheet, request)
 }
 
 /// A heading's name, and what stands in brackets after it: `load (MW)`, `load [MW]`.
@@ -25,6 +62,16 @@ fn split_heading(heading: &str) -> (&str, Option<&str>) {
     parts.map_or((heading, None), |(name, note)| (name.trim(), Some(note.trim())))
 }
 
+/// A heading's name, and the unit that its last word seems to be.
+fn split_suffix(heading: &str) -> (&str, Option<&'static str>) {
+    let unit = |word: &str| SUFFIXES.into_iter().find(|unit| unit.eq_ignore_ascii_case(word));
+    match (split_heading(heading), heading.rsplit_once([' ', '_', '/'])) {
+        ((name, Some(note)), _) => (name, unit(note)),
+        (_, Some((name, word))) if unit(word).is_some() => (name.trim(), unit(word)),
+        _ => (heading, unit(heading)),
+    }
+}
+
 /// A name without what people vary: case, the mark between words, and a number's spelling.
 fn folded(name: &str) -> String {
     match name.parse::<f64>() {
@@ -33,14 +80,14 @@ fn folded(name: &str) -> String {
     }
 }
 
-/// Finds a name among headings: as it is written, else folded, else without the heading's unit.
+/// Finds a name among headings: as it is written, else folded, else without a unit or the `#` that NumPy writes.
 pub struct Headings([FxHashMap<String, Option<usize>>; 3]);
 
 impl Headings {
     pub fn new<'a>(headings: impl IntoIterator<Item = &'a str>) -> Headings {
         let mut spellings: [FxHashMap<_, _>; 3] = Default::default();
         for (position, heading) in headings.into_iter().enumerate() {
-            let forms = [heading.to_owned(), folded(heading), folded(split_heading(heading).0)];
+            let forms = [heading.to_owned(), folded(heading), folded(split_suffix(heading).0.trim_start_matches("# "))];
             for (known, form) in spellings.iter_mut().zip(forms) {
                 known.entry(form).and_modify(|shared| *shared = None).or_insert(Some(position));
             }

@@ -1,5 +1,7 @@
 //! What a cell holds, and its value under either decimal mark.
 
+use crate::diagnostic::narrow;
+
 /// What spreadsheets and scripts write for a value that is not there.
 const MISSING: [&str; 11] = ["", "-", "--", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none"];
 
@@ -16,9 +18,11 @@ pub enum Content {
 pub fn content(cell: &str) -> Content {
     let count = |marks: &[char]| cell.matches(marks).count();
     let starts_with_digit = cell.starts_with(|c: char| c.is_ascii_digit());
-    if ['.', ','].into_iter().any(|mark| parse(cell.trim_end_matches('%'), mark).is_some()) {
+    let is_number = |text: &str| ['.', ','].into_iter().any(|mark| parse(text, mark).is_some());
+    let has_unit = || !cell.contains(':') && cell.split_once(' ').is_some_and(|(first, _)| is_number(first));
+    if is_number(cell.trim_end_matches('%')) {
         Content::Number
-    } else if starts_with_digit && (count(&[':', '/', '-', '年']) > 0 || count(&['.']) == 2) {
+    } else if starts_with_digit && (count(&[':', '/', '-', '年']) > 0 || count(&['.']) == 2) && !has_unit() {
         Content::Time
     } else if cell.starts_with(char::is_alphabetic) && !MISSING.contains(&cell.to_lowercase().as_str()) {
         Content::Name
@@ -34,7 +38,13 @@ pub fn parse(cell: &str, mark: char) -> Option<f64> {
     {
         return Some(number).filter(|number| !number.is_nan());
     }
-    let cell = cell.trim().replace('−', "-");
+    // A full-width comma parts cells more often than digits, so it stays, and is refused.
+    let ascii = |symbol| match symbol {
+        '−' => '-',
+        '，' => symbol,
+        _ => narrow(symbol),
+    };
+    let cell: String = cell.trim().chars().map(ascii).collect();
     let (whole, fraction) = cell.split_once(mark).map_or((&*cell, None), |(whole, rest)| (whole, Some(rest)));
     let groups: Vec<&str> = whole.split(['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
     let lead = groups[0].trim_start_matches(['-', '+']);

@@ -64,10 +64,7 @@ fn report_transformers(raw: &Raw, findings: &mut Findings) {
             move |record: &Record| (2..5).any(|winding| record.number(winding, field).is_some_and(|code| code > 0.0));
         let running =
             raw[Section::Transformer].iter().filter(|record| record.number(0, TRANSFORMER_STATUS) != Some(0.0));
-        running.filter(move |record| is_set(record)).map(|record| {
-            let buses = &record.lines[0][..if record.has_third_winding() { 3 } else { 2 }];
-            (buses.join("-"), record.span)
-        })
+        running.filter(move |record| is_set(record)).map(Record::by_windings)
     };
     findings.left_out(
         "automatic control is left out, so transformers keep their ratio and shift",

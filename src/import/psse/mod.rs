@@ -6,6 +6,7 @@
 
 mod branches;
 mod dc_lines;
+mod flaws;
 mod left_out;
 mod records;
 mod restate;
@@ -34,6 +35,7 @@ const CONNECTED: [(Section, &str, usize); 7] = [
 
 pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings) -> Option<Case> {
     let mut raw = findings.accept(records::split(file, text))?;
+    flaws::check_quotes(&raw, findings)?;
     restate::modernise(&mut raw);
     if !options.dc_lines {
         dc_lines::leave_out(&mut raw, findings);
@@ -46,6 +48,7 @@ pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings)
     let (commutated, voltage_source) = network.hvdc().split_at(raw[Section::TwoTerminalDc].len());
     builder.add_commutated_lines(commutated, &raw[Section::TwoTerminalDc], findings);
     builder.add_voltage_source_lines(voltage_source, &raw[Section::VscDc], findings);
+    flaws::report(&raw, findings);
     left_out::report(&raw, &network, findings);
     Some(builder.case)
 }

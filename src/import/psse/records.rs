@@ -108,6 +108,15 @@ impl<'a> Record<'a> {
         (format!("`{}`", self.field(0, 0).trim_matches(['\'', '"', ' '])), self.span)
     }
 
+    /// The buses in its first fields, as in `4-7`, and its place.
+    pub fn by_buses(&self, count: usize) -> (String, Span) {
+        ((0..count).map(|field| self.field(0, field)).collect::<Vec<_>>().join("-"), self.span)
+    }
+
+    pub fn by_windings(&self) -> (String, Span) {
+        self.by_buses(if self.has_third_winding() { 3 } else { 2 })
+    }
+
     pub fn has_third_winding(&self) -> bool {
         !self.field(0, 2).is_empty() && self.number(0, 2) != Some(0.0)
     }
@@ -222,19 +231,28 @@ fn announced(line: &str) -> Option<Section> {
     SECTIONS.iter().find(|(_, known)| *known == title).map(|&(section, _)| section)
 }
 
+fn is_separator(symbol: char) -> bool {
+    symbol == ',' || symbol == '/' || symbol.is_whitespace()
+}
+
+/// The length of the name that starts `text`. A quote is part of it if no separator follows, as in 'O'Hare', or if a
+/// word does and the name can end at the next quote, as in 'Jones' Mill'.
+fn quoted_length(text: &str, quote: char) -> Option<usize> {
+    let can_end = |end: usize| text[end..].chars().next().is_none_or(is_separator);
+    let mut ends = text.match_indices(quote).skip(1).map(|(at, _)| at + 1);
+    let end = ends.find(|&end| can_end(end))?;
+    let word_follows = text[end..].trim_start().starts_with(char::is_alphabetic);
+    Some(ends.next().filter(|&next| word_follows && can_end(next) && !text[end..next].contains(',')).unwrap_or(end))
+}
+
 /// Commas or blanks part fields, `/` starts a comment, and none of them counts inside quotes.
 fn fields(line: &str) -> Vec<&str> {
-    let parts = |c: char| c == ',' || c == '/' || c.is_whitespace();
     let mut fields = Vec::new();
-    let mut rest = line.trim_start();
+    let mut rest = line.trim();
     while !rest.is_empty() && !rest.starts_with('/') {
         let length = match rest.chars().next() {
-            // A quote that no separator follows is part of the name, as in 'O'Hare'.
-            Some(quote @ ('\'' | '"')) => {
-                let mut ends = rest.match_indices(quote).skip(1).map(|(at, _)| at + 1);
-                ends.find(|&end| rest[end..].chars().next().is_none_or(parts))
-            }
-            _ => rest.find(parts),
+            Some(quote @ ('\'' | '"')) => quoted_length(rest, quote),
+            _ => rest.find(is_separator),
         };
         let (field, after) = rest.split_at(length.unwrap_or(rest.len()));
         fields.push(field);

@@ -51,11 +51,11 @@ fn an_instance_keeps_the_place_of_its_row_through_edits() {
 
 #[test]
 fn shunts_taps_and_limits() {
-    edited("s.bus(3, [GS BS VMAX]) = [2 19 Inf]; s.branch(1, [BR_X TAP SHIFT]) = [0 0.98 -3];").says(&[]).has(&[
+    edited("s.bus(3, [GS BS VMAX]) = [2 19 Inf]; s.branch(2, [BR_X TAP SHIFT]) = [0 0.98 -3];").says(&[]).has(&[
         "bus[1] {}",
         "bus[7] { v_max: inf }",
         "shunt[7] { at: bus[7], g: 2 MW, b: 19 Mvar }",
-        "branch[1] { from: bus[1], to: bus[2], x: 0, ratio: 0.98, shift: -3 deg }",
+        "branch[2] { from: bus[2], to: bus[7], x: 0, ratio: 0.98, shift: -3 deg }",
     ]);
     edited("s.branch(:, [ANGMIN ANGMAX]) = [0 0; 0 30];").has(&[
         "branch[1] { from: bus[1], to: bus[2], x: 0.1 }",
@@ -118,6 +118,16 @@ fn an_island_with_no_source_goes_out_only_if_it_has_no_load() {
     edited("s.branch(2, :) = []; s.bus(3, [PD QD]) = 0;")
         .says(&["3 warning…out of service: bus 7"])
         .has(&["bus[7] { in_service: false }"]);
+}
+
+#[test]
+fn switches_whose_flows_nothing_fixes_are_named() {
+    edited("s.branch(2, BR_X) = 0;").says(&[]);
+    edited("s.branch(2, BR_X) = 0; s.branch = s.branch([1 2 2 2], :);")
+        .says(&["5 warning[case-file] branches with no impedance close a loop…: branch 3 and branch 4"]);
+    edited("s.branch(:, BR_X) = 0; s.branch(1, T_BUS) = 7;")
+        .says(&["5 warning[case-file] branches with no impedance join generators…: branch 2"]);
+    edited("s.branch(2, BR_X) = 1e-12;").says(&["5 warning[case-file] impedances are so small…: branch 2"]);
 }
 
 #[test]

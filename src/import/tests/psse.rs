@@ -134,6 +134,31 @@ fn omitted_fields_take_the_defaults_of_psse() {
 }
 
 #[test]
+fn a_name_may_hold_quotes_and_separators() {
+    let clean = raw(SUBSTATION).grid();
+    for name in
+        ["'A, B'", "'N/S 2'", "'O'Hare'", "'JONES' MILL'", "'A''B'", "\"it's, 5\"", "'5\" PIPE'", "''", "BARE", ""]
+    {
+        let text = SUBSTATION.replace("'MIDDLE'", name).replace("'MAIN'", name);
+        assert_eq!(raw(&text).says(&[]).grid(), clean, "{name}");
+    }
+    raw(&SUBSTATION.replace("\n3,'1',", "\n3,'1,")).says(&["9 error[case-file] names lack their closing quote…"]);
+}
+
+#[test]
+fn values_that_cannot_be_meant_are_named() {
+    two_buses("", "1,2,'1',0.01\n0\n2,1,0,'1'\n0.01\n1\n1").says(&["12 warning…read as 0: 1-2 and 2-1"]);
+    two_buses("", "0\n1,2,0,'1',1,3\n3e8,0.1\n1\n1").says(&["13 warning[case-file] transformers lose more…: 1-2"]);
+    raw(&SUBSTATION.replacen('0', "1", 1)).says(&["1 warning[case-file] the file holds changes…"]);
+}
+
+#[test]
+fn distributed_generation_is_taken_off_the_load() {
+    let text = in_version(34).replace("2,'1',1,1,1,40,10", "2,'1',1,1,1,50,15,0,0,0,0,1,1,0,10,5,1");
+    raw(&text).has(&["load[2] { at: bus[2], p: 40 MW, q: 10 Mvar }"]);
+}
+
+#[test]
 fn what_is_left_out_is_named() {
     let devices = "0\n'LINK',1,5,100\n1,2\n2,2\n'OFF',0\n1,2\n2,2\n0 / BEGIN FACTS DEVICE DATA\n'SVC',2,0,1\n0\n\
         4,1,0,1,1.1,0.9,0,100,'',3\n0\n0\n3,'1',1\nQ";
