@@ -31,6 +31,8 @@ const BOUND_VIOLATION: f64 = 1e-3;
 const UNREFINED_REGULARISATION: f64 = 1e-8;
 /// From this many rows and cones, a run takes long enough to risk a brisk one first.
 const LARGE: usize = 3_000;
+/// The gap of a large program sums so much rounding that, below this, it may wander for dozens of iterations.
+const NOISE: f64 = 1e-10;
 /// No other entry of `z` is this much larger than one that counts in a proof of infeasibility.
 const CERTIFICATE_RANGE: f64 = 1e7;
 
@@ -163,6 +165,10 @@ fn signed_by_cones(program: &Program) -> Vec<bool> {
     is_signed
 }
 
+fn is_large(program: &Program) -> bool {
+    program.rows.len() + program.cones.len() >= LARGE
+}
+
 fn settings(tolerance: f64) -> DefaultSettings<f64> {
     DefaultSettings {
         verbose: false,
@@ -186,7 +192,7 @@ pub fn solve(program: &Program, tolerance: f64, control: &Control) -> Answer {
 /// First tries at a large cone program, with tolerances that follow the gap. The very first goes without the iterative
 /// refinement that is half of a run's work. An answer is judged by its own residuals, and given only if they are small.
 pub fn solve_briskly(program: &Program, tolerance: f64, control: &Control) -> Option<Answer> {
-    if program.cones.is_empty() || program.rows.len() + program.cones.len() < LARGE {
+    if program.cones.is_empty() || !is_large(program) {
         return None;
     }
     let (tolerance, violation) =
@@ -236,8 +242,12 @@ fn run(program: &Program, settings: DefaultSettings<f64>, accepted: Accepted, co
     let Ok(mut solver) = DefaultSolver::new(&p, &q, &a, &stack.b, &stack.cones, settings) else {
         return Answer { error: f64::INFINITY, ..Answer::of(NAME, Ending::Failed(Vec::new())) };
     };
-    let limits = control.clone();
-    solver.set_termination_callback(move |_: &DefaultInfo<f64>| limits.should_stop());
+    let (limits, is_noisy, mut last) = (control.clone(), is_large(program), f64::INFINITY);
+    solver.set_termination_callback(move |info: &DefaultInfo<f64>| {
+        let error = info.gap_rel.max(info.res_primal).max(info.res_dual);
+        let has_stalled = (std::mem::replace(&mut last, error)..NOISE).contains(&error);
+        is_noisy && has_stalled || limits.should_stop()
+    });
     solver.solve();
     let result = solver.solution;
     let (ending, error) = match result.status {
