@@ -13,7 +13,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from measure import ROOT, Command, build, print_table, run
+from measure import ROOT, build, measured, print_table
 
 SEED, AGREEMENT = 1, 1e-5
 # gridc's own default, so that both stop at the same gap.
@@ -127,13 +127,6 @@ def solve_with_cvxpy() -> None:
             return print(json.dumps(result))
         cuts.append(weights)
     raise SystemExit("the cutting planes did not converge")
-
-
-def measured(command: Command) -> dict[str, Any]:
-    """The JSON that a command prints, with its peak memory and, unless it gives its own, its CPU time."""
-    done = run(["time", "--format=%U %S %M", *command])
-    user, system, kibibytes = map(float, done.stderr.splitlines()[-1].split())
-    return {"cpu": user + system, "megabytes": kibibytes * 1024 / 1e6, **json.loads(done.stdout)}
 
 
 def solved(gridc: Path, model: Path) -> dict[str, Any]:

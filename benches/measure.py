@@ -60,6 +60,13 @@ def process_cost(command: Command, runs: int) -> Cost:
     return Cost(median(seconds) * 1e3, kibibytes * 1024 / 1e6)
 
 
+def measured(command: Command) -> dict[str, Any]:
+    """The JSON that a command prints, with its peak memory and, unless it gives its own, its CPU time."""
+    done = run(["time", "--format=%U %S %M", *command])
+    user, system, kibibytes = map(float, done.stderr.splitlines()[-1].split())
+    return {"cpu": user + system, "megabytes": kibibytes * 1024 / 1e6, **json.loads(done.stdout)}
+
+
 def peer_parser(description: str | None, script: str) -> argparse.ArgumentParser:
     """The options of every benchmark that stands beside a peer's script."""
     parser = argparse.ArgumentParser(description=description)
