@@ -127,6 +127,9 @@ pub struct Run {
     /// Use this many threads, in place of one for each core. The answer is the same
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
+    /// Under mpirun or srun, do the whole study here, and not with the other ranks
+    #[arg(long)]
+    pub alone: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

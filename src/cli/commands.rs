@@ -9,7 +9,7 @@ use super::arguments::{Command, Input, Run, completions};
 use super::control::{Watch, is_interrupted};
 use super::files::{self, Disk};
 use super::show::{emit, explain};
-use super::{format, new, output, sweep};
+use super::{cluster, format, new, output, sweep};
 use crate::check::Setting;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, render};
 use crate::ir::Model;
@@ -118,9 +118,9 @@ impl Session {
     }
 
     fn solve(&mut self, model: Option<&Model>, run: &Run) -> Outcome {
-        let solved = model.and_then(|model| {
+        let solved = self.or_report(cluster::require_same_files()).and(model).and_then(|model| {
             let watch = Watch::default();
-            self.or_report(study::run(model, &watch.control(model, self.started, run.time_limit)))
+            self.or_report(cluster::study(model, &self.sources, &watch.control(model, self.started, run.time_limit)))
         });
         let mut outcome = solved.unwrap_or(Outcome::new(Status::Error));
         outcome.diagnostics.splice(..0, self.diagnostics.drain(..));
@@ -152,7 +152,7 @@ impl Session {
         let (planned, mut plain) = (runs.len(), Vec::new());
         // For a page: the first run with an answer, or else the last.
         let mut shown: Option<(usize, Option<Model>, Sources)> = None;
-        for swept in runs.into_iter().take_while(|_| !is_interrupted()) {
+        for swept in runs.into_iter().take_while(|_| !cluster::any(is_interrupted())) {
             let mut session = Session::new();
             let model = session.compile_with(&run.input, &swept, run.report.is_some());
             let mut outcome = session.solve(model.as_ref(), run);

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::{NamedTempFile, PersistError};
 
+use super::cluster;
 use crate::check::Files;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 
@@ -21,7 +22,9 @@ impl Files for Disk {
             let size = file.metadata()?.len();
             read_all(file, size)
         };
-        read().map_err(|error| reason(&error))
+        let contents = read().map_err(|error| reason(&error));
+        cluster::note_file(&contents);
+        contents
     }
 
     fn identity(&self, path: &Path) -> PathBuf {
@@ -64,6 +67,9 @@ pub fn create(path: &Path, contents: &[u8]) -> Fallible<()> {
 
 /// Writes a file beside its final place, and then renames it.
 fn save(path: &Path, contents: &[u8], rename: fn(NamedTempFile, &Path) -> Result<File, PersistError>) -> Fallible<()> {
+    if cluster::is_silent() {
+        return Ok(());
+    }
     let write = || {
         let path = Disk.identity(path);
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));

@@ -3,6 +3,7 @@
 #![allow(clippy::disallowed_methods, reason = "this is where input and output belong")]
 
 mod arguments;
+mod cluster;
 mod commands;
 mod control;
 mod files;
@@ -29,7 +30,9 @@ pub fn main() -> ExitCode {
     };
     let code = match arguments::Arguments::try_parse() {
         Ok(arguments) => {
-            crate::on_large_stack(|| commands::run(arguments.command)).unwrap_or_else(|| failed(crate::own_fault()))
+            let run =
+                |command| crate::on_large_stack(|| commands::run(command)).ok_or_else(|| failed(crate::own_fault()));
+            cluster::launch(arguments.command, run).unwrap_or_else(|error| failed(*error))
         }
         Err(error) if json && error.use_stderr() => {
             let text = error.render().to_string();

@@ -2,6 +2,7 @@
 
 use std::io::{self, IsTerminal, Write};
 
+use super::cluster;
 use crate::diagnostic::{Diagnostic, Sources, count_of, render};
 use crate::report::{self, Seconds};
 use crate::study::{Outcome, Status};
@@ -11,6 +12,9 @@ const MOST_SHOWN: usize = 25;
 
 /// Prints results, and gives `code`, unless they could not be written. A reader that has left is no failure.
 pub fn print(text: &str, code: u8) -> u8 {
+    if cluster::is_silent() {
+        return code;
+    }
     let mut out = io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
@@ -26,7 +30,9 @@ pub fn show(diagnostics: &[Diagnostic], sources: &Sources) {
 }
 
 pub fn tell(text: &str) {
-    let _ = io::stderr().write_all(text.as_bytes());
+    if !cluster::is_silent() {
+        let _ = io::stderr().write_all(text.as_bytes());
+    }
 }
 
 pub fn messages(diagnostics: &[Diagnostic], sources: &Sources) -> String {

@@ -4,12 +4,14 @@ mod render;
 mod source;
 mod wording;
 
+use serde::{Deserialize, Serialize};
+
 pub use render::render;
 pub use source::{FileId, Sources, Span};
 pub use wording::{count_of, excerpt, figure, list_some, narrow, nearest};
 
 /// How grave a message is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Severity {
     /// There is no answer.
     Error,
@@ -33,7 +35,7 @@ impl Severity {
 macro_rules! codes {
     ($($variant:ident = $name:literal,)*) => {
         /// The kind of a message. `docs/errors.md` explains each.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
         pub enum Code { $($variant,)* }
 
         impl Code {
@@ -78,17 +80,18 @@ codes! {
     CutShort = "cut-short",
     Approximate = "approximate",
     LimitBroken = "limit-broken",
+    Cluster = "cluster",
     Internal = "internal",
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Label {
     pub span: Span,
     pub text: String,
 }
 
 /// A message for the user. Its first label is its place.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Diagnostic {
     pub severity: Severity,
     pub code: Code,

@@ -3,12 +3,14 @@
 //! Bins are aligned to a power of two, which doubles whenever the values span too many. So two histograms always nest,
 //! and merge with no error.
 
+use serde::{Deserialize, Serialize};
+
 /// A finished histogram has from half this many bins to this many.
 const MOST_BINS: f64 = 64.0;
 /// The first bins are this much narrower than the first value, which is about a solver's accuracy.
 const FINEST: f64 = 1e-8;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Bins {
     pub width: f64,
     /// Where the first bin starts, in widths.

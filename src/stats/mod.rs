@@ -5,6 +5,7 @@ mod copula;
 mod kde;
 mod law;
 mod marginal;
+mod medoids;
 mod orthogonal;
 mod pairwise;
 mod quadrature;

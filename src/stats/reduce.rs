@@ -1,13 +1,9 @@
-//! Scenario reduction: clusters round medoids under the Manhattan distance (FasterPAM; Schubert and Rousseeuw, 2021).
-
-use kmedoids::arrayadapter::LowerTriangle;
+//! Scenario reduction: clusters round medoids under the Manhattan distance.
 
 use super::Samples;
 
 /// The distances between this many samples take 400 MB.
 pub const MOST_REDUCED: usize = 10_000;
-/// It settles in a handful.
-const MOST_SWEEPS: usize = 100;
 
 /// At most `count` samples, heaviest first, each with the weight of its cluster. Each is its cluster's mean, which
 /// keeps the mean of all, or else its medoid.
@@ -16,11 +12,7 @@ pub fn reduce(samples: &Samples, count: usize, medoids: bool) -> Samples {
     if rows.len() <= count {
         return samples.clone();
     }
-    let distance = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>();
-    let data = (0..rows.len()).flat_map(|i| (0..i).map(move |j| distance(&rows[i], &rows[j]))).collect();
-    let distances = LowerTriangle { n: rows.len(), data };
-    let (_, _, mut centres): (f64, _, _) = kmedoids::pam_build(&distances, count);
-    let (_, nearest, ..): (f64, _, _, _) = kmedoids::fasterpam(&distances, &mut centres, MOST_SWEEPS);
+    let (centres, nearest) = super::medoids::cluster(rows, count);
     let cluster = |(cluster, &centre): (usize, &usize)| {
         let (members, shares): (Vec<Vec<f64>>, Vec<f64>) =
             (0..rows.len()).filter(|&i| nearest[i] == cluster).map(|i| (rows[i].clone(), weights[i])).unzip();

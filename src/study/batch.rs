@@ -5,7 +5,7 @@
 
 use super::equations::Equations;
 use super::inner::InnerProblems;
-use super::parallel;
+use super::team;
 use crate::diagnostic::Fallible;
 use crate::ir::{Expr, Form, Model, Var};
 use crate::kernel::{Derivatives, System};
@@ -94,7 +94,7 @@ impl Batch {
             };
             (0..own.len()).map(outputs).collect::<Vec<_>>()
         };
-        parallel::map(inputs.len().div_ceil(LANES), || self.block(), solve).into_iter().flatten().collect()
+        team::spread(inputs.len().div_ceil(LANES), || self.block(), solve).into_iter().flatten().collect()
     }
 
     /// An unknown that the Jacobian leaves open at the nominal solution.

@@ -19,6 +19,7 @@ mod search;
 mod second_stage;
 mod structure;
 mod swarm;
+pub mod team;
 mod verdict;
 mod verify;
 

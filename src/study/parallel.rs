@@ -1,4 +1,4 @@
-//! The one parallel map, for all independent solves.
+//! The one parallel map, for all independent solves. [`super::team::spread`] takes it over several processes.
 
 use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -21,9 +21,14 @@ pub fn set_threads(count: usize) {
     THREADS.get_or_init(|| count.max(1));
 }
 
+/// Those that this process may use.
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZero::get)
+}
+
 /// One for each core, unless another number was set.
 pub fn threads() -> usize {
-    *THREADS.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZero::get))
+    *THREADS.get_or_init(cores)
 }
 
 /// The results of the jobs `0..count`, in order. Each thread makes one state with `init`, and lends it to its jobs.
@@ -40,7 +45,7 @@ pub fn map<S, T: Send>(count: usize, init: impl Fn() -> S + Sync, work: impl Fn(
     };
     let mut done: Vec<(usize, T)> = match (workers > 1).then(|| POOL.as_ref()).flatten() {
         Some(pool) => pool.install(|| (0..workers).into_par_iter().with_max_len(1).flat_map_iter(worker).collect()),
-        None => worker(0),
+        None => super::team::alone(|| worker(0)),
     };
     done.sort_unstable_by_key(|&(job, _)| job);
     done.into_iter().map(|(_, result)| result).collect()

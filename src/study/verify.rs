@@ -1,6 +1,7 @@
 //! Checks a point against the model as written, with the plain interpreter.
 
 use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::outcome::{Outcome, Status};
@@ -22,7 +23,7 @@ pub struct Point<'m> {
 }
 
 /// A constraint, or a variable's bound, that does not hold.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Violation {
     pub origin: Origin,
     pub row: Option<usize>,

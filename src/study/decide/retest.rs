@@ -16,7 +16,7 @@ use crate::solve::{Control, Progress};
 use crate::stats::{self, Law};
 use crate::study::inner::InnerProblems;
 use crate::study::outcome::{Answer, Outcome};
-use crate::study::parallel;
+use crate::study::team;
 use crate::study::verify::Point;
 
 /// The random streams of a test start here, far from those that made the plan.
@@ -149,7 +149,7 @@ impl<'m> Retest<'m> {
                 rows.chain(bounds.map(|broken| model.names.of(broken.origin))).collect();
             Ok(Some((point.x, names.into_iter().collect())))
         };
-        let trials: Vec<_> = parallel::map(self.count, || (), trial)
+        let trials: Vec<_> = team::spread(self.count, || (), trial)
             .into_iter()
             .collect::<Fallible<Vec<_>>>()?
             .into_iter()

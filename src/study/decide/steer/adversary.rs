@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::physics::Physics;
 use super::screen::{Screen, screen};
 use super::task::{Goal, Piece, Task};
 use crate::solve::Control;
-use crate::study::parallel;
 use crate::study::response::State;
 use crate::study::search::{Hole, Peak, Search, effort};
+use crate::study::team;
 
 /// A limit is broken by more than this share of its scale: half of what the final check allows.
 pub const BROKEN: f64 = 5e-7;
@@ -16,6 +18,7 @@ pub const BROKEN: f64 = 5e-7;
 const NOISE: f64 = 3e-8;
 
 /// Why the worst cases are not known.
+#[derive(Serialize, Deserialize)]
 pub enum Stop {
     /// The equations have no solution in this cell, at these inputs.
     Hole(usize, Vec<f64>),
@@ -77,7 +80,7 @@ pub fn examine(
         |goal: usize| (0..parts(goal)).map(move |at| (goal, if parts(goal) == 1 { 0..count } else { at..at + 1 }));
     let jobs: Vec<(usize, Range<usize>)> = goals.clone().flat_map(spans).collect();
     let search = |(): &mut (), at: usize| adversary.highest(&task.goals[jobs[at].0], jobs[at].1.clone());
-    let mut found = parallel::map(jobs.len(), || (), search).into_iter().collect::<Result<Vec<_>, _>>()?.into_iter();
+    let mut found = team::spread(jobs.len(), || (), search).into_iter().collect::<Result<Vec<_>, _>>()?.into_iter();
     let finding = |goal: usize| {
         let (values, places): (Vec<f64>, Vec<Place>) = found.by_ref().take(parts(goal)).unzip();
         let excess = if task.goals[goal].is_mean { crate::linalg::dot(&values, &task.weights) } else { values[0] };

@@ -15,7 +15,7 @@ use crate::ir::{Model, Objective, Var};
 use crate::linalg::{Square, add_multiple};
 use crate::reformulate::{Class, Curvature, smoothed};
 use crate::solve::{self, Control, Oracle, Verdict};
-use crate::study::parallel;
+use crate::study::{parallel, team};
 
 /// Dense algebra on more unknowns than this is slower than sparse algebra on copies.
 const MOST_UNKNOWNS: usize = 2500;
@@ -131,7 +131,7 @@ impl Oracle for Rows<'_, '_> {
             wanted[place].iter().map(|&output| Some(state.gradient(output).ok()?.split_off(first))).collect()
         };
         let slopes: Vec<Vec<Vec<f64>>> =
-            parallel::map(wanted.len(), || (), differentiate).into_iter().collect::<Option<_>>()?;
+            team::spread(wanted.len(), || (), differentiate).into_iter().collect::<Option<_>>()?;
         let of_row = |&row: &usize| {
             let mut sum = vec![0.0; self.inputs().len()];
             for (place, piece, weight) in terms(row) {
@@ -161,7 +161,7 @@ impl Oracle for Rows<'_, '_> {
             Some(probes.iter().map(|&(k, _)| (after[first + k] - before[first + k]) / step).collect::<Vec<f64>>())
         };
         let mut curvature = Square::zeros(probes.len());
-        for (at, column) in parallel::map(probes.len(), || (), column).into_iter().enumerate() {
+        for (at, column) in team::spread(probes.len(), || (), column).into_iter().enumerate() {
             column.inspect(|column| curvature[at].copy_from_slice(column));
         }
         Some(curvature)

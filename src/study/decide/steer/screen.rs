@@ -3,13 +3,15 @@
 //! Differences along the axes give a plane. Random probes show how far each output strays from it. No value in the cell
 //! is then expected beyond the plane's extreme on the cell's box by more than a few times that.
 
+use serde::{Deserialize, Serialize};
+
 use super::adversary::Stop;
 use super::physics::Physics;
 use crate::linalg::{LANES, add_multiple};
 use crate::solve::Control;
 use crate::stats::stream;
-use crate::study::parallel;
 use crate::study::search::{Space, effort};
+use crate::study::team;
 
 /// All cells share this many probes, within the next two for each. Half are vertices, and half lie inside.
 const PROBES: (usize, usize, usize) = (4096, 6, 128);
@@ -18,6 +20,7 @@ const CAUTION: f64 = 3.0;
 /// So many cells are solved at once, which bounds the memory.
 const CHUNK: usize = 32;
 
+#[derive(Serialize, Deserialize)]
 pub struct Screen {
     /// Points in the cell's coordinates, from its centre, each with the outputs there.
     pub probes: Vec<(Vec<f64>, Vec<f64>)>,
@@ -57,7 +60,7 @@ pub fn screen(physics: &Physics, control: &Control) -> Result<Vec<Screen>, Stop>
         let mut values = physics.outputs_at(&inputs.iter().map(Vec::as_slice).collect::<Vec<_>>()).into_iter();
         let values: Vec<Vec<_>> = all.iter().map(|own| values.by_ref().take(own.points.len()).collect()).collect();
         let judge = |(): &mut (), at: usize| Screen::of(&spaces[at], first + at, &all[at], &values[at]);
-        screens.extend(parallel::map(spaces.len(), || (), judge).into_iter().collect::<Result<Vec<_>, _>>()?);
+        screens.extend(team::spread(spaces.len(), || (), judge).into_iter().collect::<Result<Vec<_>, _>>()?);
     }
     Ok(screens)
 }

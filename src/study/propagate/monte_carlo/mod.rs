@@ -1,7 +1,7 @@
 //! Statistics by sampling.
 //!
 //! Each sample has its own random stream. Samples fall into chunks whose size depends on the model alone, and the
-//! chunks' sums are merged in order, so no bit of the answer depends on the number of threads.
+//! chunks' sums are merged in order, so no bit of the answer depends on the number of threads or ranks.
 
 mod draws;
 mod estimate;
@@ -20,7 +20,7 @@ use crate::solve::{Control, Progress};
 use crate::study::batch::{Batch, Block};
 use crate::study::outcome::{Outcome, Status};
 use crate::study::verify::Point;
-use crate::study::{flow, parallel, structure};
+use crate::study::{flow, structure, team};
 use draws::Draws;
 use estimate::Estimator;
 use tally::{Tally, Watched};
@@ -174,7 +174,7 @@ impl<'a> Pass<'a> {
                 (control.progress)(&Progress { unit: "samples", done, total: Some(count), ..Progress::default() });
                 Some((tally, end))
             };
-            for chunk in parallel::map(left.min(CHUNKS_IN_A_ROUND * parallel::threads()), || self.buffers(), chunk) {
+            for chunk in team::spread(left.min(CHUNKS_IN_A_ROUND * team::workers()), || self.buffers(), chunk) {
                 let Some((tally, end)) = chunk else { return (total, reached) };
                 total.merge(tally);
                 reached = end;

@@ -1,6 +1,7 @@
 //! What is kept of the samples.
 
 use indexmap::IndexSet;
+use serde::{Deserialize, Serialize};
 
 use super::limits::Limit;
 use crate::ir::{Expr, Measure, MeasureKind};
@@ -43,7 +44,7 @@ impl<'l> Watched<'l> {
 }
 
 /// Sums over the samples that have a solution, and counts of all.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Tally {
     pub drawn: u64,
     pub solved: u64,

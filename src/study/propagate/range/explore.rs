@@ -8,9 +8,9 @@ use super::ledger::{Ledger, Reading, Stop};
 use super::{Goal, Task};
 use crate::solve::Progress;
 use crate::stats::stream;
-use crate::study::parallel;
 use crate::study::response::State;
 use crate::study::search::{Peak, Search, Space, effort};
+use crate::study::team;
 
 /// Half are vertices, and half lie inside.
 const PROBES: usize = 128;
@@ -43,7 +43,7 @@ pub fn explore(task: &Task, space: &Space, start: &State) -> Result<Ledger, Stop
         Reading::take(task, space, &mut centre.clone(), at)
     };
     let probes: Vec<Reading> =
-        parallel::map(effort(task.model, PROBES, 1).0, || (), probe).into_iter().collect::<Result<_, _>>()?;
+        team::spread(effort(task.model, PROBES, 1).0, || (), probe).into_iter().collect::<Result<_, _>>()?;
     probes.iter().for_each(|probe| ledger.enter(task, probe));
     Explorer { task, space, centre, probes }.settle(&mut ledger)?;
     Ok(ledger)
@@ -58,7 +58,7 @@ impl Explorer<'_> {
             let open: Vec<usize> = (0..count).filter(|&goal| ledger.records[goal].height > settled[goal]).collect();
             for batch in open.chunks(BATCH) {
                 let improve = |(): &mut (), k: usize| self.improve(batch[k], ledger, round == 0);
-                for (&goal, found) in batch.iter().zip(parallel::map(batch.len(), || (), improve)) {
+                for (&goal, found) in batch.iter().zip(team::spread(batch.len(), || (), improve)) {
                     let (reading, height) = found?;
                     reading.iter().for_each(|reading| ledger.enter(task, reading));
                     settled[goal] = height;

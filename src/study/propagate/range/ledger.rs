@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::Task;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ir::{Constraint, ConstraintKind};
@@ -12,10 +14,12 @@ use crate::study::search::{Hole, Space};
 use crate::study::verify::{Point, Violation};
 
 /// Why there is no range to tell.
+#[derive(Serialize, Deserialize)]
 pub enum Stop {
     /// At these inputs, for this reason.
     Hole(Vec<f64>, Box<Diagnostic>),
-    CutShort(&'static str),
+    /// It never passes between ranks.
+    CutShort(#[serde(skip)] &'static str),
 }
 
 impl Stop {
@@ -34,6 +38,7 @@ impl From<Hole> for Stop {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Place {
     /// In its space's coordinates.
     pub at: Vec<f64>,
@@ -41,6 +46,7 @@ pub struct Place {
 }
 
 /// All that is seen at one point.
+#[derive(Serialize, Deserialize)]
 pub struct Reading {
     pub place: Arc<Place>,
     /// By output.
@@ -71,13 +77,14 @@ impl Reading {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Record {
     /// The output, times its goal's sign.
     pub height: f64,
     pub place: Arc<Place>,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Ledger {
     /// By goal, once anything is entered.
     pub records: Vec<Record>,

@@ -16,9 +16,9 @@ use crate::solve::{Control, Progress};
 use crate::study::equations::Influence;
 use crate::study::response::Response;
 use crate::study::search::Hole;
-use crate::study::{Outcome, parallel};
+use crate::study::{Outcome, team};
 
-/// How many spaces are searched between two reports of progress.
+/// The fewest spaces that are searched between two reports of progress.
 const BATCH: usize = 64;
 
 /// A bound: the highest value of an output times a sign.
@@ -76,12 +76,13 @@ fn search_all(task: &Task, response: &Response, x: &[f64]) -> Result<Ledger, Sto
     task.sets.inputs.iter().zip(&inputs).for_each(|(var, &value)| start[var.index()] = value);
     let start = response.state(&start).map_err(|_| Hole(inputs))?;
     let mut ledger = explore::explore(task, &first, &start)?;
-    for done in (1..count).step_by(BATCH) {
+    let batch = BATCH.max(team::workers());
+    for done in (1..count).step_by(batch) {
         let progress =
             Progress { unit: "samples", done: done as u64, total: Some(count as u64), ..Progress::default() };
         (task.control.progress)(&progress);
         let explore = |(): &mut (), k: usize| explore::explore(task, &task.sets.space(task.model, done + k), &start);
-        for found in parallel::map(BATCH.min(count - done), || (), explore) {
+        for found in team::spread(batch.min(count - done), || (), explore) {
             ledger.merge(&found?);
         }
     }

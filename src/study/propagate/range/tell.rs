@@ -1,7 +1,5 @@
 //! What a result says of its ranges: where each bound is attained, or why there is none.
 
-use std::sync::Arc;
-
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
@@ -49,7 +47,8 @@ fn attained(task: &Task, ledger: &Ledger) -> Value {
             let [var] = model.graph.variables_in([expr])[..] else { return None };
             let place = places.get(&var).filter(|_| points.len() * inputs.len() < MOST_NUMBERS)?;
             has_bounds = true;
-            Some(points.insert_full(Arc::as_ptr(place), &place.inputs).0)
+            let bits: Vec<u64> = place.inputs.iter().map(|value| value.to_bits()).collect();
+            Some(points.insert_full(bits, &place.inputs).0)
         });
         reports.extend(has_bounds.then(|| (report.name.clone(), layout(&positions))));
     }
