@@ -176,7 +176,8 @@ fn merge_terms<K: Ord + Copy>(terms: &mut Vec<(K, f64)>) {
         let same = later.0 == first.0;
         if same {
             let sum = first.1 + later.1;
-            first.1 = if sum.abs() <= CANCELLED * later.1.abs() { 0.0 } else { sum };
+            // The test is strict, so that an infinite coefficient never passes for rounding.
+            first.1 = if sum.abs() < CANCELLED * later.1.abs() { 0.0 } else { sum };
         }
         same
     });
