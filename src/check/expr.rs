@@ -132,6 +132,10 @@ impl<'a> Checker<'a> {
             Some(unit) => value * unit.size,
             None => value,
         };
+        if !value.is_finite() {
+            let error = Diagnostic::error(Code::NotANumber, "in base units, this is too large a number");
+            return self.fail(error.at(span).help("for no limit, write `inf`"));
+        }
         self.note_size(&ty, value, span);
         Typed::new(ExprKind::Number(value), ty, span)
     }

@@ -205,6 +205,7 @@ impl<'a> Loader<'a> {
     fn parse(&mut self, name: &str, text: &str, named_at: Option<Span>, library: bool, folder: PathBuf) -> FileId {
         let file = self.sources.add_named_at(name, text, named_at);
         let (statements, errors) = syntax::parse(file, text);
+        self.modules.incomplete |= errors.last().is_some_and(|error| error.code == Code::TooLarge);
         self.diagnostics.extend(errors);
         self.module(file, Module { library, folder, statements })
     }

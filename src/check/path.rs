@@ -8,6 +8,9 @@ use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, Span, count_of, nearest};
 use crate::syntax::ast;
 
+/// A suggestion compares a name with all others, which is not worth the time after this many messages.
+const MOST_SUGGESTIONS: usize = 100;
+
 pub const CONSTANTS: [&str; 8] =
     ["pi", "inf", "step", "step_number", "step_count", "elapsed", "has_horizon", "optimizing"];
 
@@ -107,7 +110,7 @@ impl<'a> Checker<'a> {
         self.offer_names(name, env);
         let locals = env.locals.iter().map(|local| local.name.as_str());
         let known = locals.chain(self.scopes.visible(env.scope)).chain(self.labels.keys().copied()).chain(CONSTANTS);
-        let near = nearest(name, known);
+        let near = (self.diagnostics.len() < MOST_SUGGESTIONS).then(|| nearest(name, known)).flatten();
         let help = if let Some(module) = super::library::offering(name) {
             format!("it is in the library: add `use {module}`")
         } else if self.units.get(name).is_some() && (name.len() > 1 || near.is_none()) {

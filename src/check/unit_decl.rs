@@ -118,6 +118,10 @@ impl Checker<'_> {
             unit.size *= part.size.powf(factor.power);
             unit.dimension = unit.dimension.times_power(&part.dimension, factor.power);
         }
+        if !unit.size.is_normal() {
+            let error = Diagnostic::error(Code::Unit, "this unit is too large or too small to compute with");
+            return error.at(written.span).help("check its powers").fail();
+        }
         if !written.factors.is_empty() {
             let text = self.sources.snippet(written.span).trim();
             let has_money = written.factors.iter().any(|factor| self.is_money(&factor.name.text, factor.name.span));

@@ -2,13 +2,20 @@
 
 use ariadne::{Color, Config, IndexType, Report, ReportKind};
 
-use super::{Diagnostic, Severity, Sources};
+use super::{Diagnostic, Label, Severity, Sources, excerpt};
+
+/// A line of more bytes than this would fill the screen, so its place is given in words.
+const LONGEST_LINE: usize = 1000;
 
 pub fn render(diagnostic: &Diagnostic, sources: &Sources, colour: bool) -> String {
     let (name, code) = (diagnostic.severity.name(), diagnostic.code.name());
-    let Some(place) = diagnostic.span() else {
+    let is_long = |&Label { span, .. }: &Label| {
+        [span.start, span.end].into_iter().any(|end| sources.line_at(span.file, end).1.len() > LONGEST_LINE)
+    };
+    let Some(place) = diagnostic.span().filter(|_| !diagnostic.labels.iter().any(is_long)) else {
+        let places: String = diagnostic.labels.iter().map(|label| in_words(label, sources)).collect();
         let help = diagnostic.help.iter().map(|help| format!("  Help: {help}\n")).collect::<String>();
-        return format!("{name}[{code}]: {}\n{help}", diagnostic.message);
+        return format!("{name}[{code}]: {}\n{places}{help}", diagnostic.message);
     };
     let tint = match diagnostic.severity {
         Severity::Error => Color::Red,
@@ -36,6 +43,11 @@ pub fn render(diagnostic: &Diagnostic, sources: &Sources, colour: bool) -> Strin
         Ok(()) => without_colour(&String::from_utf8_lossy(&bytes)),
         Err(_) => format!("{heading}: {}\n", diagnostic.message),
     }
+}
+
+fn in_words(Label { span, text }: &Label, sources: &Sources) -> String {
+    let ((line, column), name) = (sources.position(*span), sources.name(span.file));
+    format!("  At {name}:{line}:{column}: `{}` {text}", excerpt(sources.snippet(*span))).trim_end().to_owned() + "\n"
 }
 
 /// Ariadne tints a custom heading even when told not to.

@@ -1,6 +1,6 @@
 //! The texts of a compilation, and byte ranges in them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +35,8 @@ struct File {
     name: String,
     text: Arc<str>,
     named_at: Option<Span>,
+    /// Where each line starts.
+    lines: OnceLock<Vec<usize>>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -54,7 +56,7 @@ impl Sources {
         text: impl Into<Arc<str>>,
         named_at: Option<Span>,
     ) -> FileId {
-        self.files.push(File { name: name.into(), text: text.into(), named_at });
+        self.files.push(File { name: name.into(), text: text.into(), named_at, lines: OnceLock::new() });
         FileId(self.files.len() as u32 - 1)
     }
 
@@ -81,9 +83,16 @@ impl Sources {
 
     /// The line and the column, in characters, where a span starts. Both count from 1.
     pub fn position(&self, span: Span) -> (usize, usize) {
-        let text = self.text(span.file);
-        let before = &text[..text.floor_char_boundary(span.start as usize)];
-        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+        let (text, (number, line)) = (self.text(span.file), self.line_at(span.file, span.start));
+        (number, text[line.start..text.floor_char_boundary(span.start as usize)].chars().count() + 1)
+    }
+
+    /// The number of the line that holds a byte, and its bytes.
+    pub fn line_at(&self, file: FileId, offset: u32) -> (usize, std::ops::Range<usize>) {
+        let File { text, lines, .. } = &self.files[file.0 as usize];
+        let starts =
+            lines.get_or_init(|| [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect());
+        let number = starts.partition_point(|&start| start <= offset as usize);
+        (number, starts[number - 1]..starts.get(number).copied().unwrap_or(text.len()))
     }
 }

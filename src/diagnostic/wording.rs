@@ -2,12 +2,14 @@
 
 /// The candidate that `name` is most likely a slip for.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    /// The distance between two names takes the product of their lengths, in time and in memory.
+    const LONGEST: usize = 200;
     let allowed = name.chars().count().div_ceil(3);
     let narrowed: String = name.chars().map(narrow).collect();
     let folded = narrowed.to_lowercase();
     candidates
         .into_iter()
-        .filter(|&candidate| candidate != name)
+        .filter(|&candidate| candidate != name && candidate.len().max(name.len()) <= LONGEST)
         .map(|candidate| (strsim::damerau_levenshtein(&folded, &candidate.to_lowercase()), candidate))
         .filter(|&(distance, _)| distance <= allowed && distance < name.chars().count())
         .min_by_key(|&(distance, candidate)| (distance, strsim::damerau_levenshtein(&narrowed, candidate), candidate))

@@ -1,13 +1,11 @@
 //! Operators. Constants are folded, and anything else becomes a node of the graph.
 
+use super::limits::MOST_NODES;
 use super::value::Value::{self, Number, Symbol};
 use super::{Elaborator, too_large};
 use crate::check::program::{CompareOp, Expr};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
-use crate::ir::{self, Binary, Unary};
-
-/// About 1.5 GB of graph.
-const MOST_NODES: usize = 100_000_000;
+use crate::ir::{self, Binary, Node, Unary};
 
 fn not_a_number<T>(problem: String, span: Span) -> Fallible<T> {
     Diagnostic::error(Code::NotANumber, problem)
@@ -29,24 +27,40 @@ impl<'p> Elaborator<'p> {
     #[inline]
     pub(super) fn binary(&mut self, op: Binary, a: Value, b: Value, span: Span) -> Fallible<Value> {
         let graph = &mut self.model.graph;
-        Ok(match (op, a, b) {
-            (Binary::Pow, Number(a), Number(2.0)) => Number(a * a),
+        let made = match (op, a, b) {
+            (Binary::Pow, Number(a), Number(2.0)) if (a * a).is_finite() => return Ok(Number(a * a)),
             (_, Number(a), Number(b)) => match op.apply(a, b) {
-                result if result.is_finite() => Number(result),
+                result if result.is_finite() => return Ok(Number(result)),
                 result => return Self::endless(op, [a, b], result, span),
             },
-            _ if graph.len() >= MOST_NODES => return too_large("terms", MOST_NODES as u64, span),
-            (_, Symbol(a), Symbol(b)) => Symbol(graph.binary(op, a, b)),
+            _ if graph.len() >= MOST_NODES => return too_large("terms", MOST_NODES, span),
+            (_, Symbol(a), Symbol(b)) => graph.binary(op, a, b),
             (Binary::Mul, Symbol(a), Number(c)) | (Binary::Mul, Number(c), Symbol(a)) if c.is_finite() => {
-                Symbol(graph.scale(a, c))
+                graph.scale(a, c)
             }
-            (Binary::Div, Symbol(a), Number(c)) if c != 0.0 => Symbol(graph.scale(a, c.recip())),
+            (Binary::Div, Symbol(a), Number(c)) if c != 0.0 => graph.scale(a, c.recip()),
             (Binary::Add, Symbol(a), Number(c)) | (Binary::Add, Number(c), Symbol(a)) if c.is_finite() => {
-                Symbol(graph.shift(a, c))
+                graph.shift(a, c)
             }
-            (Binary::Sub, Symbol(a), Number(c)) if c.is_finite() => Symbol(graph.shift(a, -c)),
+            (Binary::Sub, Symbol(a), Number(c)) if c.is_finite() => graph.shift(a, -c),
             _ => return self.mixed(op, a, b, span),
-        })
+        };
+        self.made(made, span)
+    }
+
+    /// The node of an operation at `span`. If that can fail and is the user's own, the graph keeps its place.
+    #[inline]
+    fn made(&mut self, expr: ir::Expr, span: Span) -> Fallible<Value> {
+        match self.model.graph[expr] {
+            Node::Scale(_, number) | Node::Shift(_, number) if !number.is_finite() => {
+                return not_a_number("this gives a variable too large a coefficient".into(), span);
+            }
+            node if node.can_fail() && !self.program.library_files.contains(&span.file) => {
+                self.model.graph.note_place(expr, span);
+            }
+            _ => {}
+        }
+        Ok(Symbol(expr))
     }
 
     /// An operation on constants whose result is not finite.
@@ -82,7 +96,10 @@ impl<'p> Elaborator<'p> {
             _ if constant.is_finite() => {
                 let (a, b) = (self.node(a), self.node(b));
                 let result = self.model.graph.binary(op, a, b);
-                Ok(self.model.graph.as_constant(result).map_or(Symbol(result), Number))
+                self.model
+                    .graph
+                    .as_constant(result)
+                    .map_or_else(|| self.made(result, span), |number| Ok(Number(number)))
             }
             Binary::Min | Binary::Max if (constant > 0.0) == (op == Binary::Min) => Ok(unknown),
             Binary::Mul | Binary::Div | Binary::Pow => {
@@ -96,7 +113,8 @@ impl<'p> Elaborator<'p> {
     pub(super) fn unary(&mut self, op: Unary, a: Value, span: Span) -> Fallible<Value> {
         let Number(a) = a else {
             let a = self.node(a);
-            return Ok(Symbol(self.model.graph.unary(op, a)));
+            let made = self.model.graph.unary(op, a);
+            return self.made(made, span);
         };
         match op.apply(a) {
             result if result.is_finite() || (result.is_infinite() && a.is_infinite()) => Ok(Number(result)),

@@ -1,6 +1,6 @@
 //! Sums and other reductions, and piecewise-linear functions.
 
-use super::eval::LARGEST_SET;
+use super::limits::LARGEST_SET;
 use super::value::Value::{self, Number};
 use super::{Elaborator, too_large};
 use crate::check::program::{Builtin, Clause, Expr, Reduction};
@@ -47,6 +47,7 @@ impl<'p> Elaborator<'p> {
                     return Ok(Number(list.len() as f64));
                 }
                 list @ Value::List(_) => {
+                    self.count_walk(list, span)?;
                     let mut items = Vec::new();
                     self.pool.flatten(list, &mut items);
                     items.into_iter().try_for_each(|item| self.absorb(reduction, &mut partial, item, span))?;
@@ -65,7 +66,7 @@ impl<'p> Elaborator<'p> {
             Reduction::Max => (Binary::Max, item),
             Reduction::Norm1 => (Binary::Add, self.unary(Unary::Abs, item, span)?),
             Reduction::Norm2 => (Binary::Hypot, item),
-            Reduction::List | Reduction::Set if partial.items.len() as u64 >= LARGEST_SET => {
+            Reduction::List | Reduction::Set if partial.items.len() >= LARGEST_SET => {
                 return too_large("members in one set", LARGEST_SET, span);
             }
             Reduction::List | Reduction::Set => {
@@ -124,7 +125,7 @@ impl<'p> Elaborator<'p> {
             Builtin::IsConstant => Ok(Value::flag(!matches!(self.eval(&arguments[0])?, Value::Symbol(_)))),
             Builtin::Splits => {
                 let link = self.eval(&arguments[0])?;
-                self.count_turn(span)?;
+                self.count_turns(1, span)?;
                 self.splits(link).map(Value::flag)
             }
             Builtin::Optimizing => self.is_optimizing().map(Value::flag),

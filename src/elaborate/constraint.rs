@@ -13,6 +13,8 @@ use crate::ir::{Binary, Constraint, ConstraintKind, FamilyId, Node, Origin, Role
 
 const INFINITY: f64 = f64::INFINITY;
 
+const INFINITE_DATA: &str = "look for `inf` in the inputs and the data that it reads";
+
 type SignedRows = SmallVec<[(u32, f64); 1]>;
 
 /// One of the constraints of a name.
@@ -107,6 +109,7 @@ impl<'p> Elaborator<'p> {
     pub(super) fn state_rule(&mut self, id: RuleId, own: bool) -> Fallible<()> {
         let rule = &self.program.rules[id.index()];
         let (owner, keys): (Value, Keys) = (self.stack[self.frame], self.stack[self.frame + rule.first_key..].into());
+        self.count_turns(1, rule.span)?;
         let target = rule.name.map(RuleTarget::Named);
         let rows = if target.is_some_and(|target| self.is_ignored(target, owner, &keys)) {
             SmallVec::new()
@@ -210,6 +213,7 @@ impl<'p> Elaborator<'p> {
             if lower == INFINITY || upper == -INFINITY {
                 return Diagnostic::error(Code::NotANumber, format!("no value can meet a bound of {bound}"))
                     .at(rule.span)
+                    .help(INFINITE_DATA)
                     .fail();
             }
             rows.extend(((lower, upper) != (-INFINITY, INFINITY)).then_some(Row { body, lower, upper, sign }));
@@ -253,6 +257,7 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn state_term(&mut self, balance: &'p Place, sign: f64, value: &'p Expr) -> Fallible<()> {
+        self.count_turns(1, value.span)?;
         let address = self.address(balance)?;
         if self.is_ignored(RuleTarget::Balance(address.decl), address.owner, &address.keys)
             || !self.is_active(address.owner)?
@@ -262,7 +267,10 @@ impl<'p> Elaborator<'p> {
         let (cell, giver) = (self.cell(&address, value.span)?, self.stack[self.frame]);
         let term = self.in_service_only(address.owner, |this| this.in_service_only(giver, |this| this.eval(value)))?;
         if matches!(term, Value::Number(number) if number.is_infinite()) {
-            return Diagnostic::error(Code::NotANumber, "this term of a balance is infinite").at(value.span).fail();
+            return Diagnostic::error(Code::NotANumber, "this term of a balance is infinite")
+                .at(value.span)
+                .help(INFINITE_DATA)
+                .fail();
         }
         // A balance has no value of its own, so its cell tells where its sum is.
         let at = self.recall(cell).map_or(self.constraints.sums.len(), |at| at.id() as usize);

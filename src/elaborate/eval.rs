@@ -1,5 +1,6 @@
 //! The value of an expression.
 
+use super::limits::LARGEST_SET;
 use super::memo::Reads;
 use super::value::{Keys, List, Value};
 use super::{Elaborator, too_large};
@@ -8,7 +9,8 @@ use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
 
 /// Reads and calls nested deeper than this would overflow the stack.
 const DEEPEST: usize = 100_000;
-pub const LARGEST_SET: u64 = 10_000_000;
+/// Up to this, every whole number is a different `f64`.
+const LARGEST_WHOLE: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
 impl<'p> Elaborator<'p> {
     #[inline]
@@ -23,7 +25,7 @@ impl<'p> Elaborator<'p> {
 
     fn eval_nested(&mut self, expr: &'p Expr) -> Fallible<Value> {
         if self.depth >= DEEPEST {
-            return too_large("levels of nested reads and calls", DEEPEST as u64, expr.span);
+            return too_large("levels of nested reads and calls", DEEPEST, expr.span);
         }
         self.depth += 1;
         let value = match &expr.kind {
@@ -60,17 +62,18 @@ impl<'p> Elaborator<'p> {
             }
             ExprKind::InCase(case, keys, inner) => self.in_case(*case, keys, inner, span),
             ExprKind::List(items) => self.eval_all(items).map(|items| Value::List(self.pool.add(items))),
-            ExprKind::Data(data) => Ok(self.data(data)),
+            ExprKind::Data(data) => self.count_turns(data.values.len(), span).map(|()| self.data(data)),
             ExprKind::Set(members) => self.set_literal(members),
             ExprKind::Range(first, last) => {
                 let range = self.range(first, last)?;
+                self.count_turns(range.size_hint().0, span)?;
                 Ok(Value::List(self.pool.add(range.map(|number| Value::Number(number as f64)))))
             }
             ExprKind::Comprehension(reduction, clauses, item) => self.comprehension(*reduction, clauses, item, span),
             ExprKind::Reduce(reduction, arguments) => self.reduce_arguments(*reduction, arguments, span),
             ExprKind::Item(list, key) => {
                 let (list, key_value) = (self.eval(list)?.list(), self.eval(key)?);
-                self.map_leaves(key_value, &mut |this, one| this.item(list, one, key.span))
+                self.map_leaves(key_value, span, &mut |this, one| this.item(list, one, key.span))
             }
             ExprKind::Contains(member, set) => {
                 let (member, set) = (self.known(member, "a member of a set")?, self.eval(set)?.list());
@@ -78,7 +81,7 @@ impl<'p> Elaborator<'p> {
             }
             ExprKind::Scale(inner, factor) => {
                 let inner = self.eval(inner)?;
-                self.map_leaves(inner, &mut |this, one| {
+                self.map_leaves(inner, span, &mut |this, one| {
                     this.binary(crate::ir::Binary::Mul, one, Value::Number(*factor), span)
                 })
             }
@@ -89,7 +92,7 @@ impl<'p> Elaborator<'p> {
             ExprKind::Compare(first, rest) => self.compare_chain(first, rest, span),
             ExprKind::Call(function, arguments) => {
                 let (owner, arguments) = (self.stack[self.frame], self.eval_all(arguments)?);
-                self.count_turn(span)?;
+                self.count_turns(1, span)?;
                 self.in_frame(owner, &arguments, |this| this.eval(&this.program.functions[function.index()]))
             }
             ExprKind::Measure(call, arguments, unit) => self.measure(*call, arguments, unit, span),
@@ -111,11 +114,14 @@ impl<'p> Elaborator<'p> {
     pub(super) fn map_leaves(
         &mut self,
         value: Value,
+        span: Span,
         f: &mut dyn FnMut(&mut Self, Value) -> Fallible<Value>,
     ) -> Fallible<Value> {
         let Value::List(list) = value else { return f(self, value) };
-        let items =
-            (0..list.len()).map(|at| self.map_leaves(self.pool.item(list, at), f)).collect::<Fallible<Vec<_>>>()?;
+        self.count_walk(value, span)?;
+        let items = (0..list.len())
+            .map(|at| self.map_leaves(self.pool.item(list, at), span, f))
+            .collect::<Fallible<Vec<_>>>()?;
         Ok(Value::List(self.pool.add(items).with_keys(list.keys())))
     }
 
@@ -167,12 +173,16 @@ impl<'p> Elaborator<'p> {
             let error = Diagnostic::error(Code::Type, format!("{what} must be a whole number, not {number}"));
             return error.at(expr.span).help("use `floor`, `ceil` or `round`").fail();
         }
+        if number.abs() > LARGEST_WHOLE {
+            let error = Diagnostic::error(Code::TooLarge, format!("{what} is too large to count exactly: {number:e}"));
+            return error.at(expr.span).help("check its units, and the powers in it").fail();
+        }
         Ok(number.round() as i64)
     }
 
     pub(super) fn range(&mut self, first: &'p Expr, last: &'p Expr) -> Fallible<std::ops::RangeInclusive<i64>> {
         let (from, to) = (self.whole_number(first, "a range's start")?, self.whole_number(last, "a range's end")?);
-        if to.saturating_sub(from) >= LARGEST_SET as i64 {
+        if to - from >= LARGEST_SET as i64 {
             return too_large("members in one set", LARGEST_SET, first.span.to(last.span));
         }
         Ok(from..=to)

@@ -5,12 +5,14 @@ use super::uncertain::{Block, refuse};
 use super::value::Value;
 use super::{Elaborator, too_large};
 use crate::check::program::{Dependence, Drawing, Expr, LawKind, Parametric, UncertainLaw};
-use crate::diagnostic::{Fallible, Span, count_of, figure};
+use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of, figure};
 use crate::ir::Role;
 use crate::stats::{self, Copula, Law, Marginal, Samples, Shape};
 
 /// 800 MB of samples.
-const MOST_DRAWN_VALUES: u64 = 100_000_000;
+const MOST_DRAWN_VALUES: usize = 100_000_000;
+/// Each sample is a list of its own, which takes as much room as several values.
+const MOST_DRAWS: usize = 10_000_000;
 /// The factor of a correlation matrix is dense.
 const MOST_CORRELATED: usize = 3000;
 /// Weights that were rounded to six digits pass.
@@ -23,7 +25,10 @@ impl<'p> Elaborator<'p> {
         let draws = law.drawing.draw.as_ref().map(|count| self.count(count, "`draw`")).transpose()?;
         // The samples of a test are the next ones in the same streams.
         let (own, draws) = (draws, draws.map(|count| count + self.model.test_samples.unwrap_or(0)));
-        if (draws.unwrap_or(0) as u64).saturating_mul(self.vars_of(block).len() as u64) > MOST_DRAWN_VALUES {
+        if own.is_some_and(|count| count > MOST_DRAWS) {
+            return too_large("drawn samples", MOST_DRAWS, law.span);
+        }
+        if draws.unwrap_or(0).saturating_mul(self.vars_of(block).len()) > MOST_DRAWN_VALUES {
             return too_large("drawn values", MOST_DRAWN_VALUES, law.span);
         }
         let (shapes, data) = match &law.kind {
@@ -132,9 +137,10 @@ impl<'p> Elaborator<'p> {
         let (made, span) = match (&block.declared.dependence, data) {
             (None, _) => return Ok(Copula::Independent),
             (Some(Dependence::Nataf(written)), _) if width > MOST_CORRELATED => {
-                return too_large("correlated values", MOST_CORRELATED as u64, written.span);
+                return too_large("correlated values", MOST_CORRELATED, written.span);
             }
             (Some(Dependence::Nataf(written)), _) => {
+                self.count_turns(width * width, written.span)?;
                 let matrix = self.correlations(written, width)?;
                 let wanted = |i: usize, j: usize| matrix[if matrix.len() == 1 { 0 } else { i * width + j }];
                 let name = |k: usize| {
@@ -162,6 +168,7 @@ impl<'p> Elaborator<'p> {
     /// One correlation for every pair, or a whole matrix by rows.
     fn correlations(&mut self, written: &'p Expr, width: usize) -> Fallible<Vec<f64>> {
         let (value, mut leaves) = (self.eval(written)?, Vec::new());
+        self.count_walk(value, written.span)?;
         self.pool.flatten(value, &mut leaves);
         let matrix = leaves
             .into_iter()
@@ -190,6 +197,7 @@ impl<'p> Elaborator<'p> {
             let (data, reads) = this.tracked(|this| this.eval(written));
             let data = data?;
             if data != known {
+                this.count_walk(data, written.span)?;
                 (known, records) = (data, this.records(data, if per_key { 0 } else { own_keys }));
             }
             this.reads |= reads;
@@ -207,6 +215,9 @@ impl<'p> Elaborator<'p> {
                     written.span,
                     "give one row for each step of each sample, or mark the value `once`",
                 );
+            }
+            if records.len() / stride * block.members.len() * block.steps as usize > MOST_DRAWN_VALUES {
+                return too_large("values in its samples", MOST_DRAWN_VALUES, written.span);
             }
             let value = |&record: &Value| {
                 this.spread(record, member, written.span).and_then(|value| this.number(value, "a sample", written.span))
@@ -265,9 +276,16 @@ impl<'p> Elaborator<'p> {
                 source_values.vars.iter().zip(row).for_each(|(var, value)| x[var.index()] = value);
             }
             let at = self.model.graph.evaluate_nodes(&nodes, |var| x[var.index()]);
-            values.iter().map(|value| at[nodes.partition_point(|node| node < value)]).collect()
+            let row: Vec<f64> = values.iter().map(|value| at[nodes.partition_point(|node| node < value)]).collect();
+            if row.iter().all(|value| value.is_finite()) {
+                return Ok(row);
+            }
+            let error = Diagnostic::error(Code::NotANumber, format!("sample {} is not a finite number", sample + 1))
+                .at(written.span)
+                .help("narrow the support of what it is drawn from, or guard it with `if`");
+            self.model.trace(error, values.iter().copied(), &self.model.graph.evaluate(&x)).fail()
         };
-        Ok((0..count).map(draw).collect())
+        (0..count).map(draw).collect()
     }
 
     /// Where only the first rows are the model's `own`, the rest are for a test.
@@ -299,7 +317,7 @@ impl<'p> Elaborator<'p> {
         };
         let Some(reduce) = reduce else { return Ok(Law::Samples(samples)) };
         if samples.rows.len() > stats::MOST_REDUCED {
-            return too_large("samples to be clustered", stats::MOST_REDUCED as u64, reduce.span);
+            return too_large("samples to be clustered", stats::MOST_REDUCED, reduce.span);
         }
         let medoids = medoids.as_ref().map_or(Ok(block.declared.unknown.integer), |medoids| self.holds(medoids))?;
         Ok(Law::Samples(stats::reduce(&samples, self.count(reduce, "`reduce`")?, medoids)))

@@ -65,7 +65,7 @@ impl<'p> Elaborator<'p> {
             .filter(|key| matches!(key, Value::Number(_) | Value::Label(_) | Value::Instance(..)))
             .collect();
         let origin = self.origin(family, Value::Nothing, &keys, reads.any(Reads::STEP));
-        self.map_leaves(of?, &mut |this, of| {
+        self.map_leaves(of?, span, &mut |this, of| {
             let measured = |&kind: &MeasureKind| match (of, kind) {
                 (Value::Number(_), MeasureKind::Std) => Value::ZERO,
                 (Value::Number(_), kind) if !matches!(kind, MeasureKind::Correlation(_)) => of,
@@ -142,7 +142,10 @@ impl<'p> Elaborator<'p> {
         if seen.past && !reads.any(Reads::STEP) {
             return refuse("this is uncertain `once`, so it has no past", seen.of.span, "remove `past`");
         }
-        self.pool.flatten(value?, &mut leaves);
+        let value = value?;
+        self.count_turns(1, seen.of.span)?;
+        self.count_walk(value, seen.of.span)?;
+        self.pool.flatten(value, &mut leaves);
         for leaf in leaves {
             match if let Value::Symbol(expr) = leaf { Some(self.model.graph[expr]) } else { None } {
                 Some(Node::Var(var)) if matches!(self.model.variable(var).role, Role::Uncertain(_)) => vars.push(var),

@@ -80,7 +80,7 @@ impl Elaborator<'_> {
     pub(super) fn new_cells(&mut self, count: usize, span: Span) -> Fallible<u32> {
         let first = self.cells.len();
         if first + count > MOST_CELLS {
-            return too_large("values", MOST_CELLS as u64, span);
+            return too_large("values", MOST_CELLS, span);
         }
         self.cells.resize(first + count, EMPTY);
         Ok(first as u32)

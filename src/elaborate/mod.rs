@@ -14,6 +14,7 @@ mod eval;
 mod groups;
 mod instances;
 mod laws;
+mod limits;
 mod measures;
 mod memo;
 mod outline;
@@ -31,9 +32,10 @@ mod walk;
 use rustc_hash::FxHashMap;
 
 use crate::check::program::{CaseId, Program};
-use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
+use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::import::data_file::Headings;
 use crate::ir::Model;
+use limits::too_large;
 use memo::Reads;
 use value::{Keys, Pool, Value};
 
@@ -86,7 +88,7 @@ struct Elaborator<'p> {
     /// What the value being computed has depended on so far.
     reads: Reads,
     depth: usize,
-    loop_turns: u64,
+    effort: limits::Effort,
 }
 
 /// Gives no model if it adds an error to `diagnostics`.
@@ -123,7 +125,7 @@ pub fn elaborate(
         step: 0,
         reads: Reads::NOTHING,
         depth: 0,
-        loop_turns: 0,
+        effort: limits::Effort::default(),
     };
     if let Err(error) = elaborator.run(seed) {
         elaborator.diagnostics.push(*error);
@@ -169,6 +171,7 @@ impl Elaborator<'_> {
         self.state_reports()?;
         self.bound_variables()?;
         self.describe_uncertainties()?;
+        self.foresee_coefficients()?;
         self.set_rows_apart(inner_objectives)?;
         self.conclude_assertions();
         self.settle_starts();
@@ -242,11 +245,4 @@ impl Elaborator<'_> {
         self.step_lengths = lengths;
         Ok(())
     }
-}
-
-fn too_large<T>(what: &str, limit: u64, span: Span) -> Fallible<T> {
-    Diagnostic::error(Code::TooLarge, format!("this needs more than {limit} {what}"))
-        .at(span)
-        .help("check its ranges and its recursion, or make the sets smaller")
-        .fail()
 }

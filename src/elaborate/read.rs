@@ -145,6 +145,7 @@ impl<'p> Elaborator<'p> {
             [key, rest @ ..] => return self.read_at(level, *key, rest, address, span),
             [] => (level.keys().unwrap_or(level), wanted),
         };
+        self.count_turns(keys.len(), span)?;
         let read = |at| self.read_at(level, self.pool.item(keys, at), rest, address, span);
         let items = (0..keys.len()).map(read).collect::<Fallible<Vec<_>>>()?;
         Ok(Value::List(self.pool.add(items).with_keys(Some(keys))))
@@ -249,6 +250,7 @@ impl<'p> Elaborator<'p> {
 
     fn compute(&mut self, cell: u32, address: &Address) -> Fallible<Value> {
         let decl = self.program.decl(address.decl);
+        self.count_turns(1, decl.span)?;
         match &decl.kind {
             DeclKind::Input { .. } => self.input(cell, address),
             DeclKind::Let(value) => self.let_value(decl, address.owner, |this| this.eval_for(value, address)),

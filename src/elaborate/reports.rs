@@ -37,6 +37,7 @@ impl<'p> Elaborator<'p> {
             let (first, reads) = this.tracked(|this| this.eval(&report.value));
             let mut values = vec![first?];
             let stepped = reads.any(Reads::STEP);
+            this.count_reported(values[0], if stepped { this.steps() as usize } else { 1 }, report.span)?;
             for step in (1..this.steps()).filter(|_| stepped) {
                 values.push(this.tracked(|this| this.at_step(step, |this| this.eval(&report.value))).0?);
             }

@@ -42,12 +42,14 @@ impl<'p> Elaborator<'p> {
             Builtin::MaxSteps | Builtin::MinSteps => self.hiding(Reads::STEP, |this| {
                 let op = if builtin == Builtin::MaxSteps { Binary::Max } else { Binary::Min };
                 (1..this.steps()).try_fold(this.at_step(0, |this| this.eval(&arguments[0]))?, |so_far, step| {
+                    this.count_turns(1, span)?;
                     let value = this.at_step(step, |this| this.eval(&arguments[0]))?;
                     this.binary(op, so_far, value, span)
                 })
             }),
             _ => self.hiding(Reads::STEP, |this| {
                 (0..this.steps()).try_fold(Value::ZERO, |total, step| {
+                    this.count_turns(1, span)?;
                     let value = this.at_step(step, |this| this.eval(&arguments[0]))?;
                     let weight = if builtin == Builtin::Total { this.step_lengths[step as usize] } else { 1.0 };
                     let term = this.binary(Binary::Mul, value, Number(weight), span)?;
@@ -139,7 +141,7 @@ impl<'p> Elaborator<'p> {
         let (within, now) = (self.constant(within, "`within`")?, self.now());
         let is_past = |start: &f64| self.step_starts[now] - start >= within * (1.0 - SAME_TIME);
         (self.step_starts[..now].partition_point(is_past)..=now).try_fold(Value::ZERO, |total, step| {
-            self.count_turn(span)?;
+            self.count_turns(1, span)?;
             let term = self.at_step(step as u32, |this| this.eval(value))?;
             self.binary(Binary::Add, total, term, span)
         })

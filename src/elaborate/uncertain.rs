@@ -62,6 +62,7 @@ impl<'p> Elaborator<'p> {
         let members = self.addresses_below(&address)?;
         let (position, stepped) = (self.doubts.blocks.len(), self.steps() > 0 && !declared.unknown.once);
         let steps = if stepped { self.steps() } else { 1 };
+        self.foresee_variables(steps as usize * members.len(), self.program.decl(one.decl).span)?;
         let mut vars = Vec::new();
         for step in 0..steps {
             for member in &members {
@@ -104,8 +105,11 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn describe_uncertainties(&mut self) -> Fallible<()> {
-        while let Some(position) = self.doubts.started.iter().position(|started| !started) {
+        // Describing one may add another.
+        let mut position = 0;
+        while position < self.doubts.blocks.len() {
             self.attempt(|this| this.describe(position))?;
+            position += 1;
         }
         Ok(())
     }

@@ -142,6 +142,17 @@ impl Pool {
         1 + self.items(list).first().map_or(0, |&first| self.depth(first))
     }
 
+    /// How many items there are at all levels of a value. It counts no further than it takes to pass `most`.
+    pub fn extent(&self, value: Value, most: usize) -> usize {
+        let items = self.items(value.list());
+        let mut count = items.len();
+        for &item in items.iter().take_while(|item| matches!(item, Value::List(_))) {
+            let Some(left) = most.checked_sub(count) else { break };
+            count += self.extent(item, left);
+        }
+        count
+    }
+
     /// Appends the innermost items of a value.
     pub fn flatten(&self, value: Value, leaves: &mut Vec<Value>) {
         match value {

@@ -1,15 +1,10 @@
 //! Going through clauses, and through the statements that they guard.
 
+use super::Elaborator;
 use super::memo::Reads;
 use super::value::Value;
-use super::{Elaborator, too_large};
 use crate::check::program::{CaseId, Clause, ComponentId, ExprKind, Stmt};
-use crate::diagnostic::{Fallible, Span};
-
-/// A few seconds of work, and many times what the largest real models take.
-const MOST_LOOP_TURNS: u64 = 200_000_000;
-/// About 1 GB of lists.
-const MOST_ITEMS: usize = 60_000_000;
+use crate::diagnostic::Fallible;
 
 pub type Visit<'v, 'p, T> = dyn FnMut(&mut Elaborator<'p>) -> Fallible<T> + 'v;
 
@@ -42,14 +37,6 @@ pub struct Position {
 }
 
 impl<'p> Elaborator<'p> {
-    pub(super) fn count_turn(&mut self, span: Span) -> Fallible<()> {
-        self.loop_turns += 1;
-        if self.loop_turns > MOST_LOOP_TURNS {
-            return too_large("turns of loops and calls", MOST_LOOP_TURNS, span);
-        }
-        if self.pool.len() > MOST_ITEMS { too_large("items of lists", MOST_ITEMS as u64, span) } else { Ok(()) }
-    }
-
     /// Binds the next slot to each member of a set in turn.
     fn bind_each(&mut self, set: &'p crate::check::program::Expr, visit: &mut Visit<'_, 'p, ()>) -> Fallible<()> {
         let (numbers, members) = match &set.kind {
@@ -59,7 +46,7 @@ impl<'p> Elaborator<'p> {
         // Each turn starts from what the set read, not from what earlier turns did.
         let (before, mut after) = (self.reads, self.reads);
         let mut turn = |this: &mut Self, member: Value| {
-            this.count_turn(set.span)?;
+            this.count_turns(1, set.span)?;
             this.stack.push(member);
             this.reads = before;
             let result = visit(this);
@@ -82,7 +69,10 @@ impl<'p> Elaborator<'p> {
         match clauses {
             [] => visit(self),
             [Clause::For(set)] => self.bind_each(set, visit),
-            [Clause::For(set), rest @ ..] => self.bind_each(set, &mut |this| this.for_each(rest, visit)),
+            [Clause::For(set), rest @ ..] => {
+                self.foresee_product(clauses, false)?;
+                self.bind_each(set, &mut |this| this.for_each(rest, visit))
+            }
             [Clause::If(condition), rest @ ..] if self.holds(condition)? => self.for_each(rest, visit),
             [Clause::If(_), ..] => Ok(()),
             [Clause::Enter(case), rest @ ..] => {
@@ -97,6 +87,7 @@ impl<'p> Elaborator<'p> {
         match clauses {
             [] => leaf(self),
             [Clause::For(set), rest @ ..] => {
+                self.foresee_product(clauses, true)?;
                 let mut entries = Vec::new();
                 self.bind_each(set, &mut |this| {
                     let key = this.require_known(this.stack[this.stack.len() - 1], "a key", set.span)?;

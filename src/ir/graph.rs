@@ -8,6 +8,8 @@ use std::ops::Index;
 
 use rustc_hash::FxHashSet;
 
+use crate::diagnostic::Span;
+
 /// A variable of the model, by position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Var(pub u32);
@@ -151,6 +153,17 @@ impl Node {
         )
     }
 
+    /// Whether operands of an ordinary size can make it NaN or infinite.
+    pub fn can_fail(self) -> bool {
+        use Unary::{Acos, Asin, Exp, Log, Sqrt};
+        matches!(
+            self,
+            Node::Power(..)
+                | Node::Unary(Sqrt | Exp | Log | Asin | Acos, _)
+                | Node::Binary(Binary::Div | Binary::Pow, ..)
+        )
+    }
+
     /// The same node on other operands.
     pub fn map(self, f: impl Fn(Expr) -> Expr) -> Node {
         match self {
@@ -183,6 +196,8 @@ impl Node {
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     nodes: Vec<Node>,
+    /// Where the user wrote the nodes that can fail, in their order.
+    places: Vec<(Expr, Span)>,
 }
 
 impl Index<Expr> for Graph {
@@ -201,6 +216,21 @@ impl Graph {
     fn push(&mut self, node: Node) -> Expr {
         self.nodes.push(node);
         Expr(self.nodes.len() as u32 - 1)
+    }
+
+    /// A node keeps the first place that it is given.
+    pub fn note_place(&mut self, expr: Expr, span: Span) {
+        if self.places.last().is_none_or(|&(last, _)| last < expr) {
+            self.places.push((expr, span));
+        }
+    }
+
+    pub fn places(&self) -> impl Iterator<Item = (Expr, Span)> {
+        self.places.iter().copied()
+    }
+
+    pub fn place_of(&self, expr: Expr) -> Option<Span> {
+        self.places.binary_search_by_key(&expr, |place| place.0).ok().map(|at| self.places[at].1)
     }
 
     pub fn as_constant(&self, expr: Expr) -> Option<f64> {

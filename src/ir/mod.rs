@@ -11,6 +11,7 @@ mod names;
 mod problem;
 mod snippet;
 mod uncertainty;
+mod undefined;
 mod written;
 
 pub use drawing::{Drawing, Glyph, Instance, Part, Style};

@@ -42,6 +42,11 @@ impl Snippet {
         }
     }
 
+    /// The most nodes that one copy adds.
+    pub fn size(&self) -> usize {
+        self.parts.iter().filter(|part| matches!(part, Part::Own(_))).count()
+    }
+
     /// States the roots again, with `leaf` for each variable. Constants are folded, and so is a product with zero.
     pub fn paste(&self, graph: &mut Graph, mut leaf: impl FnMut(&mut Graph, Var) -> Expr) -> Vec<Expr> {
         let mut made: Vec<Expr> = Vec::with_capacity(self.parts.len());

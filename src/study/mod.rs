@@ -20,6 +20,7 @@ mod second_stage;
 mod structure;
 mod swarm;
 pub mod team;
+mod undefined;
 mod verdict;
 mod verify;
 
@@ -48,12 +49,14 @@ pub fn vet(model: &Model) -> Fallible<()> {
 pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
     method::require_fit(model)?;
     let control = &with_gap(model, control);
-    match (&model.objective, has_levels(model)) {
+    let mut outcome = match (&model.objective, has_levels(model)) {
         (Some(objective), true) => decide::solve(model, objective, control),
         (Some(objective), false) => optimum::solve(model, objective, control),
         (None, true) => propagate::solve(model, control),
         (None, false) => flow::solve(model),
-    }
+    }?;
+    undefined::look_for(model, &mut outcome);
+    Ok(outcome)
 }
 
 /// The graph, the rows and the unknowns that a run would compile kernels for.

@@ -80,10 +80,8 @@ impl Optimum {
         if !value.is_finite() {
             let error =
                 Diagnostic::error(Code::NotANumber, "the objective has no finite value at the point that was found");
-            return Outcome::failed(
-                Status::NotConverged,
-                error.at(model.names.place(objective.origin)).help("bound its variables"),
-            );
+            let error = error.at(model.names.place(objective.origin)).help("bound its variables");
+            return Outcome::failed(Status::NotConverged, model.trace(error, [objective.value], &point.nodes));
         }
         let shortfall = (objective.sign() * value - solution.bound).max(0.0);
         let size =

@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use serde_json::{Map, Value};
 
+use super::undefined;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ir::{FamilyId, Model, Origin, Shape, Var};
 
@@ -136,21 +137,14 @@ impl Outcome {
 
     /// Reads the model's reports from the values of its nodes.
     pub fn read_reports(&mut self, model: &Model, nodes: &[f64]) {
+        let has_failed = model.graph.places().any(|(expr, _)| nodes[expr.index()].is_nan());
         for report in &model.reports {
-            let mut undefined = false;
-            let value = report.value.map(&mut |expr| {
-                undefined |= nodes[expr.index()].is_nan();
+            let mut suspects = Vec::new();
+            let value = report.value.map(&mut |&expr| {
+                suspects.extend((has_failed || !nodes[expr.index()].is_finite()).then_some(expr));
                 nodes[expr.index()] / report.unit.size
             });
-            if undefined {
-                let warning =
-                    Diagnostic::warning(Code::NotANumber, format!("`{}` is not a number at the solution", report.name));
-                self.diagnostics.push(
-                    warning
-                        .at(report.span)
-                        .help("look for a division by zero, or a root or logarithm of a negative value"),
-                );
-            }
+            self.diagnostics.extend(undefined::in_report(model, report, &suspects, nodes));
             let (name, unit, headings) = (report.name.clone(), report.unit.name.to_string(), report.headings.clone());
             self.reports.push(Answer { name, unit, headings, value });
         }

@@ -27,6 +27,8 @@ pub fn no_answer(model: &Model, optimum: &Optimum, control: &Control) -> Outcome
                 None => "give a nearer `start`, or bounds that keep the variables where the model is defined",
             };
             let error = Diagnostic::error(Code::NotConverged, format!("no feasible point was found: {reason}"));
+            let last = (optimum.solution.x.len() >= model.variables.len()).then(|| optimum.point(model));
+            let error = last.iter().fold(error, |error, point| model.trace(error, model.stated(), &point.nodes));
             Outcome::failed(Status::NotConverged, error.help(help))
         }
         Verdict::Optimal | Verdict::Feasible => Outcome::new(Status::NotConverged),

@@ -118,7 +118,10 @@ impl<'m> Point<'m> {
         if violations.len() > MOST_LABELS {
             diagnostic.message += &format!("; and {} more", violations.len() - MOST_LABELS);
         }
-        label(diagnostic, self.model, shown.take(1).map(|violation| (violation.origin, self.how(violation))))
+        let undefined = shown.clone().filter(|violation| !violation.value.is_finite());
+        let bodies = undefined.filter_map(|violation| Some(self.model.constraints[violation.row?].body));
+        let first = shown.take(1).map(|violation| (violation.origin, self.how(violation)));
+        self.model.trace(label(diagnostic, self.model, first), bodies, &self.nodes)
     }
 
     /// Lists the limits that are broken, with one warning for each kind.

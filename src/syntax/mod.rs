@@ -32,12 +32,22 @@ const MAX_NESTING: usize = 200;
 /// How many operators may stand above any one operand, as in a flat sum. It bounds the recursion of every later walk.
 const MAX_CHAIN: usize = 10_000;
 
+/// A file with this many statements that do not parse is no model, and the rest of it is not read.
+const MOST_BROKEN: usize = 1000;
+
 /// The statements of a file and its syntax errors. A statement that does not parse is there as a
 /// [`ast::StatementKind::Broken`].
 pub fn parse(file: FileId, text: &str) -> (Vec<ast::Statement>, Vec<Diagnostic>) {
-    let (mut statements, mut errors) = (Vec::new(), Vec::new());
+    let (mut statements, mut errors, mut broken) = (Vec::new(), Vec::new(), 0);
     for piece in layout::pieces(file, text) {
+        if broken == MOST_BROKEN {
+            let message = format!("reading stops here, after {MOST_BROKEN} statements that do not parse");
+            let error = Diagnostic::error(Code::TooLarge, message).at(piece.span(piece.all()));
+            errors.push(error.help("is this a `.grid` file? A table is read with `csv(…)`"));
+            break;
+        }
         Builder::new(&piece, &mut errors).add_top_level(&mut statements);
+        broken += usize::from(statements.last().is_some_and(|last| matches!(last.kind, ast::StatementKind::Broken(_))));
     }
     (statements, errors)
 }

@@ -17,6 +17,8 @@ use crate::stats::{self, Law};
 
 /// An extensive form with more scenarios than this is past what the solvers can do.
 const MOST_CELLS: usize = 200_000;
+/// Over all scenarios, of the nodes that are copied and likewise of the uncertain values: a few gigabytes.
+const MOST_COPIED: usize = 100_000_000;
 /// How many samples stand in for laws that have no closed form here, unless `monte_carlo` says otherwise.
 const DRAWS: usize = 1000;
 /// How far rounding may leave the end of a box from a whole number.
@@ -171,7 +173,7 @@ impl<'a> Expander<'a> {
         };
         let (drawn, others): (Vec<usize>, Vec<usize>) = declared.iter().copied().partition(is_drawn);
         let mut cells =
-            if drawn.is_empty() { vec![Cell { weight: 1.0, ..Cell::default() }] } else { self.draw(&drawn) };
+            if drawn.is_empty() { vec![Cell { weight: 1.0, ..Cell::default() }] } else { self.draw(&drawn)? };
         for at in others {
             let own = self.own_cells(at, integrated.contains(&at))?;
             if cells.len() * own.len() > MOST_CELLS {
@@ -185,6 +187,8 @@ impl<'a> Expander<'a> {
                     .help("declare values that are sampled together in one `uncertain`, or use `reduce:`")
                     .fail();
             }
+            let width = |cells: &[Cell]| cells.first().map_or(0, |cell| cell.values.len());
+            self.require_room(cells.len() * own.len(), width(&cells) + width(&own))?;
             let join = |a: &Cell, b: &Cell| Cell {
                 weight: a.weight * b.weight,
                 values: [a.values.as_slice(), &b.values].concat(),
@@ -198,7 +202,19 @@ impl<'a> Expander<'a> {
         Ok(cells)
     }
 
-    fn draw(&mut self, declared: &[usize]) -> Vec<Cell> {
+    /// Refuses to copy so many nodes or values for each of so many scenarios.
+    fn require_room(&self, scenarios: usize, each: usize) -> Fallible<()> {
+        if scenarios * each <= MOST_COPIED {
+            return Ok(());
+        }
+        let (model, message) =
+            (&self.master.model, format!("{scenarios} scenarios take more than {MOST_COPIED} terms"));
+        let place = model.uncertainties.iter().take(1).map(|declared| model.names.family(declared.origin).span);
+        let error = place.fold(Diagnostic::error(Code::TooLarge, message), Diagnostic::at);
+        error.help("use fewer samples, or cluster them with `reduce:`").fail()
+    }
+
+    fn draw(&mut self, declared: &[usize]) -> Fallible<Vec<Cell>> {
         let method = self.master.model.method.as_ref().filter(|method| method.kind == MethodKind::MonteCarlo);
         let count =
             method.and_then(|method| method.option("samples")).map_or(DRAWS, |count| count as usize).min(MOST_CELLS);
@@ -208,6 +224,7 @@ impl<'a> Expander<'a> {
         );
         self.master.begin("Sample average approximation", &reason, false);
         let model = &self.master.model;
+        self.require_room(count, declared.iter().map(|&at| model.uncertainties[at].vars.len()).sum())?;
         let cell = |sample: usize| {
             let (mut rng, mut values) = (stats::stream(model.seed, sample as u64), Vec::new());
             for declared in declared.iter().map(|&at| &model.uncertainties[at]) {
@@ -217,7 +234,7 @@ impl<'a> Expander<'a> {
             }
             Cell { weight: (count as f64).recip(), values, ..Cell::default() }
         };
-        (0..count).map(cell).collect()
+        Ok((0..count).map(cell).collect())
     }
 
     /// A further uncertain value, like `like`, with no upper bound.
@@ -310,6 +327,7 @@ impl<'a> Expander<'a> {
         let roots: Vec<Expr> = rows.iter().map(|row| row.body).chain(others.iter().copied()).collect();
         let model = &self.master.model;
         let snippet = Snippet::cut(&model.graph, &roots, |expr| !self.varying[expr.index()]);
+        self.require_room(cells.len(), snippet.size())?;
         let mut recourse = model.graph.variables_in(roots.iter().copied());
         recourse.extend(rows.iter().filter_map(|row| Some(row.complement()?.0)));
         recourse.retain(|&var| self.doubt.is_recourse(model, var));

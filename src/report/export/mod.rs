@@ -13,6 +13,9 @@ use crate::diagnostic::{Code, Diagnostic, Fallible, list_some};
 use crate::ir::{Model, Origin, Problem};
 use crate::reformulate::Class;
 
+/// LP and MPS write each square of a sum out, product by product. This many take about a gigabyte.
+const MOST_PRODUCTS: usize = 20_000_000;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum FileFormat {
     Lp,
@@ -62,6 +65,13 @@ pub fn export(model: &Model, problem: &Problem, format: FileFormat) -> Fallible<
     if problem.columns_in_use().is_empty() {
         let error = Diagnostic::error(Code::Usage, "the problem has no variable left to write");
         return error.at(model.names.place(objective.origin)).help("`gridc run` gives its value").fail();
+    }
+    let products: usize = problem.squares.iter().map(|(_, form)| form.linear.len().pow(2) / 2).sum();
+    if matches!(format, FileFormat::Lp | FileFormat::Mps) && products > MOST_PRODUCTS {
+        return Diagnostic::error(Code::TooLarge, format!("the objective has more than {MOST_PRODUCTS} products"))
+            .at(model.names.place(objective.origin))
+            .help("give a long sum that is squared a `var` of its own, or use `--as cbf`")
+            .fail();
     }
     let unit = &model.names.family(objective.origin).unit.name;
     let title = format!("A {class}{}{unit}", if unit.is_empty() { "" } else { ", with its objective in " });

@@ -14,13 +14,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::is_extreme;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Measure, Model};
+use crate::ir::{Expr, Measure, Model};
 use crate::linalg::{LANES, Lanes};
 use crate::solve::{Control, Progress};
 use crate::study::batch::{Batch, Block};
 use crate::study::outcome::{Outcome, Status};
 use crate::study::verify::Point;
-use crate::study::{flow, structure, team};
+use crate::study::{flow, structure, team, undefined};
 use draws::Draws;
 use estimate::Estimator;
 use tally::{Tally, Watched};
@@ -31,6 +31,8 @@ const CHUNK_NODES: usize = 4_000_000;
 const CHUNK_BLOCKS: (usize, usize) = (4, 128);
 /// How many chunks each thread takes between merges.
 const CHUNKS_IN_A_ROUND: usize = 32;
+/// How many samples are solved again, to find the one that left a statistic undefined.
+const MOST_RETRACED: u64 = 1_000_000;
 /// Two gigabytes.
 const MOST_KEPT_VALUES: u64 = 250_000_000;
 
@@ -54,6 +56,7 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
         }
         let (tally, reached) = pass.run(control);
         fewest = fewest.min(reached);
+        outcome.diagnostics.extend(pass.trace(&tally));
         if tally.solved == 0 {
             tell::samples(model, &draws, &tally, outcome);
             outcome.status = Status::NotConverged;
@@ -148,6 +151,26 @@ impl<'a> Pass<'a> {
         let point = Point::new(self.model, buffers.0.point(lane));
         let mismatches = point.violations(|row| row.determines());
         (!mismatches.is_empty()).then(|| flow::not_converged(&point, None, &mismatches))
+    }
+
+    /// Names the operation that left a statistic undefined, or else the first sample with no solution, if one did.
+    fn trace(&self, tally: &Tally) -> Option<Diagnostic> {
+        let first_failure = tally.first_failures.first().map(|&sample| sample..sample + 1);
+        let samples = if tally.is_finite() { first_failure? } else { 0..tally.drawn.min(MOST_RETRACED) };
+        let (mut buffers, measured) = (self.buffers(), self.watched.summed.len() + self.watched.kept.len());
+        let (first, lane) = samples.step_by(LANES).find_map(|first| {
+            self.solve(first, &mut buffers);
+            let Block { converged, outputs, .. } = &buffers.0;
+            let is_undefined = |lane: usize| outputs[..measured].iter().any(|output| !output[lane].is_finite());
+            let is_at_fault = |&lane: &usize| tally.is_finite() || converged[lane] && is_undefined(lane);
+            Some((first, (0..LANES).find(is_at_fault)?))
+        })?;
+        let nodes = self.model.graph.evaluate(&buffers.0.point(lane));
+        // Where Newton's method gave up, anything may have overflowed.
+        let is_meant = |cause: &Expr| buffers.0.converged[lane] || self.model.graph.place_of(*cause).is_some();
+        let cause = self.model.graph.undefined_in(self.model.stated(), &nodes).into_iter().find(is_meant)?;
+        let warning = undefined::warning(format!("the model is undefined in sample {}", first + lane as u64 + 1));
+        Some(self.model.blame(warning, cause, &nodes))
     }
 
     fn tally(&self, samples: Range<u64>, buffers: &mut Buffers) -> Tally {

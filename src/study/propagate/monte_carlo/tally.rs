@@ -124,6 +124,11 @@ impl Tally {
         self.any_broken += total(any.zip(weights, f64::min));
     }
 
+    /// Whether every value that was summed or kept is finite.
+    pub fn is_finite(&self) -> bool {
+        self.powers.iter().map(|sums| &sums[0]).chain(self.kept.iter().flatten()).all(|value| value.is_finite())
+    }
+
     fn note_failure(&mut self, sample: u64) {
         if self.first_failures.len() < FAILURES_SHOWN {
             self.first_failures.push(sample);
