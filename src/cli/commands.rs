@@ -1,15 +1,16 @@
 //! What each subcommand does.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::time::Instant;
 
 use serde_json::Value;
 
 use super::arguments::{Command, Input, Run, completions};
 use super::control::{Watch, is_interrupted};
-use super::files::{self, Disk};
+use super::files::{Disk, Inputs};
 use super::show::{emit, explain};
-use super::{cluster, format, new, output, sweep};
+use super::{cluster, format, new, output, save, sweep};
 use crate::check::Setting;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, render};
 use crate::ir::Model;
@@ -19,6 +20,7 @@ use crate::{check, import};
 
 /// One command's sources, messages and clock.
 struct Session {
+    inputs: Rc<Inputs>,
     sources: Sources,
     diagnostics: Vec<Diagnostic>,
     started: Instant,
@@ -27,7 +29,7 @@ struct Session {
 
 /// Gives the exit code.
 pub fn run(command: Command) -> u8 {
-    let mut session = Session::new();
+    let mut session = Session::new(Rc::default());
     match command {
         Command::Run(run) => {
             run.threads.inspect(|&count| study::parallel::set_threads(count.into()));
@@ -65,16 +67,8 @@ pub fn run(command: Command) -> u8 {
     }
 }
 
-/// A failure to write becomes the outcome's.
-fn save(path: &Path, contents: &[u8], outcome: &mut Outcome) -> Option<()> {
-    let Err(error) = files::write(path, contents) else { return Some(()) };
-    outcome.status = Status::Error;
-    outcome.diagnostics.push(*error);
-    None
-}
-
-fn save_tables(folder: &Path, tables: Vec<(String, Vec<u8>)>, outcome: &mut Outcome) {
-    tables.iter().try_for_each(|(name, bytes)| save(&folder.join(name), bytes, outcome));
+fn in_folder(folder: &Path, tables: Vec<(String, Vec<u8>)>) -> Vec<(PathBuf, Vec<u8>)> {
+    tables.into_iter().map(|(name, bytes)| (folder.join(name), bytes)).collect()
 }
 
 fn subject<'a>(run: &'a Run, model: Option<&'a Model>, sources: &'a Sources) -> Subject<'a> {
@@ -82,8 +76,14 @@ fn subject<'a>(run: &'a Run, model: Option<&'a Model>, sources: &'a Sources) -> 
 }
 
 impl Session {
-    fn new() -> Session {
-        Session { sources: Sources::default(), diagnostics: Vec::new(), started: Instant::now(), compile_seconds: 0.0 }
+    fn new(inputs: Rc<Inputs>) -> Session {
+        Session {
+            inputs,
+            sources: Sources::default(),
+            diagnostics: Vec::new(),
+            started: Instant::now(),
+            compile_seconds: 0.0,
+        }
     }
 
     fn compile(&mut self, input: &Input) -> Option<Model> {
@@ -99,7 +99,8 @@ impl Session {
         let fixed = input.settings.iter().filter(|given| swept.iter().all(|one| one.name != given.name));
         let settings: Vec<Setting> = fixed.chain(swept).cloned().collect();
         let sampling = crate::Sampling { is_drawn, ..input.sampling() };
-        let model = crate::compile(&Disk, &input.file, &settings, &sampling, &mut self.sources, &mut self.diagnostics);
+        let model =
+            crate::compile(&*self.inputs, &input.file, &settings, &sampling, &mut self.sources, &mut self.diagnostics);
         self.compile_seconds = self.started.elapsed().as_secs_f64();
         model
     }
@@ -117,6 +118,15 @@ impl Session {
         output::finish(outcome, &self.sources, self.seconds(), json)
     }
 
+    /// Writes all of some files or none. A failure becomes the outcome's.
+    fn save(&self, files: &[(PathBuf, Vec<u8>)], outcome: &mut Outcome) {
+        let spared = files.iter().try_for_each(|(path, _)| self.inputs.require_spared(path));
+        if let Err(error) = spared.and_then(|()| save::write_all(files)) {
+            outcome.status = Status::Error;
+            outcome.diagnostics.push(*error);
+        }
+    }
+
     fn solve(&mut self, model: Option<&Model>, run: &Run) -> Outcome {
         let solved = self.or_report(cluster::require_same_files()).and(model).and_then(|model| {
             let watch = Watch::default();
@@ -131,10 +141,11 @@ impl Session {
         let model = self.compile_with(&run.input, &[], run.report.is_some());
         let mut outcome = self.solve(model.as_ref(), run);
         if let (Some(folder), 0) = (&run.out, outcome.status.exit_code()) {
-            save_tables(folder, report::csv_files(&outcome), &mut outcome);
+            self.save(&in_folder(folder, report::csv_files(&outcome)), &mut outcome);
         }
         if let Some(path) = &run.report {
-            save(path, report::html(&subject(run, model.as_ref(), &self.sources), &outcome).as_bytes(), &mut outcome);
+            let page = report::html(&subject(run, model.as_ref(), &self.sources), &outcome);
+            self.save(&[(path.clone(), page.into_bytes())], &mut outcome);
         }
         // The process is about to end, and freeing a large model takes milliseconds.
         std::mem::forget(model);
@@ -153,7 +164,7 @@ impl Session {
         // For a page: the first run with an answer, or else the last.
         let mut shown: Option<(usize, Option<Model>, Sources)> = None;
         for swept in runs.into_iter().take_while(|_| !cluster::any(is_interrupted())) {
-            let mut session = Session::new();
+            let mut session = Session::new(self.inputs.clone());
             let model = session.compile_with(&run.input, &swept, run.report.is_some());
             let mut outcome = session.solve(model.as_ref(), run);
             self.compile_seconds += session.compile_seconds;
@@ -179,12 +190,12 @@ impl Session {
         }
         let is_answered = sweep.runs.iter().any(|(_, outcome)| outcome.status.exit_code() == 0);
         if let (Some(folder), true) = (&run.out, is_answered) {
-            save_tables(folder, sweep.csv_files(), &mut whole);
+            self.save(&in_folder(folder, sweep.csv_files()), &mut whole);
         }
         if let (Some(path), Some((at, model, sources))) = (&run.report, &shown) {
             let page =
                 report::sweep_html(&subject(run, model.as_ref(), sources), &sweep, *at, plain, &whole.diagnostics);
-            save(path, page.as_bytes(), &mut whole);
+            self.save(&[(path.clone(), page.into_bytes())], &mut whole);
         }
         output::tell(&sweep.by_run(messages.into_iter()).concat());
         let code = self.finish(&whole, run.json);

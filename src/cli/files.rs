@@ -1,10 +1,11 @@
-//! Reading the user's files, and writing results so that none is ever left half written.
+//! Reading the user's files.
 
+use std::cell::RefCell;
 use std::fs::File;
-use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
 
-use tempfile::{NamedTempFile, PersistError};
+use rustc_hash::FxHashSet;
 
 use super::cluster;
 use crate::check::Files;
@@ -32,6 +33,39 @@ impl Files for Disk {
     }
 }
 
+/// The disk, with a record of the files that were read, so that no result takes the place of one.
+#[derive(Default)]
+pub struct Inputs(RefCell<FxHashSet<PathBuf>>);
+
+impl Files for Inputs {
+    fn read(&self, path: &Path) -> Result<Vec<u8>, String> {
+        Disk.read(path).inspect(|_| _ = self.0.borrow_mut().insert(Disk.identity(path)))
+    }
+
+    fn identity(&self, path: &Path) -> PathBuf {
+        Disk.identity(path)
+    }
+}
+
+impl Inputs {
+    pub fn require_spared(&self, output: &Path) -> Fallible<()> {
+        // A folder on the way may be still to be made, and `..` leads back out of it.
+        let descend = |mut path: PathBuf, part| {
+            match part {
+                Component::ParentDir if !path.exists() => _ = path.pop(),
+                part => path.push(part),
+            }
+            path
+        };
+        if !self.0.borrow().contains(&Disk.identity(&output.components().fold(PathBuf::new(), descend))) {
+            return Ok(());
+        }
+        Diagnostic::error(Code::File, format!("`{}` is an input of this run, so it is not replaced", output.display()))
+            .help("write the results to another place")
+            .fail()
+    }
+}
+
 /// All of standard input, or why it cannot be had.
 pub fn read_input() -> Result<Vec<u8>, String> {
     read_all(io::stdin(), 0).map_err(|error| reason(&error))
@@ -53,38 +87,4 @@ pub fn reason(error: &io::Error) -> String {
         io::ErrorKind::PermissionDenied => "permission is denied".to_owned(),
         _ => error.to_string(),
     }
-}
-
-/// Writes a file whole, in place of any that is there.
-pub fn write(path: &Path, contents: &[u8]) -> Fallible<()> {
-    save(path, contents, |file, path| file.persist(path))
-}
-
-/// Writes a file whole, unless one is there.
-pub fn create(path: &Path, contents: &[u8]) -> Fallible<()> {
-    save(path, contents, |file, path| file.persist_noclobber(path))
-}
-
-/// Writes a file beside its final place, and then renames it.
-fn save(path: &Path, contents: &[u8], rename: fn(NamedTempFile, &Path) -> Result<File, PersistError>) -> Fallible<()> {
-    if cluster::is_silent() {
-        return Ok(());
-    }
-    let write = || {
-        let path = Disk.identity(path);
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        std::fs::create_dir_all(folder)?;
-        // A plain new file has the permissions that the user's other files get.
-        let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-        if let Ok(existing) = std::fs::metadata(&path) {
-            file.as_file().set_permissions(existing.permissions())?;
-        }
-        file.write_all(contents)?;
-        file.as_file().sync_all()?;
-        rename(file, &path).map(drop).map_err(|error| error.error)
-    };
-    write().map_err(|error| {
-        let message = format!("cannot write `{}`: {}", path.display(), reason(&error));
-        Box::new(Diagnostic::error(Code::File, message).help("choose a place that you can write to"))
-    })
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::files::{self, Disk};
-use super::output;
+use super::{output, save};
 use crate::check::Files;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
 use crate::study::Status;
@@ -59,10 +59,10 @@ fn format(path: &Path, check: bool, sources: &mut Sources) -> Fallible<u8> {
         (true, false) => Ok(output::print(&format!("{name}\n"), WOULD_CHANGE)),
         (false, _) if is_piped(path) => Ok(output::print(&formatted, 0)),
         (_, true) => Ok(0),
-        _ if path.metadata().is_ok_and(|file| file.permissions().readonly()) => {
-            refusal(&name, "it is read-only").help("make it writable, or use `--check`").fail()
+        _ if !path.is_file() => {
+            refusal(&name, "it is a pipe or a device").help("use `gridc fmt -` to format a stream").fail()
         }
-        _ => files::write(path, formatted.as_bytes()).map(|()| 0),
+        _ => save::write(path, formatted.as_bytes()).map(|()| 0),
     }
 }
 

@@ -10,6 +10,7 @@ mod files;
 mod format;
 mod new;
 mod output;
+mod save;
 mod show;
 mod sweep;
 
@@ -20,7 +21,8 @@ use clap::Parser;
 use crate::diagnostic::{Code, Diagnostic, Sources};
 use crate::report::Seconds;
 use crate::study::{Outcome, Status};
-pub use files::{Disk, write};
+pub use files::Disk;
+pub use save::write;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::files::{self, Disk};
+use super::files::Disk;
+use super::save;
 use crate::check::Files;
 use crate::diagnostic::{Code, Diagnostic, Fallible, nearest};
 
@@ -33,7 +34,7 @@ pub fn write(name: &str, folder: &Path) -> Fallible<String> {
             .fail();
     }
     let write = |(path, bytes): &(PathBuf, &[u8])| {
-        let done = if is_taken(path) { "kept" } else { files::create(path, bytes).map(|()| "wrote")? };
+        let done = if is_taken(path) { "kept" } else { save::create(path, bytes).map(|()| "wrote")? };
         Ok(format!("{done} {}\n", path.display()))
     };
     wanted.iter().map(write).collect()

@@ -29,6 +29,8 @@ pub fn module_at(file: &Path) -> Option<&'static str> {
 pub fn copy(module: &str) -> Option<PathBuf> {
     let (path, text) = (path(module)?, source(module)?.as_bytes());
     if !std::fs::read(&path).is_ok_and(|bytes| bytes == text) {
+        // A stale copy is read-only, and would not be replaced.
+        let _ = std::fs::remove_file(&path);
         crate::cli::write(&path, text).ok()?;
         let mut permissions = path.metadata().ok()?.permissions();
         permissions.set_readonly(true);

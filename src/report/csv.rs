@@ -4,6 +4,8 @@ use super::json::without_noise;
 use super::table::{Cell, Column, Table};
 use crate::study::{Answer, Outcome};
 
+const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+
 /// Each file's name and contents.
 pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
     let mut summary = vec![
@@ -51,10 +53,15 @@ fn field(cell: &Cell) -> String {
     }
 }
 
-/// Text that a spreadsheet will not run as a formula.
+/// Text that a spreadsheet will not run as a formula. Some start a new cell at a semicolon, a tab or a line end, so
+/// what follows one is guarded too.
 fn inert(text: &str) -> String {
-    let risky = text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    if risky && text.parse::<f64>().is_err() { format!("'{text}") } else { text.to_owned() }
+    let guarded = |part: &str| {
+        let is_formula = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"').starts_with(FORMULA_STARTS);
+        let is_risky = is_formula && !part.parse().is_ok_and(f64::is_finite) || part.starts_with(['\t', '\r']);
+        if is_risky { format!("'{part}") } else { part.to_owned() }
+    };
+    text.split_inclusive([';', '\t', '\r', '\n']).map(guarded).collect()
 }
 
 fn encode(rows: impl Iterator<Item = Vec<String>>) -> Vec<u8> {
