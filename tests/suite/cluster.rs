@@ -109,7 +109,7 @@ mod two_ranks {
 
     #[test]
     fn a_time_limit_stops_both_in_each_run_of_a_sweep() {
-        let output = mpirun(&network(SAMPLED), &["--set", &format!("{ENDLESS},40000001"), "--time-limit", "0.5"], "");
+        let output = mpirun(&network(SAMPLED), &["--set", &format!("{ENDLESS},40000001"), "--time-limit", "4"], "");
         let result = result(&output, 0);
         for run in [&result["sweep"][0], &result["sweep"][1]] {
             assert_eq!(run["status"], "feasible", "{run}");

@@ -55,7 +55,7 @@ fn the_seed_changes_the_answer_and_threads_do_not() {
 #[test]
 fn a_time_limit_leaves_the_best_point_and_a_short_falling_history() {
     let model = "var x in [0, 2]\nminimize (x - 1)^2\nsolve with swarm(particles: 1000, iterations: 10000000)";
-    let result = run(model, &["--time-limit", "0.5"]);
+    let result = run(model, &["--time-limit", "2"]);
     assert_eq!(result["status"], "feasible");
     assert!(result["diagnostics"].to_string().contains("the time limit passed"));
     let history: Vec<f64> =

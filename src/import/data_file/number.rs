@@ -33,10 +33,12 @@ pub fn content(cell: &str) -> Content {
 
 /// A number with this decimal mark. The other mark, a space or an apostrophe may part its thousands.
 pub fn parse(cell: &str, mark: char) -> Option<f64> {
+    // Infinity counts where it is spelled out, and not where digits overflow.
+    let is_meant = |number: &f64| number.is_finite() || number.is_infinite() && !cell.contains(char::is_numeric);
     if mark == '.'
         && let Ok(number) = cell.parse::<f64>()
     {
-        return Some(number).filter(|number| !number.is_nan());
+        return Some(number).filter(is_meant);
     }
     // A full-width comma parts cells more often than digits, so it stays, and is refused.
     let ascii = |symbol| match symbol {
@@ -52,7 +54,7 @@ pub fn parse(cell: &str, mark: char) -> Option<f64> {
         && !lead.starts_with('0')
         && groups[1..].iter().all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
     let plain = groups.concat() + &fraction.map_or(String::new(), |fraction| format!(".{fraction}"));
-    plain.parse().ok().filter(|number: &f64| !number.is_nan() && (groups.len() == 1 || in_thousands))
+    plain.parse().ok().filter(is_meant).filter(|_| groups.len() == 1 || in_thousands)
 }
 
 /// The one decimal mark under which a cell is a number, if there is only one.
@@ -61,5 +63,16 @@ pub fn mark_shown_by(cell: &str) -> Option<char> {
         (Some(_), None) => Some('.'),
         (None, Some(_)) => Some(','),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse;
+
+    #[test]
+    fn only_a_word_is_infinite() {
+        assert_eq!((parse("1e999", '.'), parse("1,5e999", ',')), (None, None));
+        assert_eq!(parse("-inf", '.'), Some(f64::NEG_INFINITY));
     }
 }
