@@ -286,18 +286,24 @@ impl Model {
         self.graph.depends_on(|var| matches!(self.variable(var).role, Role::Inner(_)))
     }
 
-    /// The positions of the inner problems that the objective or a constraint reads, through measures too.
-    pub fn inner_in_problem(&self) -> Vec<usize> {
-        if self.inner.is_empty() {
-            return Vec::new();
-        }
-        let roots = self.constraints.iter().map(|row| row.body).chain(self.objective.iter().map(|it| it.value));
+    /// For each variable, whether the roots read it, or a measure that they read does.
+    pub fn read_through_measures(&self, roots: impl IntoIterator<Item = Expr>) -> Vec<bool> {
         let mut is_read = self.graph.reads(roots, self.variables.len());
         for measure in self.measures.iter().rev() {
             if is_read[measure.var.index()] {
                 self.graph.variables_in(measure.arguments()).into_iter().for_each(|var| is_read[var.index()] = true);
             }
         }
+        is_read
+    }
+
+    /// The positions of the inner problems that the objective or a constraint reads, through measures too.
+    pub fn inner_in_problem(&self) -> Vec<usize> {
+        if self.inner.is_empty() {
+            return Vec::new();
+        }
+        let roots = self.constraints.iter().map(|row| row.body).chain(self.objective.iter().map(|it| it.value));
+        let is_read = self.read_through_measures(roots);
         (0..self.inner.len()).filter(|&at| self.inner[at].variables.iter().any(|var| is_read[var.index()])).collect()
     }
 

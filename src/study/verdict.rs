@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::optimum::Optimum;
 use super::outcome::{Outcome, Status};
-use super::verify::Point;
+use super::verify::{Point, one_of_each_kind_first};
 use crate::diagnostic::{Code, Diagnostic, Span, list_some};
 use crate::ir::{Model, Origin, Role};
 use crate::solve::{self, Control, Verdict};
@@ -97,9 +97,7 @@ fn pressed(point: &Point) -> Vec<String> {
         lower < upper && (value - lower).abs().min((upper - value).abs()) <= PRESSED * model.scale(origin)
     };
     let mut origins: Vec<Origin> = bounds.chain(rows).filter(is_at).map(|it| it.0).collect();
-    // One of each kind comes first.
-    let mut seen = rustc_hash::FxHashSet::default();
-    origins.sort_by_cached_key(|origin| !seen.insert(origin.family));
+    one_of_each_kind_first(&mut origins, |origin| *origin);
     origins.into_iter().map(|origin| model.names.title(origin)).collect()
 }
 

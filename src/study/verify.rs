@@ -195,3 +195,9 @@ fn label(mut diagnostic: Diagnostic, model: &Model, origins: impl Iterator<Item 
     }
     diagnostic
 }
+
+/// Orders what a message lists, so that the few that it shows are of different families.
+pub fn one_of_each_kind_first<T>(items: &mut [T], origin: impl Fn(&T) -> Origin) {
+    let mut seen = rustc_hash::FxHashSet::default();
+    items.sort_by_cached_key(|item| !seen.insert(origin(item).family));
+}

@@ -31,12 +31,7 @@ impl Scenario {
 fn reported_measures(model: &Model) -> Vec<Measure> {
     let mut roots = Vec::new();
     model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| roots.push(expr)));
-    let mut wanted = model.graph.reads(roots, model.variables.len());
-    for measure in model.measures.iter().rev() {
-        if wanted[measure.var.index()] {
-            model.graph.variables_in(measure.arguments()).into_iter().for_each(|var| wanted[var.index()] = true);
-        }
-    }
+    let wanted = model.read_through_measures(roots);
     model.measures.iter().copied().filter(|measure| wanted[measure.var.index()]).collect()
 }
 

@@ -17,7 +17,7 @@ use crate::solve::{Control, Verdict};
 use crate::study::optimum::cut_short;
 use crate::study::outcome::{Outcome, Status};
 use crate::study::parallel;
-use crate::study::verify::{Point, TOLERANCE, Violation};
+use crate::study::verify::{Point, TOLERANCE, Violation, one_of_each_kind_first};
 
 /// The worst violation of each row and bound at the places of some findings, by the plain interpreter.
 fn violations(physics: &mut Physics, x: &[f64], findings: &[Finding]) -> Result<Vec<Violation>, Stop> {
@@ -83,8 +83,7 @@ fn failed(physics: &mut Physics, mastered: &Mastered, control: &Control) -> Outc
         Err(stop) => return unsolved(task, stop),
     };
     // The least violation is spread evenly, so a message shows one of each kind first.
-    let mut seen = rustc_hash::FxHashSet::default();
-    broken.sort_by_cached_key(|violation| !seen.insert(violation.origin.family));
+    one_of_each_kind_first(&mut broken, |violation| violation.origin);
     let help = "a plan far from the start may still exist: relax these, narrow the sets, or give another `start`";
     let mut outcome = match mastered.solution.verdict {
         Verdict::Infeasible if broken.is_empty() => {
