@@ -19,7 +19,8 @@ fn measure(model: &Path) -> Result<Value, String> {
     let mut solve = || solver().ok_or("the model did not converge");
     // The first solve analyses the pattern, which the others reuse.
     let iterations = solve()?;
-    let (mut times, began) = (Vec::new(), Instant::now());
+    let mut times = Vec::new();
+    let began = Instant::now();
     while times.len() < FEWEST_SOLVES || began.elapsed() < SHORTEST_RUN {
         let started = Instant::now();
         solve()?;

@@ -49,8 +49,11 @@ impl Source {
     /// If a file cannot be read, or the model or a setting is wrong.
     pub fn compile(&self) -> Result<Model, Error> {
         guarded(|| {
-            let (started, mut sources, mut messages) = (Instant::now(), Sources::default(), Vec::new());
-            let (files, sampling) = (Overlay(self), crate::Sampling::default());
+            let started = Instant::now();
+            let mut sources = Sources::default();
+            let mut messages = Vec::new();
+            let files = Overlay(self);
+            let sampling = crate::Sampling::default();
             match crate::compile(&files, &self.path, &self.settings, &sampling, &mut sources, &mut messages) {
                 Some(ir) => Ok(Model { ir, sources, messages, seconds: started.elapsed().as_secs_f64() }),
                 None => Err(Error { diagnostics: Diagnostic::all(&messages, &sources) }),

@@ -8,12 +8,14 @@ use crate::study::Equations;
 
 /// Compiles a model, and gives a function that solves it from its start and tells the number of iterations.
 pub fn warm_solver(path: &Path) -> Result<impl FnMut() -> Option<usize> + use<>, String> {
-    let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+    let mut sources = Sources::default();
+    let mut diagnostics = Vec::new();
     let model = crate::compile(&Disk, path, &[], &crate::Sampling::default(), &mut sources, &mut diagnostics);
     let model =
         model.ok_or_else(|| diagnostics.iter().map(|error| render(error, &sources, false)).collect::<String>())?;
     let equations = Equations::compile(&model).map_err(|error| render(&error, &sources, false))?;
-    let (start, mut work) = (model.start(), equations.newton().workspace());
+    let start = model.start();
+    let mut work = equations.newton().workspace();
     let mut x = start.clone();
     Ok(move || {
         x.copy_from_slice(&start);

@@ -44,8 +44,8 @@ pub fn parses_and_formats(text: &str) {
 }
 
 pub fn reads_as_matpower(text: &str) {
-    let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
-    let (file, options) = (sources.add("case.m", text), import::Options { dc_lines: text.len().is_multiple_of(2) });
+    let mut sources = Sources::default(); let mut diagnostics = Vec::new();
+    let file = sources.add("case.m", text); let options = import::Options { dc_lines: text.len().is_multiple_of(2) };
     let network = import::read_case(import::Format::Matpower, file, text, options, &mut diagnostics);
     assert_sound(&diagnostics, &sources, network.is_some());
     if let Some(network) = network {
@@ -54,7 +54,7 @@ pub fn reads_as_matpower(text: &str) {
 }
 
 pub fn checks(text: &str) {
-    let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+    let mut sources = Sources::default(); let mut diagnostics = Vec::new();
     let program = check::check(&Folder(text), Path::new("model.grid"), &[], &[], &mut sources, &mut diagnostics);
     assert_sound(&diagnostics, &sources, program.is_some());
 }

@@ -231,7 +231,8 @@ impl<'a> Checker<'a> {
 
     fn sum_recent(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
         let [x, within] = self.arguments(call, ["x", "within"])?;
-        let (x, within) = (self.number(env, x), self.expr(env, within));
+        let x = self.number(env, x);
+        let within = self.expr(env, within);
         let within = self.fit(within, &self.time(), "`within`", None);
         let ty = if x.ty == Type::Bool { Type::plain() } else { x.ty };
         Some(Typed::new(ExprKind::Builtin(Builtin::SumRecent, vec![x.expr, within]), ty, call.span))
@@ -239,7 +240,8 @@ impl<'a> Checker<'a> {
 
     fn segments(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
         let given = self.match_arguments(call, &[("x", true), ("count", true), ("every", true), ("exact", false)])?;
-        let (x, every) = (self.expr(env, given[0]?), self.expr(env, given[2]?));
+        let x = self.expr(env, given[0]?);
+        let every = self.expr(env, given[2]?);
         let item = if x.ty.innermost().is_numeric() { x.ty.innermost().clone() } else { Type::plain() };
         let yes = Expr { kind: ExprKind::Number(1.0), span: call.span };
         let arguments = vec![
@@ -253,7 +255,9 @@ impl<'a> Checker<'a> {
 
     fn piecewise(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
         let [x, xs, ys] = self.arguments(call, ["x", "xs", "ys"])?;
-        let (x, xs, ys) = (self.number(env, x), self.expr(env, xs), self.expr(env, ys));
+        let x = self.number(env, x);
+        let xs = self.expr(env, xs);
+        let ys = self.expr(env, ys);
         let ty = ys.ty.innermost().clone().definite();
         let xs = self.fit(xs, &x.ty.clone().list(), "`xs`", None);
         let ys = self.fit(ys, &if ty.is_numeric() { ty.clone() } else { Type::plain() }.list(), "`ys`", None);

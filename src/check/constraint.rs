@@ -150,7 +150,8 @@ impl<'a> Checker<'a> {
             Some((objective, scope)) => {
                 self.rules.pricing = true;
                 let mut outer = self.env(scope);
-                let (objective, own) = (self.expr(&mut outer, objective).ty, self.rule_type(rule.target));
+                let objective = self.expr(&mut outer, objective).ty;
+                let own = self.rule_type(rule.target);
                 self.rules.pricing = false;
                 let known = objective != Type::Error && own != Type::Error;
                 let ty =

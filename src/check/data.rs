@@ -61,7 +61,11 @@ impl<'a> Checker<'a> {
         kept: Kept,
     ) -> Fallible<Typed> {
         let mut text = |at: usize| given[at].map(|written| self.constant_text(env, written)).transpose();
-        let (path, column, key, decimal, sheet) = (text(0)?, text(2)?, text(3)?, text(4)?, text(5)?);
+        let path = text(0)?;
+        let column = text(2)?;
+        let key = text(3)?;
+        let decimal = text(4)?;
+        let sheet = text(5)?;
         let decimal_mark = match decimal.as_ref().map(|(mark, _)| mark.as_str()) {
             mark @ (None | Some("." | ",")) => mark.and_then(|mark| mark.chars().next()),
             _ => return Diagnostic::error(Code::Type, "`decimal` is \".\" or \",\"").at(span).fail(),
@@ -95,7 +99,8 @@ impl<'a> Checker<'a> {
             let item = self.convert(&mut table, stated, span)?;
             Ok(Typed::new(ExprKind::Data(Box::new(self.data(&table, kept))), item, span))
         });
-        let (rows, wanted) = (rows.unwrap_or_else(|error| self.fail(*error)), self.type_of(id));
+        let rows = rows.unwrap_or_else(|error| self.fail(*error));
+        let wanted = self.type_of(id);
         let rows = self.fit(rows, &wanted, "the file of `--test`", None);
         let decl = self.add_implicit("", span, MODEL, DeclKind::Hoisted { value: rows, frame: 1 }, Type::Error);
         Some(Expr { kind: ExprKind::Read(Place { decl, owner: None, keys: Vec::new() }), span })
@@ -132,7 +137,8 @@ impl<'a> Checker<'a> {
 
     /// The text that an argument stands for, and the file in which that text is written.
     fn constant_text(&mut self, env: &mut Env, written: &'a ast::Expr) -> Fallible<(String, FileId)> {
-        let (value, used) = (self.expr(env, written), self.constants_used.len());
+        let value = self.expr(env, written);
+        let used = self.constants_used.len();
         let Some(ExprKind::Text(word)) = self.literal_behind(&value.expr) else {
             let error =
                 Diagnostic::error(Code::NotConstant, "this must be text that is known before the table is read");
@@ -174,7 +180,9 @@ impl<'a> Checker<'a> {
                 (None, Some(stated)) => Some(self.against_hint(column, stated, span)?),
                 (own, _) => stated.clone().or(own),
             };
-            column.values.iter_mut().for_each(|value| *value *= unit.as_ref().map_or(1.0, |unit| unit.size));
+            for value in &mut column.values {
+                *value *= unit.as_ref().map_or(1.0, |unit| unit.size);
+            }
             let ty = unit.map_or(Type::plain(), Type::measured_in);
             if common.get_or_insert(ty.clone()).dimension() != ty.dimension() {
                 let message = format!("the column `{}` has another dimension than those before it", column.heading);

@@ -71,10 +71,12 @@ impl<'a> Checker<'a> {
             return Rc::from([]);
         }
         let mut env = self.env(scope);
-        let (outer_keys, mut domain) = (env.locals.len() - 1, self.frame(scope).clauses.clone());
+        let outer_keys = env.locals.len() - 1;
+        let mut domain = self.frame(scope).clauses.clone();
         domain.extend(index_and_type(statement).0.map(|index| self.index(&mut env, index)).unwrap_or_default());
         let decl = &mut self.program.decls[id.index()];
-        (decl.domain, decl.outer_keys) = (domain, outer_keys);
+        decl.domain = domain;
+        decl.outer_keys = outer_keys;
         self.decls[id.index()].locals.insert(env.locals.into()).clone()
     }
 
@@ -203,7 +205,8 @@ impl<'a> Checker<'a> {
             }
         }
         let decl = self.program.decl(id);
-        let (what, declared) = (format!("`{}`", decl.name), decl.span);
+        let what = format!("`{}`", decl.name);
+        let declared = decl.span;
         self.fit(value, &wanted, &what, Some(declared))
     }
 

@@ -20,7 +20,9 @@ impl<'a> Checker<'a> {
     /// Gives nothing if a module lacks what it needs, as every use of those names would be one more error.
     pub(super) fn declare(&mut self) -> Option<Vec<Item<'a>>> {
         let mut statements = Vec::new();
-        self.modules.roots.iter().for_each(|&file| self.splice(file, &mut statements));
+        for &file in &self.modules.roots {
+            self.splice(file, &mut statements);
+        }
         for &(statement, scope) in &statements {
             if let Kind::Component { name, .. } | Kind::Group { name, .. } = &statement.kind {
                 self.declare_component(name, scope);
@@ -112,7 +114,8 @@ impl<'a> Checker<'a> {
             (Some((Symbol::Decls(others), first)), Symbol::Decls(new))
                 if others.iter().all(|other| self.scopes.exclusive(self.decls[other.index()].scope, scope)) =>
             {
-                let (all, first) = ([others.clone(), new].concat(), *first);
+                let all = [others.clone(), new].concat();
+                let first = *first;
                 self.mention(name, span, first);
                 (Symbol::Decls(all), first)
             }
@@ -138,7 +141,8 @@ impl<'a> Checker<'a> {
 
     pub(super) fn add_decl(&mut self, name: &str, span: Span, pending: PendingDecl<'a>) -> DeclId {
         let id = DeclId(self.program.decls.len() as u32);
-        let (owner, case) = (self.scopes[pending.scope].owner, self.scopes[pending.scope].case);
+        let owner = self.scopes[pending.scope].owner;
+        let case = self.scopes[pending.scope].case;
         let position = owner.map_or(0, |owner| {
             let members = &mut self.program.components[owner.index()].members;
             members.push(id);
@@ -165,7 +169,8 @@ impl<'a> Checker<'a> {
     pub(super) fn add_implicit(&mut self, name: &str, span: Span, scope: ScopeId, kind: DeclKind, ty: Type) -> DeclId {
         let id = self.add_decl(name, span, PendingDecl::finished(scope));
         let decl = &mut self.program.decls[id.index()];
-        (decl.kind, decl.ty) = (kind, ty);
+        decl.kind = kind;
+        decl.ty = ty;
         id
     }
 
@@ -193,7 +198,9 @@ impl<'a> Checker<'a> {
 
     fn declare_block(&mut self, statement: &'a ast::Statement, scope: ScopeId, body: &'a [ast::Statement]) -> Item<'a> {
         let mut items = Vec::new();
-        body.iter().for_each(|inner| self.declare_statement(inner, scope, &mut items));
+        for inner in body.iter() {
+            self.declare_statement(inner, scope, &mut items);
+        }
         Item::Block(statement, scope, items)
     }
 
@@ -281,7 +288,8 @@ impl<'a> Checker<'a> {
 
     fn misplaced(&self, statement: &ast::Statement, scope: ScopeId) -> Option<Diagnostic> {
         let top = scope == LIBRARY || scope == MODEL;
-        let (in_component, in_case) = (self.scopes[scope].owner.is_some(), self.scopes[scope].case.is_some());
+        let in_component = self.scopes[scope].owner.is_some();
+        let in_case = self.scopes[scope].case.is_some();
         let in_loop = self.scopes.outwards(scope).any(|scope| matches!(scope.opener, Opener::Loop(_)));
         let (allowed, what, help) = match &statement.kind {
             Kind::UseLibrary(_) | Kind::UseFile(_) | Kind::Needs { .. } => (top, "this", "move it to the top level"),

@@ -11,7 +11,8 @@ use crate::syntax::ast;
 impl<'a> Checker<'a> {
     /// The one value that a chain names.
     fn target(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<Place> {
-        let (path, text) = (self.path(env, written), self.sources.snippet(written.span).to_owned());
+        let path = self.path(env, written);
+        let text = self.sources.snippet(written.span).to_owned();
         let (problem, help) = match path.head {
             _ if path.case.is_some() => ("belongs to a case", "move this statement into the case".to_owned()),
             Head::Places { mut places, missing, slices: 0 } if missing.is_empty() && places.len() == 1 => {
@@ -54,9 +55,11 @@ impl<'a> Checker<'a> {
         op: AssignOp,
         value: &'a ast::Expr,
     ) -> Option<Stmt> {
-        let (target, value) = (self.target(env, written), self.expr(env, value));
+        let target = self.target(env, written);
+        let value = self.expr(env, value);
         let target = target?;
-        let (ty, span) = (self.type_of(target.decl), written.span.to(value.span()));
+        let ty = self.type_of(target.decl);
+        let span = written.span.to(value.span());
         let what = format!("`{}`", self.sources.snippet(written.span));
         if self.is_balance(target.decl) {
             let sign = match op {
@@ -111,7 +114,8 @@ impl<'a> Checker<'a> {
             }
         }
         if let Some(written) = ty {
-            let (stated, own) = (self.annotation(written, env.scope), self.type_of(target.decl));
+            let stated = self.annotation(written, env.scope);
+            let own = self.type_of(target.decl);
             self.fit(Typed::new(ExprKind::Error, stated, written.span), &own, "this decision", None);
         }
         let unknown = self.unknown(env, target.decl, ty, attributes);

@@ -91,7 +91,8 @@ impl<'a> Checker<'a> {
             Written::In(member, set) => self.membership(env, member, set, span),
             Written::If(condition, then, otherwise) => {
                 let condition = Box::new(self.condition(env, condition));
-                let (then, otherwise) = (self.expr(env, then), self.expr(env, otherwise));
+                let then = self.expr(env, then);
+                let otherwise = self.expr(env, otherwise);
                 let ty = self.agree("choose between", &then, &otherwise);
                 Typed::new(ExprKind::If(condition, then.boxed(), otherwise.boxed()), ty, span)
             }
@@ -159,9 +160,11 @@ impl<'a> Checker<'a> {
         };
         let list = Typed { ty: list.ty.list(), ..list };
         let Some(written) = unit else { return list };
-        let (plain, ty) = (list.ty.with_innermost(Type::plain()), self.measured(written));
+        let plain = list.ty.with_innermost(Type::plain());
+        let ty = self.measured(written);
         let list = self.fit(list, &plain, "a list with a unit after it", None);
-        let (size, mut pending) = (ty.unit().map_or(1.0, |unit| unit.size), vec![&list]);
+        let size = ty.unit().map_or(1.0, |unit| unit.size);
+        let mut pending = vec![&list];
         while let Some(item) = pending.pop() {
             match &item.kind {
                 ExprKind::List(items) => pending.extend(items),

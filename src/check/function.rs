@@ -52,7 +52,9 @@ impl<'a> Checker<'a> {
         let Function { name, parameters, scope, .. } = self.functions[function];
         self.mention(&name.text, call.name.span, name.span);
         for label in call.arguments.iter().flat_map(|argument| &argument.name) {
-            parameters.iter().for_each(|parameter| self.mention(&label.text, label.span, parameter.name.span));
+            for parameter in parameters.iter() {
+                self.mention(&label.text, label.span, parameter.name.span);
+            }
         }
         let signature: Vec<(&str, bool)> =
             parameters.iter().map(|p| (p.name.text.as_str(), p.default.is_none())).collect();
@@ -60,7 +62,8 @@ impl<'a> Checker<'a> {
         if self.scopes[scope].owner.is_some() {
             env.read(0, call.span);
         }
-        let (mut arguments, mut types) = (Vec::new(), Vec::new());
+        let mut arguments = Vec::new();
+        let mut types = Vec::new();
         for (parameter, written) in parameters.iter().zip(given) {
             let value = match (written, &parameter.default) {
                 (Some(written), _) => self.expr(env, written),
@@ -108,7 +111,8 @@ impl<'a> Checker<'a> {
             );
             return (FunctionId(0), Type::Error);
         }
-        let (id, stated) = (self.add_body(Typed::error(body.span).expr), result.map(|ty| self.annotation(ty, scope)));
+        let id = self.add_body(Typed::error(body.span).expr);
+        let stated = result.map(|ty| self.annotation(ty, scope));
         let version = self.functions[function].versions.len();
         self.functions[function].versions.push((types.clone(), id, stated.clone()));
         let mut env = self.env(scope);
@@ -131,7 +135,8 @@ impl<'a> Checker<'a> {
         parameters: &[(&str, bool)],
     ) -> Option<Vec<Option<&'a ast::Expr>>> {
         self.offer_parameters(call, parameters);
-        let (callee, names) = (&call.name.text, || parameters.iter().map(|(name, _)| *name));
+        let callee = &call.name.text;
+        let names = || parameters.iter().map(|(name, _)| *name);
         let usage = || format!("it is `{callee}({})`", names().collect::<Vec<_>>().join(", "));
         let mut given = vec![None; parameters.len()];
         let mut problem = None;

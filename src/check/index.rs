@@ -13,7 +13,8 @@ impl<'a> Checker<'a> {
         let mut clauses = Vec::new();
         for binder in &index.binders {
             let set = self.expr(env, &binder.set);
-            let (ty, name) = (self.members_of(&set).definite(), binder.name.as_ref().map(|name| name.text.clone()));
+            let ty = self.members_of(&set).definite();
+            let name = binder.name.as_ref().map(|name| name.text.clone());
             let heading = match (&ty, &binder.set.kind) {
                 (Type::Instance(component), _) => self.program.component(*component).name.clone(),
                 (_, ast::ExprKind::Name(set)) => set.clone(),
@@ -98,11 +99,13 @@ impl<'a> Checker<'a> {
 
     /// Checks a costly expression. If it reads no loop variable, it gets a name, so that it is computed once.
     pub(super) fn hoisting(&mut self, env: &mut Env, check: impl FnOnce(&mut Self, &mut Env) -> Typed) -> Typed {
-        let (frame, outer_reads) = (env.locals.len(), std::mem::take(&mut env.reads));
+        let frame = env.locals.len();
+        let outer_reads = std::mem::take(&mut env.reads);
         let value = check(self, env);
         let reads = env.reads & (Env::slot_bit(frame) - 1);
         env.reads = outer_reads | reads;
-        let (span, reads_self) = (value.span(), reads == Env::slot_bit(0));
+        let span = value.span();
+        let reads_self = reads == Env::slot_bit(0);
         let over_time = matches!(value.expr.kind, ExprKind::Builtin(..));
         let repeated = reads == 0 || (reads_self && (frame > 1 || over_time));
         if !repeated || frame >= 63 || matches!(value.expr.kind, ExprKind::Number(_) | ExprKind::Error) {
@@ -142,7 +145,8 @@ impl<'a> Checker<'a> {
             return (Expr { kind: ExprKind::Numbered(*component, key.boxed()), span: written.span }, false);
         }
         if one.join_keys(&wanted.ty).is_none() {
-            let (has, needs) = (self.describe(one), self.describe(&wanted.ty));
+            let has = self.describe(one);
+            let needs = self.describe(&wanted.ty);
             let error = Diagnostic::error(Code::Index, format!("this index takes {needs}, not {has}"));
             self.report(error.at(written.span).help(format!("its keys are the members of `{}`", wanted.heading)));
         }

@@ -140,7 +140,8 @@ impl<'p> Tracer<'p> {
                     self.add_statements(body, false);
                 }
                 Stmt::Edit(edit) => {
-                    let (into, owner) = (edit.target.decl.index(), self.program.decl(edit.target.decl).owner);
+                    let into = edit.target.decl.index();
+                    let owner = self.program.decl(edit.target.decl).owner;
                     let always = unconditional && owner.is_none() && edit.target.keys.is_empty();
                     match &edit.change {
                         Change::Assign(_, from) => self.flows.push(Flow { from, into, always }),

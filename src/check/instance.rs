@@ -111,7 +111,8 @@ impl<'a> Checker<'a> {
     fn imported_unit(&mut self, text: &str, decl: DeclId, span: Span) -> f64 {
         let written = crate::syntax::parse_unit(span.file, text).ok();
         let unit = written.and_then(|written| self.unit(&written).ok()).unwrap_or_default();
-        let (ty, decl) = (self.type_of(decl), self.program.decl(decl));
+        let ty = self.type_of(decl);
+        let decl = self.program.decl(decl);
         if ty != Type::Error && ty.dimension() != unit.dimension {
             let error = Diagnostic::error(Code::Unit, format!("the network gives `{}` in {text}", decl.name));
             self.report(error.at(span).label(decl.span, format!("but this is {}", self.describe(&ty))));
@@ -146,7 +147,8 @@ impl<'a> Checker<'a> {
                 PendingSite::Written { instance, scope, name: None } => {
                     let InstanceKey::Numbered(number) = &instance.key else { continue };
                     if matches!(number.kind, ast::ExprKind::In(..)) {
-                        let (kind, index) = (&instance.component.text, self.sources.snippet(number.span));
+                        let kind = &instance.component.text;
+                        let index = self.sources.snippet(number.span);
                         let help = format!(
                             "write `{kind} name[{index}] {{ … }}`, or `for {index} {{ … }}` round numbered ones"
                         );
@@ -177,7 +179,8 @@ impl<'a> Checker<'a> {
         instance: &'a ast::Instance,
         span: Span,
     ) -> Vec<(DeclId, Expr)> {
-        let (mut fields, errors) = (Vec::<(DeclId, Expr)>::new(), self.diagnostics.len());
+        let mut fields = Vec::<(DeclId, Expr)>::new();
+        let errors = self.diagnostics.len();
         for (name, written) in &instance.fields {
             self.mention_member(component, name);
             let inputs = self.inputs_named(component, &name.text);
@@ -283,7 +286,8 @@ impl<'a> Checker<'a> {
             match self.inputs_named(component, &end.text).first() {
                 Some(&input) if self.type_of(input) == Type::Instance(of) => ends.push(input),
                 _ => {
-                    let (member, wanted) = (&link.component.text, &self.program.component(of).name);
+                    let member = &link.component.text;
+                    let wanted = &self.program.component(of).name;
                     let message = format!("a `{member}` has no reference `{}` to a `{wanted}`", end.text);
                     self.report(Diagnostic::error(Code::UnknownName, message).at(end.span));
                 }

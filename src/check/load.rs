@@ -176,7 +176,8 @@ impl<'a> Loader<'a> {
     }
 
     fn file(&mut self, path: &Path, named_at: Option<Span>) -> Fallible<Option<FileId>> {
-        let (identity, span) = (self.files.identity(path), named_at.unwrap_or_default());
+        let identity = self.files.identity(path);
+        let span = named_at.unwrap_or_default();
         if self.open.contains(&identity) {
             return Diagnostic::error(Code::Cycle, format!("`{}` uses itself, through this line", path.display()))
                 .at(span)

@@ -31,7 +31,8 @@ impl Checker<'_> {
 
     /// How to turn a value of one dimension into the other.
     fn missing_factor(&self, value: &Typed, wanted: &Type) -> String {
-        let (has, needs) = (value.ty.dimension(), wanted.dimension());
+        let has = value.ty.dimension();
+        let needs = wanted.dimension();
         if has.is_none() && matches!(value.expr.kind, ExprKind::Number(_)) {
             return format!(
                 "give it a unit: `{} {}`",
@@ -40,7 +41,8 @@ impl Checker<'_> {
             );
         }
         let name = |dimension: &Dimension| self.units.familiar(dimension).name;
-        let (factor, inverse) = (name(&needs.per(&has)), name(&has.per(&needs)));
+        let factor = name(&needs.per(&has));
+        let inverse = name(&has.per(&needs));
         let slashes = |name: &str| name.matches('/').count();
         let advice = if slashes(&inverse) < slashes(&factor) {
             format!("divide it by something in {inverse}")
@@ -55,7 +57,8 @@ impl Checker<'_> {
     /// Checks that a value fits where `wanted` is declared. `what` names that place.
     pub(super) fn fit(&mut self, value: Typed, wanted: &Type, what: &str, declared: Option<Span>) -> Expr {
         if !fits(&value.ty, wanted) {
-            let (has, needs) = (self.describe(&value.ty), self.describe(wanted));
+            let has = self.describe(&value.ty);
+            let needs = self.describe(wanted);
             let units_only = value.ty.innermost().is_numeric()
                 && matches!(wanted.innermost(), Type::Number(..))
                 && value.ty.with_innermost(Type::Any) == wanted.with_innermost(Type::Any);

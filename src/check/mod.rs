@@ -170,7 +170,9 @@ impl<'a> Checker<'a> {
         self.check_held_out();
         self.check_groups(&items);
         let declared = self.decls.len() as u32;
-        (0..declared).for_each(|decl| self.check_decl(program::DeclId(decl)));
+        for decl in 0..declared {
+            self.check_decl(program::DeclId(decl));
+        }
         self.check_typed_functions();
         self.program.body = self.statements(&items);
         self.check_sites();

@@ -45,7 +45,9 @@ impl Checker<'_> {
         if written == CURSOR {
             let mut choices = choices(self);
             choices.retain(|offer| !["", CURSOR].contains(&offer.name.as_str()));
-            self.notes.iter_mut().for_each(|notes| notes.offers.append(&mut choices));
+            for notes in &mut self.notes {
+                notes.offers.append(&mut choices);
+            }
         }
     }
 

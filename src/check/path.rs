@@ -186,7 +186,8 @@ impl<'a> Checker<'a> {
                 Head::Value(owner)
             }
             _ => {
-                let (text, has) = (self.sources.snippet(base.span), self.describe(&owner.ty));
+                let text = self.sources.snippet(base.span);
+                let has = self.describe(&owner.ty);
                 let help = match owner.ty.item() {
                     Some(Type::Instance(_)) => {
                         format!("pick one with `[…]`, or go through them: `for x in {text}`, then `x.{name}`")
@@ -240,7 +241,9 @@ impl<'a> Checker<'a> {
                 for (written, wanted) in keys.iter().zip(missing.drain(..keys.len())) {
                     let (key, slice) = self.key(env, written, &wanted);
                     slices += usize::from(slice);
-                    places.iter_mut().for_each(|place| place.keys.push(key.clone()));
+                    for place in places.iter_mut() {
+                        place.keys.push(key.clone());
+                    }
                 }
                 Head::Places { places, missing, slices }
             }
@@ -278,7 +281,8 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn wrong_key_count(&mut self, base: Span, wanted: &[Local], given: usize, span: Span) -> Typed {
-        let (name, count) = (self.sources.snippet(base), count_of(wanted.len(), "key"));
+        let name = self.sources.snippet(base);
+        let count = count_of(wanted.len(), "key");
         let mut error = Diagnostic::error(Code::Index, format!("`{name}` takes {count}, not {given}")).at(span);
         if !wanted.is_empty() {
             let keys: Vec<String> = wanted.iter().map(|key| format!("<{}>", key.heading)).collect();

@@ -199,7 +199,8 @@ impl Checker<'_> {
         if let Some(frame) = &self.scopes[id].frame {
             return frame.clone();
         }
-        let (parent, opener) = (self.scopes[id].parent, self.scopes[id].opener);
+        let parent = self.scopes[id].parent;
+        let opener = self.scopes[id].opener;
         let frame = match (parent, opener) {
             (_, Opener::Component(owner)) => {
                 Frame { locals: vec![Local::new("self", Type::Instance(owner), "")], clauses: Vec::new() }

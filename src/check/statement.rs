@@ -20,7 +20,8 @@ impl<'a> Checker<'a> {
                         let mut env = self.env(scope);
                         self.observations(&mut env, &[]);
                     }
-                    let (clauses, body) = (self.own_clauses(scope), self.statements(items));
+                    let clauses = self.own_clauses(scope);
+                    let body = self.statements(items);
                     match self.scopes[scope].opener {
                         Opener::Case(case, _) => checked.push(Stmt::Case(case, clauses, body)),
                         _ if body.is_empty() => {}
@@ -34,7 +35,8 @@ impl<'a> Checker<'a> {
     }
 
     fn statement(&mut self, statement: &'a ast::Statement, scope: ScopeId, checked: &mut Vec<Stmt>) {
-        let (env, span) = (&mut self.env(scope), statement.span);
+        let env = &mut self.env(scope);
+        let span = statement.span;
         match &statement.kind {
             Kind::Network { .. } => checked.extend(self.network_inputs(span)),
             Kind::Constraint(constraint) => checked.extend(self.constraint(constraint, span, scope)),

@@ -95,7 +95,8 @@ pub struct Notes {
 
 /// Surveys the model at `path`, whatever its errors.
 pub fn survey(files: &dyn Files, path: &Path) -> Survey {
-    let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+    let mut sources = Sources::default();
+    let mut diagnostics = Vec::new();
     let modules = Loader::new(files, &mut sources, &mut diagnostics).load(path);
     let mut checker = Checker::new(files, &modules, &mut sources, &mut diagnostics);
     checker.notes = Some(Notes::default());
@@ -137,9 +138,12 @@ impl Checker<'_> {
     }
 
     fn conclude_survey(&mut self) -> Survey {
-        let (modules, mut statements) = (self.modules, Vec::new());
+        let modules = self.modules;
+        let mut statements = Vec::new();
         let outermost: Vec<_> = self.program.files.iter().flat_map(|file| &modules.by_file[file].statements).collect();
-        outermost.iter().for_each(|outer| for_each_statement(outer, &mut |statement, _| statements.push(statement)));
+        for outer in outermost.iter() {
+            for_each_statement(outer, &mut |statement, _| statements.push(statement));
+        }
         self.mention_units(&outermost);
         self.mention_needs(&outermost);
         let Notes { mut mentions, typed, offers } = self.notes.take().unwrap_or_default();
@@ -169,7 +173,9 @@ impl Checker<'_> {
                 self.mention(&unit.text, at, unit.span);
             }
         };
-        statements.iter().for_each(|statement| for_each_unit_name(statement, &mut mention));
+        for statement in statements.iter() {
+            for_each_unit_name(statement, &mut mention);
+        }
     }
 
     fn mention_needs(&mut self, statements: &[&ast::Statement]) {
@@ -211,6 +217,7 @@ impl Checker<'_> {
 fn stated_meaning(statement: &ast::Statement) -> Option<(Span, Meaning)> {
     // A bare `report x` only mentions its name.
     let name = statement.name().filter(|_| !matches!(statement.kind, StatementKind::Report { value: None, .. }))?;
-    let (kind, doc) = (NameKind::of(statement), statement.doc.clone());
+    let kind = NameKind::of(statement);
+    let doc = statement.doc.clone();
     Some((name.span, Meaning { kind, declaration: statement.span, doc, ..Meaning::default() }))
 }

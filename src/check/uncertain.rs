@@ -49,7 +49,8 @@ impl<'a> Checker<'a> {
         let mut unknown = self.bounded(env, id, written.ty.as_ref(), [&written.lower, &written.upper, &None]);
         unknown.once = written.once;
         let outer = &mut self.env(env.scope);
-        let (mut law, mut drawing) = (None, Default::default());
+        let mut law = None;
+        let mut drawing = Default::default();
         if let Some(call) = &written.law {
             law = self.law(env, id, call, &mut drawing);
         }
@@ -102,7 +103,8 @@ impl<'a> Checker<'a> {
     /// Rows of data, and whether they are written for one key at a time.
     fn sample_rows(&mut self, env: &mut Env, id: DeclId, written: &'a ast::Expr) -> (Expr, bool) {
         env.reads = 0;
-        let (ty, what) = (self.type_of(id), format!("`{}`", self.program.decl(id).name));
+        let ty = self.type_of(id);
+        let what = format!("`{}`", self.program.decl(id).name);
         let kept = if self.own_keys(id).is_empty() { Kept::Rows } else { Kept::RowsAndColumns };
         let data = self.rows(env, written, kept);
         let wanted = data.ty.with_innermost(ty);
@@ -204,7 +206,8 @@ impl<'a> Checker<'a> {
             self.unknown_choice("set", &call.name, SETS.iter().map(|set| set.0));
             return None;
         };
-        let (outer, what) = (&mut self.env(env.scope), format!("`{size}`"));
+        let outer = &mut self.env(env.scope);
+        let what = format!("`{size}`");
         let (kind, size, norm) = match kind {
             SetKind::Boxes => match self.match_arguments(call, &[("radius", false), ("relative", false)])?[..] {
                 [Some(radius), None] => (kind, self.own_value(env, id, radius), None),
@@ -221,7 +224,8 @@ impl<'a> Checker<'a> {
                 let [Some(radius), norm] = self.match_arguments(call, &[(size, true), ("norm", false)])?[..] else {
                     return None;
                 };
-                let (radius, ty) = (self.expr(outer, radius), self.type_of(id).computed());
+                let radius = self.expr(outer, radius);
+                let ty = self.type_of(id).computed();
                 (kind, self.fit(radius, &ty, &what, None), norm.map(|norm| self.plain_number(outer, norm, "`norm`")))
             }
             _ => (kind, self.arguments(call, [size]).map(|[size]| self.plain_number(outer, size, &what))?, None),
@@ -271,7 +275,8 @@ fn misfit(written: &ast::Uncertain, checked: &Uncertain) -> Option<Diagnostic> {
             "use `samples([0, 1], weights: […])`",
         );
     }
-    let (set, span) = (checked.within.as_ref()?, written.within.as_ref()?.span);
+    let set = checked.within.as_ref()?;
+    let span = written.within.as_ref()?.span;
     match (matches!(set.kind, SetKind::Budget | SetKind::Ellipsoid | SetKind::Parallelotope), law) {
         (true, Some(_)) => refuse(
             span,

@@ -13,7 +13,9 @@ impl Checker<'_> {
     pub(super) fn declare_units(&mut self) {
         self.units.add("%", 0.01, Dimension::default());
         let mut statements = Vec::new();
-        self.modules.roots.iter().for_each(|&file| self.splice(file, &mut statements));
+        for &file in &self.modules.roots {
+            self.splice(file, &mut statements);
+        }
         self.choose_currency(&statements);
         let mut waiting = Vec::new();
         for (statement, _) in statements {
@@ -25,11 +27,14 @@ impl Checker<'_> {
         }
         // A definition may use a later one, so those that fail are tried again while any other succeeds.
         loop {
-            let (before, mut errors) = (waiting.len(), Vec::new());
+            let before = waiting.len();
+            let mut errors = Vec::new();
             waiting
                 .retain(|(name, definition)| self.define_unit(name, definition).map_err(|e| errors.push(*e)).is_err());
             if waiting.len() == before {
-                errors.into_iter().for_each(|error| self.report(error));
+                for error in errors {
+                    self.report(error);
+                }
                 return waiting.iter().for_each(|(name, _)| self.units.add_dimension(&name.text));
             }
         }
@@ -78,7 +83,8 @@ impl Checker<'_> {
             ExprKind::Name(name) => self.named_unit(name, expr.span).map(measure),
             ExprKind::Negate(inner) => self.unit_value(inner).map(|(size, dimension)| (-size, dimension)),
             ExprKind::Binary(op @ (BinaryOp::Multiply | BinaryOp::Divide | BinaryOp::Power), a, b) => {
-                let ((a, a_dimension), (b, b_dimension)) = (self.unit_value(a)?, self.unit_value(b)?);
+                let (a, a_dimension) = self.unit_value(a)?;
+                let (b, b_dimension) = self.unit_value(b)?;
                 Ok(match op {
                     BinaryOp::Multiply => (a * b, a_dimension.times(&b_dimension)),
                     BinaryOp::Divide => (a / b, a_dimension.per(&b_dimension)),

@@ -159,8 +159,11 @@ impl Session {
 
     /// Each run has a session of its own, and so its own time limit.
     fn run_each(&mut self, run: &Run, runs: Vec<Vec<Setting>>) -> u8 {
-        let (mut sweep, mut results, mut messages) = (Sweep::default(), Vec::new(), Vec::new());
-        let (planned, mut plain) = (runs.len(), Vec::new());
+        let mut sweep = Sweep::default();
+        let mut results = Vec::new();
+        let mut messages = Vec::new();
+        let planned = runs.len();
+        let mut plain = Vec::new();
         // For a page: the first run with an answer, or else the last.
         let mut shown: Option<(usize, Option<Model>, Sources)> = None;
         for swept in runs.into_iter().take_while(|_| !cluster::any(is_interrupted())) {

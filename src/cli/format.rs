@@ -68,7 +68,8 @@ fn format(path: &Path, check: bool, sources: &mut Sources) -> Fallible<u8> {
 
 /// The bytes as text, if the compiler reads them just so. What it must convert could not be written back as it was.
 fn exact_text(bytes: &[u8]) -> Option<&str> {
-    let (text, read) = (str::from_utf8(bytes).ok()?, import::decode(bytes).ok()?);
+    let text = str::from_utf8(bytes).ok()?;
+    let read = import::decode(bytes).ok()?;
     (read.text == text.strip_prefix('\u{FEFF}').unwrap_or(text)).then_some(text)
 }
 

@@ -48,7 +48,8 @@ fn names() -> BTreeSet<&'static str> {
 
 /// A name may leave out its folders. Of several that end so, the outermost is meant.
 fn find(name: &str) -> Fallible<&'static str> {
-    let (names, name) = (names(), name.trim_end_matches('/'));
+    let names = names();
+    let name = name.trim_end_matches('/');
     let fitting = names.iter().filter(|known| Path::new(known).ends_with(name) && !name.is_empty());
     if let Some(found) = fitting.min_by_key(|known| known.matches('/').count()) {
         return Ok(found);
@@ -71,7 +72,9 @@ fn files_of(name: &str) -> Vec<Example> {
     let mut next = 0;
     while let Some(&file) = found.get(next) {
         for named in named_by(file) {
-            found.extend((!found.contains(&named)).then_some(named));
+            if !found.contains(&named) {
+                found.push(named);
+            }
         }
         next += 1;
     }

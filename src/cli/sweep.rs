@@ -55,7 +55,9 @@ fn values(text: &str) -> Result<Option<Vec<String>>, String> {
 
 /// The parts between the commas that are outside brackets and quotes.
 fn items(text: &str) -> Vec<&str> {
-    let (mut depth, mut quoted, mut escaped) = (0, false, false);
+    let mut depth = 0;
+    let mut quoted = false;
+    let mut escaped = false;
     let is_separator = |character: char| {
         match character {
             _ if escaped => escaped = false,
@@ -87,7 +89,8 @@ fn with_unit(number: &str, unit: &str) -> String {
 
 /// A unit after the last of some bare numbers is that of all.
 fn with_shared_unit(items: &[&str]) -> Vec<String> {
-    let (bare, last) = (&items[..items.len() - 1], items[items.len() - 1]);
+    let bare = &items[..items.len() - 1];
+    let last = items[items.len() - 1];
     let all_bare = bare.iter().all(|item| matches!(quantity(item), Some((_, ""))));
     let unit = quantity(last).filter(|_| all_bare).map_or("", |(_, unit)| unit);
     bare.iter().map(|item| with_unit(item, unit)).chain([last.to_owned()]).collect()

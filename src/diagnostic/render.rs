@@ -8,7 +8,8 @@ use super::{Diagnostic, Label, Severity, Sources, excerpt};
 const LONGEST_LINE: usize = 1000;
 
 pub fn render(diagnostic: &Diagnostic, sources: &Sources, colour: bool) -> String {
-    let (name, code) = (diagnostic.severity.name(), diagnostic.code.name());
+    let name = diagnostic.severity.name();
+    let code = diagnostic.code.name();
     let is_long = |&Label { span, .. }: &Label| {
         [span.start, span.end].into_iter().any(|end| sources.line_at(span.file, end).1.len() > LONGEST_LINE)
     };
@@ -46,7 +47,8 @@ pub fn render(diagnostic: &Diagnostic, sources: &Sources, colour: bool) -> Strin
 }
 
 fn in_words(Label { span, text }: &Label, sources: &Sources) -> String {
-    let ((line, column), name) = (sources.position(*span), sources.name(span.file));
+    let (line, column) = sources.position(*span);
+    let name = sources.name(span.file);
     format!("  At {name}:{line}:{column}: `{}` {text}", excerpt(sources.snippet(*span))).trim_end().to_owned() + "\n"
 }
 

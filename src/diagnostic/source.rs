@@ -83,7 +83,8 @@ impl Sources {
 
     /// The line and the column, in characters, where a span starts. Both count from 1.
     pub fn position(&self, span: Span) -> (usize, usize) {
-        let (text, (number, line)) = (self.text(span.file), self.line_at(span.file, span.start));
+        let text = self.text(span.file);
+        let (number, line) = self.line_at(span.file, span.start);
         (number, text[line.start..text.floor_char_boundary(span.start as usize)].chars().count() + 1)
     }
 

@@ -17,7 +17,8 @@ fn refuse<T>(model: &Model, origin: Origin, message: String, help: &str) -> Fall
 
 /// Removes some rows. The others keep their duals.
 fn take_rows(model: &mut Model, is_taken: impl Fn(&Constraint) -> bool) -> Fallible<Vec<Constraint>> {
-    let (mut positions, mut taken) = (Vec::new(), Vec::new());
+    let mut positions = Vec::new();
+    let mut taken = Vec::new();
     for row in std::mem::take(&mut model.constraints) {
         positions.push((!is_taken(&row)).then_some(model.constraints.len() as u32));
         if is_taken(&row) { taken.push(row) } else { model.constraints.push(row) }
@@ -61,7 +62,8 @@ fn defer(model: &mut Model) -> Fallible<()> {
 
 /// Makes an inner problem of the variables of the case that an objective stands in, and of its rows that read them.
 fn enclose(model: &mut Model, objective: Objective) -> Fallible<()> {
-    let (case, name) = (objective.origin.case, model.names.cases[objective.origin.case as usize].clone());
+    let case = objective.origin.case;
+    let name = model.names.cases[objective.origin.case as usize].clone();
     let is_own = |model: &Model, var: Var| {
         model.variable(var).origin.case == case && matches!(model.variable(var).role, Role::Decision | Role::State)
     };
@@ -93,9 +95,11 @@ fn enclose(model: &mut Model, objective: Objective) -> Fallible<()> {
         return refuse(model, row.origin, message, "name the result with `let`, or bound it by an inequality");
     }
     let choices = variables.iter().copied().filter(|&var| model.variable(var).role == Role::Decision).collect();
-    let (role, own) =
-        (Role::Inner(model.inner.len() as u32), model.vars().filter(|&var| is_own(model, var)).collect::<Vec<_>>());
-    own.into_iter().for_each(|var| model.variables[var.index()].role = role);
+    let role = Role::Inner(model.inner.len() as u32);
+    let own = model.vars().filter(|&var| is_own(model, var)).collect::<Vec<_>>();
+    for var in own {
+        model.variables[var.index()].role = role;
+    }
     let cost = model.graph.scale(objective.value, objective.sign());
     model.inner.push(Inner { objective, cost, variables, choices, shared, constraints });
     Ok(())

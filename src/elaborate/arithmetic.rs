@@ -151,11 +151,13 @@ impl<'p> Elaborator<'p> {
         rest: &'p [(CompareOp, Expr)],
         span: Span,
     ) -> Fallible<Value> {
-        let (mut left, mut all) = (self.eval(first)?, Value::flag(true));
+        let mut left = self.eval(first)?;
+        let mut all = Value::flag(true);
         for (op, right) in rest {
             let right = self.eval(right)?;
             let holds = self.compare(*op, left, right, span)?;
-            (left, all) = (right, self.join_conditions(all, holds, false, span)?);
+            left = right;
+            all = self.join_conditions(all, holds, false, span)?;
         }
         Ok(all)
     }
@@ -180,14 +182,16 @@ impl<'p> Elaborator<'p> {
         otherwise: &'p Expr,
         span: Span,
     ) -> Fallible<Value> {
-        let (then, otherwise) = (self.eval(then)?, self.eval(otherwise)?);
+        let then = self.eval(then)?;
+        let otherwise = self.eval(otherwise)?;
         if ![then, otherwise]
             .iter()
             .all(|value| matches!(value, Symbol(_)) || matches!(value, Number(n) if n.is_finite()))
         {
             return self.require_known(Symbol(condition), "a choice of anything but finite numbers", span);
         }
-        let (then, otherwise) = (self.node(then), self.node(otherwise));
+        let then = self.node(then);
+        let otherwise = self.node(otherwise);
         Ok(Symbol(self.model.graph.select(condition, then, otherwise)))
     }
 }

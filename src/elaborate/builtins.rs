@@ -138,7 +138,9 @@ impl<'p> Elaborator<'p> {
 
     /// The lines through the points, and beyond the first and the last.
     fn piecewise(&mut self, x: &'p Expr, xs: &'p Expr, ys: &'p Expr, span: Span) -> Fallible<Value> {
-        let (x, corners, values) = (self.eval(x)?, self.constants(xs, "a corner")?, self.constants(ys, "a corner")?);
+        let x = self.eval(x)?;
+        let corners = self.constants(xs, "a corner")?;
+        let values = self.constants(ys, "a corner")?;
         let problem = match corners.len() {
             count if count != values.len() => {
                 Some(format!("`xs` has {} and `ys` has {}", count_of(count, "item"), values.len()))

@@ -108,7 +108,8 @@ impl<'p> Elaborator<'p> {
     /// States a constraint. Unless it is `own` to the world, that is only where it differs from the outer one.
     pub(super) fn state_rule(&mut self, id: RuleId, own: bool) -> Fallible<()> {
         let rule = &self.program.rules[id.index()];
-        let (owner, keys): (Value, Keys) = (self.stack[self.frame], self.stack[self.frame + rule.first_key..].into());
+        let owner: Value = self.stack[self.frame];
+        let keys: Keys = self.stack[self.frame + rule.first_key..].into();
         self.count_turns(1, rule.span)?;
         let target = rule.name.map(RuleTarget::Named);
         let rows = if target.is_some_and(|target| self.is_ignored(target, owner, &keys)) {
@@ -216,7 +217,9 @@ impl<'p> Elaborator<'p> {
                     .help(INFINITE_DATA)
                     .fail();
             }
-            rows.extend(((lower, upper) != (-INFINITY, INFINITY)).then_some(Row { body, lower, upper, sign }));
+            if (lower, upper) != (-INFINITY, INFINITY) {
+                rows.push(Row { body, lower, upper, sign });
+            }
             left = right;
         }
         Ok(rows)
@@ -225,7 +228,8 @@ impl<'p> Elaborator<'p> {
     /// The value and its bounds, unless they are both infinite, which leaves a plain equation.
     fn complement_bounds(&mut self, complement: &'p Complement) -> Fallible<Option<(Value, f64, f64)>> {
         let what = "a bound after `while`";
-        let (lower, upper) = (self.constant(&complement.lower, what)?, self.constant(&complement.upper, what)?);
+        let lower = self.constant(&complement.lower, what)?;
+        let upper = self.constant(&complement.upper, what)?;
         if lower > upper {
             let error = Diagnostic::error(Code::Infeasible, "this lower bound is above its upper bound");
             return error.at(complement.lower.span.to(complement.upper.span)).help("check the two limits").fail();
@@ -243,7 +247,8 @@ impl<'p> Elaborator<'p> {
         if let Node::Var(var) = self.model.graph[node] {
             return Ok(ConstraintKind::Complement { var, lower, upper });
         }
-        let (span, of_rule) = (written.value.span, self.model.names.family(origin).clone());
+        let span = written.value.span;
+        let of_rule = self.model.names.family(origin).clone();
         let known =
             self.model.names.families.iter().rposition(|family| family.span == span).map(|at| FamilyId(at as u32));
         let owner = of_rule.owner.map(crate::check::program::ComponentId);
@@ -264,7 +269,8 @@ impl<'p> Elaborator<'p> {
         {
             return Ok(());
         }
-        let (cell, giver) = (self.cell(&address, value.span)?, self.stack[self.frame]);
+        let cell = self.cell(&address, value.span)?;
+        let giver = self.stack[self.frame];
         let term = self.in_service_only(address.owner, |this| this.in_service_only(giver, |this| this.eval(value)))?;
         if matches!(term, Value::Number(number) if number.is_infinite()) {
             return Diagnostic::error(Code::NotANumber, "this term of a balance is infinite")
@@ -280,7 +286,8 @@ impl<'p> Elaborator<'p> {
             self.constraints.sums.push(sum);
         }
         let sums = &mut self.constraints.sums;
-        let (step, steps) = (self.reads.any(Reads::STEP).then_some(self.step as usize), self.step_lengths.len());
+        let step = self.reads.any(Reads::STEP).then_some(self.step as usize);
+        let steps = self.step_lengths.len();
         sums[at].reads |= self.reads;
         if step.is_some() {
             sums[at].by_step.resize(steps, Value::ZERO);

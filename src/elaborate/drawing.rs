@@ -29,14 +29,16 @@ impl<'p> Elaborator<'p> {
     pub(super) fn state_drawing(&mut self) {
         let model = self.model.clone();
         // Rows have been moved, so no new dual can be found.
-        (self.constraints.solved, self.reads) = (false, Reads::NOTHING);
+        self.constraints.solved = false;
+        self.reads = Reads::NOTHING;
         let draws = plan(&self.program.body, &|statement| matches!(statement, Stmt::Draw(_)));
         if let Err(error) = self.state_all(&draws, Position { in_case: false, in_component: false }) {
             let message = format!("the network is not drawn: {}", error.message);
             self.diagnostics.push(Diagnostic { severity: Severity::Warning, message, ..*error });
             self.sketch = Sketch::default();
         }
-        let (Sketch { styles, parts }, shared) = (std::mem::take(&mut self.sketch), model.graph.len());
+        let Sketch { styles, parts } = std::mem::take(&mut self.sketch);
+        let shared = model.graph.len();
         let Model { graph, names, .. } = std::mem::replace(&mut self.model, model);
         // Instances get their names when first read, which for some is only here.
         self.model.names.components = names.components;

@@ -72,11 +72,13 @@ impl<'p> Elaborator<'p> {
             ExprKind::Comprehension(reduction, clauses, item) => self.comprehension(*reduction, clauses, item, span),
             ExprKind::Reduce(reduction, arguments) => self.reduce_arguments(*reduction, arguments, span),
             ExprKind::Item(list, key) => {
-                let (list, key_value) = (self.eval(list)?.list(), self.eval(key)?);
+                let list = self.eval(list)?.list();
+                let key_value = self.eval(key)?;
                 self.map_leaves(key_value, span, &mut |this, one| this.item(list, one, key.span))
             }
             ExprKind::Contains(member, set) => {
-                let (member, set) = (self.known(member, "a member of a set")?, self.eval(set)?.list());
+                let member = self.known(member, "a member of a set")?;
+                let set = self.eval(set)?.list();
                 Ok(Value::flag(self.pool.position(set, member).is_some()))
             }
             ExprKind::Scale(inner, factor) => {
@@ -91,7 +93,8 @@ impl<'p> Elaborator<'p> {
             ExprKind::Unary(op, a) => self.eval(a).and_then(|a| self.unary(*op, a, span)),
             ExprKind::Compare(first, rest) => self.compare_chain(first, rest, span),
             ExprKind::Call(function, arguments) => {
-                let (owner, arguments) = (self.stack[self.frame], self.eval_all(arguments)?);
+                let owner = self.stack[self.frame];
+                let arguments = self.eval_all(arguments)?;
                 self.count_turns(1, span)?;
                 self.in_frame(owner, &arguments, |this| this.eval(&this.program.functions[function.index()]))
             }
@@ -181,7 +184,8 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn range(&mut self, first: &'p Expr, last: &'p Expr) -> Fallible<std::ops::RangeInclusive<i64>> {
-        let (from, to) = (self.whole_number(first, "a range's start")?, self.whole_number(last, "a range's end")?);
+        let from = self.whole_number(first, "a range's start")?;
+        let to = self.whole_number(last, "a range's end")?;
         if to - from >= LARGEST_SET as i64 {
             return too_large("members in one set", LARGEST_SET, first.span.to(last.span));
         }

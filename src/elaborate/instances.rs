@@ -92,8 +92,8 @@ impl<'p> Elaborator<'p> {
                 this.add_instance(id, name, site.span, frame)
             }
             SiteKind::Numbered { number, .. } => {
-                let (name, frame) =
-                    (InstanceName::Number(this.whole_number(number, "an instance's key")?), this.capture());
+                let name = InstanceName::Number(this.whole_number(number, "an instance's key")?);
+                let frame = this.capture();
                 this.add_instance(id, name, site.span, frame)
             }
             SiteKind::Table { numbers, spans, .. } => {
@@ -110,8 +110,8 @@ impl<'p> Elaborator<'p> {
 
     fn add_instance(&mut self, site: SiteId, name: InstanceName, span: Span, frame: List) -> Fallible<Value> {
         let component = self.program.sites[site.index()].component;
-        let (table, names) =
-            (&mut self.instances.tables[component.index()], &mut self.model.names.components[component.index()]);
+        let table = &mut self.instances.tables[component.index()];
+        let names = &mut self.model.names.components[component.index()];
         let instance = table.records.len() as u32;
         if let InstanceName::Number(number) = name
             && let Some(first) = table.numbers.insert(number, instance)
@@ -161,7 +161,8 @@ impl<'p> Elaborator<'p> {
 
     /// The set that a component's name stands for.
     pub(super) fn all_instances(&mut self, component: ComponentId) -> Fallible<List> {
-        let (all, is_group) = (self.listed(component)?, self.program.component(component).group.is_some());
+        let all = self.listed(component)?;
+        let is_group = self.program.component(component).group.is_some();
         if !is_group && !self.instances.tables[component.index()].local {
             return Ok(all);
         }
@@ -209,8 +210,8 @@ impl<'p> Elaborator<'p> {
                     self.fill(first, cells.iter().map(|cell| cell.or(literal).map(Value::Number)))
                 }
                 Some(Some(Column::References(target, rows))) => {
-                    let (component, (offset, tree)) =
-                        (self.program.sites[target.index()].component, self.instances.sites[target.index()]);
+                    let component = self.program.sites[target.index()].component;
+                    let (offset, tree) = self.instances.sites[target.index()];
                     self.fill(
                         first,
                         rows.iter()
@@ -343,7 +344,8 @@ impl<'p> Elaborator<'p> {
                 |at| Ok((this.read_plain(field, this.pool.item(referrers, at))?.id(), this.pool.item(referrers, at)));
             let mut pairs = (0..referrers.len()).map(pair).collect::<Fallible<Vec<_>>>()?;
             pairs.sort_by_key(|&(target, _)| target);
-            let (sorted, mut end) = (this.pool.add(pairs.iter().map(|&(_, referrer)| referrer)), 0);
+            let sorted = this.pool.add(pairs.iter().map(|&(_, referrer)| referrer));
+            let mut end = 0;
             let runs = (0..this.instance_count(component)? as u32).map(|target| {
                 let start = end;
                 end += pairs[start..].iter().take_while(|pair| pair.0 == target).count();

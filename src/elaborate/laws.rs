@@ -24,7 +24,8 @@ impl<'p> Elaborator<'p> {
     pub(super) fn law(&mut self, block: &Block<'p>, law: &'p UncertainLaw) -> Fallible<Law> {
         let draws = law.drawing.draw.as_ref().map(|count| self.count(count, "`draw`")).transpose()?;
         // The samples of a test are the next ones in the same streams.
-        let (own, draws) = (draws, draws.map(|count| count + self.model.test_samples.unwrap_or(0)));
+        let own = draws;
+        let draws = draws.map(|count| count + self.model.test_samples.unwrap_or(0));
         if own.is_some_and(|count| count > MOST_DRAWS) {
             return too_large("drawn samples", MOST_DRAWS, law.span);
         }
@@ -55,7 +56,8 @@ impl<'p> Elaborator<'p> {
         let marginals = self.marginals(block, shapes, law.span)?;
         let copula = |step: u32| self.at_step(step, |this| this.copula(block, &marginals, data.as_deref()));
         let copulas = (0..block.steps).map(copula).collect::<Fallible<_>>()?;
-        let (width, parametric) = (marginals.len(), Law::Parametric { marginals, copulas });
+        let width = marginals.len();
+        let parametric = Law::Parametric { marginals, copulas };
         let Some(draws) = draws else { return Ok(parametric) };
         let draw = |sample: usize| {
             let mut row = vec![0.0; width];
@@ -79,11 +81,13 @@ impl<'p> Elaborator<'p> {
     }
 
     fn moments(&mut self, block: &Block, mean: &'p Expr, sd: &'p Expr) -> Fallible<Law> {
-        let (span, mean, sd) =
-            (mean.span.to(sd.span), self.member_constants(block, mean)?, self.member_constants(block, sd)?);
+        let span = mean.span.to(sd.span);
+        let mean = self.member_constants(block, mean)?;
+        let sd = self.member_constants(block, sd)?;
         for ((var, &mean), &sd) in self.vars_of(block).into_iter().zip(&mean).zip(&sd) {
             let support = self.model.variable(var);
-            let (below, above) = (mean - support.lower, support.upper - mean);
+            let below = mean - support.lower;
+            let above = support.upper - mean;
             // The Bhatia–Davis inequality.
             let room = if below > 0.0 && above > 0.0 { below * above } else { below.min(above) };
             if !(mean.is_finite() && sd >= 0.0 && sd * sd <= room && sd.is_finite()) {
@@ -167,7 +171,8 @@ impl<'p> Elaborator<'p> {
 
     /// One correlation for every pair, or a whole matrix by rows.
     fn correlations(&mut self, written: &'p Expr, width: usize) -> Fallible<Vec<f64>> {
-        let (value, mut leaves) = (self.eval(written)?, Vec::new());
+        let value = self.eval(written)?;
+        let mut leaves = Vec::new();
         self.count_walk(value, written.span)?;
         self.pool.flatten(value, &mut leaves);
         let matrix = leaves
@@ -192,13 +197,15 @@ impl<'p> Elaborator<'p> {
     /// The samples in some data, each with a value for every step and key.
     pub(super) fn data_rows(&mut self, block: &Block, written: &'p Expr, per_key: bool) -> Fallible<Rows> {
         let own_keys = block.members.first().map_or(0, |member| member.keys.len() - block.address.keys.len());
-        let (mut known, mut records) = (Value::Nothing, Vec::new());
+        let mut known = Value::Nothing;
+        let mut records = Vec::new();
         let columns = self.for_each_member(block, |this, member| {
             let (data, reads) = this.tracked(|this| this.eval(written));
             let data = data?;
             if data != known {
                 this.count_walk(data, written.span)?;
-                (known, records) = (data, this.records(data, if per_key { 0 } else { own_keys }));
+                known = data;
+                records = this.records(data, if per_key { 0 } else { own_keys });
             }
             this.reads |= reads;
             // Data that does not vary by step itself has one record for each step of each sample.
@@ -267,13 +274,18 @@ impl<'p> Elaborator<'p> {
                 sources.push(source);
             }
         }
-        let (nodes, mut x) = (self.model.graph.nodes_in(values.iter().copied()), self.model.start());
+        let nodes = self.model.graph.nodes_in(values.iter().copied());
+        let mut x = self.model.start();
         let draw = |sample: usize| {
             for &source in &sources {
                 let source_values = &self.model.uncertainties[source];
                 let mut row = vec![0.0; source_values.vars.len()];
-                source_values.law.iter().for_each(|law| law.draw(&mut self.stream(source, sample), &mut row));
-                source_values.vars.iter().zip(row).for_each(|(var, value)| x[var.index()] = value);
+                for law in &source_values.law {
+                    law.draw(&mut self.stream(source, sample), &mut row);
+                }
+                for (var, value) in source_values.vars.iter().zip(row) {
+                    x[var.index()] = value;
+                }
             }
             let at = self.model.graph.evaluate_nodes(&nodes, |var| x[var.index()]);
             let row: Vec<f64> = values.iter().map(|value| at[nodes.partition_point(|node| node < value)]).collect();

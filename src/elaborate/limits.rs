@@ -62,7 +62,8 @@ impl<'p> Elaborator<'p> {
     #[cold]
     fn audit(&mut self, span: Span) -> Fallible<()> {
         self.effort.next_audit = self.effort.turns.saturating_add(TURNS_BETWEEN_AUDITS);
-        let (model, names) = (&self.model, &self.model.names);
+        let model = &self.model;
+        let names = &self.model.names;
         let sizes = [
             ("turns of loops and calls", self.effort.turns, MOST_TURNS),
             ("items of lists", self.pool.len(), MOST_ITEMS),
@@ -127,7 +128,8 @@ impl<'p> Elaborator<'p> {
 
     /// A sum that many constraints read is small in the graph, but a solver needs it written out in each.
     pub(super) fn foresee_coefficients(&self) -> Fallible<()> {
-        let (graph, rows) = (&self.model.graph, &self.model.constraints);
+        let graph = &self.model.graph;
+        let rows = &self.model.constraints;
         let lengths = sum_lengths(graph);
         let length = |body: ir::Expr| f64::from(lengths[body.index()]);
         let written: f64 = rows.iter().map(|row| length(row.body)).sum();

@@ -70,8 +70,8 @@ impl<'p> Elaborator<'p> {
                 (Value::Number(_), MeasureKind::Std) => Value::ZERO,
                 (Value::Number(_), kind) if !matches!(kind, MeasureKind::Correlation(_)) => of,
                 _ => {
-                    let (of, (var, value)) =
-                        (this.node(of), this.add_variable(origin, Role::Measure(this.model.measures.len() as u32)));
+                    let of = this.node(of);
+                    let (var, value) = this.add_variable(origin, Role::Measure(this.model.measures.len() as u32));
                     this.model.measures.push(Measure { var, kind, of });
                     value
                 }
@@ -130,7 +130,9 @@ impl<'p> Elaborator<'p> {
             } else {
                 *self.measures.information.entry(vars.clone()).or_insert(information.len() as u32)
             };
-            information.extend((position as usize == information.len()).then_some(vars));
+            if position as usize == information.len() {
+                information.push(vars);
+            }
             self.measures.observed.insert(key.clone(), position);
         }
         self.model.variables[var.index()].sees = self.measures.observed[&key];
@@ -138,7 +140,8 @@ impl<'p> Elaborator<'p> {
     }
 
     fn add_seen(&mut self, seen: &'p Observation, vars: &mut Vec<Var>) -> Fallible<()> {
-        let ((value, reads), mut leaves) = (self.tracked(|this| this.eval(&seen.of)), Vec::new());
+        let (value, reads) = self.tracked(|this| this.eval(&seen.of));
+        let mut leaves = Vec::new();
         if seen.past && !reads.any(Reads::STEP) {
             return refuse("this is uncertain `once`, so it has no past", seen.of.span, "remove `past`");
         }

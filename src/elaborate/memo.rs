@@ -123,9 +123,11 @@ impl Elaborator<'_> {
             return self.cycle(decl);
         }
         self.cells[slot as usize] = Cell { state: State::Busy, link: self.step, ..EMPTY };
-        let (step, editing) = (self.step, self.edits.in_progress.take());
+        let step = self.step;
+        let editing = self.edits.in_progress.take();
         let (result, mut reads) = self.tracked(compute);
-        (self.step, self.edits.in_progress) = (step, editing);
+        self.step = step;
+        self.edits.in_progress = editing;
         if reads.any(Reads::STEP) && result.is_ok() && self.cells[cell as usize].state == State::Busy {
             self.split_by_step(cell, decl)?;
         }
@@ -203,7 +205,9 @@ impl Elaborator<'_> {
     pub(super) fn in_frame<T>(&mut self, owner: Value, keys: &[Value], work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.frame, self.stack.len());
         self.stack.push(owner);
-        keys.iter().for_each(|&key| self.stack.push(key));
+        for &key in keys.iter() {
+            self.stack.push(key);
+        }
         let result = work(self);
         self.stack.truncate(self.frame);
         self.frame = outer;

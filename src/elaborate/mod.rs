@@ -156,7 +156,8 @@ impl Elaborator<'_> {
             .or(self.model.method.as_ref().and_then(|method| method.option("seed")).map(|seed| seed as u64))
             .unwrap_or(0);
         self.force_declarations()?;
-        let (mut world, mut inner_objectives) = (0, Vec::new());
+        let mut world = 0;
+        let mut inner_objectives = Vec::new();
         while world < self.worlds.len() {
             self.world = WorldId(world as u32);
             self.state_world()?;

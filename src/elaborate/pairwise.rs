@@ -15,7 +15,8 @@ const STRONGEST: f64 = 1e9;
 
 impl<'p> Elaborator<'p> {
     pub(super) fn of_comparisons(&mut self, builtin: Builtin, written: &'p Expr) -> Fallible<Value> {
-        let (rows, span) = (self.eval(written)?.list(), written.span);
+        let rows = self.eval(written)?.list();
+        let span = written.span;
         let numbers = |row: &Value| self.numbers(row.list(), "a comparison", span);
         let matrix = self.pool.items(rows).iter().map(numbers).collect::<Fallible<Vec<_>>>()?;
         if let Some((problem, help)) = fault_of(&matrix) {
@@ -46,7 +47,8 @@ fn fault_of(matrix: &[Vec<f64>]) -> Option<(String, &'static str)> {
         return Some((problem, "compare many criteria in groups, and then compare the groups"));
     }
     if let Some(i) = matrix.iter().position(|row| row.len() != n) {
-        let (rows, items) = (count_of(n, "row"), count_of(matrix[i].len(), "item"));
+        let rows = count_of(n, "row");
+        let items = count_of(matrix[i].len(), "item");
         let problem = format!("a comparison matrix is square, but this has {rows} and row {} has {items}", i + 1);
         return Some((problem, "give each criterion a row and a column"));
     }

@@ -197,7 +197,8 @@ impl<'p> Elaborator<'p> {
     pub(super) fn read_either(&mut self, reads: &'p [Expr], span: Span) -> Fallible<Value> {
         for read in &reads[..reads.len() - 1] {
             let (ExprKind::Read(place) | ExprKind::Whole(place)) = &read.kind else { continue };
-            let (address, decl) = (self.address(place)?, self.program.decl(place.decl));
+            let address = self.address(place)?;
+            let decl = self.program.decl(place.decl);
             let mut tree = self.domain(place.decl, address.owner)?;
             for &key in &address.keys[..decl.outer_keys] {
                 let position = tree.list().keys().and_then(|keys| self.pool.position(keys, key));
@@ -314,7 +315,8 @@ impl<'p> Elaborator<'p> {
                 }
                 None if list.len() == members.len() => position,
                 None => {
-                    let (has, needs) = (count_of(list.len(), "item"), count_of(members.len(), "key"));
+                    let has = count_of(list.len(), "item");
+                    let needs = count_of(members.len(), "key");
                     let error =
                         Diagnostic::error(Code::Index, format!("this list has {has}, but `{}` has {needs}", decl.name));
                     return error.at(span).help("give one item for each member of the index, in its order").fail();

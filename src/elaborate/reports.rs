@@ -31,7 +31,8 @@ impl<'p> Elaborator<'p> {
     }
 
     fn state_report(&mut self, report: &'p program::Report) -> Fallible<()> {
-        let (mut shapes, mut headings) = (Vec::new(), report.headings.clone());
+        let mut shapes = Vec::new();
+        let mut headings = report.headings.clone();
         let keys = report.domain.iter().filter(|clause| matches!(clause, Clause::For(_))).count();
         let tree = self.fixed_tree(Value::Nothing, &report.domain, report.span, &mut |this| {
             let (first, reads) = this.tracked(|this| this.eval(&report.value));

@@ -28,7 +28,9 @@ impl Elaborator<'_> {
     /// The median of the data of each dimension, as a power of ten.
     fn median_exponents(&self) -> BTreeMap<Dimension, f64> {
         let mut samples = BTreeMap::<&Dimension, Vec<f64>>::new();
-        self.program.literals.iter().for_each(|(dimension, value)| samples.entry(dimension).or_default().push(*value));
+        for (dimension, value) in &self.program.literals {
+            samples.entry(dimension).or_default().push(*value);
+        }
         for site in &self.program.sites {
             let SiteKind::Table { columns, .. } = &site.kind else { continue };
             for (column, &member) in columns.iter().zip(&self.program.component(site.component).members) {
@@ -42,7 +44,9 @@ impl Elaborator<'_> {
         for decl in self.program.decls.iter().filter(|decl| decl.owner.is_none()) {
             if let DeclKind::Input { value: Some(Expr { kind: ExprKind::Number(default), .. }), .. } = decl.kind {
                 let values = samples.entry(&decl.unit.dimension).or_default();
-                values.extend((!values.iter().any(|value| value.is_normal())).then_some(default));
+                if !values.iter().any(|value| value.is_normal()) {
+                    values.push(default);
+                }
             }
         }
         let medians =
@@ -62,7 +66,9 @@ fn base_exponents(known: &BTreeMap<Dimension, f64>) -> BTreeMap<u32, f64> {
         for (dimension, exponent) in known {
             let composed: f64 = dimension.powers().map(|(base, power)| power * bases.get(&base).unwrap_or(&0.0)).sum();
             let step = 0.5 * (exponent - composed) / dimension.powers().map(|(_, power)| power * power).sum::<f64>();
-            dimension.powers().for_each(|(base, power)| *bases.entry(base).or_default() += step * power);
+            for (base, power) in dimension.powers() {
+                *bases.entry(base).or_default() += step * power;
+            }
         }
     }
     bases

@@ -163,7 +163,8 @@ impl<'p> Elaborator<'p> {
     }
 
     fn state_assertion(&mut self, assert: &'p Assert, own: bool) -> Fallible<()> {
-        let (owner, holds) = (self.stack[self.frame], self.eval(&assert.condition)?);
+        let owner = self.stack[self.frame];
+        let holds = self.eval(&assert.condition)?;
         if holds == Value::flag(true) || !(own || self.reads.any(Reads::OF_WORLD)) {
             return Ok(());
         }
@@ -186,7 +187,8 @@ impl<'p> Elaborator<'p> {
         let failures = &mut self.assertions.0[&assert.span].failures;
         match members {
             Some((of, members)) => failures.extend(self.pool.items(members).iter().map(|member| {
-                let (of, case) = (&names.components[of.index()], &names.cases[origin.case as usize]);
+                let of = &names.components[of.index()];
+                let case = &names.cases[origin.case as usize];
                 let name = if case.is_empty() {
                     of.written(member.id())
                 } else {

@@ -68,7 +68,8 @@ impl<'p> Elaborator<'p> {
     fn series(&mut self, values: &'p Expr) -> Fallible<Value> {
         let list = self.eval(values)?.list();
         if list.len() != self.steps() as usize {
-            let (has, needs) = (count_of(list.len(), "value"), count_of(self.steps() as usize, "step"));
+            let has = count_of(list.len(), "value");
+            let needs = count_of(self.steps() as usize, "step");
             let error = Diagnostic::error(Code::Index, format!("this series has {has}, but the horizon has {needs}"));
             return error.at(values.span).help("give one value for each step").fail();
         }
@@ -78,8 +79,11 @@ impl<'p> Elaborator<'p> {
 
     /// The items that fall in this step, of a list that spans the horizon evenly.
     fn during(&mut self, values: &'p Expr) -> Fallible<Value> {
-        let (list, now, last) = (self.eval(values)?.list(), self.now(), self.steps() as usize - 1);
-        let (len, whole) = (list.len() as f64, self.step_starts[last] + self.step_lengths[last]);
+        let list = self.eval(values)?.list();
+        let now = self.now();
+        let last = self.steps() as usize - 1;
+        let len = list.len() as f64;
+        let whole = self.step_starts[last] + self.step_lengths[last];
         let [from, to] = [self.step_starts[now], self.step_starts[now] + self.step_lengths[now]].map(|time| {
             let position = time / whole * len;
             if (position - position.round()).abs() <= SAME_TIME * len { position.round() } else { position }
@@ -89,7 +93,8 @@ impl<'p> Elaborator<'p> {
         if items.len() == 1 || (from.fract() == 0.0 && to.fract() == 0.0 && !items.is_empty()) {
             return Ok(Value::List(list.part(items)));
         }
-        let (has, step) = (count_of(list.len(), "value"), now + 1);
+        let has = count_of(list.len(), "value");
+        let step = now + 1;
         Diagnostic::error(Code::Index, format!("step {step} does not hold a whole number of this list's {has}"))
             .at(values.span)
             .help("the list spans the horizon evenly: give it a spacing that divides every step")
@@ -104,7 +109,8 @@ impl<'p> Elaborator<'p> {
         every: &'p Expr,
         exact: &'p Expr,
     ) -> Fallible<Value> {
-        let (values, wanted) = (self.constants(series, "what is segmented")?, self.whole_number(count, "`count`")?);
+        let values = self.constants(series, "what is segmented")?;
+        let wanted = self.whole_number(count, "`count`")?;
         let spacing = self.constant(every, "`every`")?;
         let method = if self.constant(exact, "`exact`")? == 0.0 { Segmentation::TopDown } else { Segmentation::Exact };
         let split = format!("split {} into {wanted} segments", count_of(values.len(), "value"));
@@ -138,7 +144,8 @@ impl<'p> Elaborator<'p> {
 
     /// The sum over this step and those that began less than `within` before it.
     fn sum_recent(&mut self, value: &'p Expr, within: &'p Expr, span: Span) -> Fallible<Value> {
-        let (within, now) = (self.constant(within, "`within`")?, self.now());
+        let within = self.constant(within, "`within`")?;
+        let now = self.now();
         let is_past = |start: &f64| self.step_starts[now] - start >= within * (1.0 - SAME_TIME);
         (self.step_starts[..now].partition_point(is_past)..=now).try_fold(Value::ZERO, |total, step| {
             self.count_turns(1, span)?;

@@ -60,7 +60,8 @@ impl<'p> Elaborator<'p> {
     fn add_block(&mut self, one: &Address, declared: &'p Uncertain) -> Fallible<()> {
         let address = Address { keys: one.keys[..self.program.decl(one.decl).outer_keys].into(), ..*one };
         let members = self.addresses_below(&address)?;
-        let (position, stepped) = (self.doubts.blocks.len(), self.steps() > 0 && !declared.unknown.once);
+        let position = self.doubts.blocks.len();
+        let stepped = self.steps() > 0 && !declared.unknown.once;
         let steps = if stepped { self.steps() } else { 1 };
         self.foresee_variables(steps as usize * members.len(), self.program.decl(one.decl).span)?;
         let mut vars = Vec::new();
@@ -166,7 +167,9 @@ impl<'p> Elaborator<'p> {
                 this.centre(&block, law.as_ref());
                 let conditions = this.set_conditions(&block)?;
                 let described = &mut this.model.uncertainties[position];
-                (described.law, described.within, described.conditions) = (law, within, conditions);
+                described.law = law;
+                described.within = within;
+                described.conditions = conditions;
                 if let Some(rows) = &block.declared.held_out {
                     this.model.uncertainties[position].test_rows = Some(this.data_rows(&block, rows, false)?);
                 }
@@ -181,7 +184,8 @@ impl<'p> Elaborator<'p> {
     }
 
     fn bound_block(&mut self, block: &Block<'p>) -> Fallible<()> {
-        let (unknown, vars) = (&block.declared.unknown, self.vars_of(block));
+        let unknown = &block.declared.unknown;
+        let vars = self.vars_of(block);
         let widest = if unknown.boolean { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
         let mut bounds = |bound: &'p Option<_>, widest: f64| {
             bound.as_ref().map_or(Ok(vec![widest; vars.len()]), |bound| self.member_constants(block, bound))
@@ -190,9 +194,11 @@ impl<'p> Elaborator<'p> {
         let span = self.program.decl(block.address.decl).span;
         for (&var, (lower, upper)) in vars.iter().zip(lower.into_iter().zip(upper)) {
             let variable = &mut self.model.variables[var.index()];
-            (variable.lower, variable.upper, variable.integer) =
-                (lower.max(widest.0), upper.min(widest.1), unknown.integer);
-            let (name, size) = (|| self.model.name_of(var), self.program.decl(block.address.decl).unit.size);
+            variable.lower = lower.max(widest.0);
+            variable.upper = upper.min(widest.1);
+            variable.integer = unknown.integer;
+            let name = || self.model.name_of(var);
+            let size = self.program.decl(block.address.decl).unit.size;
             if lower > upper || lower == f64::INFINITY || upper == f64::NEG_INFINITY {
                 let problem = format!(
                     "the set of `{}` is empty: {} is above {}",
@@ -227,7 +233,8 @@ impl<'p> Elaborator<'p> {
             SetKind::Boxes | SetKind::RelativeBoxes => self.member_constants(block, &set.size)?,
             _ => vec![self.steady(&set.size, "the size of a set")?],
         };
-        let (size, vars) = (sizes.first().copied().unwrap_or_default(), self.vars_of(block));
+        let size = sizes.first().copied().unwrap_or_default();
+        let vars = self.vars_of(block);
         if set.kind != SetKind::Parallelotope && sizes.iter().any(|size| !(0.0..f64::INFINITY).contains(size)) {
             return refuse(
                 "the size of a set must be finite and at least 0",
@@ -259,10 +266,8 @@ impl<'p> Elaborator<'p> {
             SetKind::Boxes | SetKind::RelativeBoxes => {
                 let corners = |row: &Vec<f64>| {
                     let side = |((&centre, &size), &var): ((&f64, &f64), &Var)| {
-                        let (reach, support) = (
-                            if set.kind == SetKind::Boxes { size } else { size * centre.abs() },
-                            self.model.variable(var),
-                        );
+                        let reach = if set.kind == SetKind::Boxes { size } else { size * centre.abs() };
+                        let support = self.model.variable(var);
                         ((centre - reach).max(support.lower), (centre + reach).min(support.upper))
                     };
                     row.iter().zip(&sizes).zip(&vars).map(side).unzip()

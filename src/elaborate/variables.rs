@@ -152,7 +152,9 @@ impl<'p> Elaborator<'p> {
         let mut deciders = statements.clone().filter_map(|(_, decided)| Some(self.pool.item(decided?.0, 0)));
         let staged_with = deciders.next_back().unwrap_or(address.owner);
         for (unknown, decided) in statements {
-            let (address, world, steps) = (address.clone(), self.world, steps.clone());
+            let address = address.clone();
+            let world = self.world;
+            let steps = steps.clone();
             self.variables.waiting.push(Unbounded { var, address, unknown, decided, staged_with, world, steps });
         }
         if once {
@@ -226,7 +228,8 @@ impl<'p> Elaborator<'p> {
                 Value::Number(upper) if is_upper => variable.upper = variable.upper.min(upper),
                 Value::Number(lower) => variable.lower = variable.lower.max(lower),
                 _ => {
-                    let (origin, own) = (variable.origin, Value::Symbol(self.model.graph.variable(var)));
+                    let origin = variable.origin;
+                    let own = Value::Symbol(self.model.graph.variable(var));
                     let body = self.binary(Binary::Sub, own, value, bound.span).map(|body| self.node(body))?;
                     let (lower, upper) = if is_upper { (f64::NEG_INFINITY, 0.0) } else { (0.0, f64::INFINITY) };
                     self.model.constraints.push(Constraint {

@@ -44,7 +44,8 @@ impl<'p> Elaborator<'p> {
             _ => (None, self.eval(set)?.list()),
         };
         // Each turn starts from what the set read, not from what earlier turns did.
-        let (before, mut after) = (self.reads, self.reads);
+        let before = self.reads;
+        let mut after = self.reads;
         let mut turn = |this: &mut Self, member: Value| {
             this.count_turns(1, set.span)?;
             this.stack.push(member);

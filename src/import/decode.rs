@@ -63,7 +63,9 @@ fn decode_bytewise(bytes: &[u8]) -> (String, Option<&'static str>) {
 /// Western text is often valid GBK too. But a common Chinese character is two high bytes, whereas an accented letter
 /// stands alone, or as one of two inside a word ("Größe").
 fn looks_chinese(bytes: &[u8]) -> bool {
-    let (mut chinese, mut western, mut start) = (0, 0, 0);
+    let mut chinese = 0;
+    let mut western = 0;
+    let mut start = 0;
     for run in bytes.chunk_by(|a, b| a.is_ascii() == b.is_ascii()) {
         let end = start + run.len();
         let is_letter = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_alphabetic);

@@ -37,7 +37,8 @@ fn report_switches(case: &Case, findings: &mut Findings) {
     for generator in case.generators.iter().filter(|it| it.in_service && it.regulating) {
         is_held[positions[&generator.bus]] = true;
     }
-    let (mut loops, mut rivals) = (Vec::new(), Vec::new());
+    let mut loops = Vec::new();
+    let mut rivals = Vec::new();
     for (switch, row) in case.branches.iter().zip(1..).filter(|(it, _)| it.in_service && impedance(it) == 0.0) {
         let ends = [switch.from, switch.to].map(|bus| positions[&bus]);
         if ends.iter().any(|&end| case.buses[end].kind == BusKind::Isolated) {

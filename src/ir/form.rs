@@ -29,8 +29,11 @@ impl Form {
     pub fn of_many(graph: &Graph, multiples: &[(Expr, f64)]) -> Vec<Form> {
         let mut order: Vec<(Expr, usize)> = multiples.iter().map(|&(expr, _)| expr).zip(0..).collect();
         order.sort_unstable();
-        let (mut forms, mut flattener) = (vec![Form::default(); multiples.len()], Flattener::default());
-        order.into_iter().for_each(|(expr, at)| forms[at] = flattener.form(graph, expr, multiples[at].1));
+        let mut forms = vec![Form::default(); multiples.len()];
+        let mut flattener = Flattener::default();
+        for (expr, at) in order {
+            forms[at] = flattener.form(graph, expr, multiples[at].1);
+        }
         forms
     }
 
@@ -45,7 +48,9 @@ impl Form {
     /// `Σ weight · form`
     pub fn sum<'f>(terms: impl IntoIterator<Item = (&'f Form, f64)>) -> Form {
         let mut sum = Form::default();
-        terms.into_iter().for_each(|(form, weight)| sum.append(form, weight));
+        for (form, weight) in terms {
+            sum.append(form, weight);
+        }
         sum.tidy();
         sum
     }
@@ -90,8 +95,12 @@ impl Form {
 
     pub fn divide(&mut self, divisor: f64) {
         self.constant /= divisor;
-        self.linear.iter_mut().for_each(|(_, coefficient)| *coefficient /= divisor);
-        self.atoms.iter_mut().for_each(|(_, coefficient)| *coefficient /= divisor);
+        for (_, coefficient) in &mut self.linear {
+            *coefficient /= divisor;
+        }
+        for (_, coefficient) in &mut self.atoms {
+            *coefficient /= divisor;
+        }
     }
 
     /// The size of its largest linear term at these scales, or else of its constant, or else 1.

@@ -342,7 +342,8 @@ impl Graph {
 
     /// The nodes that some expressions are made of, operands first.
     pub fn nodes_in(&self, roots: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
-        let (mut pending, mut seen): (Vec<Expr>, FxHashSet<Expr>) = (roots.into_iter().collect(), FxHashSet::default());
+        let mut pending: Vec<Expr> = roots.into_iter().collect();
+        let mut seen: FxHashSet<Expr> = FxHashSet::default();
         while let Some(expr) = pending.pop() {
             if seen.insert(expr) {
                 pending.extend(self[expr].operands());
@@ -364,8 +365,11 @@ impl Graph {
 
     /// Which of `count` variables some expressions read. One sweep of the graph, so it suits large sets of them.
     pub fn reads(&self, roots: impl IntoIterator<Item = Expr>, count: usize) -> Vec<bool> {
-        let (mut reached, mut read) = (vec![false; self.len()], vec![false; count]);
-        roots.into_iter().for_each(|root| reached[root.index()] = true);
+        let mut reached = vec![false; self.len()];
+        let mut read = vec![false; count];
+        for root in roots {
+            reached[root.index()] = true;
+        }
         for (position, node) in self.nodes.iter().enumerate().rev() {
             match *node {
                 _ if !reached[position] => {}
@@ -400,7 +404,9 @@ impl Graph {
 
 /// The operands of `op` nested in itself, as in `max(max(a, b), c)`, from the left.
 pub fn chain(graph: &Graph, root: Expr, op: Binary) -> Vec<Expr> {
-    let (mut pending, mut parts, mut seen) = (vec![root], Vec::new(), FxHashSet::default());
+    let mut pending = vec![root];
+    let mut parts = Vec::new();
+    let mut seen = FxHashSet::default();
     while let Some(expr) = pending.pop() {
         match graph[expr] {
             // A repeated part of a norm counts twice, so it stays whole.

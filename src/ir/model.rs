@@ -291,7 +291,9 @@ impl Model {
         let mut is_read = self.graph.reads(roots, self.variables.len());
         for measure in self.measures.iter().rev() {
             if is_read[measure.var.index()] {
-                self.graph.variables_in(measure.arguments()).into_iter().for_each(|var| is_read[var.index()] = true);
+                for var in self.graph.variables_in(measure.arguments()) {
+                    is_read[var.index()] = true;
+                }
             }
         }
         is_read
@@ -311,7 +313,9 @@ impl Model {
     pub fn mark_inner(&self, marked: &mut [bool]) {
         for inner in &self.inner {
             if inner.shared.iter().any(|var| marked[var.index()]) {
-                inner.variables.iter().for_each(|var| marked[var.index()] = true);
+                for var in &inner.variables {
+                    marked[var.index()] = true;
+                }
             }
         }
     }

@@ -34,7 +34,9 @@ impl Row {
     }
 
     pub fn clear(&mut self) {
-        (self.form, self.lower, self.upper) = (Form::default(), f64::NEG_INFINITY, f64::INFINITY);
+        self.form = Form::default();
+        self.lower = f64::NEG_INFINITY;
+        self.upper = f64::INFINITY;
     }
 }
 
@@ -168,7 +170,9 @@ impl Problem {
     pub fn reads(&self) -> Vec<bool> {
         let atoms = self.forms().flat_map(Form::live_atoms).map(|(atom, _)| atom);
         let mut read = self.graph.reads(atoms, self.columns.len());
-        self.forms().flat_map(|form| &form.linear).for_each(|(var, _)| read[var.index()] = true);
+        for (var, _) in self.forms().flat_map(|form| &form.linear) {
+            read[var.index()] = true;
+        }
         read
     }
 

@@ -20,7 +20,8 @@ impl Snippet {
     /// Cuts out what `roots` are made of, down to the nodes that are `shared`. If there are any, copies must go into
     /// the same graph.
     pub fn cut(graph: &Graph, roots: &[Expr], shared: impl Fn(Expr) -> bool) -> Snippet {
-        let (mut pending, mut positions) = (roots.to_vec(), FxHashMap::default());
+        let mut pending = roots.to_vec();
+        let mut positions = FxHashMap::default();
         while let Some(expr) = pending.pop() {
             if positions.insert(expr, 0).is_none() && !shared(expr) {
                 pending.extend(graph[expr].operands());

@@ -63,11 +63,13 @@ impl MeasureKind {
         const ROUNDING: f64 = 1e-9;
         let mean = |f: &dyn Fn(usize) -> f64| (0..values.len()).map(|at| weights[at] * f(at)).sum::<f64>();
         let covariance = |a: &[f64], b: &[f64]| {
-            let (mean_a, mean_b) = (mean(&|at| a[at]), mean(&|at| b[at]));
+            let mean_a = mean(&|at| a[at]);
+            let mean_b = mean(&|at| b[at]);
             mean(&|at| (a[at] - mean_a) * (b[at] - mean_b))
         };
         let quantile = |level: f64| {
-            let (mut order, mut below): (Vec<usize>, f64) = ((0..values.len()).collect(), 0.0);
+            let mut order: Vec<usize> = (0..values.len()).collect();
+            let mut below: f64 = 0.0;
             order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
             let reaches = |at: &usize| {
                 below += weights[*at];

@@ -14,7 +14,8 @@ impl Graph {
     pub fn undefined_in(&self, roots: impl IntoIterator<Item = Expr>, nodes: &[f64]) -> Vec<Expr> {
         let value = |expr: Expr| nodes[expr.index()];
         let mut pending: Vec<(Expr, bool)> = roots.into_iter().map(|root| (root, true)).collect();
-        let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
+        let mut seen = FxHashSet::default();
+        let mut found = Vec::new();
         while let Some((expr, reaches_root)) = pending.pop() {
             let reaches_root = reaches_root && !value(expr).is_finite();
             if !seen.insert((expr, reaches_root)) {

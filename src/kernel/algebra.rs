@@ -82,7 +82,8 @@ impl Algebra {
             }
             Op::Chain(a, b) => [Some((a, b)), Some((b, a))],
             Op::Select(condition, a, b) => {
-                let (zero, one) = (self.literal(0.0), self.literal(1.0));
+                let zero = self.literal(0.0);
+                let one = self.literal(1.0);
                 let is_second = self.binary(Binary::Equal, condition, zero);
                 [Some((a, self.binary(Binary::Sub, one, is_second))), Some((b, is_second))]
             }
@@ -95,7 +96,8 @@ impl Algebra {
             Unary::Square => self.add(a, a),
             Unary::Abs => {
                 let zero = self.literal(0.0);
-                let (above, below) = (self.binary(Binary::Less, zero, a), self.binary(Binary::Less, a, zero));
+                let above = self.binary(Binary::Less, zero, a);
+                let below = self.binary(Binary::Less, a, zero);
                 self.binary(Binary::Sub, above, below)
             }
             Unary::Sqrt => self.over(0.5, value),
@@ -120,7 +122,8 @@ impl Algebra {
     }
 
     fn binary_partials(&mut self, op: Binary, a: Id, b: Id, value: Id) -> (Id, Id) {
-        let (zero, one) = (self.literal(0.0), self.literal(1.0));
+        let zero = self.literal(0.0);
+        let one = self.literal(1.0);
         match op {
             Binary::Add => (one, one),
             Binary::Sub => (one, self.literal(-1.0)),
@@ -132,7 +135,8 @@ impl Algebra {
             }
             Binary::Pow => {
                 let lowered = self.binary(Binary::Sub, b, one);
-                let (power, logarithm) = (self.binary(Binary::Pow, a, lowered), self.unary(Unary::Log, a));
+                let power = self.binary(Binary::Pow, a, lowered);
+                let logarithm = self.unary(Unary::Log, a);
                 (self.chain(b, power), self.chain(value, logarithm))
             }
             Binary::Min => (self.binary(Binary::LessEqual, a, b), self.binary(Binary::Less, b, a)),
@@ -192,7 +196,8 @@ impl Algebra {
 
     /// `1 + a²` or `1 - a²`
     fn one_and_square(&mut self, op: Binary, a: Id) -> Id {
-        let (one, square) = (self.literal(1.0), self.unary(Unary::Square, a));
+        let one = self.literal(1.0);
+        let square = self.unary(Unary::Square, a);
         self.binary(op, one, square)
     }
 
@@ -215,13 +220,15 @@ impl Algebra {
     }
 
     fn add(&mut self, a: Id, b: Id) -> Id {
-        let ((a_negative, a), (b_negative, b)) = (self.split_sign(a), self.split_sign(b));
+        let (a_negative, a) = self.split_sign(a);
+        let (b_negative, b) = self.split_sign(b);
         let sum = self.binary(if a_negative == b_negative { Binary::Add } else { Binary::Sub }, a, b);
         self.negate_if(a_negative, sum)
     }
 
     fn chain(&mut self, a: Id, b: Id) -> Id {
-        let ((a_negative, a), (b_negative, b)) = (self.split_sign(a), self.split_sign(b));
+        let (a_negative, a) = self.split_sign(a);
+        let (b_negative, b) = self.split_sign(b);
         let product = match (self.as_literal(a), self.as_literal(b)) {
             (Some(1.0), _) | (_, Some(0.0)) => b,
             (_, Some(1.0)) | (Some(0.0), _) => a,

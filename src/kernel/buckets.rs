@@ -11,12 +11,14 @@ impl<T: Copy + Default> Buckets<T> {
     pub fn new(key_count: usize, keyed: impl Iterator<Item = (usize, T)> + Clone) -> Self {
         // Counts stand two places to the right, so that filling moves each start into its own place.
         let mut starts = vec![0u32; key_count + 2];
-        keyed.clone().for_each(|(key, _)| starts[key + 2] += 1);
+        for (key, _) in keyed.clone() {
+            starts[key + 2] += 1;
+        }
         let mut items = vec![T::default(); accumulate(&mut starts) as usize];
-        keyed.for_each(|(key, item)| {
+        for (key, item) in keyed {
             items[starts[key + 1] as usize] = item;
             starts[key + 1] += 1;
-        });
+        }
         Buckets { starts, items }
     }
 

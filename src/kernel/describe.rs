@@ -81,7 +81,9 @@ fn instances(template: &Template, table: &Table, name: &dyn Fn(Var) -> String) -
 /// One line for each atom, and for each subexpression that is shared or long.
 fn definitions(template: &Template) -> Vec<String> {
     let mut users = vec![0; template.ops.len()];
-    template.ops.iter().for_each(|op| op.for_each_operand(|operand| users[operand.index()] += 1));
+    for op in &template.ops {
+        op.for_each_operand(|operand| users[operand.index()] += 1);
+    }
     let mut lines = Vec::new();
     let mut texts: Vec<Text> = Vec::new();
     for (index, &op) in template.ops.iter().enumerate() {

@@ -57,7 +57,8 @@ impl<'a> Element<'a> {
     /// Takes in an atom if it shares an interior node with the element and reads no other variables. The second
     /// condition keeps a node with many users from chaining them all into one shape.
     pub fn join(&mut self, atom: Expr) -> bool {
-        let (ops, constants) = (self.template.ops.len(), self.constants.len());
+        let ops = self.template.ops.len();
+        let constants = self.constants.len();
         let joins = self.template.atoms.len() < Mix::MAX_ATOMS && self.copy(atom, false);
         if joins {
             self.template.atoms.append(&mut self.operands);
@@ -109,7 +110,9 @@ impl<'a> Element<'a> {
                     node => {
                         let Some(id) = self.find_interior(expr) else {
                             self.steps.push(Step::Leave(expr));
-                            node.operands().rev().for_each(|operand| self.steps.push(Step::Enter(operand)));
+                            for operand in node.operands().rev() {
+                                self.steps.push(Step::Enter(operand));
+                            }
                             continue;
                         };
                         shares |= id.index() < earlier;

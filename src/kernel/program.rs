@@ -103,7 +103,9 @@ impl Updates {
             Updates::Rows(updates) => {
                 for RowUpdate { residual, jacobian, .. } in updates {
                     let sums = jacobian.iter_mut().map(|(_, sum)| sum).chain([residual]);
-                    sums.flatten().for_each(|(_, id)| visit(id));
+                    for (_, id) in sums.flatten() {
+                        visit(id);
+                    }
                 }
             }
             Updates::Hessian { entries, .. } => entries.iter_mut().for_each(|(_, id)| visit(id)),

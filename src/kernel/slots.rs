@@ -139,7 +139,9 @@ impl<'a> Contributions<'a> {
         let mut rows = vec![0; entries as usize + SPARE_SLOTS];
         for row in 0..height {
             for &(start, end) in by_row.get(row) {
-                slots[start as usize..end as usize].iter().for_each(|&slot| rows[slot as usize] = row as u32);
+                for &slot in slots[start as usize..end as usize].iter() {
+                    rows[slot as usize] = row as u32;
+                }
             }
         }
         rows.truncate(entries as usize);

@@ -205,7 +205,9 @@ impl Matrix {
         height: usize,
     ) -> Fallible<Matrix> {
         let mut contributions = Contributions::new(columns);
-        linear.iter().for_each(|term| contributions.add_entry(term.row, term.var));
+        for term in linear.iter() {
+            contributions.add_entry(term.row, term.var);
+        }
         let mut table_starts = Vec::new();
         for (family, kernel) in families.iter().zip(&kernels) {
             for table in &family.tables {

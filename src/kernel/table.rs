@@ -100,7 +100,9 @@ fn terms_by_atom(graph: &Graph, rows: &[Form]) -> (Vec<Expr>, Buckets<Term>) {
     });
     // Atoms are numbered by their rank in a bit set, which stays cheap for a few rows of a large graph.
     let mut words = vec![0u64; graph.len().div_ceil(64)];
-    terms.clone().for_each(|(node, _)| words[node / 64] |= 1 << (node % 64));
+    for (node, _) in terms.clone() {
+        words[node / 64] |= 1 << (node % 64);
+    }
     let mut ranks: Vec<u32> = std::iter::once(0).chain(words.iter().map(|word| word.count_ones())).collect();
     let mut atoms = Vec::with_capacity(accumulate(&mut ranks) as usize);
     for (mut word, base) in words.iter().copied().zip((0..).step_by(64)) {

@@ -15,7 +15,8 @@ thread_local! {
 pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffers, lane: usize) {
     let stride = buffers.width.numbers();
     let at = |index: u32| index as usize * stride + lane;
-    let (x, mut slots) = (|var: u32| buffers.x[at(var)], slots.iter().map(|&slot| at(slot)));
+    let x = |var: u32| buffers.x[at(var)];
+    let mut slots = slots.iter().map(|&slot| at(slot));
     RESULTS.with_borrow_mut(|results| {
         for ((variables, rows), numbers) in table.records(program.inputs).zip(table.number_records()) {
             let (constants, mut coefficients) = numbers.split_at(program.constants);

@@ -105,14 +105,16 @@ impl Pivots {
     /// `L⁻¹ block`
     #[inline(always)]
     pub fn divide_left(self, Block([a, b, c, d]): Block) -> Block {
-        let ([a, b], [c, d]) = (self.solve_lower([a, b]), self.solve_lower([c, d]));
+        let [a, b] = self.solve_lower([a, b]);
+        let [c, d] = self.solve_lower([c, d]);
         Block([a, b, c, d])
     }
 
     /// `block U⁻¹`
     #[inline(always)]
     pub fn divide_right(self, Block([a, b, c, d]): Block) -> Block {
-        let ([a, c], [b, d]) = (self.solve_upper_transposed([a, c]), self.solve_upper_transposed([b, d]));
+        let [a, c] = self.solve_upper_transposed([a, c]);
+        let [b, d] = self.solve_upper_transposed([b, d]);
         Block([a, b, c, d])
     }
 }

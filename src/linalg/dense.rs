@@ -6,7 +6,8 @@ use super::{LANES, vectorised};
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<LANES>(), b[..length].as_chunks::<LANES>());
+    let (a, a_rest) = a[..length].as_chunks::<LANES>();
+    let (b, b_rest) = b[..length].as_chunks::<LANES>();
     let mut sums = [0.0; LANES];
     vectorised(
         #[inline(always)]
@@ -49,7 +50,9 @@ impl Square {
 
     /// Adds `weight · v vᵀ` to the lower triangle.
     pub fn add_outer(&mut self, weight: f64, v: &[f64]) {
-        (0..v.len()).for_each(|i| add_multiple(&mut self[i][..=i], weight * v[i], v));
+        for i in 0..v.len() {
+            add_multiple(&mut self[i][..=i], weight * v[i], v);
+        }
     }
 
     /// The `L` of `L Lᵀ = self + shift · I`, from the lower triangle, if that is safely positive definite.

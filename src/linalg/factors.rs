@@ -24,7 +24,8 @@ pub struct Factors {
 
 impl Factors {
     pub fn new(layout: &Layout) -> Factors {
-        let (slots, n) = (layout.blocks.rows.len(), layout.blocks.height);
+        let slots = layout.blocks.rows.len();
+        let n = layout.blocks.height;
         Factors { blocks: vec![Block::default(); slots], lower_norms: vec![[0.0; 2]; n], slot_of: vec![0; n] }
     }
 
@@ -89,7 +90,9 @@ impl Factors {
     /// Notes where the column keeps each row, and returns its 1-norms in `A`.
     #[inline(always)]
     fn open_column(&mut self, layout: &Layout, column: usize) -> Pair {
-        let (rows, blocks, slot_of) = (&layout.blocks.rows[..], &self.blocks[..], &mut self.slot_of[..]);
+        let rows = &layout.blocks.rows[..];
+        let blocks = &self.blocks[..];
+        let slot_of = &mut self.slot_of[..];
         let mut sum = Block::default();
         for slot in layout.blocks.slots(column) {
             slot_of[rows[slot] as usize] = slot as u32;
@@ -101,7 +104,9 @@ impl Factors {
     /// Applies the earlier columns, which completes the blocks above the diagonal. Returns the mass that they bring.
     #[inline(always)]
     fn update_column(&mut self, layout: &Layout, column: usize) -> Pair {
-        let (rows, blocks, slot_of) = (&layout.blocks.rows[..], &mut self.blocks[..], &self.slot_of[..]);
+        let rows = &layout.blocks.rows[..];
+        let blocks = &mut self.blocks[..];
+        let slot_of = &self.slot_of[..];
         let mut mass = Block::default();
         for slot in layout.upper(column) {
             let earlier = rows[slot] as usize;

@@ -103,8 +103,11 @@ impl Fill {
         let column = self.blocks.width() as u32;
         let start = self.blocks.rows.len();
         self.include(column, column);
-        rows.for_each(|row| self.include(row, column));
-        let (mut next, mut diagonal) = (start, start as u32);
+        for row in rows {
+            self.include(row, column);
+        }
+        let mut next = start;
+        let mut diagonal = start as u32;
         while let Some(&row) = self.blocks.rows.get(next) {
             if row < column {
                 self.follow(row as usize, column);

@@ -48,7 +48,9 @@ impl Analysis {
         };
         let targets = matrix.entries.iter().map(target).collect();
         let mut taken = vec![false; 2 * count];
-        places.iter().for_each(|&place| taken[place as usize] = true);
+        for &place in places.iter() {
+            taken[place as usize] = true;
+        }
         let padding = (0..2 * count as u32).filter(|&place| !taken[place as usize]).collect();
         let (update_starts, updates) = by_rows(&lower);
         Analysis { places, padding, lower, updates, update_starts, targets }
@@ -57,7 +59,8 @@ impl Analysis {
 
 /// Numbers the pivots: each index's, and how many there are.
 fn nodes(mates: &[u32]) -> (Vec<u32>, usize) {
-    let (mut nodes, mut count) = (Vec::with_capacity(mates.len()), 0);
+    let mut nodes = Vec::with_capacity(mates.len());
+    let mut count = 0;
     for (index, &mate) in mates.iter().enumerate() {
         let is_second = (mate as usize) < index;
         nodes.push(if is_second { nodes[mate as usize] } else { count });
@@ -85,10 +88,14 @@ fn triangle(size: usize, edges: Vec<(u32, u32)>) -> Pattern {
 fn with_fill(matrix: &Pattern) -> Pattern {
     let size = matrix.height;
     let mut lower = Pattern::empty(size);
-    let (mut first_child, mut sibling, mut seen_in) = (vec![NONE; size], vec![NONE; size], vec![NONE; size]);
+    let mut first_child = vec![NONE; size];
+    let mut sibling = vec![NONE; size];
+    let mut seen_in = vec![NONE; size];
     for column in 0..size {
         lower.rows.extend(matrix.column(column));
-        matrix.column(column).iter().for_each(|&row| seen_in[row as usize] = column as u32);
+        for &row in matrix.column(column).iter() {
+            seen_in[row as usize] = column as u32;
+        }
         let mut child = first_child[column];
         while child != NONE {
             for slot in lower.slots(child as usize).skip(1) {
@@ -110,9 +117,14 @@ fn with_fill(matrix: &Pattern) -> Pattern {
 fn by_rows(lower: &Pattern) -> (Vec<u32>, Vec<(u32, u32)>) {
     let below = || (0..lower.width()).flat_map(|column| lower.slots(column).skip(1).map(move |slot| (slot, column)));
     let mut starts = vec![0; lower.height + 1];
-    below().for_each(|(slot, _)| starts[lower.rows[slot] as usize + 1] += 1);
-    (0..lower.height).for_each(|row| starts[row + 1] += starts[row]);
-    let (mut next, mut updates) = (starts.clone(), vec![(0, 0); starts[lower.height] as usize]);
+    for (slot, _) in below() {
+        starts[lower.rows[slot] as usize + 1] += 1;
+    }
+    for row in 0..lower.height {
+        starts[row + 1] += starts[row];
+    }
+    let mut next = starts.clone();
+    let mut updates = vec![(0, 0); starts[lower.height] as usize];
     for (slot, column) in below() {
         let at = &mut next[lower.rows[slot] as usize];
         updates[*at as usize] = (slot as u32, lower.starts[column + 1]);
@@ -141,11 +153,15 @@ impl Ldl {
         let mut negative = 0;
         for j in 0..lower.width() {
             let slots = lower.slots(j);
-            slots.clone().for_each(|slot| column[lower.rows[slot] as usize] = product[slot]);
+            for slot in slots.clone() {
+                column[lower.rows[slot] as usize] = product[slot];
+            }
             for &(first, end) in &updates[update_starts[j] as usize..update_starts[j + 1] as usize] {
-                let (below, [a, b, c, d]) = (first as usize..end as usize, product[first as usize]);
+                let below = first as usize..end as usize;
+                let [a, b, c, d] = product[first as usize];
                 for (&row, block) in lower.rows[below.clone()].iter().zip(&factor[below]) {
-                    let (target, update) = (&mut column[row as usize], times(block, &[a, c, b, d]));
+                    let target = &mut column[row as usize];
+                    let update = times(block, &[a, c, b, d]);
                     *target = std::array::from_fn(|k| target[k] - update[k]);
                 }
             }
@@ -167,7 +183,9 @@ impl Ldl {
         self.factor.resize(lower.rows.len(), [0.0; 4]);
         self.column.resize(lower.height, [0.0; 4]);
         let numbers = self.product.as_flattened_mut();
-        analysis.targets.iter().zip(values).for_each(|(&target, value)| numbers[target as usize] += value);
+        for (&target, value) in analysis.targets.iter().zip(values) {
+            numbers[target as usize] += value;
+        }
         for &place in &analysis.padding {
             self.product[lower.starts[place as usize / 2] as usize][3 * (place as usize % 2)] = 1.0;
         }
@@ -175,15 +193,19 @@ impl Ldl {
 
     /// Replaces `b` with `K⁻¹ b`.
     pub fn solve(&mut self, analysis: &Analysis, b: &mut [f64]) {
-        let (Analysis { lower, places, .. }, Ldl { factor, vector: x, .. }) = (analysis, self);
+        let Analysis { lower, places, .. } = analysis;
+        let Ldl { factor, vector: x, .. } = self;
         x.clear();
         x.resize(lower.height, [0.0; 2]);
-        places.iter().zip(&*b).for_each(|(&place, &value)| x.as_flattened_mut()[place as usize] = value);
+        for (&place, &value) in places.iter().zip(&*b) {
+            x.as_flattened_mut()[place as usize] = value;
+        }
         let below = |j: usize| lower.column(j)[1..].iter().zip(&factor[lower.slots(j)][1..]);
         for j in 0..lower.width() {
             let known = x[j];
             for (&row, block) in below(j) {
-                let (target, update) = (&mut x[row as usize], apply(block, known));
+                let target = &mut x[row as usize];
+                let update = apply(block, known);
                 *target = [target[0] - update[0], target[1] - update[1]];
             }
             x[j] = apply(&factor[lower.starts[j] as usize], known);
@@ -194,7 +216,9 @@ impl Ldl {
                 [sum[0] - update[0], sum[1] - update[1]]
             });
         }
-        places.iter().zip(b).for_each(|(&place, value)| *value = x.as_flattened()[place as usize]);
+        for (&place, value) in places.iter().zip(b) {
+            *value = x.as_flattened()[place as usize];
+        }
     }
 }
 

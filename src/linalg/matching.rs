@@ -64,7 +64,8 @@ impl<'a> Matching<'a> {
         for (&row, &cost) in pattern.rows.iter().zip(&costs) {
             row_price[row as usize] = row_price[row as usize].min(cost.into());
         }
-        let (row_of, column_of) = (vec![NONE; n], vec![NONE; n]);
+        let row_of = vec![NONE; n];
+        let column_of = vec![NONE; n];
         Matching { pattern, costs, row_of, column_of, row_price, column_price: vec![0; n] }
     }
 
@@ -81,7 +82,8 @@ impl<'a> Matching<'a> {
     fn match_greedily(&mut self, column: usize) -> bool {
         let found = self.offers(column).find(|&(row, cost)| cost == 0 && self.column_of[row] == NONE);
         let Some((row, _)) = found else { return false };
-        (self.row_of[column], self.column_of[row]) = (row as u32, column as u32);
+        self.row_of[column] = row as u32;
+        self.column_of[row] = column as u32;
         true
     }
 
@@ -120,9 +122,12 @@ impl Search {
     }
 
     fn nearest_free_row(&mut self, matching: &Matching, root: usize) -> Option<usize> {
-        self.reached.drain(..).for_each(|row| self.distance[row] = UNREACHED);
+        for row in self.reached.drain(..) {
+            self.distance[row] = UNREACHED;
+        }
         self.queue.clear();
-        let (mut nearest, mut shortest) = (None, UNREACHED);
+        let mut nearest = None;
+        let mut shortest = UNREACHED;
         let mut next = Some((root, 0));
         while let Some((column, base)) = next.filter(|&(_, base)| base < shortest) {
             for (row, cost) in matching.offers(column) {
@@ -132,7 +137,8 @@ impl Search {
                 }
                 self.reach(row, column, distance);
                 if matching.column_of[row] == NONE {
-                    (nearest, shortest) = (Some(row), distance);
+                    nearest = Some(row);
+                    shortest = distance;
                 } else {
                     self.queue.push(Reverse((distance, self.reached.len() as u32, row as u32)));
                 }
@@ -146,7 +152,8 @@ impl Search {
         if self.distance[row] == UNREACHED {
             self.reached.push(row);
         }
-        (self.distance[row], self.came_from[row]) = (distance, column as u32);
+        self.distance[row] = distance;
+        self.came_from[row] = column as u32;
     }
 
     /// The nearest row not yet passed through.

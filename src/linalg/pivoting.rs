@@ -41,7 +41,9 @@ pub fn choose_rows(
 /// A dense row gathers large entries as a sum does, and a pivot on it would fill the matrix, so it counts by its mean.
 fn row_weights(pattern: &Pattern) -> Vec<f64> {
     let mut lengths = vec![0.0; pattern.height];
-    pattern.rows.iter().for_each(|&row| lengths[row as usize] += 1.0);
+    for &row in &pattern.rows {
+        lengths[row as usize] += 1.0;
+    }
     let dense = DENSE * (pattern.height as f64).sqrt();
     lengths.into_iter().map(|length| if length > dense { 1.0 / length } else { 1.0 }).collect()
 }

@@ -33,7 +33,8 @@ impl Saddle {
         offers.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(b.1.total_cmp(&a.1)));
         for (_, _, row, column) in offers {
             if mates[row as usize] == NONE && mates[column as usize] == NONE {
-                (mates[row as usize], mates[column as usize]) = (column, row);
+                mates[row as usize] = column;
+                mates[column as usize] = row;
             }
         }
         let mut reached = vec![(NONE, NONE); self.primal];
@@ -62,7 +63,9 @@ impl Saddle {
             }
             candidates[row].retain(|&(_, column)| column == slack);
         }
-        candidates.iter_mut().for_each(|entries| entries.sort_unstable_by(|a, b| b.0.total_cmp(&a.0)));
+        for entries in candidates.iter_mut() {
+            entries.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+        }
         candidates
     }
 }

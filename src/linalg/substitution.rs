@@ -46,7 +46,8 @@ impl Factors {
     #[inline(always)]
     fn settle_lanes(&self, layout: &Layout, column: usize, slots: Range<usize>, [a, b]: [Lanes; 2], x: &mut [Lanes]) {
         let [first, last] = layout.steps[column].map(|step| step as usize);
-        (x[last], x[first]) = (b, a);
+        x[last] = b;
+        x[first] = a;
         for (&row, Block(entries)) in layout.blocks.rows[slots.clone()].iter().zip(&self.blocks[slots]) {
             let [first, last] = layout.steps[row as usize].map(|step| step as usize);
             x[first] = x[first] - (a * entries[0] + b * entries[2]);

@@ -23,7 +23,9 @@ impl Random {
 
     fn permutation(&mut self, n: usize) -> Vec<usize> {
         let mut items: Vec<usize> = (0..n).collect();
-        (1..n).for_each(|i| items.swap(i, self.below(i + 1)));
+        for i in 1..n {
+            items.swap(i, self.below(i + 1));
+        }
         items
     }
 
@@ -39,7 +41,8 @@ impl Random {
 
     /// Shuffles rows and columns apart, and scales the columns over sixteen orders of magnitude.
     fn disguise(&mut self, n: usize, entries: &Entries) -> Matrix {
-        let (rows, columns) = (self.permutation(n), self.permutation(n));
+        let rows = self.permutation(n);
+        let columns = self.permutation(n);
         let scales: Vec<f64> = (0..n).map(|_| 1e8_f64.powf(self.value())).collect();
         Matrix::new(n, &entries.iter().map(|&(i, j, value)| (rows[i], columns[j], value * scales[j])).collect())
     }
@@ -75,14 +78,17 @@ impl Matrix {
 
     /// Checks both solves by their residuals, on the matrix with its columns scaled to a 1-norm of 1.
     fn assert_solved_by(&self, lu: &Lu, tolerance: f64) {
-        let (pattern, n) = (&self.pattern, self.pattern.height);
+        let pattern = &self.pattern;
+        let n = self.pattern.height;
         let norms: Vec<f64> = (0..n).map(|j| self.values[pattern.slots(j)].iter().map(|a| a.abs()).sum()).collect();
         let rhs: Vec<f64> = (0..n).map(|i| (i as f64).cos()).collect();
-        let (mut x, mut y): (_, Vec<f64>) = (rhs.clone(), (0..n).map(|j| rhs[j] * norms[j]).collect());
+        let mut x = rhs.clone();
+        let mut y: Vec<f64> = (0..n).map(|j| rhs[j] * norms[j]).collect();
         let mut work = vec![f64::NAN; n];
         lu.solve(&mut x, &mut work);
         lu.solve_transposed(&mut y, &mut work);
-        let (mut residual, mut transposed_residual) = (rhs.clone(), rhs);
+        let mut residual = rhs.clone();
+        let mut transposed_residual = rhs;
         for j in 0..n {
             for (&i, value) in pattern.column(j).iter().zip(&self.values[pattern.slots(j)]) {
                 residual[i as usize] -= value * x[j];
@@ -152,17 +158,21 @@ fn twins_cost_no_more_blocks_than_lone_columns() {
 
 #[test]
 fn a_large_bordered_matrix_fills_in_linearly() {
-    let (mut random, n) = (Random(4), 50_000);
+    let mut random = Random(4);
+    let n = 50_000;
     let mut entries = network(&mut random, n / 2 - 1, 2);
     for border in [n - 2, n - 1] {
-        (0..n).for_each(|i| entries.extend([(border, i, 20.0 * random.value()), (i, border, random.value())]));
+        for i in 0..n {
+            entries.extend([(border, i, 20.0 * random.value()), (i, border, random.value())]);
+        }
     }
     assert!(check(n, &entries) < 8 * n);
 }
 
 #[test]
 fn a_triangular_matrix_has_no_fill() {
-    let (mut random, n) = (Random(5), 3000);
+    let mut random = Random(5);
+    let n = 3000;
     let mut entries: Entries = (0..n).map(|i| (i, i, 2.0)).collect();
     entries.extend((0..3 * n).map(|k| (k / 3, random.below(k / 3 + 1), 0.5 * random.value())));
     assert!(check(n, &entries) <= entries.len());
@@ -170,7 +180,8 @@ fn a_triangular_matrix_has_no_fill() {
 
 #[test]
 fn solves_a_block_triangular_matrix() {
-    let (mut random, n) = (Random(6), 500);
+    let mut random = Random(6);
+    let n = 500;
     let mut entries = Entries::new();
     for start in (0..n).step_by(5) {
         entries.extend(random.dense(5).iter().map(|&(i, j, value)| (start + i, start + j, value)));
@@ -195,7 +206,8 @@ fn the_matching_has_the_largest_product() {
         let products = free.map(|row| sizes[column * n + row] * best(sizes, n, column + 1, used | 1 << row));
         products.reduce(f64::max).unwrap_or(1.0)
     }
-    let (mut random, n) = (Random(7), 6);
+    let mut random = Random(7);
+    let n = 6;
     for _ in 0..200 {
         // The matching's logarithm is exact on powers of two.
         let mut size = || if random.below(2) == 0 { 0.0 } else { f64::from(1 << random.below(12)) };
@@ -233,7 +245,9 @@ fn refactoring_keeps_good_pivots_and_leaves_clones_alone() {
     let mut random = Random(9);
     let entries = network(&mut random, 200, 2);
     let (first, mut second) = (Random(0).disguise(400, &entries), Random(0).disguise(400, &entries));
-    second.values.iter_mut().for_each(|value| *value *= 1.0 + 0.3 * random.value());
+    for value in &mut second.values {
+        *value *= 1.0 + 0.3 * random.value();
+    }
     let original = first.factor().unwrap();
     let mut clone = original.clone();
     std::thread::scope(|scope| scope.spawn(|| clone.refactor(&second.pattern, &second.values)).join())
@@ -256,12 +270,16 @@ fn refactoring_replaces_pivots_that_go_bad() {
 
 #[test]
 fn refactoring_follows_rows_that_switch() {
-    let (mut random, nodes, switches) = (Random(10), 60, 20);
+    let mut random = Random(10);
+    let nodes = 60;
+    let switches = 20;
     let fixed = network(&mut random, nodes, 2);
     let mut switched = || {
         let mut entries = fixed.clone();
         for k in 0..switches {
-            let (held, extra, on) = (6 * k + 1, 2 * nodes + k, random.below(2) as f64);
+            let held = 6 * k + 1;
+            let extra = 2 * nodes + k;
+            let on = random.below(2) as f64;
             entries.extend([(held, extra, -1.0), (extra, held, on), (extra, extra, 1.0 - on)]);
         }
         Random(0).disguise(2 * nodes + switches, &entries)
@@ -283,7 +301,8 @@ fn refactoring_orders_again_where_new_pivots_would_fill_in() {
             let spokes = (1..n).flat_map(|i| [(i, i, if i == lost { pivot } else { 2.0 }), (0, i, 1.0), (i, 0, 1.0)]);
             Matrix::new(n, &spokes.chain([(0, 0, 2.0)]).collect())
         };
-        let (mut lu, matrix) = (arrow(2.0).factor().unwrap(), arrow(0.0));
+        let mut lu = arrow(2.0).factor().unwrap();
+        let matrix = arrow(0.0);
         lu.refactor(&matrix.pattern, &matrix.values).unwrap();
         matrix.assert_solved_by(&lu, 1e-12);
         assert!(lu.layout().blocks.rows.len() < 4 * n);
@@ -320,7 +339,8 @@ fn a_value_that_is_not_finite_is_an_error_to_recover_from() {
 /// A random `[H Aᵀ; A 0]`, in which `H` is indefinite and `A` has full rank.
 fn random_saddle(random: &mut Random) -> (Saddle, Vec<f64>) {
     let primal = 1 + random.below(25);
-    let (size, columns) = (primal + random.below(primal + 1), random.permutation(primal));
+    let size = primal + random.below(primal + 1);
+    let columns = random.permutation(primal);
     let mut entries: Entries = (0..primal).map(|i| (i, i, 3.0 * random.value())).collect();
     entries.extend((primal..size).map(|row| (row, columns[row - primal], 2.0 + random.value())));
     entries.extend((0..2 * size).map(|_| (random.below(size), random.below(primal), random.value())));
@@ -337,7 +357,9 @@ fn negative_eigenvalues(mut a: Vec<Vec<f64>>) -> usize {
         }
         let (sin, cos) = ((2.0 * a[p][q] / (a[q][q] - a[p][p])).atan() / 2.0).sin_cos();
         let rotate = |x: f64, y: f64| (cos * x - sin * y, sin * x + cos * y);
-        a.iter_mut().for_each(|row| (row[p], row[q]) = rotate(row[p], row[q]));
+        for row in a.iter_mut() {
+            (row[p], row[q]) = rotate(row[p], row[q]);
+        }
         (a[p], a[q]) = a[p].iter().zip(&a[q]).map(|(&x, &y)| rotate(x, y)).unzip();
     }
     (0..n).filter(|&i| a[i][i] < 0.0).count()
@@ -345,11 +367,14 @@ fn negative_eigenvalues(mut a: Vec<Vec<f64>>) -> usize {
 
 #[test]
 fn ldl_has_the_inertia_and_the_solutions_of_the_dense_matrix() {
-    let (mut random, mut factors) = (Random(7), Ldl::default());
+    let mut random = Random(7);
+    let mut factors = Ldl::default();
     for _ in 0..100 {
         let (matrix, mut values) = random_saddle(&mut random);
         let analysis = Analysis::new(&matrix, &values);
-        values.iter_mut().for_each(|value| *value *= 1.0 + 0.2 * random.value());
+        for value in values.iter_mut() {
+            *value *= 1.0 + 0.2 * random.value();
+        }
         let mut dense = vec![vec![0.0; matrix.size]; matrix.size];
         for (&(i, j), value) in matrix.entries.iter().zip(&values) {
             dense[i as usize][j as usize] += value;
@@ -366,7 +391,9 @@ fn ldl_has_the_inertia_and_the_solutions_of_the_dense_matrix() {
 #[test]
 fn ldl_needs_no_diagonal_and_refuses_what_is_no_number() {
     let matrix = Saddle { size: 2, primal: 1, entries: vec![(1, 0)] };
-    let (analysis, mut factors, mut b) = (Analysis::new(&matrix, &[2.0]), Ldl::default(), [2.0, 6.0]);
+    let analysis = Analysis::new(&matrix, &[2.0]);
+    let mut factors = Ldl::default();
+    let mut b = [2.0, 6.0];
     assert_eq!(factors.factor(&analysis, &[2.0]), Some(1));
     factors.solve(&analysis, &mut b);
     assert_eq!(b, [3.0, 1.0]);

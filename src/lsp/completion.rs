@@ -20,7 +20,8 @@ pub fn complete(cursor: &Cursor) -> Vec<Value> {
     if let Some(written) = cursor.module() {
         let range = cursor.lines().range(written);
         let module = |name: &str| {
-            let (edit, doc) = (json!({"range": range, "newText": name}), library::doc(name).map(markdown));
+            let edit = json!({"range": range, "newText": name});
+            let doc = library::doc(name).map(markdown);
             json!({"label": name, "kind": kind_number(NameKind::Module), "textEdit": edit, "documentation": doc})
         };
         return MODULES.iter().map(|(name, _)| module(name)).collect();
@@ -28,7 +29,8 @@ pub fn complete(cursor: &Cursor) -> Vec<Value> {
     let Some(word) = word_to_replace(cursor) else { return Vec::new() };
     let survey = survey_at(cursor, word.clone());
     let has_colon = cursor.text[word.end..].trim_start_matches(' ').starts_with([':', '：']);
-    let (range, mut seen) = (cursor.lines().range(word), FxHashSet::default());
+    let range = cursor.lines().range(word);
+    let mut seen = FxHashSet::default();
     let distinct = survey.offers.iter().filter(|offer| seen.insert((&offer.name, offer.takes_value)));
     let placed = |(rank, offer): (usize, &Offer)| {
         let colon = if offer.takes_value && !has_colon { ": " } else { "" };
@@ -45,7 +47,8 @@ fn word_to_replace(cursor: &Cursor) -> Option<Range<usize>> {
     if let Some(word) = cursor.token(TokenKind::Word) {
         return Some(word.range());
     }
-    let (before, offset) = (&cursor.text[..cursor.offset], cursor.offset);
+    let before = &cursor.text[..cursor.offset];
+    let offset = cursor.offset;
     let last = cursor.line().take_while(|token| token.start < offset).last();
     let gap = before.get(last.map_or(0, |token| token.end)..).unwrap_or_default();
     let in_comment = gap.rsplit('\n').next().is_some_and(|line| line.contains(['#', '＃']));

@@ -34,9 +34,12 @@ struct Board {
 
 /// A version that a newer one has overtaken is not checked, or if it is too late for that, not published.
 pub fn follow(changes: &Receiver<Change>) {
-    let (mut board, mut next) = (Board::default(), changes.recv().ok());
+    let mut board = Board::default();
+    let mut next = changes.recv().ok();
     while let Some(Change { paths, workspace }) = next {
-        paths.iter().for_each(|path| board.forget(path, &workspace));
+        for path in paths.iter() {
+            board.forget(path, &workspace);
+        }
         next = changes.try_recv().ok();
         if next.is_none() {
             board.check(&workspace);
@@ -51,7 +54,8 @@ pub fn follow(changes: &Receiver<Change>) {
 
 /// What `gridc check` says of a model.
 pub fn check(workspace: &Workspace, root: &Path) -> (Sources, Vec<Diagnostic>) {
-    let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+    let mut sources = Sources::default();
+    let mut diagnostics = Vec::new();
     let model = crate::compile(workspace, root, &[], &crate::Sampling::default(), &mut sources, &mut diagnostics);
     diagnostics.extend(model.and_then(|model| crate::study::vet(&model).err()).map(|error| *error));
     (sources, diagnostics)
@@ -108,7 +112,8 @@ impl Placer<'_> {
     /// The gravest message of each file that is brought in is repeated at the lines that bring it in.
     fn place_all(&self, mut diagnostics: Vec<Diagnostic>) -> Vec<Shown> {
         diagnostics.sort_by_key(|diagnostic| diagnostic.severity);
-        let (mut shown, mut repeated) = (Vec::new(), BTreeSet::new());
+        let mut shown = Vec::new();
+        let mut repeated = BTreeSet::new();
         for diagnostic in diagnostics.iter().take(MOST_SHOWN) {
             let spans = || diagnostic.labels.iter().map(|label| label.span);
             let is_own = |span: &Span| library::source(self.sources.name(span.file)).is_none();

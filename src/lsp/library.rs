@@ -27,7 +27,8 @@ pub fn module_at(file: &Path) -> Option<&'static str> {
 
 /// Writes a module, unless a true copy is there. Gives nothing if it cannot be written.
 pub fn copy(module: &str) -> Option<PathBuf> {
-    let (path, text) = (path(module)?, source(module)?.as_bytes());
+    let path = path(module)?;
+    let text = source(module)?.as_bytes();
     if !std::fs::read(&path).is_ok_and(|bytes| bytes == text) {
         // A stale copy is read-only, and would not be replaced.
         let _ = std::fs::remove_file(&path);

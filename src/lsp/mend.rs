@@ -13,7 +13,8 @@ const ENDINGS: [(&str, &str); 5] = [("", ""), (" 0", ""), (", 0", ""), ("", " = 
 
 /// The innermost statement of a text that holds an offset.
 pub fn statement_at(text: &str, offset: usize) -> Option<Statement> {
-    let (statements, mut found) = (syntax::parse(FileId::default(), text).0, None);
+    let statements = syntax::parse(FileId::default(), text).0;
+    let mut found = None;
     for outer in &statements {
         for_each_statement(outer, &mut |statement, _| {
             found = Some(statement).filter(|it| it.span.range().contains(&offset)).or(found);
@@ -25,7 +26,8 @@ pub fn statement_at(text: &str, offset: usize) -> Option<Statement> {
 /// A text in which the statement round `word` parses, if it does not already. The word and all lines stay in place.
 pub fn mend(text: &str, word: Range<usize>) -> Option<String> {
     let broken = statement_at(text, word.start).filter(is_broken)?.span.range();
-    let (head, tail) = (&text[broken.start..word.end], text.get(word.end..broken.end)?);
+    let head = &text[broken.start..word.end];
+    let tail = text.get(word.end..broken.end)?;
     let offset = word.start - broken.start;
     let mended = (attempts(head, tail))
         .find(|attempt| statement_at(attempt, offset).is_some_and(|it| !is_broken(&it)))

@@ -122,7 +122,8 @@ impl Server {
 
     fn heed(&mut self, Notification { method, params }: &Notification) {
         let document = &params["textDocument"];
-        let (uri, version) = (document["uri"].as_str(), document["version"].as_i64());
+        let uri = document["uri"].as_str();
+        let version = document["version"].as_i64();
         let text = items(&params["contentChanges"]).last().unwrap_or(document)["text"].as_str();
         match (method.as_str(), uri, text) {
             ("initialized", ..) if self.client_watches_files => {

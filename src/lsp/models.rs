@@ -35,7 +35,9 @@ impl Workspace {
 
     /// Every model that is open, beside `path`, or under the editor's folders.
     pub fn all_models(&self, path: &Path) -> Vec<Model> {
-        let (mut folders, mut files, mut next) = (self.folders.clone(), beside(path), 0);
+        let mut folders = self.folders.clone();
+        let mut files = beside(path);
+        let mut next = 0;
         while let Some(folder) = folders.get(next).filter(|_| next < MOST_FOLDERS) {
             let (inner, own) = contents(folder);
             folders.extend(inner);
@@ -67,7 +69,9 @@ impl Workspace {
     }
 
     fn model(&self, root: PathBuf) -> Model {
-        let (mut files, mut pending, mut has_needs) = (BTreeSet::new(), vec![root.clone()], false);
+        let mut files = BTreeSet::new();
+        let mut pending = vec![root.clone()];
+        let mut has_needs = false;
         while let Some(file) = pending.pop() {
             let Some(Ok(decoded)) = files.insert(file.clone()).then(|| self.text(&file)) else { continue };
             let text = &decoded.text;
@@ -93,11 +97,14 @@ fn beside(file: &Path) -> Vec<PathBuf> {
 
 /// The folders in a folder that are worth a search, and its `.grid` files.
 fn contents(folder: &Path) -> (Vec<PathBuf>, Vec<PathBuf>) {
-    let (mut folders, mut files) = (Vec::new(), Vec::new());
+    let mut folders = Vec::new();
+    let mut files = Vec::new();
     for entry in folder.read_dir().into_iter().flatten().flatten() {
         let name = entry.file_name().to_string_lossy().into_owned();
         if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            files.extend(name.ends_with(".grid").then(|| identity(&entry.path())));
+            if name.ends_with(".grid") {
+                files.push(identity(&entry.path()));
+            }
         } else if !name.starts_with('.') && !BUILD_FOLDERS.contains(&name.as_str()) {
             folders.push(entry.path());
         }

@@ -10,7 +10,8 @@ use crate::syntax::ast::{Statement, StatementKind};
 use crate::syntax::{self, inner_statements, tokens};
 
 pub fn outline(cursor: &Cursor) -> Vec<Value> {
-    let (statements, lines) = (syntax::parse(FileId::default(), &cursor.text).0, cursor.lines());
+    let statements = syntax::parse(FileId::default(), &cursor.text).0;
+    let lines = cursor.lines();
     statements.iter().flat_map(|statement| symbols(statement, &cursor.text, &lines)).collect()
 }
 

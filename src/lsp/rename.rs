@@ -34,7 +34,8 @@ pub fn rename(cursor: &Cursor, new: &str) -> Result<Value, String> {
     if !syntax::parse_expression(FileId::default(), new).is_ok_and(|it| it.kind == ExprKind::Name(new.to_owned())) {
         return Err(format!("`{new}` cannot be a name"));
     }
-    let (workspace, old) = (cursor.workspace, survey.sources.snippet(mention.at));
+    let workspace = cursor.workspace;
+    let old = survey.sources.snippet(mention.at);
     let mut renaming = Renaming { workspace, old, new, places: [place(&survey.sources, mention.at)].into() };
     let models = renaming.spread(workspace.all_models(&cursor.path));
     if let Some(module) = renaming.places.iter().find_map(|(path, _)| library::module_at(path)) {
@@ -73,7 +74,9 @@ impl Renaming<'_> {
     /// Adds every place that is linked to one of those known, and gives the models that have any. A file that two
     /// models use links a name in one to that in the other.
     fn spread(&mut self, mut others: Vec<Model>) -> Vec<(Model, Survey)> {
-        let (mut models, mut all_links, mut known) = (Vec::new(), Vec::new(), 0);
+        let mut models = Vec::new();
+        let mut all_links = Vec::new();
+        let mut known = 0;
         while std::mem::replace(&mut known, self.places.len()) < known {
             for model in others.extract_if(.., |model| self.places.iter().any(|(path, _)| model.files.contains(path))) {
                 let survey = check::survey(self.workspace, &model.root);
@@ -91,7 +94,8 @@ impl Renaming<'_> {
 
     /// An error can hide a mention from the checker.
     fn require_all_found(&self, model: &Model, survey: &Survey) -> Result<(), String> {
-        let (sources, found) = (&survey.sources, links(survey, self.old));
+        let sources = &survey.sources;
+        let found = links(survey, self.old);
         for file in
             sources.files().filter(|&file| has_errors(survey) && model.files.contains(&source_path(sources, file)))
         {
@@ -100,7 +104,8 @@ impl Renaming<'_> {
             for word in words.map(|word| Span::new(file, word.range())) {
                 let here = place(sources, word);
                 if !found.iter().any(|[at, _]| *at == here) {
-                    let (name, line) = (sources.name(file), sources.position(word).0);
+                    let name = sources.name(file);
+                    let line = sources.position(word).0;
                     return Err(format!("mend the errors first: they hide what `{}` means in {name}:{line}", self.old));
                 }
             }
@@ -110,14 +115,18 @@ impl Renaming<'_> {
 
     /// The workspace after the renaming, and the edits of each file.
     fn apply(&self) -> Result<(Workspace, BTreeMap<String, Vec<Value>>), String> {
-        let (mut renamed, mut edits) = (self.workspace.clone(), BTreeMap::new());
+        let mut renamed = self.workspace.clone();
+        let mut edits = BTreeMap::new();
         for in_file in Vec::from_iter(&self.places).chunk_by(|a, b| a.0 == b.0) {
-            let (path, ranges) = (&in_file[0].0, || in_file.iter().map(|(_, start)| *start..start + self.old.len()));
+            let path = &in_file[0].0;
+            let ranges = || in_file.iter().map(|(_, start)| *start..start + self.old.len());
             let mut text = self.workspace.text(path)?.text;
             let lines = Lines::new(&text, self.workspace.encoding);
             let edit = |range| json!({"range": lines.range(range), "newText": self.new});
             edits.insert(self.workspace.uri_of(path), ranges().map(edit).collect());
-            ranges().rev().for_each(|range| text.replace_range(range, self.new));
+            for range in ranges().rev() {
+                text.replace_range(range, self.new);
+            }
             renamed = renamed.with_text(path, &text);
         }
         Ok((renamed, edits))
@@ -130,7 +139,8 @@ impl Renaming<'_> {
     }
 
     fn require_same_meaning(&self, model: &Model, before: &Survey, renamed: &Workspace) -> Result<(), String> {
-        let (after, Renaming { old, new, .. }) = (check::survey(renamed, &model.root), self);
+        let after = check::survey(renamed, &model.root);
+        let Renaming { old, new, .. } = self;
         let known = complaints(self.workspace, model, before).into_iter();
         let known: Vec<_> = known.map(|(at, said)| (at.map(|at| self.moved(at)), said.code)).collect();
         let mut now = complaints(renamed, model, &after).into_iter();

@@ -101,7 +101,8 @@ impl Files for Workspace {
     fn data(&self, path: &Path) -> Result<Arc<DataFile>, String> {
         let read = || import::decode(&self.read(path)?).map(DataFile::new);
         let Ok(stamp) = path.metadata().and_then(|found| Ok((found.modified()?, found.len()))) else { return read() };
-        let (mut known, path) = (self.data.lock().unwrap_or_else(PoisonError::into_inner), identity(path));
+        let mut known = self.data.lock().unwrap_or_else(PoisonError::into_inner);
+        let path = identity(path);
         if known.get(&path).is_none_or(|(then, _)| *then != stamp) {
             known.insert(path.clone(), (stamp, read()?));
         }

@@ -14,7 +14,8 @@ pub type BoundSources = FxHashMap<(Var, Bound), Origin>;
 
 /// Turns each row that bounds one column, perhaps through a rising function, into bounds. Rows that are `kept` stay.
 pub fn absorb_bounds(problem: &mut Problem, kept: &[bool]) -> BoundSources {
-    let (mut sources, mut families) = (BoundSources::default(), Vec::new());
+    let mut sources = BoundSources::default();
+    let mut families = Vec::new();
     for (row, _) in problem.rows.iter_mut().zip(kept).filter(|(_, kept)| !**kept) {
         let Some((var, allowed)) = as_bound(&problem.graph, &row.form, Interval::new(row.lower, row.upper)) else {
             continue;
@@ -51,7 +52,8 @@ pub fn absorb_bounds(problem: &mut Problem, kept: &[bool]) -> BoundSources {
 
 fn as_bound(graph: &Graph, form: &Form, allowed: Interval) -> Option<(Var, Interval)> {
     let term = |coefficient: f64| {
-        let (a, b) = ((allowed.lower - form.constant) / coefficient, (allowed.upper - form.constant) / coefficient);
+        let a = (allowed.lower - form.constant) / coefficient;
+        let b = (allowed.upper - form.constant) / coefficient;
         if coefficient > 0.0 { Interval::new(a, b) } else { Interval::new(b, a) }
     };
     let mut atoms = form.live_atoms();
@@ -85,12 +87,9 @@ pub fn implied_bounds(problem: &Problem) -> Vec<Interval> {
             let term = |bounds: &[Interval], &(var, c): &(Var, f64)| bounds[var.index()] * Interval::point(c);
             // `later[k]` bounds the terms from k on. Sums are never undone, as infinities would not allow it.
             let mut later = vec![Interval::point(row.form.constant); row.form.linear.len() + 1];
-            row.form
-                .linear
-                .iter()
-                .enumerate()
-                .rev()
-                .for_each(|(k, entry)| later[k] = later[k + 1] + term(&bounds, entry));
+            for (k, entry) in row.form.linear.iter().enumerate().rev() {
+                later[k] = later[k + 1] + term(&bounds, entry);
+            }
             let mut earlier = Interval::point(0.0);
             for (entry @ &(var, c), &rest) in row.form.linear.iter().zip(&later[1..]) {
                 let room = (Interval::new(row.lower, row.upper) + (earlier + rest) * Interval::point(-1.0))

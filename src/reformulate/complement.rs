@@ -15,9 +15,12 @@ pub fn lower_complements(problem: &mut Problem, model: &Model) {
         (column.lower, column.upper) = (column.lower.max(lower), column.upper.min(upper));
         column.start = column.start.max(column.lower).min(column.upper);
     }
-    let (mut slack_families, mut families) = (FxHashMap::default(), Vec::new());
+    let mut slack_families = FxHashMap::default();
+    let mut families = Vec::new();
     for (row, (var, lower, upper)) in complements() {
-        let (origin, scale, held) = (problem.rows[row].origin, problem.rows[row].scale, problem.column(var).clone());
+        let origin = problem.rows[row].origin;
+        let scale = problem.rows[row].scale;
+        let held = problem.column(var).clone();
         // A limit that other bounds keep the variable from reaching never gives way.
         let sides = [("under", Bound::Lower, lower, held.lower, -1.0), ("over", Bound::Upper, upper, held.upper, 1.0)];
         for (name, side, limit, _, sign) in

@@ -56,9 +56,14 @@ pub struct Conditions {
 /// The conditions of the optimum `x` of a model whose decisions make `cost` least. There are none if more constraints
 /// are active than there are unknowns.
 pub fn conditions(model: &Model, cost: Expr, origin: Origin, x: &[f64]) -> Option<Conditions> {
-    let (ActiveSet { fixed, rows }, mut model) = (ActiveSet::at(model, x), model.clone());
-    model.variables.iter_mut().zip(x).for_each(|(variable, &value)| variable.start = value);
-    fixed.iter().for_each(|var| model.variables[var.index()].role = Role::Afterwards);
+    let ActiveSet { fixed, rows } = ActiveSet::at(model, x);
+    let mut model = model.clone();
+    for (variable, &value) in model.variables.iter_mut().zip(x) {
+        variable.start = value;
+    }
+    for var in fixed.iter() {
+        model.variables[var.index()].role = Role::Afterwards;
+    }
     let unknowns: Vec<Var> = model.vars().filter(|&var| model.variable(var).role == Role::Decision).collect();
     let equation = |origin, body, at| Constraint { origin, kind: ConstraintKind::Require, body, lower: at, upper: at };
     model.constraints = rows
@@ -76,13 +81,15 @@ pub fn conditions(model: &Model, cost: Expr, origin: Origin, x: &[f64]) -> Optio
     if unknowns.len().checked_sub(rows.len())? > 0 {
         let mut seeds = vec![(cost, model.graph.constant(model.scale(origin).recip()))];
         for Constraint { body, origin, .. } in model.constraints.clone() {
-            let (multiplier, weight) = (add(&mut model, Role::Decision).1, model.scale(origin).recip());
+            let multiplier = add(&mut model, Role::Decision).1;
+            let weight = model.scale(origin).recip();
             seeds.push((body, model.graph.scale(multiplier, weight)));
         }
         let is_open = model.graph.depends_on(|var| unknowns.binary_search(&var).is_ok());
         let slopes = gradient(&mut model.graph, seeds, &is_open);
         for var in unknowns {
-            let (scale, graph) = (model.scale_of(var), &mut model.graph);
+            let scale = model.scale_of(var);
+            let graph = &mut model.graph;
             let own = graph.variable(var);
             let moved = graph.shift(own, -x[var.index()]);
             let pulled = graph.binary(Binary::Mul, pull, moved);
@@ -99,9 +106,12 @@ fn gradient(graph: &mut Graph, seeds: Vec<(Expr, Expr)>, is_open: &[bool]) -> Fx
     fn add<K: std::hash::Hash + Eq>(graph: &mut Graph, sums: &mut FxHashMap<K, Expr>, key: K, term: Expr) {
         sums.entry(key).and_modify(|sum| *sum = graph.binary(Binary::Add, *sum, term)).or_insert(term);
     }
-    let (nodes, mut adjoints, mut slopes) =
-        (graph.nodes_in(seeds.iter().map(|seed| seed.0)), FxHashMap::default(), FxHashMap::default());
-    seeds.into_iter().for_each(|(root, weight)| add(graph, &mut adjoints, root, weight));
+    let nodes = graph.nodes_in(seeds.iter().map(|seed| seed.0));
+    let mut adjoints = FxHashMap::default();
+    let mut slopes = FxHashMap::default();
+    for (root, weight) in seeds {
+        add(graph, &mut adjoints, root, weight);
+    }
     for expr in nodes.into_iter().rev().filter(|expr| is_open[expr.index()]) {
         let Some(&adjoint) = adjoints.get(&expr) else { continue };
         if let Node::Var(var) = graph[expr] {
@@ -117,7 +127,8 @@ fn gradient(graph: &mut Graph, seeds: Vec<(Expr, Expr)>, is_open: &[bool]) -> Fx
 
 /// A node's slope in each operand. At a kink, it is that of one side.
 fn partials(graph: &mut Graph, own: Expr) -> Vec<(Expr, Expr)> {
-    let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
+    let zero = graph.constant(0.0);
+    let one = graph.constant(1.0);
     let either = |first: Expr, a: Expr, b: Expr, graph: &mut Graph| {
         vec![(a, graph.select(first, one, zero)), (b, graph.select(first, zero, one))]
     };
@@ -138,7 +149,8 @@ fn partials(graph: &mut Graph, own: Expr) -> Vec<(Expr, Expr)> {
             vec![(a, graph.binary(Binary::Div, one, b)), (b, graph.scale(ratio, -1.0))]
         }
         Node::Binary(Binary::Pow, a, b) => {
-            let (ratio, log) = (graph.binary(Binary::Div, own, a), graph.unary(Unary::Log, a));
+            let ratio = graph.binary(Binary::Div, own, a);
+            let log = graph.unary(Unary::Log, a);
             vec![(a, graph.binary(Binary::Mul, b, ratio)), (b, graph.binary(Binary::Mul, own, log))]
         }
         Node::Binary(Binary::Min | Binary::Max, a, b) => either(graph.binary(Binary::Equal, own, a), a, b, graph),
@@ -159,7 +171,9 @@ fn unary_slope(graph: &mut Graph, op: Unary, a: Expr, own: Expr) -> Expr {
     let (base, exponent, factor) = match op {
         Unary::Square => (a, 1.0, 2.0),
         Unary::Abs => {
-            let (zero, up, down) = (graph.constant(0.0), graph.constant(1.0), graph.constant(-1.0));
+            let zero = graph.constant(0.0);
+            let up = graph.constant(1.0);
+            let down = graph.constant(-1.0);
             let is_negative = graph.binary(Binary::Less, a, zero);
             (graph.select(is_negative, down, up), 1.0, 1.0)
         }
@@ -183,8 +197,11 @@ mod tests {
     #[test]
     fn every_slope_matches_a_central_difference() {
         use Unary::*;
-        let (mut graph, x) = (Graph::default(), [0.4, 0.7]);
-        let (a, b, one) = (graph.variable(Var(0)), graph.variable(Var(1)), graph.constant(1.0));
+        let mut graph = Graph::default();
+        let x = [0.4, 0.7];
+        let a = graph.variable(Var(0));
+        let b = graph.variable(Var(1));
+        let one = graph.constant(1.0);
         let mut roots: Vec<Expr> =
             [Square, Abs, Sqrt, Exp, Log, Sin, Cos, Tan, Asin, Acos, Atan].map(|op| graph.unary(op, a)).to_vec();
         let binaries =

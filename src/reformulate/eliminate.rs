@@ -61,16 +61,23 @@ pub fn eliminate(graph: &Graph, count: usize, mut rows: Vec<Row>, unknowns: &[(V
         columns[var.index()] =
             Column { unknown: true, scale, pinned, in_atom: in_atoms[var.index()], ..Column::default() };
     }
-    let (mut before, mut after) = (Vec::new(), Vec::new());
+    let mut before = Vec::new();
+    let mut after = Vec::new();
     for _ in 0..MOST_ROUNDS {
-        columns.iter_mut().for_each(|column| (column.rows, column.chosen, column.read) = (0, None, false));
-        rows.iter().flat_map(|row| &row.form.linear).for_each(|(var, _)| columns[var.index()].rows += 1);
+        for column in columns.iter_mut() {
+            (column.rows, column.chosen, column.read) = (0, None, false);
+        }
+        for (var, _) in rows.iter().flat_map(|row| &row.form.linear) {
+            columns[var.index()].rows += 1;
+        }
         let row_count = rows.len();
         rows.retain_mut(|row| !(row.eliminable && take_pivot(row, &mut columns, &mut before, &mut after)));
         if rows.len() == row_count {
             break;
         }
-        rows.iter_mut().for_each(|row| substitute(&mut row.form, &columns, &after));
+        for row in rows.iter_mut() {
+            substitute(&mut row.form, &columns, &after);
+        }
     }
     after.reverse();
     let unknowns = unknowns.iter().map(|&(var, ..)| var).filter(|var| columns[var.index()].unknown).collect();
@@ -89,7 +96,8 @@ fn take_pivot(
         return false;
     }
     let open = terms.filter(|(.., column)| column.unknown);
-    let (length, atoms) = (open.clone().count(), row.form.live_atoms().count());
+    let length = open.clone().count();
+    let atoms = row.form.live_atoms().count();
     let largest = open.clone().map(|(_, c, column)| (c * column.scale).abs()).fold(0.0, f64::max);
     let fixes = length == 1 && atoms == 0;
     let usable = |&(_, c, column): &(Var, f64, Column)| {
@@ -105,7 +113,9 @@ fn take_pivot(
     if fixes {
         before.push(Definition { var, value, source: row.source });
     } else {
-        value.linear.iter().for_each(|(other, _)| columns[other.index()].read = true);
+        for (other, _) in &value.linear {
+            columns[other.index()].read = true;
+        }
         columns[var.index()].chosen = Some(after.len());
         after.push(Definition { var, value, source: row.source });
     }

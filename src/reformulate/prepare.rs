@@ -96,7 +96,8 @@ pub fn prepare(model: &Model, objective: Origin) -> Prepared {
 
 /// A model with the kinks of its rows and objective removed where they can be, and with all its columns.
 pub fn smoothed(model: &Model, objective: Origin) -> Problem {
-    let (mut problem, kept) = (Problem::of(model), vec![false; model.constraints.len()]);
+    let mut problem = Problem::of(model);
+    let kept = vec![false; model.constraints.len()];
     absorb_bounds(&mut problem, &kept);
     lower_complements(&mut problem, model);
     smooth(&mut problem, &kept, objective);
@@ -155,6 +156,8 @@ impl Prepared {
     pub fn complete(&self, x: &mut [f64]) {
         let has_atoms = self.removed.iter().any(|definition| !definition.value.is_affine());
         let nodes = if has_atoms { self.problem.graph.evaluate(x) } else { Vec::new() };
-        self.removed.iter().for_each(|definition| x[definition.var.index()] = definition.value.evaluate(x, &nodes));
+        for definition in &self.removed {
+            x[definition.var.index()] = definition.value.evaluate(x, &nodes);
+        }
     }
 }

@@ -95,9 +95,11 @@ impl Region {
                 .fail();
         }
         let count = self.vars.len();
-        (self.centre, self.outline) = (found.x[..count].to_vec(), Outline::General(Arc::new(prepared.problem)));
+        self.centre = found.x[..count].to_vec();
+        self.outline = Outline::General(Arc::new(prepared.problem));
         // The points at both ends of each axis tighten the box, and their mean lies well inside.
-        let (mut inside, mut axis) = (vec![0.0; count], vec![0.0; count]);
+        let mut inside = vec![0.0; count];
+        let mut axis = vec![0.0; count];
         for (k, sign) in
             (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]).filter(|_| !model.variable(declared.vars[0]).integer)
         {
@@ -110,7 +112,9 @@ impl Region {
                 .fail();
             };
             *(if sign < 0.0 { &mut self.lower[k] } else { &mut self.upper[k] }) = end[k];
-            inside.iter_mut().zip(end).for_each(|(sum, value)| *sum += value / (2 * count) as f64);
+            for (sum, value) in inside.iter_mut().zip(end) {
+                *sum += value / (2 * count) as f64;
+            }
             axis[k] = 0.0;
             if (k, sign) == (count - 1, 1.0) {
                 self.centre.clone_from(&inside);
@@ -162,9 +166,9 @@ impl Region {
             Outline::Parallelotope(own, other) => {
                 let count = self.vars.len();
                 set.variables.extend_from_within(..count);
-                set.variables[count..]
-                    .iter_mut()
-                    .for_each(|y| (y.lower, y.upper, y.start, y.integer) = (-1.0, 1.0, 0.0, false));
+                for y in set.variables[count..].iter_mut() {
+                    (y.lower, y.upper, y.start, y.integer) = (-1.0, 1.0, 0.0, false);
+                }
                 for k in open {
                     let linear =
                         (0..count).map(|j| (Var((count + j) as u32), if j == k { own } else { other })).collect();
@@ -204,11 +208,11 @@ impl Region {
                 return self.optimum(&Problem { objective: Form { linear, ..Form::default() }, ..Problem::clone(set) });
             }
             &Outline::Budget(gamma) => {
-                let (slopes, mut u) = (slopes(), vec![0.0; count]);
-                by_size(&slopes)
-                    .into_iter()
-                    .zip(0..)
-                    .for_each(|(k, spent)| u[k] = sign(slopes[k]) * (gamma - f64::from(spent)).clamp(0.0, 1.0));
+                let slopes = slopes();
+                let mut u = vec![0.0; count];
+                for (k, spent) in by_size(&slopes).into_iter().zip(0..) {
+                    u[k] = sign(slopes[k]) * (gamma - f64::from(spent)).clamp(0.0, 1.0);
+                }
                 u
             }
             &Outline::Ellipsoid(radius) => on_ball(&slopes(), radius),
@@ -285,7 +289,9 @@ fn by_size(slopes: &[f64]) -> Vec<usize> {
 fn on_ball(slopes: &[f64], radius: f64) -> Vec<f64> {
     let order = by_size(slopes);
     let mut tails = vec![0.0; order.len() + 1];
-    order.iter().enumerate().rev().for_each(|(rank, &k)| tails[rank] = tails[rank + 1] + slopes[k] * slopes[k]);
+    for (rank, &k) in order.iter().enumerate().rev() {
+        tails[rank] = tails[rank + 1] + slopes[k] * slopes[k];
+    }
     let factor = |rank: usize| ((radius * radius - rank as f64).max(0.0) / tails[rank]).sqrt();
     let inside = (0..order.len()).find(|&rank| tails[rank] > 0.0 && factor(rank) * slopes[order[rank]].abs() <= 1.0);
     let factor = inside.map_or(f64::MAX, factor);

@@ -33,7 +33,8 @@ pub fn remove_defined(problem: &mut Problem, kept: &[bool]) -> Vec<Definition> {
 
     let mut x: Vec<f64> = problem.columns.iter().map(|column| column.lower).collect();
     for Definition { var, value, .. } in &before {
-        let (value, column) = (value.evaluate(&x, &[]), problem.column(*var));
+        let value = value.evaluate(&x, &[]);
+        let column = problem.column(*var);
         x[var.index()] = if column.integer { value.round() } else { value }.max(column.lower).min(column.upper);
         if (x[var.index()] - value).abs() > ROUNDING * column.scale {
             // The problem is infeasible. As it stands, it can tell why.
@@ -42,9 +43,13 @@ pub fn remove_defined(problem: &mut Problem, kept: &[bool]) -> Vec<Definition> {
     }
     for Definition { var, .. } in &before {
         let column = &mut problem.columns[var.index()];
-        (column.lower, column.upper, column.start) = (x[var.index()], x[var.index()], x[var.index()]);
+        column.lower = x[var.index()];
+        column.upper = x[var.index()];
+        column.start = x[var.index()];
     }
-    before.iter().chain(&after).for_each(|definition| problem.rows[definition.source].clear());
+    for definition in before.iter().chain(&after) {
+        problem.rows[definition.source].clear();
+    }
     problem.objective = rows.pop().map(|row| row.form).unwrap_or_default();
     for eliminate::Row { form, source, eliminable } in rows {
         let row = &mut problem.rows[source];

@@ -66,6 +66,8 @@ fn inert(text: &str) -> String {
 
 fn encode(rows: impl Iterator<Item = Vec<String>>) -> Vec<u8> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    rows.for_each(|row| writer.write_record(row).expect("rows of one length can be written to memory"));
+    for row in rows {
+        writer.write_record(row).expect("rows of one length can be written to memory");
+    }
     writer.into_inner().expect("memory can be flushed")
 }

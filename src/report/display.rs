@@ -19,7 +19,9 @@ pub fn in_display_units(model: &Model, problem: &Problem) -> Problem {
     let mut restater = Restater { old: &problem.graph, new: Graph::default(), sizes: &sizes, done: Default::default() };
     let mut shown = problem.clone();
     for (column, size) in shown.columns.iter_mut().zip(&sizes.columns) {
-        [&mut column.lower, &mut column.upper, &mut column.start].into_iter().for_each(|value| *value /= size);
+        for value in [&mut column.lower, &mut column.upper, &mut column.start] {
+            *value /= size;
+        }
         column.scale /= size;
     }
     shown.rows.retain(|row| !row.is_free());
@@ -33,11 +35,14 @@ pub fn in_display_units(model: &Model, problem: &Problem) -> Problem {
         let one = cone.entries.iter().find_map(Form::as_number).filter(|&value| value > 0.0);
         let is_quadratic = matches!(cone.kind, ConeKind::SecondOrder | ConeKind::Rotated);
         let size = one.filter(|_| !is_quadratic).unwrap_or_else(|| sizes.common(&cone.entries));
-        cone.entries.iter_mut().for_each(|entry| *entry = restater.form(entry, size, size));
+        for entry in &mut cone.entries {
+            *entry = restater.form(entry, size, size);
+        }
     }
     for (weight, form) in &mut shown.squares {
         let size = sizes.common(std::slice::from_ref(form));
-        (*weight, *form) = (*weight * size * size / goal, restater.form(form, size, size));
+        *weight = *weight * size * size / goal;
+        *form = restater.form(form, size, size);
     }
     for (var, _, value) in shown.pairs.iter_mut().flat_map(|pair| &mut pair.sides) {
         *value /= sizes.columns[var.index()];

@@ -12,7 +12,9 @@ pub fn listing(model: &Model) -> String {
     for (family, members) in by_family(model.variables.iter().map(|variable| variable.origin)) {
         let first = &model.variables[members[0]];
         let kind = if first.integer { "int " } else { "" };
-        let (lower, upper, start) = (figure(first.lower), figure(first.upper), figure(first.start));
+        let lower = figure(first.lower);
+        let upper = figure(first.upper);
+        let start = figure(first.start);
         let _ = writeln!(text, "{}", heading(model, family, members.len()));
         let _ = writeln!(text, "    {}: {kind}in [{lower}, {upper}] start {start}", model.names.of(first.origin));
     }
@@ -54,7 +56,9 @@ pub fn listing(model: &Model) -> String {
 
 fn by_family(origins: impl Iterator<Item = Origin>) -> IndexMap<FamilyId, Vec<usize>> {
     let mut families = IndexMap::<FamilyId, Vec<usize>>::new();
-    origins.enumerate().for_each(|(position, origin)| families.entry(origin.family).or_default().push(position));
+    for (position, origin) in origins.enumerate() {
+        families.entry(origin.family).or_default().push(position);
+    }
     families
 }
 

@@ -16,12 +16,14 @@ it is that of the default or the formula.
 ";
 
 pub fn library_reference() -> String {
-    let (mut contents, mut sections) = (Table::new(&["Module", "Declares", "Extends"]), String::new());
+    let mut contents = Table::new(&["Module", "Declares", "Extends"]);
+    let mut sections = String::new();
     for (module, source) in library::MODULES {
         let summary = library::doc(module).unwrap_or_default();
         let statements = parse(FileId::default(), source).0;
         sections += &format!("\n## `{module}`\n\n{summary}\n{}", Members::of(source, &statements).markdown());
-        let (mut declared, mut extended) = (Vec::new(), Vec::new());
+        let mut declared = Vec::new();
+        let mut extended = Vec::new();
         for statement in &statements {
             let (heading, links, name, body) = match &statement.kind {
                 Kind::Component { name, body } | Kind::Group { name, body, .. } => {
@@ -60,7 +62,9 @@ impl<'a> Members<'a> {
             rules: Table::new(&["Constraint", "Holds", "Where"]),
             functions: Table::new(&["Function", "Meaning"]),
         };
-        body.iter().for_each(|statement| members.add(statement, &[]));
+        for statement in body.iter() {
+            members.add(statement, &[]);
+        }
         members
     }
 
@@ -97,11 +101,15 @@ impl<'a> Members<'a> {
             Kind::If { condition, then, otherwise } => {
                 for (body, condition) in [(then, self.quote(condition.span)), (otherwise, self.negated(condition))] {
                     let conditions = [conditions, &[condition]].concat();
-                    body.iter().for_each(|statement| self.add(statement, &conditions));
+                    for statement in body.iter() {
+                        self.add(statement, &conditions);
+                    }
                 }
             }
             Kind::For { body, .. } | Kind::Stage { body, .. } => {
-                body.iter().for_each(|statement| self.add(statement, conditions));
+                for statement in body.iter() {
+                    self.add(statement, conditions);
+                }
             }
             _ => {}
         }

@@ -40,7 +40,9 @@ impl Table {
         let mut table = Table { headings: Vec::new(), keys: Vec::new(), columns: Vec::new() };
         let mut cells = Vec::new();
         table.add_rows(&answer.value, &answer.headings, &mut Vec::new(), &mut cells);
-        table.keys.iter_mut().for_each(|keys| keys.resize(table.headings.len(), String::new()));
+        for keys in &mut table.keys {
+            keys.resize(table.headings.len(), String::new());
+        }
         let column =
             |end: &str, cells| Column { name: format!("{}{end}", answer.name), unit: answer.unit.clone(), cells };
         let has_ranges = cells.iter().any(|(_, high)| high.is_some());

@@ -28,7 +28,8 @@ pub struct Chord {
 impl Chord {
     /// `x` is a solution that `work` has just found. `None` if the Jacobian is singular there.
     pub fn at(newton: &Newton, x: &[f64], work: &mut Workspace) -> Option<Chord> {
-        let ((_, left), pattern) = (newton.linearise(x, work), newton.system.pattern());
+        let (_, left) = newton.linearise(x, work);
+        let pattern = newton.system.pattern();
         let lu = Lu::new(pattern, &work.values[..pattern.rows.len()]).ok()?;
         let floor = if left > ROUNDING { 2.0 * left } else { left };
         Some(Chord { lu, modes: work.modes.clone(), floor })
@@ -75,7 +76,8 @@ fn largest(entries: &[Lanes]) -> Lanes {
     vectorised(
         #[inline(always)]
         || {
-            let (mut most, mut sum) = (Lanes::default(), Lanes::default());
+            let mut most = Lanes::default();
+            let mut sum = Lanes::default();
             for &entry in entries {
                 most = most.zip(entry, |most, entry| if entry.abs() > most { entry.abs() } else { most });
                 sum += entry;

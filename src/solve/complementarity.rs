@@ -95,7 +95,9 @@ impl SwitchRow {
     pub(super) fn apply(&self, mode: Mode, x: &[f64], residual: &mut [f64], jacobian: &mut [f64]) {
         let (value, weight) = mode.equation(self.state_at(x, residual));
         residual[self.switch.row] = value;
-        self.slots.iter().for_each(|&slot| jacobian[slot] *= weight);
+        for &slot in &self.slots {
+            jacobian[slot] *= weight;
+        }
         if let Some(slot) = self.own_slot {
             jacobian[slot] += (1.0 - weight) / self.switch.scale - weight * self.reserved;
         }
@@ -103,7 +105,8 @@ impl SwitchRow {
 
     /// The same for a residual alone. It clears `settled` in the lanes that call for another mode.
     pub(super) fn apply_to_lanes(&self, mode: Mode, x: &[Lanes], residual: &mut [Lanes], settled: &mut [bool; LANES]) {
-        let (value, row) = (x[self.switch.var.index()], &mut residual[self.switch.row]);
+        let value = x[self.switch.var.index()];
+        let row = &mut residual[self.switch.row];
         for (lane, settled) in settled.iter_mut().enumerate() {
             let state = self.state(value[lane], row[lane]);
             *settled &= mode.correction(state).is_none();
@@ -120,8 +123,8 @@ impl Mode {
             Mode::AtLower => (q - lower, 0.0),
             Mode::AtUpper => (q - upper, 0.0),
             Mode::Smoothed(width) => {
-                let ((below, rise), (above, fall)) =
-                    (smooth_plus(lower - (q - f), width), smooth_plus(q - f - upper, width));
+                let (below, rise) = smooth_plus(lower - (q - f), width);
+                let (above, fall) = smooth_plus(q - f - upper, width);
                 (f - below + above, 1.0 - rise - fall)
             }
         }
@@ -175,10 +178,13 @@ impl Newton {
             if corrections.is_empty() {
                 return Ok(());
             }
-            let (solved, modes) = (self.gather(x), work.modes.clone());
+            let solved = self.gather(x);
+            let modes = work.modes.clone();
             // All corrections at once is fastest. If that has no solution or was tried before, the worse half is next.
             loop {
-                corrections.iter().for_each(|&(at, mode)| work.modes[at] = mode);
+                for &(at, mode) in corrections.iter() {
+                    work.modes[at] = mode;
+                }
                 let is_new = tried.insert(work.modes.iter().map(std::mem::discriminant).collect::<Vec<_>>());
                 match if is_new { self.iterate(x, work) } else { Err(Failure::Stalled) } {
                     Ok(()) => break,
@@ -203,7 +209,9 @@ impl Newton {
             }
         }
         outcome?;
-        self.corrections(x, work).into_iter().for_each(|(at, mode)| work.modes[at] = mode);
+        for (at, mode) in self.corrections(x, work) {
+            work.modes[at] = mode;
+        }
         self.switch_and_iterate(x, work)
     }
 }

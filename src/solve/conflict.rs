@@ -107,17 +107,25 @@ fn restricted(problem: &Problem, members: &[Member]) -> Problem {
             Member::Row(i) => part.rows.push(problem.rows[i].clone()),
             Member::Cone(k) => part.cones.push(problem.cones[k].clone()),
             Member::Pair(k) => {
-                problem.pairs[k].sides.iter().for_each(|&(var, side, _)| bound(var, side));
+                for &(var, side, _) in problem.pairs[k].sides.iter() {
+                    bound(var, side);
+                }
                 part.pairs.push(problem.pairs[k]);
             }
             Member::Bound(var, side) => bound(var, side),
             Member::Integer(var) => integers.push(position(var)),
         }
     }
-    integers.into_iter().for_each(|j| part.columns[j].integer = true);
-    part.rows.iter_mut().for_each(|row| renumber(&mut row.form));
+    for j in integers {
+        part.columns[j].integer = true;
+    }
+    for row in &mut part.rows {
+        renumber(&mut row.form);
+    }
     part.cones.iter_mut().flat_map(|cone| &mut cone.entries).for_each(renumber);
-    part.pairs.iter_mut().flat_map(|pair| &mut pair.sides).for_each(|side| side.0 = Var(position(side.0) as u32));
+    for side in part.pairs.iter_mut().flat_map(|pair| &mut pair.sides) {
+        side.0 = Var(position(side.0) as u32);
+    }
     part
 }
 

@@ -74,12 +74,14 @@ impl Place {
 impl Curve<'_> {
     /// Starts where the `parameter` is at its value in `x`, and leaves `x` at the top. `visit` sees each point.
     pub fn climb(&self, parameter: Var, x: &mut [f64], visit: &mut dyn FnMut(&[f64])) -> Result<Top, Lost> {
-        let (newton, work) = (self.newton, &mut self.newton.workspace());
+        let newton = self.newton;
+        let work = &mut self.newton.workspace();
         let along = |(&var, scale): (&Var, &f64)| if var == parameter { *scale } else { 0.0 };
         self.cut(x, &newton.unknowns.iter().zip(&newton.scales).map(along).collect::<Vec<f64>>());
         newton.solve(x, work).map_err(|_| Lost::AtStart)?;
         let mut here = self.survey(x.to_vec(), 0, work).ok_or(Lost::AtStart)?;
-        let (first_switch, mut length) = (here.margins.len() - 2 * newton.switches.len(), LENGTHS.0);
+        let first_switch = here.margins.len() - 2 * newton.switches.len();
+        let mut length = LENGTHS.0;
         if (1..first_switch).any(|k| here.margins[k] < -super::newton::TOLERANCE) {
             return Err(Lost::AtStart);
         }
@@ -94,7 +96,8 @@ impl Curve<'_> {
                 Some(0) => return Ok(corner.map_or(Top::Fold, Top::Switch)),
                 Some(k) if k < first_switch => return Ok(Top::Limit(k - 1)),
                 Some(k) => {
-                    let (at, is_upper) = ((k - first_switch) / 2, (k - first_switch) % 2 == 1);
+                    let at = (k - first_switch) / 2;
+                    let is_upper = (k - first_switch) % 2 == 1;
                     work.modes[at] = match work.modes[at] {
                         Mode::Inside if is_upper => Mode::AtUpper,
                         Mode::Inside => Mode::AtLower,
@@ -125,7 +128,9 @@ impl Curve<'_> {
 
     fn moved(&self, x: &[f64], tangent: &[f64], length: f64) -> Vec<f64> {
         let mut x = x.to_vec();
-        self.newton.unknowns.iter().zip(tangent).for_each(|(var, slope)| x[var.index()] += length * slope);
+        for (var, slope) in self.newton.unknowns.iter().zip(tangent) {
+            x[var.index()] += length * slope;
+        }
         x
     }
 
@@ -155,7 +160,9 @@ impl Curve<'_> {
         let rate = |(ahead, behind): (&f64, &f64)| if ahead == behind { 0.0 } else { (ahead - behind) / (2.0 * PROBE) };
         let mut rates: Vec<f64> = ahead.iter().zip(&behind).map(rate).collect();
         if rates.get(rising).is_some_and(|&rate| rate < 0.0) {
-            tangent.iter_mut().chain(&mut rates).for_each(|slope| *slope = -*slope);
+            for slope in tangent.iter_mut().chain(&mut rates) {
+                *slope = -*slope;
+            }
         }
         margins[0] = rates[0];
         (self.watch)(&mut x);
@@ -190,7 +197,9 @@ impl Curve<'_> {
             }
         };
         *length *= if far == *length { 2.0 } else { 1.0 };
-        let (mut near, mut within, mut weights) = (0.0, here.clone(), [1.0; 2]);
+        let mut near = 0.0;
+        let mut within = here.clone();
+        let mut weights = [1.0; 2];
         for _ in 0..MOST_TRIALS {
             // A margin that has just begun to rise is no guide to where it falls again.
             let share = |k: usize| match weights[0] * within.margins[k] {
@@ -203,12 +212,15 @@ impl Curve<'_> {
             let middle = near + share * (far - near);
             let place = self.step(here, middle, work)?;
             if (0..place.margins.len()).any(|k| place.is_past(k)) {
-                (far, beyond, weights) = (middle, place, [if weights[1] == 1.0 { weights[0] / 2.0 } else { 1.0 }, 1.0]);
+                far = middle;
+                beyond = place;
+                weights = [if weights[1] == 1.0 { weights[0] / 2.0 } else { 1.0 }, 1.0];
             } else if (0..place.margins.len()).any(|k| place.is_met(k)) {
                 return Some(place);
             } else {
-                (near, within, weights) =
-                    (middle, place, [1.0, if weights[0] == 1.0 { weights[1] / 2.0 } else { 1.0 }]);
+                near = middle;
+                within = place;
+                weights = [1.0, if weights[0] == 1.0 { weights[1] / 2.0 } else { 1.0 }];
             }
         }
         None

@@ -105,7 +105,9 @@ impl Newton {
         let mut attempt = |nudge: f64| {
             // The golden ratio spreads the moves, so that no two unknowns stay equal.
             let moved = |j: usize| start[j] + nudge * self.scales[j] * (0.5 + (j as f64 * 0.618_033_988_75).fract());
-            self.unknowns.iter().enumerate().for_each(|(j, var)| x[var.index()] = moved(j));
+            for (j, var) in self.unknowns.iter().enumerate() {
+                x[var.index()] = moved(j);
+            }
             work.modes.fill(Mode::Inside);
             self.smooth_and_iterate(x, work).is_ok()
         };
@@ -123,7 +125,9 @@ impl Newton {
     }
 
     pub(super) fn scatter(&self, values: &[f64], x: &mut [f64]) {
-        self.unknowns.iter().zip(values).for_each(|(var, &value)| x[var.index()] = value);
+        for (var, &value) in self.unknowns.iter().zip(values) {
+            x[var.index()] = value;
+        }
     }
 
     /// Evaluates the residual and the Jacobian, and gives the residual's 2-norm and its largest entry.
@@ -170,7 +174,9 @@ impl Newton {
             if let Err(singular) = self.find_step(work) {
                 return if largest <= TOLERANCE { Ok(()) } else { Err(singular) };
             }
-            work.origin.iter_mut().zip(&self.unknowns).for_each(|(origin, var)| *origin = x[var.index()]);
+            for (origin, var) in work.origin.iter_mut().zip(&self.unknowns) {
+                *origin = x[var.index()];
+            }
             let Some((next, next_largest)) = self.search_line(norm, x, work) else {
                 if self.reach(work) <= ROUNDING {
                     return Ok(());
@@ -180,7 +186,8 @@ impl Newton {
             if next_largest <= TOLERANCE && next <= CONVERGING * norm {
                 return Ok(());
             }
-            (norm, largest) = (next, next_largest);
+            norm = next;
+            largest = next_largest;
         }
         if largest <= TOLERANCE && self.reach(work) <= DRIFTING { Ok(()) } else { Err(Failure::Stalled) }
     }

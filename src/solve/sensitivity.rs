@@ -46,13 +46,17 @@ impl Newton {
 
     /// Turns slopes in the unknowns into the rows' multipliers, `J⁻ᵀ` times them, after `factor_at`.
     pub fn solve_adjoint(&self, slopes: &mut [f64], work: &mut Workspace) {
-        work.lu.iter().for_each(|lu| lu.solve_transposed(slopes, &mut work.scratch));
+        for lu in &work.lu {
+            lu.solve_transposed(slopes, &mut work.scratch);
+        }
         self.clear_released(slopes, work);
     }
 
     /// A row whose variable is at a bound has no say in the solution.
     fn clear_released(&self, by_row: &mut [f64], work: &Workspace) {
         let released = self.switches.iter().zip(&work.modes).filter(|(_, mode)| **mode != Mode::Inside);
-        released.for_each(|(row, _)| by_row[row.switch.row] = 0.0);
+        for (row, _) in released {
+            by_row[row.switch.row] = 0.0;
+        }
     }
 }

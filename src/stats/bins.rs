@@ -35,7 +35,8 @@ impl Bins {
         }
         if at < 0.0 {
             self.weights.splice(..0, std::iter::repeat_n(0.0, -at as usize));
-            (self.first, at) = (self.first + at, 0.0);
+            self.first = self.first + at;
+            at = 0.0;
         }
         self.weights.resize(self.weights.len().max(at as usize + 1), 0.0);
         self.weights[at as usize] += weight;
@@ -46,7 +47,9 @@ impl Bins {
             self.widen();
         }
         self.width = self.width.max(other.width);
-        other.iter().for_each(|(start, weight)| self.add(start + other.width / 2.0, weight));
+        for (start, weight) in other.iter() {
+            self.add(start + other.width / 2.0, weight);
+        }
     }
 
     /// Where each bin starts, and its weight.
@@ -73,12 +76,15 @@ mod tests {
     fn merged_bins_count_as_a_direct_count_does() {
         for seed in 0..100 {
             let mut random = crate::stats::stream(seed, 0);
-            let (middle, spread) = (random.random_range(-5.0..5.0), 10f64.powi(random.random_range(-4..9)));
+            let middle = random.random_range(-5.0..5.0);
+            let spread = 10f64.powi(random.random_range(-4..9));
             let values: Vec<f64> = (0..300).map(|_| middle + spread * random.random_range(-1.0..1.0)).collect();
             let mut all = Bins::default();
             for chunk in values.chunks(random.random_range(1..100)) {
                 let mut own = Bins::default();
-                chunk.iter().for_each(|&value| own.add(value, 1.0));
+                for &value in chunk.iter() {
+                    own.add(value, 1.0);
+                }
                 all.merge(&own);
             }
             assert!((32..=64).contains(&all.weights.len()) && all.weights.iter().sum::<f64>() == 300.0);

@@ -35,9 +35,12 @@ pub(super) fn bisect((mut low, mut high): (f64, f64), target: f64, rising: impl 
 
 /// The coefficients of a standardised marginal on the orthonormal Hermite polynomials from degree 1, or none for a point.
 fn hermite_expansion(marginal: &Marginal) -> Option<Vec<f64>> {
-    let (mean, mut coefficients) = (marginal.mean(), vec![0.0; HERMITE_TERMS]);
+    let mean = marginal.mean();
+    let mut coefficients = vec![0.0; HERMITE_TERMS];
     for (z, weight) in normal_rule() {
-        let (value, mut previous, mut current) = (marginal.at_normal(z) - mean, 1.0, z);
+        let value = marginal.at_normal(z) - mean;
+        let mut previous = 1.0;
+        let mut current = z;
         for (coefficient, degree) in coefficients.iter_mut().zip((1..).map(f64::from)) {
             *coefficient += weight * value * current;
             (previous, current) = (current, (z * current - degree.sqrt() * previous) / (degree + 1.0).sqrt());
@@ -81,7 +84,9 @@ impl Copula {
                 let r = match (&expansions[i], &expansions[j], last) {
                     (_, _, Some((known, r))) if known == target && expansions[j] == expansions[j - 1] => r,
                     (Some(a), Some(b), _) => normal_correlation(a, b, target).map_err(|(low, high)| {
-                        let (pair, low, high) = (format!("{} and {}", name(j), name(i)), figure(low), figure(high));
+                        let pair = format!("{} and {}", name(j), name(i));
+                        let low = figure(low);
+                        let high = figure(high);
                         format!(
                             "a correlation of {target} cannot be reached: the laws of {pair} allow from {low} to {high}"
                         )
@@ -127,13 +132,19 @@ impl Copula {
                 values.iter_mut().zip(marginals).for_each(|(value, law)| *value = law.quantile(rng.sample(Open01)))
             }
             Copula::Gaussian(_) => {
-                values.iter_mut().for_each(|value| *value = rng.sample(StandardNormal));
+                for value in values.iter_mut() {
+                    *value = rng.sample(StandardNormal);
+                }
                 self.correlate(values);
-                values.iter_mut().zip(marginals).for_each(|(value, law)| *value = law.at_normal(*value));
+                for (value, law) in values.iter_mut().zip(marginals) {
+                    *value = law.at_normal(*value);
+                }
             }
             Copula::Frank(theta) => {
                 frank_levels(theta, rng, values);
-                values.iter_mut().zip(marginals).for_each(|(value, law)| *value = law.quantile(*value));
+                for (value, law) in values.iter_mut().zip(marginals) {
+                    *value = law.quantile(*value);
+                }
             }
         }
     }
@@ -151,7 +162,8 @@ impl Copula {
 fn frank_levels(theta: f64, rng: &mut impl Rng, levels: &mut [f64]) {
     let mut uniform = || -> f64 { rng.sample(Open01) };
     if let [first, second] = levels {
-        let (u, w) = (uniform(), uniform());
+        let u = uniform();
+        let w = uniform();
         let other = (1.0 - w) * (-theta * u).exp();
         return (*first, *second) = (u, ((w + other) / (w * (-theta).exp() + other)).ln() / theta);
     }
@@ -166,11 +178,13 @@ fn frank_levels(theta: f64, rng: &mut impl Rng, levels: &mut [f64]) {
 /// Kendall's τ-b of paired data, or 0 where one side has no spread.
 pub fn kendall_tau(pairs: &[(f64, f64)]) -> f64 {
     let sign = |a: f64, b: f64| f64::from(a > b) - f64::from(a < b);
-    let (mut agreement, mut untied) = (0.0, (0.0, 0.0));
+    let mut agreement = 0.0;
+    let mut untied = (0.0, 0.0);
     for (i, a) in pairs.iter().enumerate() {
         for b in &pairs[..i] {
             let (x, y) = (sign(a.0, b.0), sign(a.1, b.1));
-            (agreement, untied) = (agreement + x * y, (untied.0 + x.abs(), untied.1 + y.abs()));
+            agreement = agreement + x * y;
+            untied = (untied.0 + x.abs(), untied.1 + y.abs());
         }
     }
     if agreement == 0.0 { 0.0 } else { agreement / f64::sqrt(untied.0 * untied.1) }
@@ -181,7 +195,8 @@ pub fn frank_theta(tau: f64) -> f64 {
     const PANELS: usize = 2000;
     // Past 40 the integrand of Debye's function is below rounding.
     let debye = |theta: f64| {
-        let (width, f) = (theta.min(40.0) / PANELS as f64, |t: f64| if t == 0.0 { 1.0 } else { t / t.exp_m1() });
+        let width = theta.min(40.0) / PANELS as f64;
+        let f = |t: f64| if t == 0.0 { 1.0 } else { t / t.exp_m1() };
         let simpson = |k: usize| f(k as f64 * width) + 4.0 * f((k as f64 + 0.5) * width) + f((k + 1) as f64 * width);
         (0..PANELS).map(simpson).sum::<f64>() * width / 6.0 / theta
     };
@@ -220,7 +235,8 @@ mod tests {
     fn frank_draws_have_the_tau_of_their_parameter() {
         for (tau, count) in [(0.5, 2), (-0.3, 2), (0.9, 2), (0.4, 4), (0.9, 3)] {
             let marginals = vec![marginal(Shape::Uniform { lower: 0.0, upper: 1.0 }); count];
-            let (copula, mut values) = (Copula::frank(frank_theta(tau), count).unwrap(), vec![0.0; count]);
+            let copula = Copula::frank(frank_theta(tau), count).unwrap();
+            let mut values = vec![0.0; count];
             let draw = |index| {
                 copula.draw(&marginals, &mut stream(1, index), &mut values);
                 (values[0], values[count - 1])

@@ -20,7 +20,9 @@ impl Kde {
     pub fn fit(data: &[f64]) -> Option<Kde> {
         let mut sorted = data.to_vec();
         sorted.sort_by(f64::total_cmp);
-        let (count, lowest, highest) = (sorted.len() as f64, *sorted.first()?, *sorted.last()?);
+        let count = sorted.len() as f64;
+        let lowest = *sorted.first()?;
+        let highest = *sorted.last()?;
         if lowest == highest {
             return None;
         }
@@ -28,16 +30,18 @@ impl Kde {
         let sd = (sorted.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
         let quartiles = sorted[sorted.len() * 3 / 4] - sorted[sorted.len() / 4];
         let bandwidth = 0.9 * if quartiles > 0.0 { sd.min(quartiles / 1.34) } else { sd } * count.powf(-0.2);
-        let (first, step) =
-            (lowest - REACH * bandwidth, (highest - lowest + 2.0 * REACH * bandwidth) / (POINTS - 1) as f64);
+        let first = lowest - REACH * bandwidth;
+        let step = (highest - lowest + 2.0 * REACH * bandwidth) / (POINTS - 1) as f64;
         let level = |x: f64| {
             let near = |offset: f64| sorted.partition_point(|&value| value < x + offset * bandwidth);
-            let (below, above) = (near(-REACH), near(REACH));
+            let below = near(-REACH);
+            let above = near(REACH);
             (below as f64 + sorted[below..above].iter().map(|value| normal_cdf((x - value) / bandwidth)).sum::<f64>())
                 / count
         };
         let mut levels: Vec<f64> = (0..POINTS).map(|k| level(first + k as f64 * step)).collect();
-        (levels[0], levels[POINTS - 1]) = (0.0, 1.0);
+        levels[0] = 0.0;
+        levels[POINTS - 1] = 1.0;
         Some(Kde { first, step, levels })
     }
 

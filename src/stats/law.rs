@@ -73,7 +73,9 @@ impl Law {
             Law::Parametric { marginals, copulas } => {
                 let width = (marginals.len() / copulas.len()).max(1);
                 let runs = marginals.chunks(width).zip(values.chunks_mut(width));
-                copulas.iter().zip(runs).for_each(|(copula, (marginals, values))| copula.draw(marginals, rng, values));
+                for (copula, (marginals, values)) in copulas.iter().zip(runs) {
+                    copula.draw(marginals, rng, values);
+                }
             }
             Law::Samples(Samples { rows, cumulative, .. }) => {
                 let level: f64 = rng.random();

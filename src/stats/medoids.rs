@@ -25,7 +25,9 @@ impl Distances {
     fn neighbours(&self, medoids: &[usize]) -> Vec<Neighbours> {
         let mut all = vec![Neighbours { cluster: 0, nearest: f64::INFINITY, second: f64::INFINITY }; self.0.len()];
         for (cluster, &medoid) in medoids.iter().enumerate() {
-            all.iter_mut().zip(self.from(medoid)).for_each(|(own, distance)| own.meet(cluster, distance));
+            for (own, distance) in all.iter_mut().zip(self.from(medoid)) {
+                own.meet(cluster, distance);
+            }
         }
         all
     }
@@ -43,7 +45,8 @@ impl Neighbours {
     fn meet(&mut self, cluster: usize, distance: f64) {
         self.second = self.second.min(distance.max(self.nearest));
         if distance < self.nearest {
-            (self.cluster, self.nearest) = (cluster, distance);
+            self.cluster = cluster;
+            self.nearest = distance;
         }
     }
 }
@@ -57,11 +60,13 @@ fn least(values: impl Iterator<Item = f64>) -> (usize, f64) {
 pub fn cluster(points: &[Vec<f64>], count: usize) -> (Vec<usize>, Vec<usize>) {
     let distances = Distances::of(points);
     let mut medoids = greedy(&distances, count);
-    let (mut neighbours, mut idle) = (distances.neighbours(&medoids), 0);
+    let mut neighbours = distances.neighbours(&medoids);
+    let mut idle = 0;
     for candidate in (0..points.len()).cycle().take(MOST_SWEEPS * points.len()) {
         if let Some(leaving) = best_swap(&distances, &neighbours, medoids.len(), candidate) {
             medoids[leaving] = candidate;
-            (neighbours, idle) = (distances.neighbours(&medoids), 0);
+            neighbours = distances.neighbours(&medoids);
+            idle = 0;
         }
         idle += 1;
         if idle > points.len() {
@@ -73,11 +78,14 @@ pub fn cluster(points: &[Vec<f64>], count: usize) -> (Vec<usize>, Vec<usize>) {
 
 /// Adds the point that lowers the total most, for as long as one does.
 fn greedy(distances: &Distances, count: usize) -> Vec<usize> {
-    let (mut medoids, mut nearest) = (Vec::new(), vec![f64::INFINITY; distances.0.len()]);
+    let mut medoids = Vec::new();
+    let mut nearest = vec![f64::INFINITY; distances.0.len()];
     while medoids.len() < count && nearest.iter().any(|&distance| distance > 0.0) {
         let total = |i: usize| distances.from(i).zip(&nearest).map(|(distance, known)| distance.min(*known)).sum();
         let (medoid, _) = least((0..nearest.len()).map(total));
-        nearest.iter_mut().zip(distances.from(medoid)).for_each(|(known, distance)| *known = distance.min(*known));
+        for (known, distance) in nearest.iter_mut().zip(distances.from(medoid)) {
+            *known = distance.min(*known);
+        }
         medoids.push(medoid);
     }
     medoids
@@ -85,7 +93,9 @@ fn greedy(distances: &Distances, count: usize) -> Vec<usize> {
 
 /// The cluster whose medoid the candidate should replace, if that gains anything.
 fn best_swap(distances: &Distances, neighbours: &[Neighbours], count: usize, candidate: usize) -> Option<usize> {
-    let (mut total, mut gain, mut losses) = (0.0, 0.0, vec![0.0; count]);
+    let mut total = 0.0;
+    let mut gain = 0.0;
+    let mut losses = vec![0.0; count];
     for (own, distance) in neighbours.iter().zip(distances.from(candidate)) {
         total += own.nearest;
         gain += (own.nearest - distance).max(0.0);
@@ -105,7 +115,8 @@ mod tests {
     #[test]
     fn no_single_swap_lowers_the_total() {
         for seed in 0..20 {
-            let (mut rng, count) = (stream(seed, 0), 1 + seed as usize % 5);
+            let mut rng = stream(seed, 0);
+            let count = 1 + seed as usize % 5;
             let points: Vec<Vec<f64>> = (0..30).map(|_| (0..3).map(|_| rng.random()).collect()).collect();
             let distance = |a: usize, b: usize| (0..3).map(|k| (points[a][k] - points[b][k]).abs()).sum::<f64>();
             let (medoids, clusters) = cluster(&points, count);

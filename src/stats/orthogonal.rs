@@ -47,7 +47,8 @@ impl Family {
     /// From `(aₖ, bₖ)` of the value itself, whose mean is `a₀` and whose standard deviation is `b₁`.
     fn standardised(name: &'static str, degree: usize, mut recurrence: impl FnMut(f64) -> (f64, f64)) -> Family {
         let pairs: Vec<(f64, f64)> = (0..=degree).map(|k| recurrence(k as f64)).collect();
-        let (mean, sd) = (pairs[0].0, pairs[1].1);
+        let mean = pairs[0].0;
+        let sd = pairs[1].1;
         let (a, b) = pairs.iter().map(|(a, b)| ((a - mean) / sd, b / sd)).unzip();
         Family { name, mean, sd, a, b }
     }
@@ -77,7 +78,9 @@ impl Family {
         let mut previous = vec![0.0; x.len()];
         let step = |k: f64| {
             let b = current.iter().map(|value| value * value).sum::<f64>().sqrt();
-            current.iter_mut().for_each(|value| *value /= b);
+            for value in current.iter_mut() {
+                *value /= b;
+            }
             let a: f64 = x.iter().zip(&current).map(|(x, value)| x * value * value).sum();
             for ((x, current), previous) in x.iter().zip(&mut current).zip(&mut previous) {
                 (*previous, *current) = (*current, (x - a) * *current - b * *previous);

@@ -34,6 +34,8 @@ fn normalised_square(a: &[Vec<f64>]) -> Vec<Vec<f64>> {
     let entry = |i: usize, j: usize| (0..a.len()).map(|k| a[i][k] * a[k][j]).sum::<f64>();
     let mut square: Vec<Vec<f64>> = (0..a.len()).map(|i| (0..a.len()).map(|j| entry(i, j)).collect()).collect();
     let total: f64 = square.iter().flatten().sum();
-    square.iter_mut().flatten().for_each(|entry| *entry /= total);
+    for entry in square.iter_mut().flatten() {
+        *entry /= total;
+    }
     square
 }

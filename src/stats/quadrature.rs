@@ -16,7 +16,8 @@ pub fn binomial(n: usize, k: usize) -> f64 {
 
 /// All those of total degree at most `degree`, lowest first.
 pub fn total_degree(values: usize, degree: usize) -> Vec<MultiIndex> {
-    let (mut all, mut from) = (vec![MultiIndex::new()], 0);
+    let mut all = vec![MultiIndex::new()];
+    let mut from = 0;
     for _ in 0..degree {
         for at in std::mem::replace(&mut from, all.len())..from {
             for value in all[at].last().map_or(0, |&(last, _)| last)..values {
@@ -41,13 +42,15 @@ pub struct Rule {
 impl Rule {
     /// Whether the sparse rule is the smaller, and at most how many nodes the smaller has.
     pub fn plan(values: usize, level: usize) -> (bool, f64) {
-        let (sparse, tensor) = (binomial(2 * values + level, level), (level as f64 + 1.0).powf(values as f64));
+        let sparse = binomial(2 * values + level, level);
+        let tensor = (level as f64 + 1.0).powf(values as f64);
         (sparse < tensor, sparse.min(tensor))
     }
 
     /// The smaller rule that is exact to degree `2 level + 1`. The families reach the degree `level`.
     pub fn new(families: &[Family], level: usize) -> Rule {
-        let (values, (is_sparse, _)) = (families.len(), Rule::plan(families.len(), level));
+        let values = families.len();
+        let (is_sparse, _) = Rule::plan(families.len(), level);
         let gauss: Vec<Vec<_>> = families.iter().map(|one| (0..=level).map(|l| one.gauss(l + 1)).collect()).collect();
         let products =
             if is_sparse { total_degree(values, level) } else { vec![(0..values).map(|i| (i, level)).collect()] };
@@ -63,11 +66,15 @@ impl Rule {
                 };
                 nodes = nodes.iter().flat_map(|node| gauss[i][l].iter().map(move |own| extended(node, own))).collect();
             }
-            nodes.into_iter().for_each(|(node, weight)| *merged.entry(node).or_default() += weight);
+            for (node, weight) in nodes {
+                *merged.entry(node).or_default() += weight;
+            }
         }
         let dense = |node: &Vec<(usize, u64)>| {
             let mut point = vec![0.0; values];
-            node.iter().for_each(|&(i, bits)| point[i] = f64::from_bits(bits));
+            for &(i, bits) in node.iter() {
+                point[i] = f64::from_bits(bits);
+            }
             point
         };
         Rule { is_sparse, nodes: merged.keys().map(dense).collect(), weights: merged.into_values().collect() }

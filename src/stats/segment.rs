@@ -61,7 +61,9 @@ fn top_down(sums: &Sums, len: usize, count: usize) -> Vec<usize> {
     let mut cuts = vec![0, len];
     for _ in 1..count {
         let (_, cut) = best(cuts.windows(2).flat_map(|run| {
-            let (start, end, whole) = (run[0], run[1], sums.gain(run[0]..run[1]));
+            let start = run[0];
+            let end = run[1];
+            let whole = sums.gain(run[0]..run[1]);
             (start + 1..end).map(move |cut| (sums.gain(start..cut) + sums.gain(cut..end) - whole, cut))
         }));
         cuts.insert(cuts.partition_point(|&other| other < cut), cut);

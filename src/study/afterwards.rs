@@ -20,14 +20,18 @@ impl Afterwards {
         if model.afterwards.is_empty() {
             return Ok(None);
         }
-        let (graph, names, variables) = (model.graph.clone(), model.names.clone(), model.variables.clone());
+        let graph = model.graph.clone();
+        let names = model.names.clone();
+        let variables = model.variables.clone();
         let model = Model { graph, names, variables, constraints: model.afterwards.clone(), ..Model::default() };
         let is_read = model.graph.reads(model.constraints.iter().map(|row| row.body), model.variables.len());
         let (unknowns, held): (Vec<Var>, Vec<Var>) =
             model.vars().partition(|&var| model.variable(var).role == Role::Afterwards && is_read[var.index()]);
         let equations = (0..model.constraints.len()).filter(|&row| model.constraints[row].determines()).collect();
         let mut alone = Split { states: unknowns.clone(), equations }.equations_of(&model);
-        held.iter().for_each(|var| alone.variables[var.index()].role = Role::Afterwards);
+        for var in held.iter() {
+            alone.variables[var.index()].role = Role::Afterwards;
+        }
         if unknowns.len() != alone.constraints.len() {
             structure::require_square(&alone)?;
         }
@@ -36,9 +40,13 @@ impl Afterwards {
 
     /// Solves for its variables, which are not numbers if that fails.
     pub fn complete(&self, x: &mut [f64]) {
-        self.unknowns.iter().for_each(|&var| x[var.index()] = self.model.variable(var).start);
+        for &var in &self.unknowns {
+            x[var.index()] = self.model.variable(var).start;
+        }
         if self.equations.solve(x, &mut self.equations.newton().workspace()).is_err() {
-            self.unknowns.iter().for_each(|var| x[var.index()] = f64::NAN);
+            for var in &self.unknowns {
+                x[var.index()] = f64::NAN;
+            }
         }
     }
 

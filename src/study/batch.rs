@@ -51,7 +51,8 @@ impl Batch {
         let equations = Equations::holding(model, inputs)?;
         let forms = Form::of_many(&model.graph, &outputs.iter().map(|&output| (output, 1.0)).collect::<Vec<_>>());
         let outputs = System::compile(&model.graph, &forms, &[], Derivatives::None)?;
-        let (nominal, work) = (start.to_vec(), equations.newton().workspace());
+        let nominal = start.to_vec();
+        let work = equations.newton().workspace();
         let mut batch = Batch {
             equations,
             inner: InnerProblems::compile(model)?,
@@ -71,7 +72,8 @@ impl Batch {
         let is_solved = self.equations.solve(&mut start, &mut work).is_ok();
         if is_solved {
             self.chord = Chord::at(self.equations.newton(), &start, &mut work);
-            (self.nominal, self.work) = (start, work);
+            self.nominal = start;
+            self.work = work;
         }
         is_solved
     }
@@ -86,7 +88,9 @@ impl Batch {
     pub fn outputs_at(&self, inputs: &[&[f64]]) -> Vec<Option<Vec<f64>>> {
         let solve = |block: &mut Block, at: usize| {
             let own = &inputs[at * LANES..inputs.len().min((at + 1) * LANES)];
-            (0..LANES).for_each(|lane| self.set_inputs(block, lane, own[lane.min(own.len() - 1)]));
+            for lane in 0..LANES {
+                self.set_inputs(block, lane, own[lane.min(own.len() - 1)]);
+            }
             self.solve(block);
             let outputs = |lane: usize| {
                 let values: Vec<f64> = block.outputs.iter().map(|output| output[lane]).collect();
@@ -130,7 +134,9 @@ impl Batch {
 
     /// Sets the inputs of one lane. They stay until they are set again, and are nominal at first.
     pub fn set_inputs(&self, block: &mut Block, lane: usize, values: &[f64]) {
-        self.inputs.iter().zip(values).for_each(|(var, &value)| block.x[var.index()][lane] = value);
+        for (var, &value) in self.inputs.iter().zip(values) {
+            block.x[var.index()][lane] = value;
+        }
     }
 
     /// Solves every lane. Only a retry allocates.
@@ -151,7 +157,9 @@ impl Batch {
 
     /// Puts the unknowns at the nominal solution, and computes what the inputs alone fix.
     pub fn start(&self, block: &mut Block) {
-        self.unknowns().iter().for_each(|var| block.x[var.index()] = Lanes::splat(self.nominal[var.index()]));
+        for var in self.unknowns().iter() {
+            block.x[var.index()] = Lanes::splat(self.nominal[var.index()]);
+        }
         self.equations.define_before(&mut block.x);
     }
 
@@ -164,7 +172,9 @@ impl Batch {
     /// Computes the other variables and the outputs from the unknowns.
     pub fn finish(&self, block: &mut Block) {
         let defined = self.equations.define_after(&mut block.x, &mut block.atoms);
-        block.converged.iter_mut().zip(defined).for_each(|(converged, defined)| *converged &= defined);
+        for (converged, defined) in block.converged.iter_mut().zip(defined) {
+            *converged &= defined;
+        }
         self.inner.complete_lanes(&mut block.x, block.converged);
         self.outputs.residual_lanes(&block.x, &mut block.outputs);
         for lane in (0..LANES).filter(|_| !self.inner.is_empty()) {
@@ -175,9 +185,13 @@ impl Batch {
     fn retry(&self, lanes: &mut [Lanes], lane: usize) -> bool {
         let newton = self.equations.newton();
         let mut x: Vec<f64> = lanes.iter().map(|value| value[lane]).collect();
-        newton.unknowns().iter().for_each(|var| x[var.index()] = self.nominal[var.index()]);
+        for var in newton.unknowns().iter() {
+            x[var.index()] = self.nominal[var.index()];
+        }
         let solved = newton.solve(&mut x, &mut self.work.clone()).is_ok();
-        newton.unknowns().iter().for_each(|var| lanes[var.index()][lane] = x[var.index()]);
+        for var in newton.unknowns().iter() {
+            lanes[var.index()][lane] = x[var.index()];
+        }
         solved
     }
 }

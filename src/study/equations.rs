@@ -49,12 +49,12 @@ pub fn presolve_pinning(model: &Model, held: &[Var], kept: &[Var]) -> Reduced {
     let held: FxHashSet<Var> = held.iter().copied().collect();
     let rows = rows(model);
     let mut pinned = vec![false; model.variables.len()];
-    model
-        .constraints
-        .iter()
-        .filter_map(|constraint| constraint.complement())
-        .for_each(|(var, ..)| pinned[var.index()] = true);
-    kept.iter().for_each(|var| pinned[var.index()] = true);
+    for (var, ..) in model.constraints.iter().filter_map(|constraint| constraint.complement()) {
+        pinned[var.index()] = true;
+    }
+    for var in kept.iter() {
+        pinned[var.index()] = true;
+    }
     let unknown = |var: Var| (var, model.scale_of(var), pinned[var.index()]);
     let unknowns: Vec<_> =
         structure::unknowns(model, &rows).into_iter().filter(|var| !held.contains(var)).map(unknown).collect();
@@ -82,13 +82,17 @@ impl Influence {
                 || form.live_atoms().any(|(atom, _)| nodes[atom.index()])
         };
         let follow = |definitions: &[Definition], moved: &mut [bool], nodes: &[bool]| {
-            definitions.iter().for_each(|one| moved[one.var.index()] = reads(&one.value, moved, nodes));
+            for one in definitions.iter() {
+                moved[one.var.index()] = reads(&one.value, moved, nodes);
+            }
         };
         let mut moved: Vec<bool> = model.vars().map(marked).collect();
         follow(before, &mut moved, &[]);
         let nodes = model.graph.depends_on(|var| moved[var.index()]);
         if rows.iter().any(|row| reads(&row.form, &moved, &nodes)) {
-            unknowns.iter().for_each(|var| moved[var.index()] = true);
+            for var in unknowns.iter() {
+                moved[var.index()] = true;
+            }
         }
         let nodes = model.graph.depends_on(|var| moved[var.index()]);
         follow(after, &mut moved, &nodes);
@@ -144,7 +148,9 @@ impl Equations {
 
     /// Computes what the known values alone fix.
     pub fn complete_before(&self, x: &mut [f64]) {
-        self.before.iter().for_each(|definition| x[definition.var.index()] = definition.value.evaluate(x, &[]));
+        for definition in &self.before {
+            x[definition.var.index()] = definition.value.evaluate(x, &[]);
+        }
     }
 
     /// Computes what follows from the solved unknowns.
@@ -163,7 +169,9 @@ impl Equations {
 
     /// In every lane, computes what the known values alone fix.
     pub fn define_before(&self, x: &mut [Lanes]) {
-        self.before.iter().for_each(|definition| x[definition.var.index()] = affine_part(&definition.value, x));
+        for definition in &self.before {
+            x[definition.var.index()] = affine_part(&definition.value, x);
+        }
     }
 
     /// In every lane, computes what follows from the solved unknowns, and tells where all of it is finite.

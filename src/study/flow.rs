@@ -14,7 +14,8 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
         structure::require_square(model)?;
     }
     let equations = Equations::compile(model)?;
-    let (mut x, mut work) = (model.start(), equations.newton().workspace());
+    let mut x = model.start();
+    let mut work = equations.newton().workspace();
     let failure = equations.solve(&mut x, &mut work).err();
     let point = Point::new(model, x);
     let mismatches = point.violations(|constraint| constraint.determines());
@@ -48,7 +49,8 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
         let error = Diagnostic::error(code, "the solution of the equations breaks what is required").help(help);
         return Ok(Outcome::failed(status, point.explain(error, &broken)));
     }
-    let (mut outcome, core) = (Outcome::new(Status::Solved), equations.newton().unknowns().len());
+    let mut outcome = Outcome::new(Status::Solved);
+    let core = equations.newton().unknowns().len();
     outcome.summary = match core {
         0 => format!("{}, by substitution", count_of(equations.stated, "equation")),
         _ => format!(

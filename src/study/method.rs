@@ -19,7 +19,8 @@ pub fn require_fit(model: &Model) -> Fallible<()> {
     let has_law = model.uncertainties.iter().any(|declared| declared.law.is_some());
     let has_parametric_law =
         model.uncertainties.iter().any(|declared| matches!(declared.law, Some(Law::Parametric { .. })));
-    let (is_nested, exact) = (!model.inner_in_problem().is_empty(), "remove `solve with`, to have the exact method");
+    let is_nested = !model.inner_in_problem().is_empty();
+    let exact = "remove `solve with`, to have the exact method";
     let (reason, help) = match (method.kind, model.objective.is_some()) {
         (MethodKind::Galerkin | MethodKind::Ccg | MethodKind::BranchAndBound | MethodKind::MonteCarlo, true)
             if is_nested =>

@@ -75,7 +75,8 @@ impl Optimum {
 
     /// The status, the objective, the bound and how they were found, for a verified point.
     pub fn outcome(&self, point: &Point, objective: &Objective, control: &Control) -> Outcome {
-        let (Optimum { prepared, solution }, model) = (self, point.model);
+        let Optimum { prepared, solution } = self;
+        let model = point.model;
         let value = point.nodes[objective.value.index()];
         if !value.is_finite() {
             let error =
@@ -100,7 +101,8 @@ impl Optimum {
         outcome.fact("method", solution.solver.as_str());
         outcome.fact("class", prepared.class.to_string());
         outcome.fact("iterations", solution.iterations);
-        let ([variables, integers, constraints], cones) = (self.counts(), prepared.problem.cones.len());
+        let [variables, integers, constraints] = self.counts();
+        let cones = prepared.problem.cones.len();
         outcome.fact(
             "size",
             json!({ "variables": variables, "integers": integers, "constraints": constraints, "cones": cones }),

@@ -120,7 +120,9 @@ impl Outcome {
     }
 
     pub fn add_section(&mut self, name: &'static str, is_prominent: bool, answers: Vec<Answer>) {
-        self.sections.extend((!answers.is_empty()).then_some(Section { name, is_prominent, answers }));
+        if !answers.is_empty() {
+            self.sections.push(Section { name, is_prominent, answers });
+        }
     }
 
     /// Says of each step that is not exact what it gave up.
@@ -141,11 +143,15 @@ impl Outcome {
         for report in &model.reports {
             let mut suspects = Vec::new();
             let value = report.value.map(&mut |&expr| {
-                suspects.extend((has_failed || !nodes[expr.index()].is_finite()).then_some(expr));
+                if has_failed || !nodes[expr.index()].is_finite() {
+                    suspects.push(expr);
+                }
                 nodes[expr.index()] / report.unit.size
             });
             self.diagnostics.extend(undefined::in_report(model, report, &suspects, nodes));
-            let (name, unit, headings) = (report.name.clone(), report.unit.name.to_string(), report.headings.clone());
+            let name = report.name.clone();
+            let unit = report.unit.name.to_string();
+            let headings = report.headings.clone();
             self.reports.push(Answer { name, unit, headings, value });
         }
     }

@@ -37,7 +37,8 @@ pub fn threads() -> usize {
 /// must not depend on its state's history: the state is for buffers and compiled code. A factorisation keeps its
 /// pivots, and a solver may keep its last point, so a job starts from a clone of one that was made beforehand.
 pub fn map<S, T: Send>(count: usize, init: impl Fn() -> S + Sync, work: impl Fn(&mut S, usize) -> T + Sync) -> Vec<T> {
-    let (workers, next) = (threads().min(count), AtomicUsize::new(0));
+    let workers = threads().min(count);
+    let next = AtomicUsize::new(0);
     let worker = |_| {
         let mut state = None;
         let jobs = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&job| job < count);

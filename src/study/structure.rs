@@ -18,14 +18,16 @@ pub fn unknowns(model: &Model, rows: &[Row]) -> Vec<Var> {
     );
     roots.extend(model.checks.iter().flat_map(|check| &check.conditions).map(|&(condition, _)| condition));
     roots.extend(model.measures.iter().flat_map(|measure| measure.arguments()));
-    model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| roots.push(expr)));
+    for report in &model.reports {
+        report.value.for_each(&mut |&expr| roots.push(expr));
+    }
     let mut read = model.graph.reads(roots, model.variables.len());
-    rows.iter().flat_map(|row| &row.form.linear).for_each(|(var, _)| read[var.index()] = true);
-    model
-        .constraints
-        .iter()
-        .filter_map(|constraint| constraint.complement())
-        .for_each(|(var, ..)| read[var.index()] = true);
+    for (var, _) in rows.iter().flat_map(|row| &row.form.linear) {
+        read[var.index()] = true;
+    }
+    for (var, ..) in model.constraints.iter().filter_map(|constraint| constraint.complement()) {
+        read[var.index()] = true;
+    }
     model
         .vars()
         .filter(|&var| {
@@ -82,7 +84,9 @@ impl Split {
         let roots =
             model.constraints.iter().map(|row| row.body).chain(model.measures.iter().flat_map(|it| it.arguments()));
         let mut is_read = model.graph.reads(roots, model.variables.len());
-        model.constraints.iter().filter_map(|row| row.complement()).for_each(|(var, ..)| is_read[var.index()] = true);
+        for (var, ..) in model.constraints.iter().filter_map(|row| row.complement()) {
+            is_read[var.index()] = true;
+        }
         let states: Vec<Var> = model.vars().filter(|&var| is_read[var.index()] && wanted(var)).collect();
         if states.len() > equations.len() || states.iter().any(|&var| model.variable(var).integer) {
             return None;
@@ -97,8 +101,12 @@ impl Split {
     pub fn equations_of(&self, model: &Model) -> Model {
         let mut variables = model.variables.clone();
         let outer = variables.iter_mut().filter(|variable| !matches!(variable.role, Role::Inner(_)));
-        outer.for_each(|variable| variable.role = Role::State);
-        self.states.iter().for_each(|var| variables[var.index()].role = Role::Decision);
+        for variable in outer {
+            variable.role = Role::State;
+        }
+        for var in &self.states {
+            variables[var.index()].role = Role::Decision;
+        }
         let constraints = self.equations.iter().map(|&row| model.constraints[row].clone()).collect();
         Model {
             graph: model.graph.clone(),
@@ -117,7 +125,9 @@ type Loose = (usize, Vec<usize>);
 /// The unknowns that the rows may leave open, and the rows that may be too many.
 fn loose_ends(model: &Model, rows: &[Row], unknowns: &[Var]) -> (Loose, Loose) {
     let mut incidence = UnGraph::<(), ()>::default();
-    (0..unknowns.len() + rows.len()).for_each(|_| _ = incidence.add_node(()));
+    for _ in 0..unknowns.len() + rows.len() {
+        _ = incidence.add_node(());
+    }
     for (position, row) in rows.iter().enumerate() {
         for var in variables_of(model, row) {
             if let Ok(column) = unknowns.binary_search(&var) {
@@ -129,7 +139,9 @@ fn loose_ends(model: &Model, rows: &[Row], unknowns: &[Var]) -> (Loose, Loose) {
     let loose = |side: std::ops::Range<usize>| {
         let mut found: Vec<NodeIndex> =
             side.clone().map(NodeIndex::new).filter(|&node| !matching.contains_node(node)).collect();
-        let (surplus, mut seen, mut next) = (found.len(), vec![false; incidence.node_count()], 0);
+        let surplus = found.len();
+        let mut seen = vec![false; incidence.node_count()];
+        let mut next = 0;
         while let Some(&node) = found.get(next) {
             let mates = incidence.neighbors(node).filter_map(|across| matching.mate(across));
             found.extend(mates.filter(|mate| !std::mem::replace(&mut seen[mate.index()], true)));

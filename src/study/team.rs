@@ -158,7 +158,8 @@ impl Team {
         init: &(impl Fn() -> S + Sync),
         work: &(impl Fn(&mut S, usize) -> T + Sync),
     ) -> Vec<T> {
-        let (place, own) = ((!self.control.should_stop()).then_some(place), self.ranks.own());
+        let place = (!self.control.should_stop()).then_some(place);
+        let own = self.ranks.own();
         let jobs: Vec<usize> = (own..count).step_by(self.ranks.count()).collect();
         let done = parallel::map(jobs.len(), init, |state, at| (work(state, jobs[at]), !self.control.should_stop()));
         let whole = jobs.iter().zip(&done).filter_map(|(&job, (result, is_whole))| is_whole.then_some((job, result)));
@@ -167,14 +168,20 @@ impl Team {
         if self.meet(place) {
             let parcels = self.ranks.all_gather(encode(&whole.collect::<Vec<_>>()));
             for (_, parcel) in parcels.into_iter().enumerate().filter(|&(rank, _)| rank != own) {
-                decode::<Vec<(usize, T)>>(&parcel).into_iter().for_each(|(job, result)| results[job] = Some(result));
+                for (job, result) in decode::<Vec<(usize, T)>>(&parcel) {
+                    results[job] = Some(result);
+                }
             }
         }
-        jobs.into_iter().zip(done).for_each(|(job, (result, _))| results[job] = Some(result));
+        for (job, (result, _)) in jobs.into_iter().zip(done) {
+            results[job] = Some(result);
+        }
         // Only a stop leaves any, and then they end as they would in one process.
         let left: Vec<usize> = (0..count).filter(|&job| results[job].is_none()).collect();
         let late = parallel::map(left.len(), init, |state, at| work(state, left[at]));
-        left.into_iter().zip(late).for_each(|(job, result)| results[job] = Some(result));
+        for (job, result) in left.into_iter().zip(late) {
+            results[job] = Some(result);
+        }
         results.into_iter().flatten().collect()
     }
 }
@@ -213,7 +220,8 @@ mod tests {
     fn on_ranks<T: Hash + Send>(study: impl Fn(usize, &Control) -> T + Sync) -> Vec<(T, Standing)> {
         let table = Arc::new((Mutex::new(vec![Vec::new(); RANKS]), Barrier::new(RANKS)));
         let run = |rank: usize| {
-            let (seat, control): (Arc<dyn Ranks>, _) = (Arc::new(Seat(rank, table.clone())), Control::default());
+            let seat: Arc<dyn Ranks> = Arc::new(Seat(rank, table.clone()));
+            let control = Control::default();
             together(&seat, &control, || study(rank, &control), |found| digest(found))
         };
         std::thread::scope(|scope| {

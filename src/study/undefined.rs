@@ -70,7 +70,8 @@ fn under_uncertainty(model: &Model) -> Option<Diagnostic> {
 
 /// The start, with each uncertainty at one of its samples, at a draw, or at the centre or an end of its box.
 fn realisation(model: &Model, probe: usize) -> Vec<f64> {
-    let (mut x, mut rng) = (model.start(), stats::stream(model.seed, probe as u64));
+    let mut x = model.start();
+    let mut rng = stats::stream(model.seed, probe as u64);
     for declared in &model.uncertainties {
         let mut row = vec![0.0; declared.vars.len()];
         match &declared.law {
@@ -82,7 +83,9 @@ fn realisation(model: &Model, probe: usize) -> Vec<f64> {
             }
             _ => continue,
         }
-        declared.vars.iter().zip(row).for_each(|(var, value)| x[var.index()] = value);
+        for (var, value) in declared.vars.iter().zip(row) {
+            x[var.index()] = value;
+        }
     }
     x
 }

@@ -50,7 +50,9 @@ fn conflict(optimum: &Optimum, control: &Control) -> Outcome {
     let count = |origin: &Origin| members.values().filter(|other| other.family == origin.family).count();
     ordered.sort_by_cached_key(|(_, origin)| (count(origin), origin.family));
     let mut places = IndexMap::<Span, Vec<&String>>::new();
-    ordered.iter().for_each(|(name, origin)| places.entry(problem.names.place(**origin)).or_default().push(name));
+    for (name, origin) in ordered.iter() {
+        places.entry(problem.names.place(**origin)).or_default().push(name);
+    }
     let verb = if members.len() == 1 { "this cannot hold" } else { "these cannot all hold" };
     let error = Diagnostic::error(Code::Infeasible, verb).about(ordered.iter().map(|(name, _)| (*name).clone()));
     let error =
@@ -73,7 +75,8 @@ fn least_violation(model: &Model, optimum: &Optimum) -> Outcome {
         .collect::<Vec<_>>();
     let error = match point.filter(|_| !broken.is_empty()) {
         Some(point) => {
-            let (message, pressed) = ("the model is locally infeasible; at the least violation found", pressed(&point));
+            let message = "the model is locally infeasible; at the least violation found";
+            let pressed = pressed(&point);
             let help = format!(
                 "these are at their limits there: {}; relax them, or give another `start`",
                 list_some(&pressed)

@@ -55,7 +55,8 @@ impl<'m> Point<'m> {
         let Constraint { origin, body, lower, upper, .. } = self.model.constraints[row];
         let mut bounds = (lower, upper);
         if let Some((var, low, high)) = self.model.constraints[row].complement() {
-            let (value, of_var) = (self.x[var.index()], self.model.variable(var).origin);
+            let value = self.x[var.index()];
+            let of_var = self.model.variable(var).origin;
             if let Some(outside) = self.violation(of_var, None, value, (low, high)) {
                 return Some(outside);
             }
@@ -138,7 +139,8 @@ impl<'m> Point<'m> {
     pub fn list_broken(&self, broken: Vec<Violation>, place: &str, help: &str, outcome: &mut Outcome) {
         let entry = |violation: &Violation| {
             let unit = &self.model.names.family(violation.origin).unit;
-            let (value, limit) = (violation.value / unit.size, violation.bound / unit.size);
+            let value = violation.value / unit.size;
+            let limit = violation.bound / unit.size;
             json!({ "name": self.model.names.title(violation.origin), "value": value, "limit": limit, "unit": &*unit.name })
         };
         let listed = outcome.facts.get("violations").and_then(|list| list.as_array()).into_iter().flatten().cloned();
@@ -173,7 +175,9 @@ impl<'m> Point<'m> {
             if let Some(first) = failed.clone().next() {
                 let complaint = check.complaint.clone().about(failed.map(|origin| self.model.names.subject(origin)));
                 if complaint.is_error() {
-                    (outcome.status, outcome.objective, outcome.reports) = (Status::Error, None, Vec::new());
+                    outcome.status = Status::Error;
+                    outcome.objective = None;
+                    outcome.reports = Vec::new();
                 }
                 outcome.diagnostics.push(complaint.at(self.model.names.place(first)));
             }

@@ -9,11 +9,14 @@ use super::token::{Kind, Token, tokens};
 /// The parts that stand out, in order, each as a `comment`, `keyword`, `number`, `unit` or `string`.
 pub fn highlight(text: &str) -> Vec<(Range<usize>, &'static str)> {
     let tokens: Vec<Token> = tokens(text, 0..text.len()).collect();
-    let (mut parts, mut end, mut last) = (Vec::new(), 0, None);
+    let mut parts = Vec::new();
+    let mut end = 0;
+    let mut last = None;
     let comment = |gap: Range<usize>| Some((gap.start + text[gap.clone()].find(['#', '＃'])?..gap.end, "comment"));
     for (at, token) in tokens.iter().enumerate() {
         parts.extend(comment(end..token.start));
-        let (before, after) = (tokens[..at].last(), tokens.get(at + 1));
+        let before = tokens[..at].last();
+        let after = tokens.get(at + 1);
         let goes_on_unit = last == Some("unit") && token.start == end;
         last = match token.kind {
             Kind::Operator | Kind::Number | Kind::Word if goes_on_unit && !matches!(token.text, "," | ".." | ":") => {
@@ -34,7 +37,8 @@ pub fn highlight(text: &str) -> Vec<(Range<usize>, &'static str)> {
 
 /// Most keywords are free as names, so it depends on the tokens beside the word.
 fn is_keyword(before: Option<&Token>, word: &str, after: Option<&Token>) -> bool {
-    let (before, after) = (before.map_or("\n", |token| token.text), after.map_or("\n", |token| token.text));
+    let before = before.map_or("\n", |token| token.text);
+    let after = after.map_or("\n", |token| token.text);
     let opens_statement = matches!(before, "\n" | ";" | "{") && slips::example(word).is_some();
     let is_name = before == "." || matches!(after, "." | ":" | "=" | "," | ")");
     !is_name && (opens_statement || is_a(Rule::follower, word))

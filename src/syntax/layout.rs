@@ -67,7 +67,8 @@ impl<'a> Layout<'a> {
     }
 
     fn run(mut self) -> Self {
-        let (mut line, mut line_start) = (Vec::new(), 0);
+        let mut line = Vec::new();
+        let mut line_start = 0;
         for token in tokens(self.source, 0..self.source.len()) {
             if token.kind == Kind::LineEnd {
                 self.add_line(&line, line_start);
@@ -91,7 +92,9 @@ impl<'a> Layout<'a> {
             self.end_statement();
             self.indent = indent;
         }
-        line.iter().for_each(|token| self.add(token));
+        for token in line.iter() {
+            self.add(token);
+        }
     }
 
     /// Whether an open bracket should have been closed before this line.

@@ -38,7 +38,9 @@ const MOST_BROKEN: usize = 1000;
 /// The statements of a file and its syntax errors. A statement that does not parse is there as a
 /// [`ast::StatementKind::Broken`].
 pub fn parse(file: FileId, text: &str) -> (Vec<ast::Statement>, Vec<Diagnostic>) {
-    let (mut statements, mut errors, mut broken) = (Vec::new(), Vec::new(), 0);
+    let mut statements = Vec::new();
+    let mut errors = Vec::new();
+    let mut broken = 0;
     for piece in layout::pieces(file, text) {
         if broken == MOST_BROKEN {
             let message = format!("reading stops here, after {MOST_BROKEN} statements that do not parse");

@@ -13,11 +13,12 @@ pub fn for_each_expression<'a>(statement: &'a Statement, visit: &mut dyn FnMut(&
 /// Calls `visit` on the name of each unit that a statement mentions: in a type, after a number or in a definition.
 pub fn for_each_unit_name(statement: &Statement, visit: &mut dyn FnMut(&str, Span)) {
     for_each_statement(statement, &mut |statement, exprs| {
-        types(statement)
-            .into_iter()
-            .flat_map(|ty| &ty.unit.factors)
-            .for_each(|factor| visit(&factor.name.text, factor.name.span));
-        exprs.into_iter().for_each(|expr| for_each_unit_name_in(expr, visit));
+        for factor in types(statement).into_iter().flat_map(|ty| &ty.unit.factors) {
+            visit(&factor.name.text, factor.name.span);
+        }
+        for expr in exprs {
+            for_each_unit_name_in(expr, visit);
+        }
         match &statement.kind {
             Kind::Unit { definition: UnitDefinition::Like(model), .. } => visit(&model.text, model.span),
             Kind::Unit { definition: UnitDefinition::Equal(value), .. } => {
@@ -37,7 +38,9 @@ pub fn for_each_unit_name(statement: &Statement, visit: &mut dyn FnMut(&str, Spa
 pub fn for_each_unit_name_in(expr: &Expr, visit: &mut dyn FnMut(&str, Span)) {
     for_each_part(vec![expr], &mut |part| {
         if let ExprKind::Number(_, Some(unit)) | ExprKind::List(_, Some(unit)) | ExprKind::Unit(unit) = &part.kind {
-            unit.factors.iter().for_each(|factor| visit(&factor.name.text, factor.name.span));
+            for factor in &unit.factors {
+                visit(&factor.name.text, factor.name.span);
+            }
         }
     });
 }

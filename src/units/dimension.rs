@@ -16,7 +16,8 @@ impl Ratio {
     pub fn nearest(value: f64) -> Ratio {
         const LARGEST: f64 = 1e6;
         let value = if value.is_nan() { 0.0 } else { value.clamp(-LARGEST, LARGEST) };
-        let (mut last, mut best) = ((1.0, 0.0), (value.floor(), 1.0));
+        let mut last = (1.0, 0.0);
+        let mut best = (value.floor(), 1.0);
         let mut rest = value - value.floor();
         while (best.0 / best.1 - value).abs() > 1e-12 * value.abs().max(1.0) {
             let whole = rest.recip().floor();
@@ -24,7 +25,9 @@ impl Ratio {
             if next.1 > LARGEST {
                 break;
             }
-            (last, best, rest) = (best, next, rest.recip() - whole);
+            last = best;
+            best = next;
+            rest = rest.recip() - whole;
         }
         Ratio { numerator: best.0 as i64, denominator: best.1 as i64 }
     }

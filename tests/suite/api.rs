@@ -32,7 +32,8 @@ fn values_keep_their_layout() {
 #[test]
 fn bad_input_is_an_error_with_its_place() {
     let error = Source::text("\nreport 风 = 1 MW + nothing").compile().unwrap_err();
-    let (first, place) = (&error.diagnostics[0], error.diagnostics[0].place.as_ref().unwrap());
+    let first = &error.diagnostics[0];
+    let place = error.diagnostics[0].place.as_ref().unwrap();
     assert_eq!((first.severity, place.file.as_str(), place.line, place.column), (Severity::Error, "<text>", 2, 19));
     assert!(error.to_string().starts_with("error[unknown-name]"));
 

@@ -55,7 +55,8 @@ mod two_ranks {
 
     /// Runs the model on two ranks. The second first does a line of shell.
     fn mpirun(scratch: &Scratch, flags: &[&str], line: &str) -> Output {
-        let (run, script) = ([&[GRIDC, "run", "model.grid", "--json"], flags].concat(), format!("{line}\nexec \"$@\""));
+        let run = [&[GRIDC, "run", "model.grid", "--json"], flags].concat();
+        let script = format!("{line}\nexec \"$@\"");
         let mut command = Command::new("mpirun");
         command.args(MPIRUN.split_whitespace()).args(["-n", "1"]).args(&run);
         command.args([":", "-n", "1", "sh", "-c", &script, "sh"]).args(&run);
@@ -71,7 +72,8 @@ mod two_ranks {
 
     /// A study that spread nothing would differ, by its warning.
     fn assert_same_as_one_process(scratch: &Scratch, flags: &[&str]) {
-        let (mut one, mut two) = (run_file(&scratch.model(), flags), result(&mpirun(scratch, flags, ""), 0));
+        let mut one = run_file(&scratch.model(), flags);
+        let mut two = result(&mpirun(scratch, flags, ""), 0);
         for result in [&mut one, &mut two] {
             result["seconds"].take();
         }

@@ -80,7 +80,8 @@ fn out_writes_tables_only_with_an_answer() {
 #[test]
 fn an_imported_case_gives_the_answer_of_its_source() {
     for case in [FEEDER, "tests/data/three_winding.raw"] {
-        let (source, imported) = (run_file(&root().join(case), &[]), run(text(&gridc(&["import", case]).stdout), &[]));
+        let source = run_file(&root().join(case), &[]);
+        let imported = run(text(&gridc(&["import", case]).stdout), &[]);
         for report in ["vm", "va", "gen_p", "gen_q"] {
             for (key, value) in source["reports"][report]["value"].as_object().unwrap() {
                 let other = imported["reports"][report]["value"][key].as_f64().unwrap();

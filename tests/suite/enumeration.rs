@@ -13,7 +13,8 @@ type Plant = (i32, i32, i32, i32);
 
 /// Every list of `length` counts from 0 to `most`.
 fn plans(length: usize, most: i32) -> impl Iterator<Item = Vec<i32>> {
-    let (base, length) = (most + 1, length as u32);
+    let base = most + 1;
+    let length = length as u32;
     (0..base.pow(length)).map(move |code| (0..length).map(|place| code / base.pow(place) % base).collect())
 }
 
@@ -34,10 +35,12 @@ fn assert_optimum(model: &str, expected: Option<f64>) {
 fn dispatch(plants: &[Plant], on: &[i32], demand: i32) -> Option<i32> {
     let mut running: Vec<Plant> = plants.iter().zip(on).filter(|(_, on)| **on == 1).map(|(plant, _)| *plant).collect();
     running.sort_by_key(|plant| plant.3);
-    let (mut left, mut cost) = (demand - running.iter().map(|plant| plant.0).sum::<i32>(), 0);
+    let mut left = demand - running.iter().map(|plant| plant.0).sum::<i32>();
+    let mut cost = 0;
     for (least, range, fixed, price) in running {
         let more = left.clamp(0, range);
-        (left, cost) = (left - more, cost + fixed + price * (least + more));
+        left = left - more;
+        cost = cost + fixed + price * (least + more);
     }
     (left == 0).then_some(cost)
 }

@@ -47,8 +47,8 @@ fn far_voltage(power: f64) -> f64 {
 
 #[test]
 fn a_link_follows_the_bridge_equations() {
-    let (u, study) =
-        (inverter_voltage(2.0), "report p[g in gen] = g.p; report q = gen[2].q; report tap = link.rectifier_tap");
+    let u = inverter_voltage(2.0);
+    let study = "report p[g in gen] = g.p; report q = gen[2].q; report tap = link.rectifier_tap";
     let tap = (u + 0.04 + 2.0 * DROP) / (NO_LOAD * 15_f64.to_radians().cos());
     for physics in PHYSICS {
         let q = if physics == "dc" { 0.0 } else { 200.0 * u * (u / NO_LOAD).acos().tan() };

@@ -44,7 +44,9 @@ fn errors_come_and_go_as_one_types() {
     assert_eq!(column(&json!(said), "code"), ["syntax", "unit"]);
     assert!(message(&said[1]).contains("Help:"));
     assert_eq!(editor.check("model.grid", "var x\nreport x\n")[0]["code"], "underdetermined");
-    (0..50).for_each(|typed| _ = editor.write("model.grid", &format!("report x = {typed} +")));
+    for typed in 0..50 {
+        _ = editor.write("model.grid", &format!("report x = {typed} +"));
+    }
     assert!(editor.check("model.grid", "report x = 1").is_empty());
     editor.request("shutdown", Value::Null);
     assert_eq!(editor.exit_code(), Some(0));
@@ -174,7 +176,8 @@ fn definitions_lead_into_used_files_and_the_library() {
 
     let found = editor.ask("definition", "use std.dc\nlet a = bus[1].v_m‸in", json!({}));
     let copy = Path::new(found["uri"].as_str().unwrap().strip_prefix("file://").unwrap());
-    let (text, (line, column)) = (std::fs::read_to_string(copy).unwrap(), start(&found["range"]));
+    let text = std::fs::read_to_string(copy).unwrap();
+    let (line, column) = start(&found["range"]);
     assert!(text.lines().nth(line as usize).unwrap()[column as usize..].starts_with("v_min"));
     assert!(copy.metadata().unwrap().permissions().readonly());
     let inside = json!({"textDocument": {"uri": found["uri"]}, "position": found["range"]["start"]});
@@ -206,7 +209,8 @@ fn rename_follows_scopes() {
         "unit ‸@\nparam p: @/h = 2 k@/h",
     ] {
         let reply = editor.ask("rename", &text.replace('@', "p"), json!({"newName": "功率"}));
-        let (edits, text) = (&reply["changes"][editor.uri("model.grid")], text.replace('‸', ""));
+        let edits = &reply["changes"][editor.uri("model.grid")];
+        let text = text.replace('‸', "");
         assert!(edits.is_array(), "{text}: {reply}");
         assert_eq!(edited(&text.replace('@', "p"), edits), text.replace('@', "功率"));
     }

@@ -7,7 +7,8 @@ use std::path::Path;
 use crate::support::{Scratch, expectations, files, root};
 
 fn assert_all(folder: &str, extension: &str, check: impl Fn(&Path, &str) -> Vec<String>) {
-    let (paths, only) = (files(Path::new(folder), extension), std::env::var("ONLY").unwrap_or_default());
+    let paths = files(Path::new(folder), extension);
+    let only = std::env::var("ONLY").unwrap_or_default();
     assert!(!paths.is_empty(), "{folder} is empty");
     let named = paths.iter().map(|path| (path, path.strip_prefix(root()).unwrap().to_str().unwrap()));
     let problems: Vec<String> =

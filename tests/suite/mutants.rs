@@ -51,7 +51,8 @@ fn mutant(models: &[String], rng: &mut Xoshiro256PlusPlus) -> String {
 
 fn assert_all_end(folders: &[&str]) {
     let models: Vec<String> = folders.iter().flat_map(|folder| models(folder)).collect();
-    let (mut rng, mut answered) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut answered = 0;
     for _ in 0..MUTANTS {
         let model = mutant(&models, &mut rng);
         let result = run_file(&Scratch::new(&model).model(), &["--time-limit", "1"]);

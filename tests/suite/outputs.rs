@@ -54,7 +54,8 @@ fn assert_refused(output: &Output, words: &str) {
 
 #[test]
 fn an_output_never_replaces_an_input() {
-    let (model, table) = ("param k = 1\nparam a[1..2] = csv(\"p.csv\")\nreport p[i in 1..2] = k * a[i]", "a\n1\n2\n");
+    let model = "param k = 1\nparam a[1..2] = csv(\"p.csv\")\nreport p[i in 1..2] = k * a[i]";
+    let table = "a\n1\n2\n";
     let scratch = Scratch::new(model);
     fs::write(scratch.path("p.csv"), table).unwrap();
     symlink("model.grid", scratch.path("page.html")).unwrap();
@@ -70,7 +71,9 @@ fn a_full_disk_leaves_every_file_as_it_was() {
     let model = format!("report  p[i in 1..1000]=i\n{}", "# A long comment.\n".repeat(100));
     let scratch = Scratch::new(&model);
     let old = ["p.csv", "page.html", "summary.csv"];
-    old.iter().for_each(|name| fs::write(scratch.path(name), "old").unwrap());
+    for name in old.iter() {
+        fs::write(scratch.path(name), "old").unwrap();
+    }
     for arguments in ["fmt model.grid", "run model.grid --out .", "run model.grid --report page.html"] {
         assert_refused(&scratch.gridc_with_no_room(arguments), "cannot write");
         assert_eq!(scratch.read("model.grid"), model);

@@ -15,7 +15,9 @@ fn example(name: &str) -> String {
 
 #[track_caller]
 fn assert_shows(page: &str, texts: &[&str]) {
-    texts.iter().for_each(|text| assert!(page.contains(text), "the page lacks `{text}`"));
+    for text in texts.iter() {
+        assert!(page.contains(text), "the page lacks `{text}`");
+    }
 }
 
 #[test]
@@ -45,7 +47,8 @@ fn a_histogram_has_the_laws_shape_and_changes_no_number() {
         let text = page(&model, &[]);
         let bars = text.split("</title></rect>").filter_map(|part| part.rsplit_once("<title>")?.1.split_once(": "));
         let bars: Vec<(f64, f64)> = bars.filter_map(|(x, y)| Some((x.parse().ok()?, y.parse().ok()?))).collect();
-        let (half_width, mut below) = ((bars[1].0 - bars[0].0) / 2.0, 0.0);
+        let half_width = (bars[1].0 - bars[0].0) / 2.0;
+        let mut below = 0.0;
         assert!(bars.len() >= 32);
         for (middle, percent) in bars {
             below += percent / 100.0;

@@ -62,7 +62,7 @@ proptest! {
         prop_assert_eq!([&searched["status"], &sampled["status"]], ["solved"; 2], "{} {}", searched, sampled);
         for name in ["vm", "q", "loss"] {
             for (key, inner) in pick(&sampled, name).unwrap().as_object().unwrap() {
-                let (inner, outer) = (numbers(inner), numbers(&pick(&searched, name).unwrap()[key]));
+                let inner = numbers(inner); let outer = numbers(&pick(&searched, name).unwrap()[key]);
                 let holds = outer[0] - TOLERANCE <= inner[0] && inner[1] <= outer[1] + TOLERANCE;
                 prop_assert!(holds, "{name}[{key}]: {inner:?} is not in {outer:?}");
             }

@@ -101,7 +101,8 @@ fn the_dual_counterpart_equals_vertex_enumeration() {
 #[test]
 fn generation_equals_the_extensive_form() {
     for seed in 0..12 {
-        let (rng, towns) = (&mut Generator::seed_from_u64(seed), if seed < 8 { 3 } else { 7 });
+        let rng = &mut Generator::seed_from_u64(seed);
+        let towns = if seed < 8 { 3 } else { 7 };
         let model = format!(
             "set towns = 1..{towns}\nuncertain u[towns] in [-1, 1] {}\nparam haul[1..2, towns] = {}\nparam fixed[1..2] = {}\n\
              var open[1..2]: bool\nvar size[1..2] >= 0\nvar ship[1..2, towns] >= 0 after u\n\
@@ -118,7 +119,8 @@ fn generation_equals_the_extensive_form() {
 }
 
 fn newsvendor(rng: &mut Generator) -> impl Fn(&str, &str) -> String + use<> {
-    let (rows, price) = (matrix(rng, 5, 2, 2..18), list(rng, 2, 2..6));
+    let rows = matrix(rng, 5, 2, 2..18);
+    let price = list(rng, 2, 2..6);
     move |within, measure| {
         format!(
             "uncertain demand[1..2] in [0, 20] ~ samples({rows}) {within}\nparam price[1..2] = {price}\n\

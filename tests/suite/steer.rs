@@ -61,7 +61,10 @@ fn points_round(sample: &[f64; 3], rng: &mut Xoshiro256PlusPlus) -> Vec<[f64; 3]
 /// One power flow at each point, as the steps of a horizon, with the plan as data.
 fn flows(plan: &Value, points: &[[f64; 3]]) -> Value {
     let list = |name: &str| Value::from_iter(pick(plan, name).unwrap().as_object().unwrap().values().cloned());
-    let (count, tap, banks, held) = (points.len(), list("tap"), list("banks"), list("held"));
+    let count = points.len();
+    let tap = list("tap");
+    let banks = list("banks");
+    let held = list("held");
     let model = format!(
         "{SYSTEM}
         horizon {count} steps of 1 h
@@ -75,7 +78,8 @@ fn flows(plan: &Value, points: &[[f64; 3]]) -> Value {
 
 #[test]
 fn no_limit_breaks_at_any_corner_or_random_point_of_any_box() {
-    let (samples, mut rng) = (samples(100), Xoshiro256PlusPlus::seed_from_u64(1));
+    let samples = samples(100);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let robust = plan(&samples, RADIUS, "minimize expect(loss)", &[]);
     assert_eq!(robust["status"], "locally_optimal", "{robust}");
     let points: Vec<[f64; 3]> = samples.iter().flat_map(|sample| points_round(sample, &mut rng)).collect();

@@ -45,7 +45,8 @@ fn a_failure_stops_no_other_run_and_sets_the_status() {
 #[test]
 fn tables_have_a_row_for_each_run() {
     let scratch = Scratch::new(ROOT);
-    let (model, out) = (scratch.model(), scratch.0.path().join("out"));
+    let model = scratch.model();
+    let out = scratch.0.path().join("out");
     let output = gridc(&["run", model.to_str().unwrap(), "--set", "a=-1,1", "--out", out.to_str().unwrap()]);
     let read = |name: &str| std::fs::read_to_string(out.join(name)).unwrap();
     assert_eq!(read("summary.csv"), "a,status,x\n-1,not_converged,\n1,solved,1\n");

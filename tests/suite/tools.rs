@@ -30,7 +30,8 @@ fn the_library_and_the_examples_are_formatted() {
 #[test]
 fn fmt_checks_and_then_rewrites_the_models_of_a_folder() {
     let folder = tempfile::tempdir().unwrap();
-    let (folder, untidy) = (folder.path(), "\u{FEFF}let a=1\r\n");
+    let folder = folder.path();
+    let untidy = "\u{FEFF}let a=1\r\n";
     fs::create_dir(folder.join("m")).unwrap();
     for name in ["m/a.grid", "m/.hidden.grid", "m/notes.txt"] {
         fs::write(folder.join(name), untidy).unwrap();
@@ -88,13 +89,16 @@ fn new_writes_a_starter_that_runs_and_never_overwrites() {
 
 #[test]
 fn new_lists_every_example_and_writes_it_with_what_it_reads() {
-    let (examples, list) = (root().join("examples"), gridc_in(root(), &["new", "--list"], "").1);
+    let examples = root().join("examples");
+    let list = gridc_in(root(), &["new", "--list"], "").1;
     for path in files(&examples, "grid") {
         let relative = path.strip_prefix(&examples).unwrap().to_str().unwrap();
-        let (name, folder) = (relative.strip_suffix(".grid").unwrap(), tempfile::tempdir().unwrap());
+        let name = relative.strip_suffix(".grid").unwrap();
+        let folder = tempfile::tempdir().unwrap();
         assert!(list.lines().any(|line| line.split(' ').next() == Some(name)), "{name}");
         assert_eq!(gridc_in(folder.path(), &["new", name, "--into", "here"], "").0, 0);
-        let (model, copy) = (fs::read_to_string(&path).unwrap(), folder.path().join("here").join(relative));
+        let model = fs::read_to_string(&path).unwrap();
+        let copy = folder.path().join("here").join(relative);
         assert_eq!(fs::read_to_string(&copy).unwrap(), model);
         for named in model.split('"').filter(|named| path.with_file_name(named).is_file()) {
             assert!(copy.with_file_name(named).is_file(), "{name} needs {named}");

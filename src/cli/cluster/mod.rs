@@ -70,7 +70,8 @@ fn machinery() -> u64 {
 /// The cores that this rank may use, divided among the ranks that may use the same ones.
 fn share_of_cores(ranks: &(dyn Ranks + 'static)) -> usize {
     let read = |path| std::fs::read_to_string(path).unwrap_or_default();
-    let (node, status) = (read("/proc/sys/kernel/hostname"), read("/proc/self/status"));
+    let node = read("/proc/sys/kernel/hostname");
+    let status = read("/proc/self/status");
     let cores = digest((node, status.lines().find(|line| line.starts_with("Cpus_allowed:"))));
     parallel::cores() / ranks.exchange(&cores).into_iter().filter(|&other| other == cores).count()
 }

@@ -23,7 +23,8 @@ pub fn within(launched: usize, work: impl FnOnce(Arc<dyn Ranks>) -> Fallible<Exi
     // The study's leading thread makes the calls, while this one waits.
     let (universe, _) = mpi::initialize_with_threading(Threading::Serialized).expect("MPI is started only once");
     let world = universe.world();
-    let (own, count) = (world.rank() as usize, world.size() as usize);
+    let own = world.rank() as usize;
+    let count = world.size() as usize;
     if count != launched {
         return Diagnostic::error(Code::Cluster, format!("{launched} ranks were started, but MPI joins {count}"))
             .help("use the `mpirun` of the MPI that gridc was built with, or `srun --mpi=pmix`")
@@ -47,11 +48,14 @@ impl Ranks for World {
     }
 
     fn all_gather(&self, mut own: Vec<u8>) -> Vec<Vec<u8>> {
-        let (world, mut lengths) = (SimpleCommunicator::world(), vec![0_u64; self.count]);
+        let world = SimpleCommunicator::world();
+        let mut lengths = vec![0_u64; self.count];
         world.all_gather_into(&(own.len() as u64), &mut lengths[..]);
         let from = |(rank, length): (usize, u64)| {
             let mut bytes = if rank == self.own { std::mem::take(&mut own) } else { vec![0; length as usize] };
-            bytes.chunks_mut(LARGEST_MESSAGE).for_each(|part| world.process_at_rank(rank as i32).broadcast_into(part));
+            for part in bytes.chunks_mut(LARGEST_MESSAGE) {
+                world.process_at_rank(rank as i32).broadcast_into(part);
+            }
             bytes
         };
         lengths.into_iter().enumerate().map(from).collect()

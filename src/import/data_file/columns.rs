@@ -79,7 +79,8 @@ enum Role {
 
 pub fn select(sheet: &Sheet, request: &Request) -> Fallible<Table> {
     let find = |name: Option<&str>| name.map(|name| sheet.column_named(name, request.span)).transpose();
-    let (wanted, key) = (find(request.column)?, find(request.key)?);
+    let wanted = find(request.column)?;
+    let key = find(request.key)?;
     let roles: Vec<Role> = (0..sheet.header.width()).map(|column| sheet.role(column)).collect();
     let mut chosen: Vec<usize> = match wanted {
         Some(column) => vec![column],

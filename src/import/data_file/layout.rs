@@ -93,7 +93,9 @@ pub fn sheet(file: FileId, text: &str, form: Form, diagnostics: &mut Vec<Diagnos
     }
     let indent = |row: &Row| (0..row.width()).take_while(|&column| row.cell(column).is_empty()).count();
     let margin = rows.iter().map(indent).min().unwrap_or(0);
-    rows.iter_mut().for_each(|row| row.margin = margin);
+    for row in rows.iter_mut() {
+        row.margin = margin;
+    }
     let titles = count_titles(&rows, form, diagnostics)?;
     let header = rows.remove(titles);
     rows.drain(..titles);
@@ -102,7 +104,8 @@ pub fn sheet(file: FileId, text: &str, form: Form, diagnostics: &mut Vec<Diagnos
         rows.sort_by_key(|row| row.number);
     }
     if let Some(wide) = rows.iter().find(|row| row.width() > header.width()) {
-        let (has, needs) = (count_of(wide.width(), "cell"), header.width());
+        let has = count_of(wide.width(), "cell");
+        let needs = header.width();
         return Diagnostic::error(Code::DataFile, format!("row {} has {has}, but the header has {needs}", wide.number))
             .at(wide.span)
             .help(format!("give each column a heading{}", if_decimal_commas(form)))
@@ -127,7 +130,8 @@ fn rows(file: FileId, text: &str, form: Form) -> impl Iterator<Item = Row> {
         Form::Worksheet => builder.delimiter(b'\t').quoting(false),
     };
     let reader = builder.has_headers(false).flexible(true).from_reader(text.as_bytes());
-    let (mut counted, mut number) = (0, 1);
+    let mut counted = 0;
+    let mut number = 1;
     // The text is UTF-8 and in memory, and rows may differ in length, so no record is an error.
     reader.into_records().flatten().map(move |cells| {
         let rest = text[cells.position().map_or(0, |at| at.byte() as usize)..].trim_start_matches(['\r', '\n']);

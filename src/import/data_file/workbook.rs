@@ -83,7 +83,9 @@ fn first_sheet(book: &mut Book, request: &Request, diagnostics: &mut Vec<Diagnos
     let is_shown = |sheet: &Sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible;
     let mut names = Vec::new();
     for sheet in book.sheets_metadata().to_vec().into_iter().filter(is_shown) {
-        names.extend(is_filled(book, &sheet.name)?.then_some(sheet.name));
+        if is_filled(book, &sheet.name)? {
+            names.push(sheet.name);
+        }
     }
     let Some((first, others)) = names.split_first() else {
         let error = Diagnostic::error(Code::DataFile, "all its sheets are empty or hidden");

@@ -42,7 +42,9 @@ fn percentages(book: &mut Book, name: &str) -> Fallible<FxHashSet<Place>> {
     let mut places = FxHashSet::default();
     if in_percent.contains(&true) {
         while let Some((row, column, style)) = cells.next_style_id().map_err(damaged)? {
-            places.extend(in_percent[style].then_some((row, column)));
+            if in_percent[style] {
+                places.push((row, column));
+            }
         }
     }
     Ok(places)
@@ -95,7 +97,8 @@ impl Page {
             return Err(damaged("its cells are out of order"));
         }
         let (last_row, last_column) = self.last.replace(place).unwrap_or_default();
-        let (lines, tabs) = (row - last_row, if row == last_row { column - last_column } else { column });
+        let lines = row - last_row;
+        let tabs = if row == last_row { column - last_column } else { column };
         self.cells += u64::from(lines) + u64::from(tabs);
         if self.cells > MOST_CELLS {
             return too_large(format!("the sheet spans more than {} million cells", MOST_CELLS / 1_000_000));

@@ -244,7 +244,8 @@ impl<'a> Machine<'a> {
             if operator == Operator::OrElse && left.holds() || operator == Operator::AndThen && !left.holds() {
                 return Ok(Rc::new(Matrix::truth(left.holds())));
             }
-            let (right, span) = (self.matrix(operand)?, first.span.to(operand.span));
+            let right = self.matrix(operand)?;
+            let span = first.span.to(operand.span);
             self.spend(operators::extra_work(operator, &left, &right), span)?;
             left = self.made(operators::apply(operator, &left, &right), span)?;
         }

@@ -69,7 +69,8 @@ impl<'a> Parser<'a> {
     }
 
     fn signed(&mut self, operand: Rule<'a>) -> Parsed<'a> {
-        let (start, sign) = (self.span(), self.token);
+        let start = self.span();
+        let sign = self.token;
         if !matches!(sign, Token::Operator(Plus | Minus) | Token::Not) {
             return operand(self);
         }

@@ -106,7 +106,8 @@ impl Matrix {
 
     fn block_slots(&mut self, rows: &Subscript, columns: &Subscript, value: &Matrix) -> Outcome<(Vec<usize>, usize)> {
         let extents = if self.is_void() { value } else { &*self };
-        let (rows, columns) = (positions(rows, extents.rows)?, positions(columns, extents.columns)?);
+        let rows = positions(rows, extents.rows)?;
+        let columns = positions(columns, extents.columns)?;
         let both_vectors = rows.len().min(columns.len()) <= 1 && value.rows.min(value.columns) <= 1;
         if value.len() != 1 && !both_vectors && (rows.len(), columns.len()) != (value.rows, value.columns) {
             return Err(format!("a {} matrix does not fit {}×{} places", value.shape(), rows.len(), columns.len()));
@@ -130,7 +131,8 @@ impl Matrix {
 
     /// Pads to at least this shape. Gives the number of cells that it wrote.
     fn grow(&mut self, rows: usize, columns: usize) -> Outcome<usize> {
-        let (rows, columns) = (rows.max(self.rows), columns.max(self.columns));
+        let rows = rows.max(self.rows);
+        let columns = columns.max(self.columns);
         let size = checked_size(rows, columns)?;
         let mut written = size - self.len();
         if columns > self.columns && self.rows > 1 {
@@ -139,7 +141,8 @@ impl Matrix {
             written = size;
         }
         self.cells.resize(size, 0.0);
-        (self.rows, self.columns) = (rows, columns);
+        self.rows = rows;
+        self.columns = columns;
         Ok(written)
     }
 }

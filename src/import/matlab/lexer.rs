@@ -113,7 +113,8 @@ fn continuation(lexer: &mut Lexer<Token>) -> Skip {
 }
 
 fn comment(lexer: &mut Lexer<Token>) -> Skip {
-    let (before, rest) = (&lexer.source()[..lexer.span().start], lexer.remainder());
+    let before = &lexer.source()[..lexer.span().start];
+    let rest = lexer.remainder();
     let line = rest_of_line(rest);
     let opens_block = line.trim_end() == "{" && before.rsplit('\n').next().is_some_and(|start| start.trim().is_empty());
     lexer.bump(if opens_block { block_length(rest) } else { line.len() });
@@ -122,7 +123,8 @@ fn comment(lexer: &mut Lexer<Token>) -> Skip {
 
 /// A block comment's marks stand alone on their lines, and blocks nest.
 fn block_length(rest: &str) -> usize {
-    let (mut depth, mut length) = (1, 0);
+    let mut depth = 1;
+    let mut length = 0;
     for line in rest.split_inclusive('\n') {
         length += line.len();
         match line.trim() {

@@ -48,7 +48,8 @@ impl<'a> Parser<'a> {
             block.spans.push(Span { end: start.start + length as u32, ..start });
             let ending = self.rest()[length..].bytes().take_while(|byte| matches!(byte, b';' | b'\r' | b'\n')).count();
             self.skip(length + ending);
-            (block.rows, block.columns) = (block.rows + 1, width);
+            block.rows = block.rows + 1;
+            block.columns = width;
             self.skip_row_ends();
         }
         block.cells.truncate(block.rows * block.columns);
@@ -86,7 +87,8 @@ impl<'a> Parser<'a> {
     }
 
     pub fn cell_array(&mut self) -> Fallible<&'a str> {
-        let (open, text) = (self.span(), self.rest());
+        let open = self.span();
+        let text = self.rest();
         let mut depth = 0;
         loop {
             match self.token {

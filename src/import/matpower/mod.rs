@@ -23,7 +23,10 @@ pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings)
     let buses = findings.accept(fields.required("bus", BUS_COLUMNS));
     let generators = findings.accept(fields.required("gen", GEN_COLUMNS));
     let branches = findings.accept(fields.required("branch", BRANCH_COLUMNS));
-    let (base_power, buses, generators, branches) = (base_power?, buses?, generators?, branches?);
+    let base_power = base_power?;
+    let buses = buses?;
+    let generators = generators?;
+    let branches = branches?;
     let version_2 = fields.is_version_2(generators);
     let mut case = Case {
         base_power,
@@ -76,7 +79,8 @@ fn bus(Row { cells, span }: Row) -> Option<Bus> {
 
 fn generator(Row { cells, span }: Row) -> Option<Generator> {
     let &[bus, p, q, q_max, q_min, v_set, _machine_base, status, p_max, p_min] = cells.first_chunk()?;
-    let (bus, in_service) = (bus_number(bus)?, status.partial_cmp(&0.0)?.is_gt());
+    let bus = bus_number(bus)?;
+    let in_service = status.partial_cmp(&0.0)?.is_gt();
     Some(Generator { span, bus, p, q, v_set, p_min, p_max, q_min, q_max, in_service, ..Generator::default() })
 }
 

@@ -42,7 +42,8 @@ impl Builder {
         let ratio = it.calc_effective_tap();
         if self.is_live(it) {
             // `powerio` refers the `from` end's admittance to the far side of the tap.
-            let (ends, referral) = (it.calc_terminal_charging(), ratio * ratio);
+            let ends = it.calc_terminal_charging();
+            let referral = ratio * ratio;
             self.add_admittance(it.from, ends.g_fr / referral, (ends.b_fr - charging / 2.0) / referral);
             self.add_admittance(it.to, ends.g_to, ends.b_to - charging / 2.0);
         }
@@ -75,7 +76,9 @@ impl Builder {
     fn add_star(&mut self, it: &Transformer3W, star: BusId, span: Span) {
         let (_, mut legs) = it.to_star_expansion(star);
         let Bus { base_kv, area, zone, .. } = *self.bus(legs[0].from);
-        let (number, vm, va) = (number(star), it.star_vm, it.star_va);
+        let number = number(star);
+        let vm = it.star_vm;
+        let va = it.star_va;
         self.positions.insert(number, self.case.buses.len());
         self.case.buses.push(Bus { span, number, base_kv, area, zone, vm, va, v_max: f64::INFINITY, ..Bus::default() });
         if !legs.iter().any(|leg| self.is_live(leg)) {

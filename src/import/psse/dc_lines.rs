@@ -31,7 +31,9 @@ impl Builder {
         let mut unsolved = Vec::new();
         for (line, record) in lines.iter().zip(records) {
             let ends = self.operating_point(line).unwrap_or_else(|| {
-                unsolved.extend((line.in_service && line.pf != 0.0).then(|| record.named()));
+                if line.in_service && line.pf != 0.0 {
+                    unsolved.push(record.named());
+                }
                 [(line.pf, 0.0), (line.pt, 0.0)]
             });
             let [(p, q_from), (delivered, q_to)] = ends;

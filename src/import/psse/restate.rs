@@ -35,7 +35,9 @@ pub fn modernise(raw: &mut Raw) {
             pad(branch, NAMED_BRANCH_FIELDS);
         }
         // A minus sign on a bus only marks the metered end.
-        branch.lines[0].iter_mut().take(2).for_each(|bus| *bus = bus.trim_start_matches('-'));
+        for bus in branch.lines[0].iter_mut().take(2) {
+            *bus = bus.trim_start_matches('-');
+        }
     }
 }
 

@@ -166,7 +166,8 @@ impl<'a> Arithmetic<'a> {
     }
 
     fn indicator(&mut self, comparison: FloatCC, a: Value, b: Value) -> Value {
-        let (mask, one) = (self.mask(comparison, a, b), self.literal(1.0));
+        let mask = self.mask(comparison, a, b);
+        let one = self.literal(1.0);
         self.ins().band(mask, one)
     }
 }

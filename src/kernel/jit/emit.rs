@@ -152,7 +152,9 @@ impl<'a> Emitter<'a> {
     fn gather_weights(&mut self, mixes: &[Mix]) -> [Variable; Mix::MAX_ATOMS] {
         let zero = self.math.literal(0.0);
         let sums = [(); Mix::MAX_ATOMS].map(|()| self.math.builder.declare_var(F64X2));
-        sums.iter().for_each(|&sum| self.math.builder.def_var(sum, zero));
+        for &sum in sums.iter() {
+            self.math.builder.def_var(sum, zero);
+        }
         for (position, &mix) in mixes.iter().enumerate() {
             self.for_rows(position, mix, |emitter, coefficients| {
                 let place = emitter.named_by(emitter.indices, 0, emitter.weights);

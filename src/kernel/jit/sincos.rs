@@ -43,7 +43,9 @@ const COSINE: [f64; 7] = [
 impl Arithmetic<'_> {
     pub fn sine_and_cosine(&mut self, x: Value) -> [Value; 2] {
         let [wide, reduce, huge, near, turn, done] = [(); 6].map(|()| self.builder.create_block());
-        [wide, reduce, huge, turn].into_iter().for_each(|block| self.builder.set_cold_block(block));
+        for block in [wide, reduce, huge, turn] {
+            self.builder.set_cold_block(block);
+        }
         let is_wide = self.exceeds(x, FRAC_PI_4);
         let zero = self.literal(0.0);
         self.ins().brif(is_wide, wide, &[], near, &[x.into(), zero.into()]);
@@ -79,7 +81,8 @@ impl Arithmetic<'_> {
 
     /// Whether `|a| > limit` in any lane.
     fn exceeds(&mut self, a: Value, limit: f64) -> Value {
-        let (size, limit) = (self.ins().fabs(a), self.literal(limit));
+        let size = self.ins().fabs(a);
+        let limit = self.literal(limit);
         let lanes = self.ins().fcmp(FloatCC::GreaterThan, size, limit);
         self.ins().vany_true(lanes)
     }
@@ -98,7 +101,8 @@ impl Arithmetic<'_> {
     fn near_zero(&mut self, r: Value) -> [Value; 2] {
         let square = self.ins().fmul(r, r);
         let cube = self.ins().fmul(square, r);
-        let (sine, cosine) = (self.polynomial(&SINE, square), self.polynomial(&COSINE, square));
+        let sine = self.polynomial(&SINE, square);
+        let cosine = self.polynomial(&COSINE, square);
         let one = self.literal(1.0);
         [self.multiply_add(sine, cube, r), self.multiply_add(cosine, square, one)]
     }

@@ -28,8 +28,11 @@ fn sum(graph: &mut Graph, count: u32, term: impl Fn(&mut Graph, Expr) -> Expr) -
 fn a_branch_not_taken_does_not_leak() {
     // y · (if 0 < x then y·√x else x²)
     let model = Model::of(|graph, [x, y]| {
-        let (zero, root, square) = (graph.constant(0.0), graph.unary(Unary::Sqrt, x), graph.unary(Unary::Square, x));
-        let (positive, product) = (graph.binary(Binary::Less, zero, x), graph.binary(Binary::Mul, y, root));
+        let zero = graph.constant(0.0);
+        let root = graph.unary(Unary::Sqrt, x);
+        let square = graph.unary(Unary::Square, x);
+        let positive = graph.binary(Binary::Less, zero, x);
+        let product = graph.binary(Binary::Mul, y, root);
         let chosen = graph.select(positive, product, square);
         graph.binary(Binary::Mul, y, chosen)
     });

@@ -110,7 +110,9 @@ impl Model {
             self.check_lanes(&system, x);
             let weigh = |column: &Vec<f64>| column.iter().zip(weights).map(|(slope, weight)| slope * weight).sum();
             let mut curvatures = self.differences(x, |x| jacobian(&system, x).1.iter().map(weigh).collect());
-            curvatures.iter_mut().enumerate().for_each(|(j, column)| column[..j].fill(0.0));
+            for (j, column) in curvatures.iter_mut().enumerate() {
+                column[..j].fill(0.0);
+            }
             assert_close(&hessian(&system, x, weights), &curvatures, 1e-6);
         }
     }
@@ -123,7 +125,8 @@ fn residual(system: &System, x: &[f64]) -> Vec<f64> {
 }
 
 fn jacobian(system: &System, x: &[f64]) -> (Vec<f64>, Dense) {
-    let (mut out, mut values) = (vec![f64::NAN; system.residual_len()], vec![f64::NAN; system.jacobian_len()]);
+    let mut out = vec![f64::NAN; system.residual_len()];
+    let mut values = vec![f64::NAN; system.jacobian_len()];
     system.jacobian(x, &mut out, &mut values);
     (out, dense(system.pattern(), &values))
 }
@@ -138,7 +141,9 @@ fn dense(pattern: &Pattern, values: &[f64]) -> Dense {
     let column = |j| {
         assert!(pattern.rows[pattern.slots(j)].is_sorted_by(|a, b| a < b));
         let mut column = vec![0.0; pattern.height];
-        pattern.slots(j).for_each(|slot| column[pattern.rows[slot] as usize] = values[slot]);
+        for slot in pattern.slots(j) {
+            column[pattern.rows[slot] as usize] = values[slot];
+        }
         column
     };
     (0..pattern.width()).map(column).collect()
@@ -146,7 +151,8 @@ fn dense(pattern: &Pattern, values: &[f64]) -> Dense {
 
 #[track_caller]
 fn assert_close(found: &[Vec<f64>], expected: &[Vec<f64>], tolerance: f64) {
-    let (found, expected) = (found.concat(), expected.concat());
+    let found = found.concat();
+    let expected = expected.concat();
     assert_eq!(found.len(), expected.len());
     let scale = expected.iter().fold(1.0, |scale, value| value.abs().max(scale));
     for (found, expected) in found.iter().zip(expected) {

@@ -23,7 +23,8 @@ fn network(nodes: usize, edges: usize, with_ratings: bool) -> (Model, Vec<f64>) 
     for edge in 0..edges {
         let i = edge * nodes / edges;
         let j = (i + 1 + random.below((nodes - 1).min(200))) % nodes;
-        let (g, b) = (if edge % 10 == 3 { 0.0 } else { random.between(0.5, 2.0) }, random.between(-9.0, -3.0));
+        let g = if edge % 10 == 3 { 0.0 } else { random.between(0.5, 2.0) };
+        let b = random.between(-9.0, -3.0);
         let product = graph.binary(Binary::Mul, x[2 * i], x[2 * j]);
         let difference = graph.binary(Binary::Sub, x[2 * i + 1], x[2 * j + 1]);
         let angle = graph.shift(difference, if edge % 7 == 0 { 0.1 } else { 0.0 });
@@ -45,7 +46,9 @@ fn network(nodes: usize, edges: usize, with_ratings: bool) -> (Model, Vec<f64>) 
     }
     model.unknowns = (2..2 * nodes as u32).filter(|k| k % 12 != 0).map(Var).collect();
     let rows: Vec<Expr> = model.unknowns.iter().map(|var| balances[var.index()]).chain(ratings).collect();
-    rows.into_iter().for_each(|row| model.add_row(row));
+    for row in rows {
+        model.add_row(row);
+    }
     (model, (0..2 * nodes).map(|k| random.between(-0.1, 0.1) + f64::from(k % 2 == 0)).collect())
 }
 
@@ -74,7 +77,8 @@ fn templates_do_not_grow_with_the_network() {
 #[test]
 fn systems_share_their_code_across_threads() {
     let compile = |nodes| network(nodes, 2 * nodes, false).0.compile(Engine::of_host(), Derivatives::None);
-    let (small, large): (System, System) = (compile(30), std::thread::spawn(move || compile(90)).join().unwrap());
+    let small: System = compile(30);
+    let large: System = std::thread::spawn(move || compile(90)).join().unwrap();
     assert_eq!(std::sync::Arc::ptr_eq(&small.kernels[0], &large.kernels[0]), small.kernels[0].is_compiled());
 }
 

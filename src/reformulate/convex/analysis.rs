@@ -22,7 +22,8 @@ pub struct Analysis<'p> {
 
 impl<'p> Analysis<'p> {
     pub fn new(problem: &'p Problem) -> Self {
-        let (simplified, ranges) = (FxHashMap::default(), FxHashMap::default());
+        let simplified = FxHashMap::default();
+        let ranges = FxHashMap::default();
         Analysis { problem, flattener: Flattener::default(), simplified, implied: OnceCell::new(), ranges }
     }
 

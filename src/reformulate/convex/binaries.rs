@@ -64,7 +64,8 @@ impl Lowering<'_> {
             Binary::Equal => return self.blocked(atom, "tests whether two real values are equal"),
             _ => {}
         }
-        let (range, is_whole) = (self.analysis.range(difference), self.analysis.is_whole(difference));
+        let range = self.analysis.range(difference);
+        let is_whole = self.analysis.is_whole(difference);
         if range.upper <= 0.0 || range.lower > 0.0 {
             return Ok(Form::number(f64::from(range.upper <= 0.0)));
         }
@@ -89,7 +90,8 @@ impl Lowering<'_> {
         if !range.is_finite() {
             return self.blocked(atom, UNBOUNDED);
         }
-        let (value, off) = (self.form(value, need)?, one_minus(switch));
+        let value = self.form(value, need)?;
+        let off = one_minus(switch);
         let product = self.builder.column(PRODUCT, std::slice::from_ref(&value));
         for (side, when_on, when_off) in
             [(Need::AtLeast, range.lower, range.upper), (Need::AtMost, range.upper, range.lower)]

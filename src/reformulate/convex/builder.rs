@@ -80,7 +80,8 @@ impl Patch {
         problem.picks.extend(self.picks);
         problem.squares.extend(self.squares);
         problem.steps.extend(self.steps.into_values());
-        (problem.columns, problem.objective) = (self.columns, self.objective);
+        problem.columns = self.columns;
+        problem.objective = self.objective;
     }
 }
 
@@ -136,7 +137,8 @@ impl<'p> Builder<'p> {
 
     fn origin(&mut self, kind: Kind, name: &str, parts: &[Form]) -> Origin {
         let unit = if kind == EPIGRAPH { self.unit_of(parts) } else { Unit::default() };
-        let (source, owner) = (self.source().family, self.family(self.index.family).owner);
+        let source = self.source().family;
+        let owner = self.family(self.index.family).owner;
         let count = self.families.keys().filter(|key| key.2 == name).count();
         let numbered = if count == 0 || name.is_empty() { name.to_owned() } else { format!("{name}{}", count + 1) };
         let key = (source, owner, if name.is_empty() { kind.title } else { name }.to_owned(), unit.name.to_string());
@@ -184,7 +186,8 @@ impl<'p> Builder<'p> {
     }
 
     fn add_row(&mut self, kind: Kind, form: Form, upper: f64) {
-        let (origin, scale) = (self.origin(kind, "", std::slice::from_ref(&form)), self.magnitude(&form));
+        let origin = self.origin(kind, "", std::slice::from_ref(&form));
+        let scale = self.magnitude(&form);
         self.patch.rows.push(Row { origin, form, lower: 0.0, upper, scale });
     }
 

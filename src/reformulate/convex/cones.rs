@@ -66,8 +66,8 @@ impl Lowering<'_> {
             Node::Unary(Unary::Log, a) => {
                 self.require(atom, need, Need::AtMost)?;
                 let a = self.operand(a, Need::AtMost)?;
-                let (size, log) =
-                    (self.builder.magnitude(&a), self.builder.sized_column(CONE, std::slice::from_ref(&a), 1.0));
+                let size = self.builder.magnitude(&a);
+                let log = self.builder.sized_column(CONE, std::slice::from_ref(&a), 1.0);
                 self.builder.cone(
                     CONE,
                     ConeKind::Exponential,
@@ -101,7 +101,8 @@ impl Lowering<'_> {
 
     /// States `Σ weight · part² ≤ a · b`.
     pub(super) fn rotated_cone(&mut self, kind: super::builder::Kind, squares: &[(f64, Form)], a: &Form, b: &Form) {
-        let (size_a, size_b) = (self.builder.magnitude(a), self.builder.magnitude(b));
+        let size_a = self.builder.magnitude(a);
+        let size_b = self.builder.magnitude(b);
         let parts = squares.iter().map(|(weight, part)| part.times((2.0 * weight / (size_a * size_b)).sqrt()));
         self.builder.cone(
             kind,
@@ -119,7 +120,8 @@ impl Lowering<'_> {
     }
 
     fn power(&mut self, atom: Expr, a: Expr, exponent: f64, need: Need) -> Lowered {
-        let (base, is_whole) = (self.analysis.view(a), exponent.fract() == 0.0);
+        let base = self.analysis.view(a);
+        let is_whole = exponent.fract() == 0.0;
         let is_even = exponent > 0.0 && exponent % 2.0 == 0.0;
         // A fractional power is defined only from zero on, so the cone's own domain takes nothing away.
         if is_whole && !is_even && self.analysis.range(&base).lower < 0.0 {
@@ -129,7 +131,9 @@ impl Lowering<'_> {
         let base = if exponent > 1.0 { self.by_size(a)? } else { self.form(&base, Need::AtMost)? };
         let size = self.builder.magnitude(&base);
         let bound = self.builder.sized_column(CONE, std::slice::from_ref(&base), size.powf(exponent));
-        let (x, y, one) = (base.times(size.recip()), bound.times(size.powf(-exponent)), Form::number(1.0));
+        let x = base.times(size.recip());
+        let y = bound.times(size.powf(-exponent));
+        let one = Form::number(1.0);
         match exponent {
             0.5 => self.builder.cone(CONE, ConeKind::Rotated, vec![x, Form::number(0.5), y]),
             ..0.0 => self.builder.cone(CONE, ConeKind::Power(1.0 / (1.0 - exponent)), vec![y, x, one]),
@@ -144,7 +148,8 @@ impl Lowering<'_> {
 
     /// A sum of squares over a positive concave value.
     fn quotient(&mut self, atom: Expr, a: Expr, b: Expr, need: Need) -> Lowered {
-        let (numerator, divisor) = (self.analysis.view(a), self.analysis.view(b));
+        let numerator = self.analysis.view(a);
+        let divisor = self.analysis.view(b);
         let sign = if numerator.as_number().is_some_and(|number| number < 0.0) { -1.0 } else { 1.0 };
         let squares =
             if sign < 0.0 { Some(vec![(-numerator.constant, Form::number(1.0))]) } else { self.as_squares(a) };

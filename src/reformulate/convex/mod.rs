@@ -169,8 +169,8 @@ impl Lowering<'_> {
             Node::Select(condition, a, b) => {
                 let (a, b) = (self.analysis.view(a), self.analysis.view(b));
                 let condition = self.operand(condition, Need::Exact)?;
-                let (chosen, other) =
-                    (self.switched(atom, &condition, &a, need)?, Form::number(1.0).plus(&condition, -1.0));
+                let chosen = self.switched(atom, &condition, &a, need)?;
+                let other = Form::number(1.0).plus(&condition, -1.0);
                 Ok(chosen.plus(&self.switched(atom, &other, &b, need)?, 1.0))
             }
             Node::Binary(Binary::Mul, a, b) => self.product(atom, a, b, need),
@@ -200,7 +200,9 @@ impl Lowering<'_> {
         let kind = if need == Need::AtLeast { builder::EPIGRAPH } else { builder::DISJUNCTION };
         let largest = self.builder.column(kind, &parts);
         if need != Need::AtMost {
-            parts.iter().for_each(|part| self.builder.at_least_zero(kind, largest.clone().plus(part, -1.0)));
+            for part in parts.iter() {
+                self.builder.at_least_zero(kind, largest.clone().plus(part, -1.0));
+            }
         }
         if need != Need::AtLeast {
             self.choose_one(&largest, &parts, &margins);

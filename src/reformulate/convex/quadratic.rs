@@ -31,7 +31,8 @@ impl Product {
 impl Lowering<'_> {
     /// The products of affine forms in `sign · form`, and its other atoms.
     fn products(&mut self, form: &Form, sign: f64) -> (Vec<(Expr, Product)>, Atoms) {
-        let (mut products, mut others) = (Vec::new(), Vec::new());
+        let mut products = Vec::new();
+        let mut others = Vec::new();
         for (atom, coefficient) in form.live_atoms() {
             let factors = match self.problem.graph[atom] {
                 Node::Unary(Unary::Square, a) => Some((self.analysis.view(a), self.analysis.view(a))),
@@ -68,7 +69,9 @@ impl Lowering<'_> {
         let mut rest = self.analysis.view(expr);
         let mut squares = self.take_squares(&mut rest, 1.0);
         let constant = rest.as_number().filter(|&constant| constant >= 0.0)?;
-        squares.extend((constant > 0.0).then(|| (constant, Form::number(1.0))));
+        if constant > 0.0 {
+            squares.push((constant, Form::number(1.0)));
+        }
         Some(squares)
     }
 
@@ -88,7 +91,9 @@ impl Lowering<'_> {
             return false;
         }
         let mut squares: Squares = squares.into_iter().map(|square| (square.weight, square.a)).collect();
-        squares.extend((constant > 0.0).then(|| (constant, Form::number(1.0))));
+        if constant > 0.0 {
+            squares.push((constant, Form::number(1.0)));
+        }
         let mut side = |form: &Form| {
             let range = self.analysis.range(form);
             (range.lower >= 0.0).then_some(1.0).or((range.upper <= 0.0).then_some(-1.0))
@@ -128,8 +133,9 @@ fn complete_squares<'a>(products: impl Iterator<Item = &'a Product> + Clone) -> 
         return None;
     }
     let position = |var: Var| vars.partition_point(|&other| other < var);
-    let (mut entries, mut rest, mut coupled) =
-        (FxHashMap::<(usize, usize), f64>::default(), Form::default(), UnionFind::new(vars.len()));
+    let mut entries = FxHashMap::<(usize, usize), f64>::default();
+    let mut rest = Form::default();
+    let mut coupled = UnionFind::new(vars.len());
     for Product { weight, a, b } in products {
         rest.append(a, weight * b.constant);
         rest.append(b, weight * a.constant);
@@ -137,11 +143,15 @@ fn complete_squares<'a>(products: impl Iterator<Item = &'a Product> + Clone) -> 
         for (&(x, c), &(y, d)) in a.linear.iter().flat_map(|left| b.linear.iter().map(move |right| (left, right))) {
             let (i, j) = (position(x), position(y));
             coupled.union(i, j);
-            [(i, j), (j, i)].into_iter().for_each(|key| *entries.entry(key).or_default() += weight * c * d / 2.0);
+            for key in [(i, j), (j, i)] {
+                *entries.entry(key).or_default() += weight * c * d / 2.0;
+            }
         }
     }
     let mut blocks = indexmap::IndexMap::<usize, Vec<usize>>::new();
-    (0..vars.len()).for_each(|i| blocks.entry(coupled.find(i)).or_default().push(i));
+    for i in 0..vars.len() {
+        blocks.entry(coupled.find(i)).or_default().push(i);
+    }
     let mut squares = Vec::new();
     for block in blocks.values() {
         if block.len() > MOST_COUPLED {
@@ -173,7 +183,9 @@ fn square_root(mut matrix: Vec<Vec<f64>>) -> Option<Vec<Vec<f64>>> {
         let root = matrix[pivot][pivot].sqrt();
         let factor: Vec<f64> = matrix[pivot].iter().map(|entry| entry / root).collect();
         for (row, &own) in matrix.iter_mut().zip(&factor).filter(|&(_, &own)| own != 0.0) {
-            row.iter_mut().zip(&factor).for_each(|(entry, other)| *entry -= own * other);
+            for (entry, other) in row.iter_mut().zip(&factor) {
+                *entry -= own * other;
+            }
             row[pivot] = 0.0;
         }
         matrix[pivot].fill(0.0);

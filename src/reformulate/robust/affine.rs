@@ -29,7 +29,8 @@ pub fn apply_rules(master: &mut Extender, doubt: &Doubt) -> Fallible<Vec<(Var, E
     let reason = "Each later decision is restricted to an affine function of what it has seen, whose coefficients are decided now. \
                   The plan holds for every realisation, but its cost is only a bound on the best.";
     master.begin("Affine decision rules", reason, false);
-    let (varying, mut scaled) = (doubt.nodes(&master.model), FxHashMap::default());
+    let varying = doubt.nodes(&master.model);
+    let mut scaled = FxHashMap::default();
     let rules: Vec<(Var, Expr)> = recourse.into_iter().map(|var| (var, rule(master, var, &mut scaled))).collect();
 
     let model = &mut master.model;
@@ -39,26 +40,27 @@ pub fn apply_rules(master: &mut Extender, doubt: &Doubt) -> Fallible<Vec<(Var, E
     let replaced = |var: Var| rules.binary_search_by_key(&var, |rule| rule.0).ok().map(|at| rules[at].1);
     let mut pasted =
         snippet.paste(&mut model.graph, |graph, var| replaced(var).unwrap_or_else(|| graph.variable(var))).into_iter();
-    model.constraints.iter_mut().zip(&mut pasted).for_each(|(row, body)| row.body = body);
-    model.measures.iter_mut().zip(pasted).for_each(|(measure, of)| measure.of = of);
+    for (row, body) in model.constraints.iter_mut().zip(&mut pasted) {
+        row.body = body;
+    }
+    for (measure, of) in model.measures.iter_mut().zip(pasted) {
+        measure.of = of;
+    }
     for &(var, body) in &rules {
         let &crate::ir::Variable { origin, lower, upper, .. } = model.variable(var);
         let bounded = lower.is_finite() || upper.is_finite();
-        model.constraints.extend(bounded.then_some(Constraint {
-            origin,
-            kind: ConstraintKind::Require,
-            body,
-            lower,
-            upper,
-        }));
+        if bounded {
+            model.constraints.push(Constraint { origin, kind: ConstraintKind::Require, body, lower, upper });
+        }
     }
     Ok(rules)
 }
 
 fn rule(master: &mut Extender, var: Var, scaled: &mut FxHashMap<Var, Expr>) -> Expr {
-    let (origin, seen) =
-        (master.model.variable(var).origin, master.model.information[master.model.variable(var).sees as usize].clone());
-    let (base, slope) = (master.named(origin, "base"), master.named(origin, "slope"));
+    let origin = master.model.variable(var).origin;
+    let seen = master.model.information[master.model.variable(var).sees as usize].clone();
+    let base = master.named(origin, "base");
+    let slope = master.named(origin, "slope");
     let base = master.variable(base, f64::NEG_INFINITY);
     master.model.variables[base.index()].start = master.model.variable(var).start;
     let mut terms = vec![(master.model.graph.variable(base), 1.0)];

@@ -126,7 +126,8 @@ pub fn weigh(
 fn sample_statistic(master: &mut Extender, integral: &Integral, integrands: &[Expr], expansion: &Expansion) {
     master.begin("Mean over the samples", "Under finitely many samples, a mean is a weighted sum.", true);
     master.touch(integral.origin);
-    let (graph, weights) = (&mut master.model.graph, expansion.cells.iter().map(|cell| cell.weight));
+    let graph = &mut master.model.graph;
+    let weights = expansion.cells.iter().map(|cell| cell.weight);
     let mut value = graph.sum(integrands.iter().copied().zip(weights.clone()));
     if let IntegralKind::Spread(_) = integral.kind {
         let zero = graph.constant(0.0);
@@ -135,7 +136,8 @@ fn sample_statistic(master: &mut Extender, integral: &Integral, integrands: &[Ex
             graph.binary(Binary::Hypot, norm, deviation)
         });
     }
-    let (origin, definition) = (master.model.variable(integral.var).origin, Form::of(&master.model.graph, value));
+    let origin = master.model.variable(integral.var).origin;
+    let definition = Form::of(&master.model.graph, value);
     let excess = definition.plus(&Form::variable(integral.var), -1.0);
     match master.model.objective.clone() {
         Some(objective) if objective.origin == integral.origin => {
@@ -151,10 +153,12 @@ fn sample_statistic(master: &mut Extender, integral: &Integral, integrands: &[Ex
 
 /// The multipliers of what the areas hold the adversary to: their cost, and what they take off the integrand at `ξ`.
 fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) -> (Form, Form) {
-    let (mut cost, mut rebate) = (Form::default(), Form::default());
+    let mut cost = Form::default();
+    let mut rebate = Form::default();
     let mut price = |master: &mut Extender, origin: Origin, lower: f64, amount: &Form, budget: f64| {
         let multiplier = Form::variable(master.variable(origin, lower));
-        let (amount, factor) = (master.expr(amount), master.expr(&multiplier));
+        let amount = master.expr(amount);
+        let factor = master.expr(&multiplier);
         let product = master.model.graph.binary(Binary::Mul, amount, factor);
         rebate.append(&Form::of(&master.model.graph, product), 1.0);
         cost.append(&multiplier, budget);
@@ -173,8 +177,8 @@ fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) ->
                 let reason = "The adversary may move the samples by the radius on average. By strong duality, it may instead move \
                               each as far as it likes, and pay a price λ for the distance.";
                 master.begin("Dual of the Wasserstein ball", reason, true);
-                let (origin, unit) =
-                    (master.named_per(origin, "λ", *distance), master.model.scale_of(*distance).recip());
+                let origin = master.named_per(origin, "λ", *distance);
+                let unit = master.model.scale_of(*distance).recip();
                 price(master, origin, 0.0, &Form::variable(*distance).times(unit), radius * unit);
             }
             Area::Spread { support, mean, sd, squares } => {
@@ -215,7 +219,9 @@ fn epigraphs(
         match expansion.open.get_mut(number).filter(|open| open.cell == Some(number)) {
             Some(open) => {
                 open.rows.push(row);
-                open.epigraphs.extend(is_objective.then_some((value, cell.weight)));
+                if is_objective {
+                    open.epigraphs.push((value, cell.weight));
+                }
             }
             None => master.model.constraints.push(row),
         }
@@ -234,7 +240,8 @@ impl Adversary {
         let free = f64::NEG_INFINITY;
         let new = |master: &mut Extender, origin: Origin, lower: f64| Form::variable(master.variable(origin, lower));
         let [level, price, kl, split, burg] = ["μ", "λ", "u", "b", "v"].map(|name| master.named(self.origin, name));
-        let (level, price) = (new(master, level, free), new(master, price, 0.0));
+        let level = new(master, level, free);
+        let price = new(master, price, 0.0);
         let (Divergence::Kl(radius) | Divergence::Jeffreys(radius)) = self.divergence;
         let mut total = level.clone().plus(&price, radius - 1.0);
         for (&value, &weight) in self.values.iter().zip(&self.nominal).filter(|(_, weight)| **weight > 0.0) {
@@ -242,7 +249,8 @@ impl Adversary {
             let at = |origin: Origin| Origin { keys, ..origin };
             let mut excess = Form::variable(value).plus(&level, -1.0);
             if let Divergence::Jeffreys(_) = self.divergence {
-                let (part, bound) = (new(master, at(split), free), new(master, at(burg), free));
+                let part = new(master, at(split), free);
+                let bound = new(master, at(burg), free);
                 master.cone(
                     at(burg),
                     ConeKind::Exponential,

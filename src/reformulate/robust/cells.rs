@@ -116,9 +116,11 @@ pub fn outline(master: &mut Extender, doubt: &Doubt, risks: &Risks) -> Fallible<
 
 pub fn expand(master: &mut Extender, doubt: &Doubt, risks: &Risks) -> Fallible<Expansion> {
     let model = &master.model;
-    let (varying, has_recourse) = (doubt.nodes(model), model.graph.depends_on(|var| doubt.is_recourse(model, var)));
+    let varying = doubt.nodes(model);
+    let has_recourse = model.graph.depends_on(|var| doubt.is_recourse(model, var));
     // Rows with no recourse concern only the uncertainties that they read, which saves copies.
-    let (mut linked, mut plain) = (Vec::new(), IndexMap::<Vec<usize>, Vec<usize>>::new());
+    let mut linked = Vec::new();
+    let mut plain = IndexMap::<Vec<usize>, Vec<usize>>::new();
     for (row, constraint) in model.constraints.iter().enumerate() {
         let bounds_objective = risks.worst.iter().any(|&(var, _)| model.variable(var).origin == constraint.origin);
         if bounds_objective && varying[constraint.body.index()]
@@ -162,7 +164,8 @@ struct Expander<'a> {
 
 impl<'a> Expander<'a> {
     fn new(master: &'a mut Extender, doubt: &'a Doubt, risks: &Risks) -> Expander<'a> {
-        let (varying, epigraphs) = (doubt.nodes(&master.model), risks.worst.clone());
+        let varying = doubt.nodes(&master.model);
+        let epigraphs = risks.worst.clone();
         Expander { master, doubt, varying, open: Vec::new(), epigraphs, copies: FxHashMap::default() }
     }
 
@@ -198,7 +201,9 @@ impl<'a> Expander<'a> {
             cells = cells.iter().flat_map(|a| own.iter().map(move |b| join(a, b))).collect();
         }
         let several = cells.len() > 1;
-        cells.iter_mut().zip(1..).filter(|_| several).for_each(|(cell, number)| cell.label = format!("s{number}"));
+        for (cell, number) in cells.iter_mut().zip(1..).filter(|_| several) {
+            cell.label = format!("s{number}");
+        }
         Ok(cells)
     }
 
@@ -207,8 +212,8 @@ impl<'a> Expander<'a> {
         if scenarios * each <= MOST_COPIED {
             return Ok(());
         }
-        let (model, message) =
-            (&self.master.model, format!("{scenarios} scenarios take more than {MOST_COPIED} terms"));
+        let model = &self.master.model;
+        let message = format!("{scenarios} scenarios take more than {MOST_COPIED} terms");
         let place = model.uncertainties.iter().take(1).map(|declared| model.names.family(declared.origin).span);
         let error = place.fold(Diagnostic::error(Code::TooLarge, message), Diagnostic::at);
         error.help("use fewer samples, or cluster them with `reduce:`").fail()
@@ -226,10 +231,13 @@ impl<'a> Expander<'a> {
         let model = &self.master.model;
         self.require_room(count, declared.iter().map(|&at| model.uncertainties[at].vars.len()).sum())?;
         let cell = |sample: usize| {
-            let (mut rng, mut values) = (stats::stream(model.seed, sample as u64), Vec::new());
+            let mut rng = stats::stream(model.seed, sample as u64);
+            let mut values = Vec::new();
             for declared in declared.iter().map(|&at| &model.uncertainties[at]) {
                 let mut row = vec![0.0; declared.vars.len()];
-                declared.law.iter().for_each(|law| law.draw(&mut rng, &mut row));
+                for law in &declared.law {
+                    law.draw(&mut rng, &mut row);
+                }
                 values.extend(declared.vars.iter().copied().zip(row));
             }
             Cell { weight: (count as f64).recip(), values, ..Cell::default() }
@@ -261,8 +269,12 @@ impl<'a> Expander<'a> {
                 let area = |(lower, upper): &(Vec<f64>, Vec<f64>)| {
                     let (mut lower, mut upper) = (lower.clone(), upper.clone());
                     if self.master.model.variable(declared.vars[0]).integer {
-                        lower.iter_mut().for_each(|end| *end = (*end - ROUNDING).ceil());
-                        upper.iter_mut().for_each(|end| *end = (*end + ROUNDING).floor());
+                        for end in lower.iter_mut() {
+                            *end = (*end - ROUNDING).ceil();
+                        }
+                        for end in upper.iter_mut() {
+                            *end = (*end + ROUNDING).floor();
+                        }
                     }
                     Area::Region(Region::of_box(declared.vars.clone(), lower, upper))
                 };
@@ -293,9 +305,9 @@ impl<'a> Expander<'a> {
             (Some(Law::Moments { mean, sd }), _) if integrated => {
                 let squares = declared.vars.iter().map(|&var| self.lifted(var, "square", 1.0, false)).collect();
                 let mut support = support;
-                (0..sd.len())
-                    .filter(|&k| sd[k] == 0.0)
-                    .for_each(|k| (support.lower[k], support.upper[k]) = (mean[k], mean[k]));
+                for k in (0..sd.len()).filter(|&k| sd[k] == 0.0) {
+                    (support.lower[k], support.upper[k]) = (mean[k], mean[k]);
+                }
                 vec![over(1.0, Area::Spread { support, mean: mean.clone(), sd: sd.clone(), squares })]
             }
             _ => vec![over(1.0, Area::Region(support))],
@@ -335,7 +347,9 @@ impl<'a> Expander<'a> {
             let reason = "With finitely many samples, each gets its own copy of the rows and of the recourse. Samples that a \
                           decision cannot tell apart share its copy.";
             self.master.begin("One copy for each sample", reason, true);
-            rows.iter().for_each(|row| self.master.touch(row.origin));
+            for row in rows.iter() {
+                self.master.touch(row.origin);
+            }
         }
         let mut sights = FxHashMap::default();
         let mut pasted = Vec::new();
@@ -357,7 +371,9 @@ impl<'a> Expander<'a> {
             if cell.areas.is_empty() {
                 self.master.model.constraints.extend(stated);
             } else {
-                let (label, areas, epigraphs) = (cell.label.clone(), cell.areas.clone(), self.epigraphs.clone());
+                let label = cell.label.clone();
+                let areas = cell.areas.clone();
+                let epigraphs = self.epigraphs.clone();
                 self.open.push(Open { cell: is_main.then_some(number), label, areas, rows: stated, epigraphs });
             }
         }
@@ -445,16 +461,15 @@ fn switch_indicators(master: &mut Extender, risks: &Risks, cells: &[Cell], paste
             .iter()
             .flat_map(|(var, excesses, origin)| excesses.iter().map(move |_| (cell.copies[var], *origin)));
         for ((fails, origin), &excess) in indicators.zip(&roots[first..]) {
-            let (origin, most) = (master.keyed(origin, &cell.label), ranges[excess.index()].upper);
+            let origin = master.keyed(origin, &cell.label);
+            let most = ranges[excess.index()].upper;
             let allowed = if most.is_finite() {
                 Form::variable(fails).times(most.max(0.0))
             } else {
                 let slack = master.named_with_scale(origin, "excess", 1.0);
                 let slack = Form::variable(master.variable(slack, 0.0));
-                let (row, kind) = (
-                    master.at_most_zero(origin, &slack.times(-1.0)),
-                    ConstraintKind::Complement { var: fails, lower: f64::NEG_INFINITY, upper: 1.0 },
-                );
+                let row = master.at_most_zero(origin, &slack.times(-1.0));
+                let kind = ConstraintKind::Complement { var: fails, lower: f64::NEG_INFINITY, upper: 1.0 };
                 master.model.constraints.push(Constraint { kind, lower: 0.0, ..row });
                 slack
             };

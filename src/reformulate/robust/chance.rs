@@ -28,7 +28,8 @@ impl Event {
     /// The event of a `probability` if that `is_bad`, and else its opposite.
     pub fn of(remover: &mut Remover, measure: Measure, is_bad: bool) -> Fallible<Event> {
         let model = &mut remover.master.model;
-        let (origin, mut sides) = (model.variable(measure.var).origin, Vec::new());
+        let origin = model.variable(measure.var).origin;
+        let mut sides = Vec::new();
         if comparisons(&model.graph, measure.of, !is_bad, &mut sides).is_none() {
             let help = "state what is wanted as comparisons with `<=` or `>=`, joined by `and`";
             return unsupported(
@@ -130,8 +131,8 @@ impl Remover<'_> {
         sources.sort_unstable();
         sources.dedup();
         model.information.push(sources);
-        let (sees, origin) =
-            (model.information.len() as u32 - 1, self.master.named_with_scale(event.origin, "fails", 1.0));
+        let sees = model.information.len() as u32 - 1;
+        let origin = self.master.named_with_scale(event.origin, "fails", 1.0);
         let var = self.master.add(Variable {
             lower: 0.0,
             upper: 1.0,
@@ -205,9 +206,9 @@ fn normal_deviations(model: &Model, slopes: &[(Var, Form)]) -> Option<Vec<Form>>
             }
             Copula::Frank(_) => return None,
         };
-        loadings
-            .into_iter()
-            .for_each(|(source, loading)| deviations.entry(source).or_default().append(slope, sd * loading));
+        for (source, loading) in loadings {
+            deviations.entry(source).or_default().append(slope, sd * loading);
+        }
     }
     Some(deviations.into_values().map(|deviation| deviation.times(1.0)).collect())
 }

@@ -120,7 +120,8 @@ impl Dual<'_> {
             self.total.append(&self.slope(var), region.centre[k]);
             if region.half_width(k) > 0.0 {
                 let reach = region.half_width(k).min(self.master.model.scale_of(var));
-                let (origin, slope) = (self.master.keyed_like(self.row.origin, var), self.slope(var).times(reach));
+                let origin = self.master.keyed_like(self.row.origin, var);
+                let slope = self.slope(var).times(reach);
                 self.master.require_zero(origin, &slope);
             }
         }
@@ -134,7 +135,8 @@ impl Dual<'_> {
             } else {
                 region.farthest(&direction)
             }) else {
-                let (model, origin) = (&self.master.model, self.row.origin);
+                let model = &self.master.model;
+                let origin = self.row.origin;
                 let problem = format!(
                     "{} cannot hold for every value of `{}`, which has no bound",
                     model.names.title(origin),
@@ -167,7 +169,9 @@ impl Dual<'_> {
     }
 
     fn scaled_box(&mut self, region: &Region, slopes: &[Form]) {
-        slopes.iter().zip(&region.centre).for_each(|(slope, &centre)| self.total.append(slope, centre));
+        for (slope, &centre) in slopes.iter().zip(&region.centre) {
+            self.total.append(slope, centre);
+        }
         let scaled = slopes.iter().enumerate().map(|(k, slope)| (region.vars[k], slope.times(region.half_width(k))));
         let all: Vec<(Var, Form)> = scaled.collect();
         let moving: Vec<(Var, Form)> =
@@ -180,7 +184,8 @@ impl Dual<'_> {
                 let mut value = Form::default();
                 let price = self.variable("z", None, 0.0);
                 for (var, slope) in &moving {
-                    let (own, origin) = (self.variable("p", Some(*var), 0.0), self.origin("dual", Some(*var)));
+                    let own = self.variable("p", Some(*var), 0.0);
+                    let origin = self.origin("dual", Some(*var));
                     value.append(&own, 1.0);
                     self.bound_size(origin, slope, &own.plus(&price, 1.0));
                 }
@@ -191,7 +196,8 @@ impl Dual<'_> {
                     "Dual of the ellipsoid",
                     "the ball gives a 2-norm of the slopes, and the box a 1-norm of the part v that it carries",
                 );
-                let (mut value, mut parts) = (Form::default(), Vec::new());
+                let mut value = Form::default();
+                let mut parts = Vec::new();
                 for (var, slope) in &moving {
                     // A ball of radius 1 or less lies inside the box.
                     let carried =
@@ -226,9 +232,11 @@ impl Dual<'_> {
     /// Adds the slope's value at `point` and a multiplier for each finite bound, and gives the slope that is left, on
     /// the value divided by `unit`.
     fn price_bounds(&mut self, region: &Region, k: usize, point: f64, unit: f64) -> Form {
-        let (var, slope) = (region.vars[k], self.slope(region.vars[k]));
+        let var = region.vars[k];
+        let slope = self.slope(region.vars[k]);
         self.total.append(&slope, point);
-        let (mut left, range) = (slope.times(unit), self.master.model.range(&slope));
+        let mut left = slope.times(unit);
+        let range = self.master.model.range(&slope);
         for (name, sign, bound, can_bind) in
             [("up", 1.0, region.upper[k], range.upper > 0.0), ("down", -1.0, region.lower[k], range.lower < 0.0)]
         {
@@ -259,7 +267,9 @@ impl Dual<'_> {
             "the slopes, less the multipliers of the support, have a dual norm of at most λ",
         );
         let unit = self.master.model.scale_of(distance);
-        ["up", "down", "dual"].into_iter().for_each(|name| _ = self.master.named_per(self.row.origin, name, distance));
+        for name in ["up", "down", "dual"] {
+            _ = self.master.named_per(self.row.origin, name, distance);
+        }
         let price = self.slope(distance).times(-unit);
         let read: Vec<usize> = (0..sample.len()).filter(|&k| self.reads(support.vars[k])).collect();
         let left: Vec<Form> = read.iter().map(|&k| self.price_bounds(support, k, sample[k], unit)).collect();
@@ -288,9 +298,10 @@ impl Dual<'_> {
                 self.total.append(&self.slope(support.vars[k]), mean[k]);
                 continue;
             }
-            let (left, curvature) = (self.price_bounds(support, k, mean[k], sd[k]), self.slope(squares[k]).times(-2.0));
-            let (peak, origin) =
-                (self.variable("peak", Some(support.vars[k]), 0.0), self.origin("dual", Some(support.vars[k])));
+            let left = self.price_bounds(support, k, mean[k], sd[k]);
+            let curvature = self.slope(squares[k]).times(-2.0);
+            let peak = self.variable("peak", Some(support.vars[k]), 0.0);
+            let origin = self.origin("dual", Some(support.vars[k]));
             let left = self.master.affine(origin, &left);
             self.total.append(&peak, 1.0);
             self.master.cone(origin, ConeKind::Rotated, &[peak, curvature, left]);
@@ -313,7 +324,9 @@ impl Dual<'_> {
             let origin = dual.master.keyed(origin, &count.to_string());
             let multiplier = Form::variable(dual.master.variable(origin, lower));
             dual.total.append(&multiplier, entry.constant);
-            entry.linear.iter().for_each(|&(var, coefficient)| gradient[var.index()].append(&multiplier, coefficient));
+            for &(var, coefficient) in &entry.linear {
+                gradient[var.index()].append(&multiplier, coefficient);
+            }
             multiplier
         };
         let bounds = set

@@ -31,7 +31,9 @@ impl Doubt {
                 .operands()
                 .filter(|operand| depends[operand.index()])
                 .map(|operand| count + operand.index());
-            operands.chain(var).for_each(|other| _ = linked.union(count + expr.index(), other));
+            for other in operands.chain(var) {
+                _ = linked.union(count + expr.index(), other);
+            }
         }
         for (constraint, (var, ..)) in
             model.constraints.iter().filter_map(|constraint| Some((constraint, constraint.complement()?)))
@@ -41,7 +43,9 @@ impl Doubt {
             }
         }
         let mut reached = vec![false; linked.len()];
-        model.vars().filter(|&var| is_source(var)).for_each(|var| reached[linked.find_mut(var.index())] = true);
+        for var in model.vars().filter(|&var| is_source(var)) {
+            reached[linked.find_mut(var.index())] = true;
+        }
         let mut varies: Vec<bool> = model.vars().map(|var| reached[linked.find_mut(var.index())]).collect();
         model.mark_inner(&mut varies);
         Doubt { varies }
@@ -173,14 +177,15 @@ fn vet_equation(model: &Model, equation: &Constraint) -> Fallible<()> {
             // Where a set ties its values together, what is seen may tell what is not.
             _ if !information.is_empty() && !declared.conditions.is_empty() => false,
             _ => {
-                let (region, opposite) =
-                    (Region::of(model, declared)?, direction.iter().map(|slope| -slope).collect::<Vec<f64>>());
+                let region = Region::of(model, declared)?;
+                let opposite = direction.iter().map(|slope| -slope).collect::<Vec<f64>>();
                 region.farthest(&direction).zip(region.farthest(&opposite)).is_none_or(|(a, b)| differ(&a, &b))
             }
         };
         if moves {
-            let (name, title, span) =
-                (model.name_of(var), model.names.title(equation.origin), model.names.place(equation.origin));
+            let name = model.name_of(var);
+            let title = model.names.title(equation.origin);
+            let span = model.names.place(equation.origin);
             // At the first step, `after past(…)` sees nothing yet.
             let waits: rustc_hash::FxHashSet<_> = model
                 .vars()

@@ -28,7 +28,9 @@ impl Extender {
     pub fn begin(&mut self, title: &str, reason: &str, exact: bool) {
         let steps = &mut self.model.steps;
         let known = steps.iter().position(|step| step.title == title);
-        steps.extend(known.is_none().then(|| Step { exact, ..Step::exact(title, reason, Vec::new()) }));
+        if known.is_none() {
+            steps.push(Step { exact, ..Step::exact(title, reason, Vec::new()) });
+        }
         self.step = Some(known.unwrap_or(steps.len() - 1));
     }
 
@@ -49,7 +51,8 @@ impl Extender {
 
     /// The same for a price of one ordinary size of `amount`. It is shown per unit of `amount`, as in `USD/MW`.
     pub fn named_per(&mut self, source: Origin, name: &'static str, amount: Var) -> Origin {
-        let (origin, model) = (self.named(source, name), &mut self.model);
+        let origin = self.named(source, name);
+        let model = &mut self.model;
         let [above, below] = [source, model.variable(amount).origin].map(|it| &model.names.family(it).unit);
         let name = match (&*above.name, &*below.name) {
             ("", _) | (_, "") => above.name.to_string(),
@@ -95,7 +98,9 @@ impl Extender {
     pub fn note_scenarios(&mut self, cells: &[Cell]) {
         self.model.scenarios = vec![None; self.model.variables.len()];
         for (number, cell) in cells.iter().enumerate() {
-            cell.copies.values().for_each(|copy| self.model.scenarios[copy.index()] = Some(number));
+            for copy in cell.copies.values() {
+                self.model.scenarios[copy.index()] = Some(number);
+            }
         }
     }
 

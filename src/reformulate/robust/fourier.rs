@@ -15,7 +15,8 @@ const SMALLEST_PIVOT: f64 = 0.01;
 
 /// Rows with no recourse, unless there would ever be more than `most_rows`. `scale` is that of a variable.
 pub fn eliminate(rows: &[LinearRow], most_rows: usize, scale: impl Fn(Var) -> f64) -> Option<Vec<LinearRow>> {
-    let (mut rows, mut work) = (rows.to_vec(), 0);
+    let mut rows = rows.to_vec();
+    let mut work = 0;
     loop {
         let mut counts = BTreeMap::<Var, (usize, usize)>::new();
         for &(var, coefficient) in rows.iter().flat_map(|row| &row.recourse) {
@@ -25,8 +26,8 @@ pub fn eliminate(rows: &[LinearRow], most_rows: usize, scale: impl Fn(Var) -> f6
         let equations = (0..rows.len()).filter(|&at| rows[at].is_equation && !rows[at].recourse.is_empty());
         let (var, pivot) = match equations.min_by_key(|&at| rows[at].recourse.len()) {
             Some(at) => {
-                let (pivot, size) =
-                    (rows.remove(at), |&(var, coefficient): &(Var, f64)| (coefficient * scale(var)).abs());
+                let pivot = rows.remove(at);
+                let size = |&(var, coefficient): &(Var, f64)| (coefficient * scale(var)).abs();
                 let largest = pivot.recourse.iter().map(size).fold(0.0, f64::max);
                 let usable = pivot.recourse.iter().filter(|term| size(term) >= SMALLEST_PIVOT * largest);
                 (usable.min_by_key(|(var, _)| counts[var].0 + counts[var].1)?.0, Some(pivot))

@@ -26,7 +26,9 @@ impl LinearRow {
     /// `self + weight · other`
     pub fn plus(&self, other: &LinearRow, weight: f64) -> LinearRow {
         let mut slopes: BTreeMap<Var, Form> = self.slopes.iter().cloned().collect();
-        other.slopes.iter().for_each(|(var, slope)| slopes.entry(*var).or_default().append(slope, weight));
+        for (var, slope) in &other.slopes {
+            slopes.entry(*var).or_default().append(slope, weight);
+        }
         let as_form = |row: &LinearRow| Form { linear: row.recourse.clone(), ..Form::default() };
         let recourse = as_form(self).plus(&as_form(other), weight).linear;
         LinearRow { base: self.base.clone().plus(&other.base, weight), slopes: tidied(slopes), recourse, ..*self }
@@ -74,7 +76,8 @@ pub struct Linearizer<'a> {
 
 /// A value with no kink, and no recourse but states that linear equations fix, by its slopes.
 pub fn affine_in_uncertainty(model: &mut Model, doubt: &Doubt, expr: Expr) -> Option<LinearRow> {
-    let (varying, form) = (doubt.nodes(model), Form::of(&model.graph, expr));
+    let varying = doubt.nodes(model);
+    let form = Form::of(&model.graph, expr);
     let origin = model.objective.as_ref()?.origin;
     let mut linearizer = Linearizer { model, doubt, varying: &varying, pieces: None };
     let value = linearizer.row(origin, &form, false)?;
@@ -213,7 +216,9 @@ impl Linearizer<'_> {
             }
             _ => return None,
         };
-        let (lower, upper, bound) = (f64::NEG_INFINITY, f64::INFINITY, Var(self.model.variables.len() as u32));
+        let lower = f64::NEG_INFINITY;
+        let upper = f64::INFINITY;
+        let bound = Var(self.model.variables.len() as u32);
         self.pieces
             .as_mut()?
             .extend(pieces.into_iter().map(|piece| (origin, piece.plus(&Form::variable(bound), -1.0))));

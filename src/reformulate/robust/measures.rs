@@ -151,7 +151,8 @@ impl Remover<'_> {
         if let Some(number) = carrier.integrand.as_number() {
             return carrier.certain.plus(&Form::number(number), 1.0);
         }
-        let (origin, of) = (self.master.named(carrier.origin, "mean"), self.master.expr(&carrier.integrand));
+        let origin = self.master.named(carrier.origin, "mean");
+        let of = self.master.expr(&carrier.integrand);
         let var = self.master.variable(origin, f64::NEG_INFINITY);
         self.risks.integrals.push(Integral { var, of, kind: IntegralKind::WorstMean, origin: carrier.origin });
         carrier.certain.plus(&Form::variable(var), 1.0)
@@ -168,7 +169,8 @@ impl Remover<'_> {
             (terms.as_slice(), carrier.certain.as_number(), is_objective)
         {
             // `constant + weight · P ≤ 0` bounds the chance of the event, or of its opposite.
-            let (event, bound) = (Event::of(self, measure, weight > 0.0)?, -constant / weight);
+            let event = Event::of(self, measure, weight > 0.0)?;
+            let bound = -constant / weight;
             carrier.certain = Form::default();
             self.define_nested(vec![measure.of])?;
             self.chance(&mut carrier, event, if weight > 0.0 { bound } else { 1.0 - bound })?;
@@ -207,8 +209,8 @@ impl Remover<'_> {
     fn term(&mut self, carrier: &mut Carrier, measure: Measure, weight: f64) -> Fallible<()> {
         self.define_nested(vec![measure.of])?;
         let origin = self.master.model.variable(measure.var).origin;
-        let (span, name) =
-            (self.master.model.names.family(origin).span, self.master.model.names.family(origin).name.clone());
+        let span = self.master.model.names.family(origin).span;
+        let name = self.master.model.names.family(origin).name.clone();
         if let Some(closed) = chance::closed_form(self, measure.kind, measure.of) {
             self.master.touch(carrier.origin);
             carrier.certain.append(&closed, weight);
@@ -268,7 +270,9 @@ impl Remover<'_> {
         self.master.require_at_most_zero(origin, &of.times(weight.signum()).plus(&Form::variable(bound), -1.0));
         carrier.certain = std::mem::take(&mut carrier.certain).plus(&Form::variable(bound), weight.abs());
         carrier.worst = std::mem::take(&mut carrier.worst).plus(of, weight);
-        self.risks.worst.extend(carrier.is_objective.then_some((bound, weight.abs())));
+        if carrier.is_objective {
+            self.risks.worst.push((bound, weight.abs()));
+        }
     }
 
     pub(super) fn cvar(&mut self, carrier: &mut Carrier, origin: Origin, of: &Form, level: f64, weight: f64) {
@@ -278,8 +282,8 @@ impl Remover<'_> {
         self.master.touch(carrier.origin);
         let origin = self.master.named(origin, "η");
         let threshold = Form::variable(self.master.variable(origin, f64::NEG_INFINITY));
-        let (excess, zero) =
-            (self.master.expr(&of.clone().plus(&threshold, -1.0)), self.master.model.graph.constant(0.0));
+        let excess = self.master.expr(&of.clone().plus(&threshold, -1.0));
+        let zero = self.master.model.graph.constant(0.0);
         let excess = self.master.model.graph.binary(Binary::Max, excess, zero);
         carrier.integrand = std::mem::take(&mut carrier.integrand).plus(&self.form(excess), weight / (1.0 - level));
         carrier.certain = std::mem::take(&mut carrier.certain).plus(&threshold, weight);

@@ -93,16 +93,22 @@ pub fn snapshot(master: &mut Extender, open: &[Open]) -> Option<Problem> {
 
 /// Splits rows into the groups that share no recourse.
 fn independent_groups(model: &Model, doubt: &Doubt, rows: Vec<Constraint>) -> Vec<(Vec<Constraint>, Vec<Var>)> {
-    let (mut linked, mut first_rows) = (UnionFind::new(rows.len()), IndexMap::<Var, usize>::new());
+    let mut linked = UnionFind::new(rows.len());
+    let mut first_rows = IndexMap::<Var, usize>::new();
     for (at, row) in rows.iter().enumerate() {
         let read = model.graph.variables_in([row.body]).into_iter().chain(row.complement().map(|(var, ..)| var));
-        read.filter(|&var| doubt.is_recourse(model, var))
-            .for_each(|var| _ = linked.union(at, *first_rows.entry(var).or_insert(at)));
+        for var in read.filter(|&var| doubt.is_recourse(model, var)) {
+            _ = linked.union(at, *first_rows.entry(var).or_insert(at));
+        }
     }
     let mut groups = IndexMap::<usize, (Vec<Constraint>, Vec<Var>)>::new();
-    rows.into_iter().enumerate().for_each(|(at, row)| groups.entry(linked.find_mut(at)).or_default().0.push(row));
+    for (at, row) in rows.into_iter().enumerate() {
+        groups.entry(linked.find_mut(at)).or_default().0.push(row);
+    }
     first_rows.sort_unstable_keys();
-    first_rows.into_iter().for_each(|(var, row)| groups[&linked.find_mut(row)].1.push(var));
+    for (var, row) in first_rows {
+        groups[&linked.find_mut(row)].1.push(var);
+    }
     groups.into_values().collect()
 }
 
@@ -172,9 +178,11 @@ pub fn settle(
 ) -> Fallible<(Vec<Block>, Vec<Dualised>)> {
     let model = &master.model;
     let varying = model.graph.depends_on(|var| doubt.is_recourse(model, var) || model.uncertainty_of(var).is_some());
-    let (mut blocks, mut dualised) = (Vec::new(), Vec::new());
+    let mut blocks = Vec::new();
+    let mut dualised = Vec::new();
     for Open { cell, label, areas, rows, epigraphs } in open {
-        let (can_list, can_dualise) = (areas.iter().all(has_vertices), areas.iter().all(has_dual));
+        let can_list = areas.iter().all(has_vertices);
+        let can_dualise = areas.iter().all(has_dual);
         let mut done = Vec::new();
         for (rows, recourse) in independent_groups(&master.model, doubt, rows) {
             let linear = linear_rows(&mut master.model, doubt, &varying, &rows, &recourse);

@@ -100,7 +100,8 @@ impl<'n> Folder<'n> {
         let varies = |&axis: &usize| keys.iter().any(|run| run.iter().any(|own| own[axis] != run[0][axis]));
         let axes: Vec<usize> = (0..keys[0][0].len()).filter(varies).collect();
         let is_distinct = keys.iter().all(|run| run.iter().collect::<IndexSet<_>>().len() == run.len());
-        let (outer, mut ranges) = (self.scope(), Vec::new());
+        let outer = self.scope();
+        let mut ranges = Vec::new();
         for &axis in axes.iter().filter(|_| is_distinct) {
             let sets: Vec<IndexSet<&String>> =
                 keys.iter().map(|run| run.iter().map(|own| &own[axis].1).collect()).collect();
@@ -187,7 +188,9 @@ impl<'n> Folder<'n> {
         let depth = self.letters.len();
         let (terms, ranges) = self.bind(&runs.collect::<Vec<_>>());
         let body = self.multiple(shape, &terms);
-        self.letters.drain(depth..).for_each(|letter| _ = self.used.swap_remove(&letter));
+        for letter in self.letters.drain(depth..) {
+            _ = self.used.swap_remove(&letter);
+        }
         body.map(|(negative, body)| (negative, body.reduced(Math::Sign(SUM), list(ranges))))
     }
 

@@ -37,7 +37,9 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
             None if !stage.is_interim => presolve(model)?,
             _ => steps::derivation(model, &sets, stage),
         });
-        blocks.extend((!stage.note.is_empty()).then(|| Block::Paragraph(stage.note.clone())));
+        if !stage.note.is_empty() {
+            blocks.push(Block::Paragraph(stage.note.clone()));
+        }
     }
     blocks.extend([Block::Heading(1, "The method".to_owned()), Block::Paragraph(plan.method)]);
     Ok(render::render(&blocks, notation))
@@ -59,7 +61,9 @@ fn presolve(model: &Model) -> Fallible<Vec<Block>> {
         count_of(stated, "equation")
     );
     let mut counts = IndexMap::<_, usize>::new();
-    unknowns.iter().for_each(|&var| *counts.entry(model.variable(var).origin.family).or_default() += 1);
+    for &var in unknowns.iter() {
+        *counts.entry(model.variable(var).origin.family).or_default() += 1;
+    }
     let line = |(family, count)| Line::new(name(&model.names.of_family(family))).noting(count_of(count, "unknown"));
     let lines = (!counts.is_empty()).then(|| Block::Lines(counts.into_iter().map(line).collect()));
     Ok([Block::Paragraph(text)].into_iter().chain(lines).collect())

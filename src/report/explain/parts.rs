@@ -75,7 +75,9 @@ impl Part {
         let mut sums: Vec<Sum> = sides.iter().map(|side| Sum::of(problem, side)).collect();
         if let Some(entries) = squared {
             let mut squares = Sum::number(0.0);
-            entries.iter().for_each(|entry| squares.add_square(problem, 1.0, entry));
+            for entry in entries.iter() {
+                squares.add_square(problem, 1.0, entry);
+            }
             sums.push(squares);
         }
         sums.extend(exponent.into_iter().flatten());
@@ -133,7 +135,9 @@ fn lines(view: &View, parts: impl Iterator<Item = Part>) -> Vec<Line> {
         let covered = if folded.is_some() { groups[..shown].iter().map(Vec::len).sum() } else { 1 };
         lines.extend(folded.unwrap_or_else(|| line(view, &groups[0][..1]).into_iter().collect()));
         let rest = groups.iter().map(Vec::len).sum::<usize>() - covered;
-        lines.extend((rest > 0).then(|| Line::new(word(&format!("and {}", count_of(rest, &format!("more {noun}")))))));
+        if rest > 0 {
+            lines.push(Line::new(word(&format!("and {}", count_of(rest, &format!("more {noun}"))))));
+        }
     }
     lines
 }
@@ -142,7 +146,9 @@ pub fn objective(view: &View) -> Line {
     let problem = &view.problem;
     let (sign, verb) = if problem.negated { (-1.0, "maximize") } else { (1.0, "minimize") };
     let mut sum = Sum::of(problem, &problem.objective.times(sign));
-    problem.squares.iter().for_each(|(weight, form)| sum.add_square(problem, sign * weight, form));
+    for (weight, form) in &problem.squares {
+        sum.add_square(problem, sign * weight, form);
+    }
     let mut folder = view.folder();
     Line::new(phrase([word(verb), folder.sum(&[(Vec::new(), &sum)])])).noting(folder.legend.join(", "))
 }
@@ -158,7 +164,8 @@ fn noun(kind: Kind) -> &'static str {
 
 /// The first part of each origin, then the second of each, and so on; or all together if there are many.
 fn pieces(parts: &[Part]) -> Vec<Vec<&Part>> {
-    let (mut seen, mut pieces) = (FxHashMap::<Origin, usize>::default(), IndexMap::<usize, Vec<&Part>>::new());
+    let mut seen = FxHashMap::<Origin, usize>::default();
+    let mut pieces = IndexMap::<usize, Vec<&Part>>::new();
     for part in parts {
         pieces.entry(*seen.entry(part.origin).and_modify(|count| *count += 1).or_default()).or_default().push(part);
     }
@@ -167,7 +174,9 @@ fn pieces(parts: &[Part]) -> Vec<Vec<&Part>> {
 
 /// Gives nothing where several parts have too little in common.
 fn line(view: &View, parts: &[&Part]) -> Option<Line> {
-    let (Part { origin, kind, sums, for_every }, problem, mut folder) = (parts[0], &view.problem, view.folder());
+    let Part { origin, kind, sums, for_every } = parts[0];
+    let problem = &view.problem;
+    let mut folder = view.folder();
     let (samples, ranges) = folder.bind(&[(&[], parts.iter().map(|&part| (Some(part.origin), part)).collect())]);
     let count =
         if matches!(kind, Kind::Row(Sides::Equal) | Kind::Column { sides: Sides::Equal, .. }) { 2 } else { sums.len() };
@@ -177,7 +186,8 @@ fn line(view: &View, parts: &[&Part]) -> Option<Line> {
     let range = (!ranges.is_empty()).then(|| phrase([word("for each"), list(ranges)]));
     let uncertain = for_every.iter().map(|&family| name(&problem.names.of_family(family)));
     let quantifier = (!for_every.is_empty()).then(|| phrase([word("for every"), list(uncertain)]));
-    let (family, is_column) = (problem.names.family(*origin), matches!(kind, Kind::Column { .. }));
+    let family = problem.names.family(*origin);
+    let is_column = matches!(kind, Kind::Column { .. });
     let label = (!is_column && !family.name.is_empty()).then(|| word(&problem.names.of_family(origin.family)));
     let line = Line::new(joined(
         label.into_iter().chain([list([relation].into_iter().chain(quantifier).chain(range))]),

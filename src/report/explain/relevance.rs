@@ -34,12 +34,18 @@ impl<'a> Relevance<'a> {
     pub fn new(model: &'a Model, statements: &'a [Statement]) -> Self {
         let (variables, constraints, names, fields) = Default::default();
         let mut this = Relevance { model, variables, constraints, names, fields };
-        model.variables.iter().for_each(|it| *this.variables.entry(it.origin.family).or_default() += 1);
-        model.constraints.iter().for_each(|it| *this.constraints.entry(it.origin.family).or_default() += 1);
+        for it in &model.variables {
+            *this.variables.entry(it.origin.family).or_default() += 1;
+        }
+        for it in &model.constraints {
+            *this.constraints.entry(it.origin.family).or_default() += 1;
+        }
         loop {
             let known = this.names.len() + this.fields.len();
             // What a statement reads mostly stands above it.
-            statements.iter().rev().for_each(|statement| _ = this.gather(statement, None));
+            for statement in statements.iter().rev() {
+                _ = this.gather(statement, None);
+            }
             if known == this.names.len() + this.fields.len() {
                 return this;
             }

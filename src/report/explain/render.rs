@@ -60,7 +60,8 @@ fn text_block(block: &Block) -> String {
 }
 
 fn wrapped(text: &str, first_indent: usize, indent: usize) -> String {
-    let (mut out, mut width) = (" ".repeat(first_indent), first_indent);
+    let mut out = " ".repeat(first_indent);
+    let mut width = first_indent;
     for (at, word) in text.split(' ').enumerate() {
         if at > 0 && width + 1 + word.width() > PAGE_WIDTH {
             out += &format!("\n{}", " ".repeat(indent));

@@ -19,15 +19,20 @@ pub fn derivation(model: &Model, sets: &[super::fold::NamedSet], stage: &Stage) 
     let view = |problem| View::new(model, sets, problem, stage.is_for_every);
     // A subproblem is held as rows alone: the objective beside them is the master's.
     let is_subproblem = stage.is_interim && !stage.is_for_every;
-    let (mut board, last) = (Board { is_subproblem, ..Board::default() }, view(&stage.problem));
+    let mut board = Board { is_subproblem, ..Board::default() };
+    let last = view(&stage.problem);
     if let Some(stated) = &stage.stated {
         board.add_steps(&view(stated));
     }
     board.add_steps(&last);
     let Board { mut blocks, steps, has_objective, .. } = board;
     let Some(class) = stage.class else { return blocks };
-    blocks.extend((steps > 0).then(|| Block::Heading(2, "The result".to_owned())));
-    blocks.extend((model.has_doubt() && !has_objective).then(|| Block::Lines(vec![parts::objective(&last)])));
+    if steps > 0 {
+        blocks.push(Block::Heading(2, "The result".to_owned()));
+    }
+    if model.has_doubt() && !has_objective {
+        blocks.push(Block::Lines(vec![parts::objective(&last)]));
+    }
     let opening = if steps == 0 { "As it stands, this" } else { "This" };
     blocks.push(Block::Paragraph(format!("{opening} is a {class}, with {}.", size(&last))));
     blocks
@@ -70,8 +75,12 @@ impl Board {
             let groups = [parts::variables(view, belongs), parts::constraints(view, belongs)];
             let mut lines: Vec<Line> =
                 groups.into_iter().zip(MOST_LINES).flat_map(|(lines, most)| self.unseen(lines, most)).collect();
-            lines.extend((objective == Some(at)).then(|| parts::objective(view)));
-            self.blocks.extend((!lines.is_empty()).then_some(Block::Lines(lines)));
+            if objective == Some(at) {
+                lines.push(parts::objective(view));
+            }
+            if !lines.is_empty() {
+                self.blocks.push(Block::Lines(lines));
+            }
         }
         self.has_objective |= objective.is_some();
         self.steps = view.problem.steps.len();

@@ -54,9 +54,9 @@ impl Sum {
     fn with(problem: &Problem, form: &Form, mut atom: impl FnMut(Expr) -> Term) -> Sum {
         let mut sum = Sum::number(form.constant);
         let columns = form.linear.iter().map(|&(var, c)| (c, Term::Column(problem.column(var).origin)));
-        columns
-            .chain(form.live_atoms().map(|(expr, c)| (c, atom(expr))))
-            .for_each(|(c, term)| sum.add(problem, c, term));
+        for (c, term) in columns.chain(form.live_atoms().map(|(expr, c)| (c, atom(expr)))) {
+            sum.add(problem, c, term);
+        }
         sum
     }
 
@@ -115,7 +115,8 @@ impl Term {
 
     /// A norm is held as a chain of norms of two, and shown as the root of one sum of squares.
     fn norm(problem: &Problem, atom: Expr) -> Term {
-        let (mut squares, mut left) = (Sum::number(0.0), vec![Form::of(&problem.graph, atom)]);
+        let mut squares = Sum::number(0.0);
+        let mut left = vec![Form::of(&problem.graph, atom)];
         while let Some(form) = left.pop() {
             match form.atoms.as_slice() {
                 &[(inner, c)]

@@ -57,13 +57,15 @@ impl<'m> View<'m> {
 
     /// A pass may give several columns one origin. Each column of such a family gets a number as a further key.
     fn number_namesakes(&mut self) {
-        let (problem, mut seen) = (&mut self.problem, FxHashMap::<Origin, usize>::default());
+        let problem = &mut self.problem;
+        let mut seen = FxHashMap::<Origin, usize>::default();
         let place = |&var: &Var| *seen.entry(problem.column(var).origin).and_modify(|count| *count += 1).or_insert(1);
         let places: Vec<usize> = self.columns.iter().map(place).collect();
         let crowded: FxHashSet<FamilyId> =
             seen.iter().filter(|(_, count)| **count > 1).map(|(origin, _)| origin.family).collect();
         for (var, place) in self.columns.iter().zip(places) {
-            let (origin, keys) = (&mut problem.columns[var.index()].origin, &mut problem.names.keys);
+            let origin = &mut problem.columns[var.index()].origin;
+            let keys = &mut problem.names.keys;
             if crowded.contains(&origin.family) {
                 keys.push([keys[origin.keys as usize].clone(), vec![place.to_string()]].concat());
                 origin.keys = keys.len() as u32 - 1;

@@ -261,7 +261,8 @@ impl Board<'_> {
     }
 
     fn instance(&self, instance: &ast::Instance) -> Line {
-        let (f, component) = (self.formulas, name(&instance.component.text));
+        let f = self.formulas;
+        let component = name(&instance.component.text);
         let fields = instance.fields.iter().map(|(field, value)| name(&field.text).related(EQUAL, f.of(value)));
         let with = (!instance.fields.is_empty()).then(|| phrase([word("with"), list(fields)]));
         Line::new(match &instance.key {
@@ -300,7 +301,8 @@ impl Board<'_> {
     }
 
     fn uncertain(&self, uncertain: &ast::Uncertain) -> Vec<Line> {
-        let (f, mut math) = (self.formulas, self.symbol(&uncertain.name, &uncertain.index));
+        let f = self.formulas;
+        let mut math = self.symbol(&uncertain.name, &uncertain.index);
         if uncertain.lower.is_some() || uncertain.upper.is_some() {
             let end = |end: &Option<ast::Expr>, open| end.as_ref().map_or(Math::Number(open), |it| f.of(it));
             let ends = [end(&uncertain.lower, f64::NEG_INFINITY), end(&uncertain.upper, f64::INFINITY)];

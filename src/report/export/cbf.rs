@@ -60,7 +60,9 @@ fn bound_squares(problem: &mut Problem, origin: Origin) {
 
 pub fn write(mut problem: Problem, objective: Origin, title: &str, out: &mut String) -> Result {
     bound_squares(&mut problem, objective);
-    let (columns, mut blocks, mut namer) = (problem.columns_in_use(), Blocks::default(), Namer::default());
+    let columns = problem.columns_in_use();
+    let mut blocks = Blocks::default();
+    let mut namer = Namer::default();
     let position = |var: Var| columns.partition_point(|&other| other < var);
     writeln!(out, "# {title}")?;
     for (at, &var) in columns.iter().enumerate() {
@@ -68,8 +70,12 @@ pub fn write(mut problem: Problem, objective: Origin, title: &str, out: &mut Str
         writeln!(out, "# x{at} is {}", namer.name(&problem.names, column.origin))?;
         blocks.add_range(&Form::variable(var), column.lower, column.upper);
     }
-    problem.rows.iter().for_each(|row| blocks.add_range(&row.form, row.lower, row.upper));
-    problem.cones.iter().for_each(|cone| blocks.add_cone(cone));
+    for row in &problem.rows {
+        blocks.add_range(&row.form, row.lower, row.upper);
+    }
+    for cone in &problem.cones {
+        blocks.add_cone(cone);
+    }
 
     *out += "\nVER\n3\n";
     if !blocks.powers.is_empty() {

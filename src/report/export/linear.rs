@@ -35,7 +35,8 @@ impl<'p> Table<'p> {
         let columns = problem.columns_in_use().into_iter().map(named).collect();
         let mut rows = Vec::new();
         for row in &problem.rows {
-            let (name, terms) = (namer.name(&problem.names, row.origin), row.form.linear.as_slice());
+            let name = namer.name(&problem.names, row.origin);
+            let terms = row.form.linear.as_slice();
             let mut add = |name, relation, value| rows.push(Side { name, terms, relation, value });
             match (row.lower, row.upper) {
                 (lower, upper) if lower == upper => add(name, ("=", 'E'), lower),
@@ -47,14 +48,15 @@ impl<'p> Table<'p> {
                 }
             }
         }
-        let (mut objective, mut hessian) = (problem.objective.times(sense(problem)), BTreeMap::new());
+        let mut objective = problem.objective.times(sense(problem));
+        let mut hessian = BTreeMap::new();
         for (weight, form) in &problem.squares {
             let weight = weight * sense(problem);
             objective.append(&Form { constant: form.constant / 2.0, ..form.clone() }, 2.0 * weight * form.constant);
             for (at, &(i, a)) in form.linear.iter().enumerate() {
-                form.linear[at..]
-                    .iter()
-                    .for_each(|&(j, b)| *hessian.entry((i, j)).or_default() += 2.0 * weight * a * b);
+                for &(j, b) in form.linear[at..].iter() {
+                    *hessian.entry((i, j)).or_default() += 2.0 * weight * a * b;
+                }
             }
         }
         objective.tidy();
@@ -142,7 +144,9 @@ impl<'p> Table<'p> {
         let mut entries = vec![Vec::new(); self.problem.columns.len()];
         let rows = self.rows.iter().map(|row| (row.name.as_str(), row.terms));
         for (row, terms) in [("objective", self.objective.linear.as_slice())].into_iter().chain(rows) {
-            terms.iter().for_each(|&(var, c)| entries[var.index()].push((row, c)));
+            for &(var, c) in terms.iter() {
+                entries[var.index()].push((row, c));
+            }
         }
         *out += "COLUMNS\n";
         let mut among_integers = false;

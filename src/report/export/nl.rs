@@ -52,7 +52,9 @@ pub fn write(problem: &Problem, title: &str, out: &mut String) -> Result {
     writer.nonlinear_part(&goal, out)?;
     writer.starts_and_bounds(out)?;
     let mut lengths = vec![0; writer.columns.len()];
-    jacobian.iter().flat_map(BTreeMap::keys).for_each(|&column| lengths[column] += 1);
+    for &column in jacobian.iter().flat_map(BTreeMap::keys) {
+        lengths[column] += 1;
+    }
     writeln!(out, "k{}", lengths.len() - 1)?;
     let mut total = 0;
     for length in &lengths[..lengths.len() - 1] {
@@ -69,7 +71,8 @@ pub fn write(problem: &Problem, title: &str, out: &mut String) -> Result {
 
 impl<'p> Writer<'p> {
     fn new(problem: &'p Problem) -> Self {
-        let (graph, count) = (&problem.graph, problem.columns.len());
+        let graph = &problem.graph;
+        let count = problem.columns.len();
         let mut rows: Vec<&Row> = problem.rows.iter().collect();
         rows.sort_by_key(|row| row.form.is_affine());
         let in_rows = graph.reads(rows.iter().flat_map(|row| atoms(&row.form)), count);
@@ -84,11 +87,16 @@ impl<'p> Writer<'p> {
             problem.columns_in_use().into_iter().map(|var| (place(var), problem.column(var).integer, var)).collect();
         columns.sort_unstable();
         let mut positions = vec![0; count];
-        columns.iter().enumerate().for_each(|(at, (.., var))| positions[var.index()] = at);
+        for (at, (.., var)) in columns.iter().enumerate() {
+            positions[var.index()] = at;
+        }
 
         let roots = || problem.forms().flat_map(atoms);
-        let (mut shared, mut uses) = (graph.nodes_in(roots()), vec![0; graph.len()]);
-        roots().chain(shared.iter().flat_map(|&expr| graph[expr].operands())).for_each(|expr| uses[expr.index()] += 1);
+        let mut shared = graph.nodes_in(roots());
+        let mut uses = vec![0; graph.len()];
+        for expr in roots().chain(shared.iter().flat_map(|&expr| graph[expr].operands())) {
+            uses[expr.index()] += 1;
+        }
         shared.retain(|&expr| uses[expr.index()] > 1 && graph[expr].operands().next().is_some());
         Writer { problem, rows, columns, positions, shared }
     }
@@ -104,13 +112,17 @@ impl<'p> Writer<'p> {
     fn header(&self, title: &str, in_jacobian: usize, in_gradient: usize, out: &mut String) -> Result {
         let rows = |test: fn(&Row) -> bool| self.rows.iter().filter(|row| test(row)).count();
         let ranges = rows(|row| row.lower != row.upper && row.lower.is_finite() && row.upper.is_finite());
-        let (equations, nonlinear) = (rows(|row| row.lower == row.upper), rows(|row| !row.form.is_affine()));
+        let equations = rows(|row| row.lower == row.upper);
+        let nonlinear = rows(|row| !row.form.is_affine());
         let through = |place| self.columns.partition_point(|column| column.0 <= place);
-        let (both, in_rows, in_any) = (through(Place::Both), through(Place::Rows), through(Place::Objective));
+        let both = through(Place::Both);
+        let in_rows = through(Place::Rows);
+        let in_any = through(Place::Objective);
         let in_objective = if in_any > in_rows { in_any } else { both };
         let integers = [Place::Nowhere, Place::Both, Place::Rows, Place::Objective]
             .map(|place| self.columns.iter().filter(|column| column.0 == place && column.1).count().to_string());
-        let (names, mut namer) = (&self.problem.names, Namer::default());
+        let names = &self.problem.names;
+        let mut namer = Namer::default();
         let origins = self.columns.iter().map(|&(.., var)| self.problem.column(var).origin);
         let column_names: Vec<String> = origins.map(|origin| namer.name(names, origin)).collect();
         let row_names: Vec<String> = self.rows.iter().map(|row| namer.name(names, row.origin)).collect();

@@ -14,7 +14,9 @@ pub fn with_rows_alone(mut problem: Problem) -> Problem {
             ConeKind::Exponential => 1..2,
             ConeKind::SecondOrder | ConeKind::Rotated => 0..0,
         };
-        cone.entries[positive].iter().for_each(|entry| start_positive(&mut problem, entry));
+        for entry in cone.entries[positive].iter() {
+            start_positive(&mut problem, entry);
+        }
         let rows = of_cone(&mut problem.graph, &cone);
         problem.rows.extend(rows.into_iter().map(|form| at_least_zero(cone.origin, form)));
     }

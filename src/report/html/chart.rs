@@ -94,7 +94,8 @@ impl Frame {
 
 /// A title, a picture, the entries of its legend, and a note.
 pub fn framed(class: &str, title: &str, picture: &str, legend: &str, note: &str) -> String {
-    let (title, note) = (element("figcaption", title), element("p class=\"note\"", note));
+    let title = element("figcaption", title);
+    let note = element("p class=\"note\"", note);
     format!("<figure class=\"card {class}\">{title}{picture}<div class=\"legend\">{legend}</div>{note}</figure>\n")
 }
 
@@ -115,7 +116,8 @@ fn paint(at: usize, mark: Mark) -> String {
 
 impl Chart {
     pub fn figure(&self) -> String {
-        let (frame, shown) = (self.frame(), &self.series[..self.series.len().min(MOST_SERIES)]);
+        let frame = self.frame();
+        let shown = &self.series[..self.series.len().min(MOST_SERIES)];
         let drawn = |(at, series): (usize, &Series)| {
             format!(
                 "<g {}>{}{}</g>\n",
@@ -136,7 +138,8 @@ impl Chart {
     }
 
     fn frame(&self) -> Frame {
-        let (mut xs, mut ys) = (Vec::new(), Vec::new());
+        let mut xs = Vec::new();
+        let mut ys = Vec::new();
         for series in &self.series {
             for point in &series.points {
                 match series.mark {
@@ -145,7 +148,9 @@ impl Chart {
                 }
                 ys.extend([point.low, point.high]);
             }
-            ys.extend(matches!(series.mark, Mark::Bars(_)).then_some(0.0));
+            if matches!(series.mark, Mark::Bars(_)) {
+                ys.push(0.0);
+            }
         }
         let x = match self.names.len() {
             0 => Scale::over(xs.into_iter()).padded(0.02),
@@ -204,8 +209,11 @@ impl Chart {
     }
 
     fn dot(&self, point: &Point, size: f64, frame: &Frame) -> String {
-        let (x, bottom, top) = (frame.x(point.x), frame.y(point.low), frame.y(point.high));
-        let (middle, reach) = ((bottom + top) / 2.0, size.max((bottom - top) / 2.0));
+        let x = frame.x(point.x);
+        let bottom = frame.y(point.low);
+        let top = frame.y(point.high);
+        let middle = (bottom + top) / 2.0;
+        let reach = size.max((bottom - top) / 2.0);
         self.block(point, [(x - size, middle + reach), (x + size, middle - reach)], size)
     }
 

@@ -82,7 +82,8 @@ impl<'a> Network<'a> {
     }
 
     pub fn figure(&self) -> String {
-        let (canvas, scales) = (self.canvas(), self.scales(Glyph::Node));
+        let canvas = self.canvas();
+        let scales = self.scales(Glyph::Node);
         let zoom = match canvas.places.len() > MOST_NAMED {
             true => "<input type=\"checkbox\" id=\"enlarge\"><label for=\"enlarge\">Enlarge</label>",
             false => "",
@@ -99,7 +100,8 @@ impl<'a> Network<'a> {
     }
 
     fn canvas(&self) -> Canvas {
-        let (drawn, edges) = (self.parts(Glyph::Node).map(|(part, _)| part.owner), || self.parts(Glyph::Edge));
+        let drawn = self.parts(Glyph::Node).map(|(part, _)| part.owner);
+        let edges = || self.parts(Glyph::Edge);
         let mut nodes: IndexSet<Instance> = drawn.collect();
         let pairs: Vec<[usize; 2]> =
             edges().map(|(part, _)| [0, 1].map(|end| nodes.insert_full(part.ends[end]).0)).collect();
@@ -141,17 +143,19 @@ impl<'a> Network<'a> {
 
     /// The most loaded lie on top, and parallel ones bow apart.
     fn edges(&self, canvas: &Canvas) -> String {
-        let (scales, mut parallel) = (self.scales(Glyph::Edge), FxHashMap::<[usize; 2], u32>::default());
+        let scales = self.scales(Glyph::Edge);
+        let mut parallel = FxHashMap::<[usize; 2], u32>::default();
         let mut edge = |(part, reading): (&Part, Option<Reading>)| {
             let mut ends = [0, 1].map(|end| canvas.places.get_index_of(&part.ends[end]).unwrap_or_default());
             ends.sort_unstable();
             let earlier = *parallel.entry(ends).and_modify(|count| *count += 1).or_default();
             let bow = 0.2 * f64::from(earlier.div_ceil(2)) * if earlier % 2 == 0 { 1.0 } else { -1.0 };
             let [[x, y], [to_x, to_y]] = ends.map(|end| canvas.places[end]);
-            let (via_x, via_y) = ((x + to_x) / 2.0 + bow * (to_y - y), (y + to_y) / 2.0 - bow * (to_x - x));
+            let via_x = (x + to_x) / 2.0 + bow * (to_y - y);
+            let via_y = (y + to_y) / 2.0 - bow * (to_x - x);
             let size = reading.map_or(0.1, |reading| reading.value / scales[&self.quantity(part)].high).sqrt();
-            let (share, width) =
-                (reading.as_ref().and_then(loading), (0.5 + 0.06 * canvas.radius) * (1.0 + 4.5 * size));
+            let share = reading.as_ref().and_then(loading);
+            let width = (0.5 + 0.06 * canvas.radius) * (1.0 + 4.5 * size);
             let told =
                 self.told(part, reading) + &share.map(|it| format!(", {:.1}% loaded", 100.0 * it)).unwrap_or_default();
             let path = format!("d=\"M{x:.1},{y:.1}Q{via_x:.1},{via_y:.1} {to_x:.1},{to_y:.1}\"");
@@ -179,7 +183,9 @@ impl<'a> Network<'a> {
         for (part, _) in self.parts(Glyph::Mark) {
             *marks.entry(part.ends[0]).or_default() += &format!("; {}", self.name(part.owner));
         }
-        let (radius, mut out, mut names) = (canvas.radius, String::new(), String::new());
+        let radius = canvas.radius;
+        let mut out = String::new();
+        let mut names = String::new();
         for (&node, &[x, y]) in &canvas.places {
             let read = drawn.get(&node).and_then(|&(part, reading)| Some((part, reading?)));
             let share = read.map(|(part, reading)| scales[&self.quantity(part)].share(reading.value));

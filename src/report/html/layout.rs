@@ -39,11 +39,15 @@ pub fn layout(count: usize, edges: impl Iterator<Item = [usize; 2]>) -> Vec<Plac
         neighbours[a].push(b);
         neighbours[b].push(a);
     }
-    let (mut places, mut is_placed, mut islands) = (vec![[0.0; 2]; count], vec![false; count], Vec::new());
+    let mut places = vec![[0.0; 2]; count];
+    let mut is_placed = vec![false; count];
+    let mut islands = Vec::new();
     for first in 0..count {
         if !is_placed[first] {
             let members: Vec<usize> = nearest(&neighbours, first, count).into_iter().map(|(node, _)| node).collect();
-            members.iter().for_each(|&node| is_placed[node] = true);
+            for &node in members.iter() {
+                is_placed[node] = true;
+            }
             relax(pulls(&neighbours, &members), &members, &mut places);
             islands.push((level(&members, &mut places), members));
         }
@@ -54,7 +58,8 @@ pub fn layout(count: usize, edges: impl Iterator<Item = [usize; 2]>) -> Vec<Plac
 
 /// Up to `most` nodes with their distances, nearest first, from `start` itself.
 fn nearest(neighbours: &[Vec<usize>], start: usize, most: usize) -> Vec<(usize, u32)> {
-    let (mut found, mut queue) = (Vec::new(), VecDeque::from([(start, 0)]));
+    let mut found = Vec::new();
+    let mut queue = VecDeque::from([(start, 0)]);
     let mut seen = rustc_hash::FxHashSet::from_iter([start]);
     while let Some((node, distance)) = queue.pop_front().filter(|_| found.len() < most) {
         found.push((node, distance));
@@ -96,14 +101,18 @@ fn pulls(neighbours: &[Vec<usize>], members: &[usize]) -> Vec<Pull> {
 
 fn relax(mut pulls: Vec<Pull>, members: &[usize], places: &mut [Place]) {
     let mut random = stream(0, 0);
-    members.iter().for_each(|&node| places[node] = [random.random(), random.random()]);
+    for &node in members.iter() {
+        places[node] = [random.random(), random.random()];
+    }
     pulls.shuffle(&mut random);
     let first_rate = pulls.iter().map(|pull| f64::from(pull.weight).recip()).fold(1.0, f64::max);
     for sweep in 0..SWEEPS {
         let rate = first_rate * (LAST_RATE / first_rate).powf(sweep as f64 / (SWEEPS - 1) as f64);
         for pull in &pulls {
-            let ([x, y], [other_x, other_y]) = (places[pull.node as usize], places[pull.other as usize]);
-            let (dx, dy) = (x - other_x, y - other_y);
+            let [x, y] = places[pull.node as usize];
+            let [other_x, other_y] = places[pull.other as usize];
+            let dx = x - other_x;
+            let dy = y - other_y;
             let length = (dx * dx + dy * dy).sqrt().max(f64::EPSILON);
             let share = (rate * f64::from(pull.weight)).min(1.0) * (1.0 - f64::from(pull.distance) / length) / 2.0;
             places[pull.node as usize] = [x - share * dx, y - share * dy];
@@ -116,7 +125,8 @@ fn relax(mut pulls: Vec<Pull>, members: &[usize], places: &mut [Place]) {
 fn level(members: &[usize], places: &mut [Place]) -> Place {
     let mean =
         |of: &dyn Fn(Place) -> f64| members.iter().map(|&node| of(places[node])).sum::<f64>() / members.len() as f64;
-    let (mx, my) = (mean(&|[x, _]| x), mean(&|[_, y]| y));
+    let mx = mean(&|[x, _]| x);
+    let my = mean(&|[_, y]| y);
     let twice = mean(&|[x, y]| 2.0 * (x - mx) * (y - my)).atan2(mean(&|[x, y]| (x - mx).powi(2) - (y - my).powi(2)));
     let (sin, cos) = (twice / 2.0).sin_cos();
     for &node in members {
@@ -125,7 +135,9 @@ fn level(members: &[usize], places: &mut [Place]) -> Place {
     }
     [0, 1].map(|axis| {
         let least = members.iter().map(|&node| places[node][axis]).fold(f64::INFINITY, f64::min);
-        members.iter().for_each(|&node| places[node][axis] -= least);
+        for &node in members.iter() {
+            places[node][axis] -= least;
+        }
         members.iter().map(|&node| places[node][axis]).fold(0.0, f64::max)
     })
 }
@@ -134,12 +146,18 @@ fn level(members: &[usize], places: &mut [Place]) -> Place {
 fn pack(mut islands: Vec<(Place, Vec<usize>)>, places: &mut [Place]) {
     islands.sort_by(|a, b| b.0[1].total_cmp(&a.0[1]));
     let area: f64 = islands.iter().map(|([width, height], _)| (width + 1.0) * (height + 1.0)).sum();
-    let (mut left, mut top, mut bottom) = (0.0, 0.0, 0.0);
+    let mut left = 0.0;
+    let mut top = 0.0;
+    let mut bottom = 0.0;
     for ([width, height], members) in islands {
         if left > 0.0 && left + width > (ASPECT * area).sqrt() {
-            (left, top) = (0.0, bottom);
+            left = 0.0;
+            top = bottom;
         }
-        members.iter().for_each(|&node| places[node] = [places[node][0] + left, places[node][1] + top]);
-        (left, bottom) = (left + width + 1.0, f64::max(bottom, top + height + 1.0));
+        for &node in members.iter() {
+            places[node] = [places[node][0] + left, places[node][1] + top];
+        }
+        left = left + width + 1.0;
+        bottom = f64::max(bottom, top + height + 1.0);
     }
 }

@@ -70,7 +70,8 @@ fn profiles(network: &Network) -> Vec<Chart> {
     }
     styles.retain(|_, nodes| nodes.len() > 1);
     let profile = |(style, nodes): (usize, Vec<(Instance, Reading)>)| {
-        let (style, component) = (&network.drawing.styles[style], network.component(nodes[0].0));
+        let style = &network.drawing.styles[style];
+        let component = network.component(nodes[0].0);
         let readings = || nodes.iter().enumerate().map(|(at, (_, reading))| (at as f64, reading));
         let points = readings().map(|(x, it)| Point { x, low: it.span.lower, high: it.span.upper }).collect();
         let mut series = vec![Series { name: style.name.clone(), mark: Mark::Dots, points }];
@@ -104,14 +105,17 @@ fn limit<'r>(
     let view = Scale::over(readings.iter().map(|(_, it)| it.value).chain(usual));
     let is_near = |limit: f64| outwards * (view.share(limit) - 0.5) <= 1.0;
     let level = |run: &[(f64, &Reading)]| {
-        let (first, last, limit) = (run[0].0 - 0.5, run[run.len() - 1].0 + 0.5, pick(run[0].1));
+        let first = run[0].0 - 0.5;
+        let last = run[run.len() - 1].0 + 0.5;
+        let limit = pick(run[0].1);
         [Point::at(first, limit), Point::at(last, limit), Point::at(last, f64::NAN)]
     };
     readings.chunk_by(|a, b| pick(a.1) == pick(b.1)).filter(|run| is_near(pick(run[0].1))).flat_map(level).collect()
 }
 
 fn histogram(Histogram { reports, unit, bins }: &Histogram) -> Chart {
-    let (total, width) = (bins.weights.iter().sum::<f64>(), bins.width / unit.size);
+    let total = bins.weights.iter().sum::<f64>();
+    let width = bins.width / unit.size;
     let points = bins.iter().map(|(start, weight)| Point::at(start / unit.size + width / 2.0, 100.0 * weight / total));
     let bars = Series { name: String::new(), mark: Mark::Bars(0.92 * width), points: points.collect() };
     let rule = |(name, place): &(String, Option<f64>)| {

@@ -50,7 +50,9 @@ impl Bundle {
                 (point.low, point.high) = (low.min(point.low), high.max(point.high));
             }
         }
-        let (reports, unit, heading) = (vec![answer.name.clone()], answer.unit.clone(), heading.clone());
+        let reports = vec![answer.name.clone()];
+        let unit = answer.unit.clone();
+        let heading = heading.clone();
         (keys.len() > 1).then_some(Bundle { reports, unit, heading, keys, series, spans_scenarios })
     }
 
@@ -104,7 +106,8 @@ impl Bundle {
         let has_bars = self.keys.len() * self.series.len() <= MOST_BARS
             && !points().any(|point| point.low < point.high)
             && (self.heading == "scenario" || high - low >= LEAST_CONTRAST * high.abs().max(low.abs()));
-        let (count, width) = (self.series.len() as f64, 0.8 / self.series.len() as f64);
+        let count = self.series.len() as f64;
+        let width = 0.8 / self.series.len() as f64;
         let beside = |at: usize, points: &[Point]| {
             points
                 .iter()

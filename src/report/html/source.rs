@@ -10,7 +10,8 @@ use crate::syntax::highlight;
 const MOST_LINES: usize = 2000;
 
 pub fn listings(subject: &Subject) -> String {
-    let (sources, main) = (subject.sources, subject.file.to_string_lossy());
+    let sources = subject.sources;
+    let main = subject.file.to_string_lossy();
     // The model that runs a case file has its name in angle brackets.
     let is_model = |name: &str| {
         name == main && Format::of_path(name).is_none() || name.ends_with(".grid") || name.starts_with('<')
@@ -30,7 +31,8 @@ fn listing(text: &str) -> String {
 }
 
 fn highlighted(line: &str) -> String {
-    let (mut out, mut end) = (String::new(), 0);
+    let mut out = String::new();
+    let mut end = 0;
     for (part, class) in highlight(line) {
         out += &escaped(&line[end..part.start]);
         end = part.end;

@@ -62,7 +62,8 @@ fn records(list: &Value) -> Option<Table> {
 }
 
 fn table(table: &Table) -> String {
-    let (count, titles) = (table.keys.len(), table.columns.iter().map(Column::title));
+    let count = table.keys.len();
+    let titles = table.columns.iter().map(Column::title);
     let shown = count.min(MOST_ROWS);
     let cells: Vec<Vec<String>> = table.columns.iter().map(|column| formatted(&column.cells[..shown])).collect();
     let keys = |keys: &[String]| keys.iter().map(|key| element("th", key)).collect::<String>();

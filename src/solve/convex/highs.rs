@@ -63,7 +63,8 @@ pub fn search(program: &Program, control: &Control) -> Option<Answer> {
 /// With no gap, integrality is left out.
 fn run(program: &Program, gap: Option<f64>, start: Option<Vec<f64>>, control: &Control) -> Option<Run> {
     let (sender, receiver) = channel();
-    let (program, deadline) = (program.clone(), control.deadline);
+    let program = program.clone();
+    let deadline = control.deadline;
     std::thread::spawn(move || sender.send(run_here(&program, gap, start.as_deref(), deadline)).is_ok());
     loop {
         match receiver.recv_timeout(POLL) {
@@ -91,8 +92,11 @@ fn run_here(program: &Program, gap: Option<f64>, start: Option<&[f64]>, deadline
         model.try_set_solution(start, None, None, None).ok()?;
     }
     let solved = model.try_solve().ok()?;
-    let (solution, mut duals) = (solved.get_solution(), vec![0.0; program.rows.len()]);
-    stated.iter().zip(solution.dual_rows()).for_each(|(&i, dual)| duals[i] += dual);
+    let solution = solved.get_solution();
+    let mut duals = vec![0.0; program.rows.len()];
+    for (&i, dual) in stated.iter().zip(solution.dual_rows()) {
+        duals[i] += dual;
+    }
     Some(Run {
         status: solved.status(),
         x: (solved.primal_solution_status() == HighsSolutionStatus::Feasible).then(|| solution.columns().to_vec()),

@@ -115,7 +115,9 @@ impl Stack {
     }
 
     fn push_sum(&mut self, part: Part, sum: &[(&Affine, f64)]) {
-        sum.iter().for_each(|(entry, weight)| self.add_terms(&entry.terms, *weight));
+        for (entry, weight) in sum.iter() {
+            self.add_terms(&entry.terms, *weight);
+        }
         self.b.push(sum.iter().map(|(entry, weight)| entry.constant * weight).sum());
         self.parts.push((part, 1.0));
     }
@@ -133,7 +135,9 @@ impl Stack {
             }
             entries = &entries[2..];
         }
-        entries.iter().for_each(|entry| self.push_sum(part, &[(entry, 1.0)]));
+        for entry in entries.iter() {
+            self.push_sum(part, &[(entry, 1.0)]);
+        }
     }
 
     fn duals(&self, z: &[f64], rows: usize) -> Vec<f64> {
@@ -232,7 +236,8 @@ pub fn improve(program: &Program, mut best: Answer, tolerance: f64, control: &Co
 }
 
 fn run(program: &Program, settings: DefaultSettings<f64>, accepted: Accepted, control: &Control) -> Answer {
-    let (width, mut stack) = (program.columns.len(), Stack::of(program));
+    let width = program.columns.len();
+    let mut stack = Stack::of(program);
     let (rows, columns, values) = std::mem::take(&mut stack.triplets);
     let a = CscMatrix::new_from_triplets(stack.b.len(), width, rows, columns, values);
     let curved: Vec<usize> = (0..width).filter(|&j| program.columns[j].curvature != 0.0).collect();
@@ -242,7 +247,9 @@ fn run(program: &Program, settings: DefaultSettings<f64>, accepted: Accepted, co
     let Ok(mut solver) = DefaultSolver::new(&p, &q, &a, &stack.b, &stack.cones, settings) else {
         return Answer { error: f64::INFINITY, ..Answer::of(NAME, Ending::Failed(Vec::new())) };
     };
-    let (limits, is_noisy, mut last) = (control.clone(), is_large(program), f64::INFINITY);
+    let limits = control.clone();
+    let is_noisy = is_large(program);
+    let mut last = f64::INFINITY;
     solver.set_termination_callback(move |info: &DefaultInfo<f64>| {
         let error = info.gap_rel.max(info.res_primal).max(info.res_dual);
         let has_stalled = (std::mem::replace(&mut last, error)..NOISE).contains(&error);

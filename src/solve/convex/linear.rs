@@ -8,7 +8,8 @@ use super::program::Program;
 ///
 /// A last column, fixed at 1, carries the offset, by which a relative gap is judged.
 pub fn model<S: Solver>(program: &Program, solver: S, integers: bool) -> (S::Model, Vec<usize>) {
-    let (mut variables, mut objective) = (ProblemVariables::new(), Expression::default());
+    let mut variables = ProblemVariables::new();
+    let mut objective = Expression::default();
     let mut columns = Vec::with_capacity(program.columns.len());
     for column in &program.columns {
         let bounded = variable().min(column.lower).max(column.upper);
@@ -17,7 +18,8 @@ pub fn model<S: Solver>(program: &Program, solver: S, integers: bool) -> (S::Mod
         columns.push(x);
     }
     objective.add_mul(program.offset / program.objective_unit, variables.add(variable().min(1).max(1)));
-    let (mut model, mut stated) = (variables.minimise(objective).using(solver), Vec::new());
+    let mut model = variables.minimise(objective).using(solver);
+    let mut stated = Vec::new();
     for (i, row) in program.rows.iter().enumerate() {
         let sum = || row.terms.iter().map(|&(j, a)| a * columns[j]).sum::<Expression>();
         let is_equation = row.lower == row.upper;

@@ -93,7 +93,9 @@ impl Program {
         }
         let Affine { terms, constant } = program.affine(&problem.objective);
         program.offset = constant;
-        terms.into_iter().for_each(|(j, cost)| program.columns[j].cost = cost);
+        for (j, cost) in terms {
+            program.columns[j].cost = cost;
+        }
         for (weight, form) in &problem.squares {
             program.add_square(*weight, program.affine(form), magnitude(&problem.columns, form));
         }
@@ -106,10 +108,14 @@ impl Program {
         let squares = problem.squares.iter().map(|(_, form)| form);
         let mut is_read = vec![false; lower.len()];
         for form in rows.chain(entries).chain(squares).chain([&problem.objective]) {
-            form.linear.iter().for_each(|(var, _)| is_read[var.index()] = true);
+            for (var, _) in &form.linear {
+                is_read[var.index()] = true;
+            }
         }
         for (j, column) in problem.columns.iter().enumerate() {
-            let (lower, upper, integer) = (lower[j], upper[j], column.integer);
+            let lower = lower[j];
+            let upper = upper[j];
+            let integer = column.integer;
             let start = if integer { column.start.round() } else { column.start };
             let stays = is_read[j] && lower < upper;
             self.resting.push(start.max(lower).min(upper));
@@ -144,7 +150,9 @@ impl Program {
             _ => {
                 terms.push((self.columns.len(), -1.0));
                 self.rows.push(Row { source: None, unit: 1.0, terms, lower: -constant, upper: -constant });
-                let (lower, upper, curvature) = (f64::NEG_INFINITY, f64::INFINITY, 2.0 * weight);
+                let lower = f64::NEG_INFINITY;
+                let upper = f64::INFINITY;
+                let curvature = 2.0 * weight;
                 self.columns.push(Column { unit: size, lower, upper, curvature, ..Column::default() });
             }
         }
@@ -161,7 +169,9 @@ impl Program {
 
     /// The same constraints with nothing to minimise.
     pub fn without_objective(mut self) -> Program {
-        self.columns.iter_mut().for_each(|column| (column.cost, column.curvature) = (0.0, 0.0));
+        for column in &mut self.columns {
+            (column.cost, column.curvature) = (0.0, 0.0);
+        }
         self
     }
 

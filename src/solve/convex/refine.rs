@@ -21,7 +21,8 @@ pub fn solve_in_good_units(program: &mut Program, tolerance: f64, control: &Cont
     if let Some(rescaled) = rescaled_by(program, &answer, interior::enough(tolerance)) {
         let second = interior::solve(&rescaled, tolerance, control);
         if second.error <= answer.error.max(interior::enough(interior::COARSE)) {
-            (*program, answer) = (rescaled, Answer { iterations: answer.iterations + second.iterations, ..second });
+            *program = rescaled;
+            answer = Answer { iterations: answer.iterations + second.iterations, ..second };
         }
     }
     interior::improve(program, answer, tolerance, control)
@@ -45,15 +46,20 @@ fn rescaled_by(program: &Program, answer: &Answer, enough: f64) -> Option<Progra
 
 /// Moves an optimum onto the constraints that it almost meets, if that costs nothing.
 pub fn sharpen(program: &Program, x: &mut Vec<f64>, control: &Control) {
-    let (mut held, mut changed) = (program.clone(), false);
+    let mut held = program.clone();
+    let mut changed = false;
     let mut hold = |value: f64, lower: &mut f64, upper: &mut f64| {
         if let Some(bound) = [*lower, *upper].into_iter().find(|bound| AMBIGUOUS.contains(&(value - bound).abs())) {
             changed |= lower != upper;
             (*lower, *upper) = (bound, bound);
         }
     };
-    held.columns.iter_mut().zip(&*x).for_each(|(column, &x)| hold(x, &mut column.lower, &mut column.upper));
-    held.rows.iter_mut().for_each(|row| hold(dot(&row.terms, x), &mut row.lower, &mut row.upper));
+    for (column, &x) in held.columns.iter_mut().zip(&*x) {
+        hold(x, &mut column.lower, &mut column.upper);
+    }
+    for row in &mut held.rows {
+        hold(dot(&row.terms, x), &mut row.lower, &mut row.upper);
+    }
     let objective = program.objective(x);
     if changed
         && let Ending::Optimal { x: sharp, .. } = interior::solve(&held, interior::FINE, control).ending

@@ -47,7 +47,9 @@ impl Suggestions {
         let size = |&(j, a): &(usize, f64)| a.abs() * units[j];
         let two_largest = |(first, second): (f64, f64), size: f64| (first.max(size), second.max(first.min(size)));
         let (first, second) = terms.clone().map(size).fold((constant, 0.0), two_largest);
-        terms.for_each(|term| self.add(term.0, if size(term) == first { second } else { first } / term.1.abs()));
+        for term in terms {
+            self.add(term.0, if size(term) == first { second } else { first } / term.1.abs());
+        }
     }
 }
 
@@ -60,7 +62,9 @@ impl Program {
                 break;
             }
         }
-        self.columns.iter_mut().for_each(|column| column.unit = 1.0);
+        for column in &mut self.columns {
+            column.unit = 1.0;
+        }
         self.rescaled(&units)
     }
 
@@ -69,7 +73,9 @@ impl Program {
         for row in &self.rows {
             let reach: f64 = row.terms.iter().map(|&(j, a)| a.abs() * units[j]).sum();
             let growth = (row.lower.max(-row.upper) / reach).max(1.0);
-            row.terms.iter().filter(|&&(j, _)| !self.columns[j].integer).for_each(|&(j, _)| units[j] *= growth);
+            for &(j, _) in row.terms.iter().filter(|&&(j, _)| !self.columns[j].integer) {
+                units[j] *= growth;
+            }
         }
         for (column, unit) in self.columns.iter().zip(units).filter(|(column, _)| !column.integer) {
             *unit = unit.max(column.lower).max(-column.upper).min(column.lower.abs().max(column.upper.abs()));

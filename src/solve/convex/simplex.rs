@@ -82,7 +82,9 @@ fn conditions_of_optimality(program: &Program, x: &[f64]) -> Program {
         let (lower, upper) = multiplier_range(dot(&row.terms, x), row.lower, row.upper, largest_term(&row.terms, x));
         conditions.columns.push(Column { lower, upper, ..Column::default() });
         if lower < upper {
-            row.terms.iter().for_each(|&(j, a)| conditions.rows[j].terms.push((i, a)));
+            for &(j, a) in &row.terms {
+                conditions.rows[j].terms.push((i, a));
+            }
         }
     }
     conditions

@@ -70,12 +70,15 @@ impl<'p> Warm<'p> {
 
     fn reoptimize(&mut self, bounds: &[(f64, f64)], control: &Control) -> Option<Answer> {
         let mut kept = self.nearest(bounds);
-        let (inherited, pivots) = (kept.imposed.len(), kept.vertex.stats().lp_iterations);
+        let inherited = kept.imposed.len();
+        let pivots = kept.vertex.stats().lp_iterations;
         while let Some(j) = self.worst_column(&kept, bounds) {
             if kept.imposed.len() > inherited + 2 * bounds.len() {
                 return None;
             }
-            let (variable, (lower, upper), vertex) = (self.variables[j], bounds[j], kept.vertex);
+            let variable = self.variables[j];
+            let (lower, upper) = bounds[j];
+            let vertex = kept.vertex;
             kept.vertex = simplex::finish(&self.program, control, || match vertex.var_value_raw(variable) {
                 _ if lower == upper => vertex.fix_var(variable, lower),
                 x if x < lower => vertex.add_constraint([(variable, 1.0)], ComparisonOp::Ge, lower),
@@ -111,7 +114,9 @@ impl Relaxation for Warm<'_> {
             return self.fallback.solve(lower, upper, None, control, duals);
         };
         let mut solution = self.fallback.solution(&self.program, answer, control, false);
-        solution.x.iter_mut().enumerate().for_each(|(j, x)| *x = x.max(lower[j]).min(upper[j]));
+        for (j, x) in solution.x.iter_mut().enumerate() {
+            *x = x.max(lower[j]).min(upper[j]);
+        }
         solution
     }
 }

@@ -92,7 +92,8 @@ impl LinearSolver for Backend {
         let entries = rows.iter().zip(columns).map(|(&i, &j)| (i.max(j) as u32 - 1, i.min(j) as u32 - 1)).collect();
         self.matrix = Saddle { size: size as usize, primal: 0, entries };
         self.values = vec![0.0; count as usize];
-        (self.analysis, self.fallback_has_pattern) = (None, false);
+        self.analysis = None;
+        self.fallback_has_pattern = false;
         Status::Success
     }
 
@@ -117,7 +118,9 @@ impl LinearSolver for Backend {
             if is_new && checks_inertia && self.negative != constraints as usize {
                 return Status::WrongInertia;
             }
-            sides.chunks_mut(self.matrix.size).for_each(|side| self.factors.solve(analysis, side));
+            for side in sides.chunks_mut(self.matrix.size) {
+                self.factors.solve(analysis, side);
+            }
             return Status::Success;
         }
         if !std::mem::replace(&mut self.fallback_has_pattern, true) {

@@ -35,7 +35,9 @@ impl Nonlinear {
     fn duals(&self, point: &Iterate) -> Vec<f64> {
         let program = &self.pounce.program;
         let mut duals = vec![0.0; program.source_count];
-        program.sources.iter().zip(&point.row_multipliers).for_each(|(&(row, scale), y)| duals[row] = -y / scale);
+        for (&(row, scale), y) in program.sources.iter().zip(&point.row_multipliers) {
+            duals[row] = -y / scale;
+        }
         duals
     }
 }

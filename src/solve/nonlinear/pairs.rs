@@ -57,7 +57,9 @@ impl Search<'_> {
             let together = (promising.len() > 1).then_some(promising.as_slice());
             let better = together.into_iter().chain(promising.chunks(1)).find_map(|flips| {
                 let mut sides = held.clone();
-                flips.iter().for_each(|&pair| sides[pair] ^= 1);
+                for &pair in flips.iter() {
+                    sides[pair] ^= 1;
+                }
                 let fixed = self.fixed(region, &sides);
                 let run = self.run(Task::new(&fixed, self.goal(), &found.point, Warmth::Resumed(RELAXATIONS[1])));
                 (run.is_optimal() && self.improves(run.objective, found.objective)).then_some((sides, run))
@@ -73,8 +75,10 @@ impl Search<'_> {
 
     /// The pairs whose free side touches its value, and whose fixed side the Lagrangian pulls away from its own.
     fn promising(&self, region: &Region, held: &[usize], point: &Iterate) -> Vec<usize> {
-        let (program, system) = (self.program, &self.program.system);
-        let (mut values, mut first) = (vec![0.0; system.residual_len()], vec![0.0; system.jacobian_len()]);
+        let program = self.program;
+        let system = &self.program.system;
+        let mut values = vec![0.0; system.residual_len()];
+        let mut first = vec![0.0; system.jacobian_len()];
         system.jacobian(&point.x, &mut values, &mut first);
         let mut slopes = vec![0.0; point.x.len()];
         for (slot, i, j) in entries(system.pattern()) {
@@ -93,7 +97,8 @@ impl Search<'_> {
     /// Each side's scaled distance from its value, which is infinite where the region keeps it away.
     fn distances(&self, region: &Region, pair: &Pair, x: &[f64]) -> [f64; 2] {
         pair.sides.map(|(var, _, value)| {
-            let ((lower, upper), scale) = (region.columns[var.index()], self.program.scales[var.index()]);
+            let (lower, upper) = region.columns[var.index()];
+            let scale = self.program.scales[var.index()];
             if (lower..=upper).contains(&value) { (x[var.index()] - value).abs() / scale } else { f64::INFINITY }
         })
     }

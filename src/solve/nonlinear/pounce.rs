@@ -76,9 +76,11 @@ impl Pounce {
         }
         let mut config = feral_config_from_options(application.options());
         config.parallel = Some(false);
-        let (analyses, careful) = (self.analyses.clone(), task.effort == Effort::Careful);
+        let analyses = self.analyses.clone();
+        let careful = task.effort == Effort::Careful;
         let backends = move || -> LinearBackendFactory {
-            let (mut stock, analyses) = (default_backend_factory(config.clone(), Default::default()), analyses.clone());
+            let mut stock = default_backend_factory(config.clone(), Default::default());
+            let analyses = analyses.clone();
             if careful {
                 stock
             } else {
@@ -86,7 +88,8 @@ impl Pounce {
             }
         };
         application.set_linear_backend_factory(backends());
-        let (outer, inner) = (RestoAlgorithmBuilder::new(), application.algorithm_builder_from_options());
+        let outer = RestoAlgorithmBuilder::new();
+        let inner = application.algorithm_builder_from_options();
         let restoration = make_default_restoration_factory_provider(outer, inner, move || Box::new(backends.clone()));
         application.set_restoration_factory_provider(restoration);
     }

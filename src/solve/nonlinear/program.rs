@@ -32,7 +32,9 @@ pub struct Program {
 
 impl Program {
     pub fn compile(problem: &Problem) -> Fallible<Program> {
-        let (mut forms, mut ranges, mut sources) = (Vec::new(), Vec::new(), Vec::new());
+        let mut forms = Vec::new();
+        let mut ranges = Vec::new();
+        let mut sources = Vec::new();
         for (source, row) in problem.rows.iter().enumerate().filter(|(_, row)| !row.is_free()) {
             let mut form = row.form.clone();
             form.divide(row.scale);
@@ -51,7 +53,9 @@ impl Program {
         });
         let atoms = forms.iter().flat_map(Form::live_atoms).map(|(atom, _)| atom);
         let mut is_read = graph.reads(atoms, problem.columns.len());
-        forms.iter().flat_map(|form| &form.linear).for_each(|(var, _)| is_read[var.index()] = true);
+        for (var, _) in forms.iter().flat_map(|form| &form.linear) {
+            is_read[var.index()] = true;
+        }
         let is_open = |&var: &Var| is_read[var.index()] && problem.column(var).lower != problem.column(var).upper;
         let unknowns: Vec<Var> = (0..problem.columns.len() as u32).map(Var).filter(is_open).collect();
         Ok(Program {
@@ -83,8 +87,10 @@ impl Program {
 
     /// The largest of the objective's first and second derivatives by scaled columns, if it is of any use as a size.
     pub fn objective_size(&self, x: &[f64]) -> Option<f64> {
-        let (system, row) = (&self.system, self.objective_row());
-        let (mut by_row, mut first) = (vec![0.0; row + 1], vec![0.0; system.jacobian_len()]);
+        let system = &self.system;
+        let row = self.objective_row();
+        let mut by_row = vec![0.0; row + 1];
+        let mut first = vec![0.0; system.jacobian_len()];
         system.jacobian(x, &mut by_row, &mut first);
         let slopes =
             (0..self.unknowns.len()).filter_map(|j| Some(first[system.pattern().slot(row, j)?] * self.scale(j)));

@@ -58,7 +58,8 @@ impl Run {
 
 impl<'a> Search<'a> {
     pub fn new(pounce: &'a Pounce, control: &'a Control, start: &[f64]) -> Search<'a> {
-        let (program, random) = (&*pounce.program, Xoshiro256PlusPlus::seed_from_u64(0));
+        let program = &*pounce.program;
+        let random = Xoshiro256PlusPlus::seed_from_u64(0);
         let weight = OBJECTIVE_SIZE / program.objective_size(start).unwrap_or(1.0);
         Search { pounce, program, control, iterations: 0, weight, best: None, random }
     }
@@ -125,11 +126,14 @@ impl<'a> Search<'a> {
     }
 
     fn unbounded(&self, region: &Region, start: &Iterate, run: &Run) -> Option<Found> {
-        let (program, from) = (self.program, region.clamp(&start.x));
+        let program = self.program;
+        let from = region.clamp(&start.x);
         let mut direction: Vec<f64> = run.last.x.iter().zip(&from).map(|(to, from)| to - from).collect();
         let length =
             direction.iter().zip(&program.scales).map(|(step, scale)| (step / scale).abs()).fold(0.0, f64::max);
-        direction.iter_mut().for_each(|step| *step /= length);
+        for step in direction.iter_mut() {
+            *step /= length;
+        }
         // So far out, rounding alone breaks the rows in proportion to the distance. That they can hold must be known.
         let holds = run.violation <= FEASIBLE * length && self.best.is_some();
         let fell = run.objective * self.weight < -ENDLESS_FALL * OBJECTIVE_SIZE;

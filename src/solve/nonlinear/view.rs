@@ -52,7 +52,9 @@ pub struct View {
 /// The position of each index among those that are kept.
 fn positions(kept: &[usize], count: usize) -> Vec<Option<i32>> {
     let mut positions = vec![None; count];
-    kept.iter().zip(0..).for_each(|(&index, position)| positions[index] = Some(position));
+    for (&index, position) in kept.iter().zip(0..) {
+        positions[index] = Some(position);
+    }
     positions
 }
 
@@ -71,12 +73,16 @@ fn select(
 /// The unknowns that can move and that a row or the objective reads, and the bounded rows that read them.
 fn seen(program: &Program, task: &Task) -> (Vec<usize>, Vec<usize>) {
     let is_bounded = |i: usize| task.region.rows[i] != FREE;
-    let (mut columns, mut moves) = (Vec::new(), vec![false; program.objective_row() + 1]);
+    let mut columns = Vec::new();
+    let mut moves = vec![false; program.objective_row() + 1];
     for (j, var) in program.unknowns.iter().enumerate() {
-        let ((lower, upper), rows) = (task.region.columns[var.index()], program.system.pattern().column(j));
+        let (lower, upper) = task.region.columns[var.index()];
+        let rows = program.system.pattern().column(j);
         if lower < upper && rows.iter().any(|&i| i as usize == program.objective_row() || is_bounded(i as usize)) {
             columns.push(j);
-            rows.iter().for_each(|&i| moves[i as usize] = true);
+            for &i in rows.iter() {
+                moves[i as usize] = true;
+            }
         }
     }
     (columns, (0..program.objective_row()).filter(|&i| moves[i] && is_bounded(i)).collect())
@@ -84,7 +90,8 @@ fn seen(program: &Program, task: &Task) -> (Vec<usize>, Vec<usize>) {
 
 impl View {
     pub fn new(program: &Arc<Program>, task: &Task, control: &Control) -> View {
-        let (system, (columns, rows)) = (&program.system, seen(program, task));
+        let system = &program.system;
+        let (columns, rows) = seen(program, task);
         let column_at = positions(&columns, program.unknowns.len());
         let first = |rows: &[usize]| {
             select(system.pattern(), &positions(rows, system.residual_len()), &column_at, |_, j| program.scale(j))
@@ -176,14 +183,20 @@ impl View {
 
 fn write_places(entries: &[Entry], more: impl Iterator<Item = (usize, usize)>, rows: &mut [i32], columns: &mut [i32]) {
     let places = entries.iter().map(|entry| (entry.row, entry.column)).chain(more.map(|(i, j)| (i as i32, j as i32)));
-    rows.iter_mut().zip(columns).zip(places).for_each(|((row, column), place)| (*row, *column) = place);
+    for ((row, column), place) in rows.iter_mut().zip(columns).zip(places) {
+        (*row, *column) = place;
+    }
 }
 
 /// Gives whether all are finite.
 fn write_values(entries: &[Entry], source: &[f64], more: impl Iterator<Item = f64>, out: &mut [f64]) -> bool {
     let (own, rest) = out.split_at_mut(entries.len());
-    own.iter_mut().zip(entries).for_each(|(out, entry)| *out = entry.factor * source[entry.slot as usize]);
-    rest.iter_mut().zip(more).for_each(|(out, value)| *out = value);
+    for (out, entry) in own.iter_mut().zip(entries) {
+        *out = entry.factor * source[entry.slot as usize];
+    }
+    for (out, value) in rest.iter_mut().zip(more) {
+        *out = value;
+    }
     are_finite(out)
 }
 
@@ -206,28 +219,36 @@ impl TNLP for View {
         bounds.x_l.fill(0.0);
         bounds.x_u.fill(f64::INFINITY);
         for (at, &j) in self.columns.iter().enumerate() {
-            let ((lower, upper), scale) =
-                (self.region.columns[self.program.unknowns[j].index()], self.program.scale(j));
-            (bounds.x_l[at], bounds.x_u[at]) = (lower / scale, upper / scale);
+            let (lower, upper) = self.region.columns[self.program.unknowns[j].index()];
+            let scale = self.program.scale(j);
+            bounds.x_l[at] = lower / scale;
+            bounds.x_u[at] = upper / scale;
         }
-        self.rows.iter().enumerate().for_each(|(at, &i)| (bounds.g_l[at], bounds.g_u[at]) = self.region.rows[i]);
+        for (at, &i) in self.rows.iter().enumerate() {
+            (bounds.g_l[at], bounds.g_u[at]) = self.region.rows[i];
+        }
         true
     }
 
     fn get_starting_point(&mut self, start: StartingPoint<'_>) -> bool {
         let stretch = |&(at, sign): &(usize, f64)| {
-            let (value, (lower, upper)) = (self.values[self.rows[at]], self.region.rows[self.rows[at]]);
+            let value = self.values[self.rows[at]];
+            let (lower, upper) = self.region.rows[self.rows[at]];
             let stretch = if sign > 0.0 { lower - value } else { value - upper };
             if stretch.is_finite() { stretch.max(0.0) } else { 0.0 }
         };
         let scaled = |&j: &usize| self.point.x[self.program.unknowns[j].index()] / self.program.scale(j);
         let x = self.columns.iter().map(scaled).chain(self.elastics.iter().map(stretch));
-        start.x.iter_mut().zip(x).for_each(|(out, value)| *out = value);
+        for (out, value) in start.x.iter_mut().zip(x) {
+            *out = value;
+        }
         for ((lower, upper), &j) in start.z_l.iter_mut().zip(start.z_u).zip(&self.columns) {
             [*lower, *upper] = self.point.bound_multipliers[j].map(|z| self.weight() * z);
         }
         let multipliers = self.rows.iter().map(|&i| self.weight() * self.point.row_multipliers[i]);
-        start.lambda.iter_mut().zip(multipliers).for_each(|(out, value)| *out = value);
+        for (out, value) in start.lambda.iter_mut().zip(multipliers) {
+            *out = value;
+        }
         true
     }
 
@@ -253,8 +274,12 @@ impl TNLP for View {
 
     fn eval_g(&mut self, x: &[f64], _: bool, out: &mut [f64]) -> bool {
         self.evaluate(x, 0);
-        out.iter_mut().zip(&self.rows).for_each(|(out, &i)| *out = self.values[i]);
-        self.elastics.iter().zip(&x[self.columns.len()..]).for_each(|(&(at, sign), stretch)| out[at] += sign * stretch);
+        for (out, &i) in out.iter_mut().zip(&self.rows) {
+            *out = self.values[i];
+        }
+        for (&(at, sign), stretch) in self.elastics.iter().zip(&x[self.columns.len()..]) {
+            out[at] += sign * stretch;
+        }
         true
     }
 
@@ -289,7 +314,9 @@ impl TNLP for View {
             SparsityRequest::Values { values } => {
                 self.move_to(x.unwrap_or_default());
                 let mut weights = vec![0.0; self.values.len()];
-                self.rows.iter().zip(multipliers.unwrap_or_default()).for_each(|(&i, &weight)| weights[i] = weight);
+                for (&i, &weight) in self.rows.iter().zip(multipliers.unwrap_or_default()) {
+                    weights[i] = weight;
+                }
                 weights[self.program.objective_row()] = factor * self.weight();
                 self.program.system.hessian(&self.point.x, &weights, &mut self.second);
                 write_values(&self.hessian, &self.second, std::iter::empty(), values)
@@ -307,7 +334,9 @@ impl TNLP for View {
         self.move_to(solution.x);
         let Goal::Objective(weight) = self.goal else { return };
         self.point.row_multipliers.fill(0.0);
-        self.rows.iter().zip(solution.lambda).for_each(|(&i, y)| self.point.row_multipliers[i] = y / weight);
+        for (&i, y) in self.rows.iter().zip(solution.lambda) {
+            self.point.row_multipliers[i] = y / weight;
+        }
         for ((&j, lower), upper) in self.columns.iter().zip(solution.z_l).zip(solution.z_u) {
             self.point.bound_multipliers[j] = [lower / weight, upper / weight];
         }

@@ -54,7 +54,8 @@ impl Pseudocosts {
     pub fn record(&mut self, branch: Branch, rise: f64) {
         if rise.is_finite() && branch.distance > super::domain::INTEGRALITY {
             for (sum, count) in [&mut self.history[branch.slot], &mut self.overall] {
-                (*sum, *count) = (*sum + rise.max(0.0) / branch.distance, *count + 1.0);
+                *sum = *sum + rise.max(0.0) / branch.distance;
+                *count = *count + 1.0;
             }
         }
     }
@@ -74,7 +75,9 @@ impl Pseudocosts {
         self.stakes = vec![0.0; problem.columns.len()];
         let rows = problem.rows.iter().map(|row| &row.form).zip(duals.iter().copied());
         for (form, dual) in rows.chain([(&problem.objective, 1.0)]) {
-            form.linear.iter().for_each(|&(var, a)| self.stakes[var.index()] += (dual * a).abs() / 2.0);
+            for &(var, a) in &form.linear {
+                self.stakes[var.index()] += (dual * a).abs() / 2.0;
+            }
         }
     }
 
@@ -123,7 +126,9 @@ impl Search<'_> {
         let expected = |split: Split| (self.pseudocosts.score(split.map(|side| self.pseudocosts.rise(side))), split);
         let mut ranked: Vec<(f64, Split)> = splits.into_iter().map(expected).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut best, mut best_score, mut fruitless) = (None, f64::NEG_INFINITY, 0);
+        let mut best = None;
+        let mut best_score = f64::NEG_INFINITY;
+        let mut fruitless = 0;
         let is_only = ranked.len() == 1;
         for (mut score, split) in ranked {
             let mut bounds = [node.bound; 2];
@@ -136,7 +141,9 @@ impl Search<'_> {
                 fruitless += 1;
             }
             if score > best_score || best.is_none() {
-                (best, best_score, fruitless) = (Some((split, bounds)), score, 0);
+                best = Some((split, bounds));
+                best_score = score;
+                fruitless = 0;
             }
         }
         best

@@ -123,7 +123,8 @@ impl Separator<'_> {
         };
         let b = (knapsack.limit - knapsack.integers.iter().map(|(&j, a)| a * origin(j).0).sum::<f64>()) / divisor;
         let f = Some(b - b.floor()).filter(|f| FRACTIONS.contains(f) && b.abs() < WIDEST_RANGE)?;
-        let (mut cut, mut norm) = (Inequality { terms: Vec::new(), limit: b.floor() }, 0.0);
+        let mut cut = Inequality { terms: Vec::new(), limit: b.floor() };
+        let mut norm = 0.0;
         for (&j, a) in &knapsack.integers {
             let (from, sign) = origin(j);
             let a = sign * a / divisor;

@@ -103,7 +103,9 @@ impl Rows {
         let sides: Vec<Inequality> = sides.filter(|side| side.limit.is_finite()).collect();
         let mut readers = vec![Vec::new(); problem.columns.len()];
         for (i, side) in sides.iter().enumerate() {
-            side.terms.iter().for_each(|&(j, a)| readers[j].push((i, a)));
+            for &(j, a) in &side.terms {
+                readers[j].push((i, a));
+            }
         }
         let (integer, scales) = problem.columns.iter().map(|column| (column.integer, column.scale)).unzip();
         Rows { sides, readers, integer, scales }
@@ -162,10 +164,13 @@ impl Rows {
     /// Adds the bounds that one side implies, and tells whether it can be met.
     fn deduce(&self, side: &Inequality, bounds: &Bounds, changes: &mut Vec<Change>) -> bool {
         let least = |&(j, a): &(usize, f64)| a * if a > 0.0 { bounds.lower[j] } else { bounds.upper[j] };
-        let (mut sum, mut size, mut unbounded) = (0.0, side.limit.abs(), 0);
+        let mut sum = 0.0;
+        let mut size = side.limit.abs();
+        let mut unbounded = 0;
         for term in side.terms.iter().map(least) {
             if term.is_finite() {
-                (sum, size) = (sum + term, size.max(term.abs()));
+                sum = sum + term;
+                size = size.max(term.abs());
             } else {
                 unbounded += 1;
             }

@@ -125,7 +125,8 @@ pub fn convex(
 
 /// The best plan that local solves of a problem with atoms lead to. The relaxation sees to the pairs.
 pub fn local(problem: &Problem, relaxation: impl Relaxation, solver: &str, control: &Control, duals: bool) -> Solution {
-    let (mut search, bounds) = (Search::new(problem, Box::new(relaxation), control, duals), Bounds::of(problem));
+    let mut search = Search::new(problem, Box::new(relaxation), control, duals);
+    let bounds = Bounds::of(problem);
     let Some(root) = search.rows.domain(&bounds) else {
         let nearest = search.relaxation.solve(&bounds.lower, &bounds.upper, None, control, false);
         search.least_violation = Some(nearest.x);
@@ -163,20 +164,30 @@ fn curved_columns(problem: &Problem) -> Vec<bool> {
     let mut is_curved = problem.graph.reads(atoms, problem.columns.len());
     let entries = problem.cones.iter().flat_map(|cone| &cone.entries);
     for form in rows.chain(entries).chain(problem.squares.iter().map(|(_, form)| form)) {
-        form.linear.iter().for_each(|(var, _)| is_curved[var.index()] = true);
+        for (var, _) in &form.linear {
+            is_curved[var.index()] = true;
+        }
     }
     is_curved
 }
 
 impl<'a> Search<'a> {
     fn new(problem: &'a Problem, relaxation: Box<dyn Relaxation + 'a>, control: &'a Control, duals: bool) -> Self {
-        let (width, is_convex) = (problem.columns.len(), problem.is_conic() && relaxation.unseen_inputs().is_empty());
-        let (mut is_curved, is_warm) = (curved_columns(problem), is_convex && is_warm(problem));
-        relaxation.unseen_inputs().iter().for_each(|var| is_curved[var.index()] = true);
+        let width = problem.columns.len();
+        let is_convex = problem.is_conic() && relaxation.unseen_inputs().is_empty();
+        let mut is_curved = curved_columns(problem);
+        let is_warm = is_convex && is_warm(problem);
+        for var in relaxation.unseen_inputs().iter() {
+            is_curved[var.index()] = true;
+        }
         let mut costs = vec![0.0; width];
-        problem.objective.linear.iter().for_each(|&(var, cost)| costs[var.index()] = cost);
+        for &(var, cost) in &problem.objective.linear {
+            costs[var.index()] = cost;
+        }
         let mut picks = vec![None; width];
-        problem.picks.iter().for_each(|pick| picks[pick.binary.index()] = Some(pick));
+        for pick in &problem.picks {
+            picks[pick.binary.index()] = Some(pick);
+        }
         Search {
             problem,
             picks,
@@ -208,7 +219,9 @@ impl<'a> Search<'a> {
 
     /// Takes over the plan, the bound and the counts of an earlier search, and tries the choices of `hint`.
     fn take_over(&mut self, known: Solution, hint: Option<Vec<f64>>, root: &Domain) {
-        (self.floor, self.nodes, self.iterations) = (known.bound, known.nodes, known.iterations);
+        self.floor = known.bound;
+        self.nodes = known.nodes;
+        self.iterations = known.iterations;
         self.best = Some(known).filter(|known| known.verdict == Verdict::Feasible);
         hint.inspect(|x| self.round(root, x));
     }
@@ -219,7 +232,8 @@ impl<'a> Search<'a> {
     }
 
     fn relax(&mut self, domain: &Domain, start: Option<&[f64]>) -> Solution {
-        let (Bounds { lower, upper }, duals) = (&domain.stated, self.is_dear());
+        let Bounds { lower, upper } = &domain.stated;
+        let duals = self.is_dear();
         // Any point near the answer gives a solver better units than none.
         let start = start.or(self.best.as_ref().filter(|_| duals).map(|best| &best.x[..]));
         let mut solution = self.relaxation.solve(lower, upper, start, &self.quiet, duals);
@@ -245,7 +259,8 @@ impl<'a> Search<'a> {
     }
 
     fn conclude(self, bound: f64, solver: &str) -> Solution {
-        let (is_proved, bound) = (self.is_hopeless(bound), bound.max(self.floor));
+        let is_proved = self.is_hopeless(bound);
+        let bound = bound.max(self.floor);
         let solution = match (self.ray, self.best) {
             (Some(ray), _) => ray,
             (None, Some(best)) => {

@@ -65,9 +65,13 @@ impl Search<'_> {
 
     /// Takes the first of each choice, or the second where the rows refuse it.
     fn decide(&self, domain: &Domain, choices: &[[Change; 2]]) -> Option<Domain> {
-        let (mut decided, mut taken, mut refusals) = (domain.clone(), Vec::new(), 0);
+        let mut decided = domain.clone();
+        let mut taken = Vec::new();
+        let mut refusals = 0;
         for &[first, second] in choices {
-            let (j, lower, upper) = (first.column, &decided.stated.lower, &decided.stated.upper);
+            let j = first.column;
+            let lower = &decided.stated.lower;
+            let upper = &decided.stated.upper;
             let change = if self.rows.integer[j] && first.lower == first.upper && first.column == second.column {
                 Change::fix(j, first.lower.clamp(lower[j], upper[j]))
             } else {

@@ -70,12 +70,15 @@ impl<'p> Scenarios<'p> {
         let mut readers = vec![Owner::Nobody; self.owners.len()];
         for forms in constraints(self.problem) {
             let owner = self.owner(forms);
-            vars(forms).for_each(|j| readers[j] = readers[j].with(owner));
+            for j in vars(forms) {
+                readers[j] = readers[j].with(owner);
+            }
         }
         let mut any = false;
         for (owner, reader) in self.owners.iter_mut().zip(readers).skip(self.problem.scenarios.len()) {
             if let (Owner::Nobody, Owner::Scenario(_)) = (*owner, reader) {
-                (*owner, any) = (reader, true);
+                *owner = reader;
+                any = true;
             }
         }
         any
@@ -105,13 +108,17 @@ impl<'p> Scenarios<'p> {
         let Problem { columns, rows, cones, picks, .. } = self.problem;
         let mut is_held: Vec<bool> = columns.iter().map(|column| (column.upper - column.lower).is_finite()).collect();
         let own = constraints(self.problem).filter(|forms| self.owner(forms) == scenario);
-        own.flat_map(vars).for_each(|j| is_held[j] = true);
+        for j in own.flat_map(vars) {
+            is_held[j] = true;
+        }
         let is_kept = |forms: &[Form]| match self.owner(forms) {
             Owner::Nobody => vars(forms).all(|j| is_held[j]),
             owner => owner == scenario,
         };
         let mut columns = columns.clone();
-        columns.iter_mut().zip(&self.owners).for_each(|(column, &owner)| column.integer &= owner == scenario);
+        for (column, &owner) in columns.iter_mut().zip(&self.owners) {
+            column.integer &= owner == scenario;
+        }
         Problem {
             columns,
             rows: rows.iter().filter(|row| is_kept(std::slice::from_ref(&row.form))).cloned().collect(),
@@ -125,7 +132,8 @@ impl<'p> Scenarios<'p> {
     /// A cut from each scenario that has a bound, and `best`'s point with each scenario's own best choices.
     pub fn search(&self, best: &Solution, control: &Control) -> (Vec<Row>, Vec<f64>) {
         let count = self.problem.scenarios.iter().flatten().max().map_or(0, |last| last + 1);
-        let (mut cuts, mut x) = (Vec::new(), best.x.clone());
+        let mut cuts = Vec::new();
+        let mut x = best.x.clone();
         let start = Solution { bound: f64::NEG_INFINITY, ..best.clone() };
         let mut allowance = GAP_SHARE * control.gap * best.objective.abs();
         for (number, scenario) in (0..count).map(Owner::Scenario).enumerate() {
@@ -138,8 +146,11 @@ impl<'p> Scenarios<'p> {
             let found = super::convex(&alone, &Bounds::of(&alone), Some(&start), MOST_NODES, &control, false);
             if matches!(found.verdict, Verdict::Optimal | Verdict::Feasible) && found.bound.is_finite() {
                 allowance -= (found.objective - found.bound).min(share);
-                (0..x.len()).filter(|&j| self.owners[j] == scenario).for_each(|j| x[j] = found.x[j]);
-                let (origin, scale) = (self.problem.rows[0].origin, magnitude(&alone.columns, &alone.objective));
+                for j in (0..x.len()).filter(|&j| self.owners[j] == scenario) {
+                    x[j] = found.x[j];
+                }
+                let origin = self.problem.rows[0].origin;
+                let scale = magnitude(&alone.columns, &alone.objective);
                 cuts.push(Row { origin, form: alone.objective, lower: found.bound, upper: f64::INFINITY, scale });
             }
         }

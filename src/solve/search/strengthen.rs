@@ -58,7 +58,8 @@ fn tighten(row: &mut Row, problem: &Problem, bounds: &Bounds) {
         let (lower, upper) = (bounds.lower[var.index()], bounds.upper[var.index()]);
         let is_binary = problem.column(*var).integer && upper - lower == 1.0;
         if is_binary && excess < (1.0 - WORTHWHILE) * a.abs() {
-            let (tight, binding) = (excess.copysign(*a), if sign * *a > 0.0 { upper } else { lower });
+            let tight = excess.copysign(*a);
+            let binding = if sign * *a > 0.0 { upper } else { lower };
             *bound += (tight - *a) * binding;
             *a = tight;
         }
@@ -66,7 +67,8 @@ fn tighten(row: &mut Row, problem: &Problem, bounds: &Bounds) {
 }
 
 fn add_cuts(problem: &mut Problem, root: &Domain, control: &Control) {
-    let (original, mut bounds) = (problem.rows.len(), Vec::new());
+    let original = problem.rows.len();
+    let mut bounds = Vec::new();
     for round in 0..=MOST_ROUNDS {
         let Bounds { lower, upper } = &root.stated;
         let solution =

@@ -76,7 +76,8 @@ impl Search<'_> {
     /// Searches a domain, and gives a bound that holds in all of it.
     pub(super) fn explore(&mut self, root: &Domain, most_nodes: usize, is_main: bool) -> f64 {
         let mut tree = Tree { root, is_main, open: BinaryHeap::new(), closed: f64::INFINITY, made: 0, failures: 0 };
-        let (mut plunge, mut visits) = (Some(Node { bound: f64::NEG_INFINITY, ..Node::default() }), 0);
+        let mut plunge = Some(Node { bound: f64::NEG_INFINITY, ..Node::default() });
+        let mut visits = 0;
         while let Some(node) = plunge.take().or_else(|| tree.open.pop()) {
             let bound = tree.bound().min(node.bound);
             if is_main {

@@ -87,8 +87,10 @@ impl Sequential<'_> {
 
     /// The objective's gradient, and the rows.
     fn linearise(&self, here: &Iterate, open: &[usize]) -> Option<(Vec<f64>, Vec<Inequality>)> {
-        let (system, own) = (&self.system, self.sides.len());
-        let (mut values, mut entries) = (vec![0.0; system.residual_len()], vec![0.0; system.jacobian_len()]);
+        let system = &self.system;
+        let own = self.sides.len();
+        let mut values = vec![0.0; system.residual_len()];
+        let mut entries = vec![0.0; system.jacobian_len()];
         system.jacobian(&here.x, &mut values, &mut entries);
         let mut by_row = vec![vec![0.0; open.len()]; values.len()];
         for (at, &k) in open.iter().enumerate() {
@@ -121,8 +123,10 @@ impl Sequential<'_> {
 
     /// The lower triangle of the Hessian of the last step's Lagrangian.
     fn hessian(&mut self, here: &Iterate, open: &[usize], room: &[(f64, f64)]) -> Option<Square> {
-        let (system, own) = (&self.system, self.sides.len());
-        let (mut by_row, mut hidden) = (vec![0.0; system.residual_len()], Vec::new());
+        let system = &self.system;
+        let own = self.sides.len();
+        let mut by_row = vec![0.0; system.residual_len()];
+        let mut hidden = Vec::new();
         by_row[system.residual_len() - 1] = if self.memory.was_restoring { 0.0 } else { self.size.recip() };
         for (&row, &multiplier) in &self.memory.multipliers {
             match self.sides.get(row) {
@@ -130,9 +134,11 @@ impl Sequential<'_> {
                 None => hidden.push((row - own, multiplier)),
             }
         }
-        let (mut entries, mut hessian) = (vec![0.0; system.hessian_len()], Square::zeros(open.len()));
+        let mut entries = vec![0.0; system.hessian_len()];
+        let mut hessian = Square::zeros(open.len());
         system.hessian(&here.x, &by_row, &mut entries);
-        let (pattern, reach) = (system.hessian_pattern(), |at: usize| self.reaches[open[at]]);
+        let pattern = system.hessian_pattern();
+        let reach = |at: usize| self.reaches[open[at]];
         for (j, &k) in open.iter().enumerate() {
             for slot in pattern.slots(k).filter(|&slot| entries[slot].is_finite()) {
                 if let Ok(i) = open.binary_search(&(pattern.rows[slot] as usize)) {
@@ -216,9 +222,12 @@ impl Sequential<'_> {
         rows: &[Inequality],
         mut room: Vec<(f64, f64)>,
     ) -> Option<Quadratic> {
-        let (size, violation) = (hessian.size(), here.violation());
+        let size = hessian.size();
+        let violation = here.violation();
         let mut wider = Square::zeros(size + 1);
-        (0..size).for_each(|i| wider[i][..size].copy_from_slice(&hessian[i]));
+        for i in 0..size {
+            wider[i][..size].copy_from_slice(&hessian[i]);
+        }
         wider[size][size] = 0.1 / violation.max(super::FEASIBLE);
         let eased = |(row, &(number, _)): (&Inequality, &(usize, f64))| {
             let is_firm = self.sides.get(number).is_some_and(|side| side.is_affine);
@@ -242,7 +251,9 @@ impl Sequential<'_> {
         memory.multipliers.clear();
         memory.bounded.clear();
         memory.was_restoring = is_restoring;
-        memory.idle.values_mut().for_each(|steps| *steps += 1);
+        for steps in memory.idle.values_mut() {
+            *steps += 1;
+        }
         for &(side, multiplier) in &program.active {
             match side {
                 Side::Row(i) => {

@@ -63,7 +63,8 @@ pub trait Oracle {
 
 /// A local optimum of a problem without cones, squares and pairs, under an oracle's rows too.
 pub fn optimize_with(problem: &Problem, oracle: &mut dyn Oracle, control: &Control) -> Fallible<Solution> {
-    let (mut solver, bounds) = (Sequential::new(problem, oracle)?, Bounds::of(problem));
+    let mut solver = Sequential::new(problem, oracle)?;
+    let bounds = Bounds::of(problem);
     Ok(match solver.integers(&bounds.lower, &bounds.upper).next() {
         Some(_) => search::local(problem, solver, NAME, control, false),
         None => solver.solve(&bounds.lower, &bounds.upper, None, control, false),
@@ -115,7 +116,8 @@ impl Iterate {
 
 impl<'a> Sequential<'a> {
     fn new(problem: &'a Problem, oracle: &'a mut dyn Oracle) -> Fallible<Sequential<'a>> {
-        let (mut forms, mut sides): (Vec<Form>, _) = (Vec::new(), Vec::new());
+        let mut forms: Vec<Form> = Vec::new();
+        let mut sides = Vec::new();
         for row in problem.rows.iter().filter(|row| !row.is_free()) {
             let side = |(bound, sign): (f64, f64)| OwnSide {
                 row: forms.len(),
@@ -128,7 +130,9 @@ impl<'a> Sequential<'a> {
         }
         forms.push(problem.objective.clone());
         let mut is_read = problem.reads();
-        oracle.inputs().iter().for_each(|var| is_read[var.index()] = true);
+        for var in oracle.inputs().iter() {
+            is_read[var.index()] = true;
+        }
         let unknowns: Vec<Var> = (0..is_read.len() as u32).map(Var).filter(|var| is_read[var.index()]).collect();
         let reach = |&var: &Var| {
             let column = problem.column(var);
@@ -162,7 +166,8 @@ impl<'a> Sequential<'a> {
     }
 
     fn evaluate(&mut self, x: Vec<f64>) -> Option<Iterate> {
-        let (mut values, own) = (vec![0.0; self.system.residual_len()], self.sides.len());
+        let mut values = vec![0.0; self.system.residual_len()];
+        let own = self.sides.len();
         self.system.residual(&x, &mut values);
         let mut rows: Vec<(usize, f64)> =
             self.sides.iter().map(|side| side.sign * (values[side.row] - side.bound)).enumerate().collect();
@@ -179,16 +184,21 @@ impl<'a> Sequential<'a> {
         let Some(mut here) = self.evaluate(start.iter().enumerate().map(inside).collect()) else {
             return (Verdict::Unknown("the equations have no solution at the start".to_owned()), None);
         };
-        let (mut weights, mut failures, mut restorations) = (FxHashMap::<usize, f64>::default(), 0, Vec::new());
+        let mut weights = FxHashMap::<usize, f64>::default();
+        let mut failures = 0;
+        let mut restorations = Vec::new();
         for _ in 0..MOST_ITERATIONS {
             if control.should_stop() || failures > MOST_FAILURES {
                 break;
             }
             self.iterations += 1;
             let Some(step) = self.step(&here, bounds) else { break };
-            let (violation, is_undamped) = (here.violation(), self.damping <= DAMPING[1]);
+            let violation = here.violation();
+            let is_undamped = self.damping <= DAMPING[1];
             let multipliers = &self.memory.multipliers;
-            weights.values_mut().for_each(|weight| *weight /= 2.0);
+            for weight in weights.values_mut() {
+                *weight /= 2.0;
+            }
             for (&row, &multiplier) in multipliers {
                 let weight = weights.entry(row).or_default();
                 *weight = multiplier.max(*weight + multiplier / 2.0);
@@ -218,7 +228,8 @@ impl<'a> Sequential<'a> {
                     at.objective + at.rows.iter().filter_map(penalty).sum::<f64>()
                 }
             };
-            let (before, fall) = (merit(&here), step.left.map_or(step.promise, |left| violation - left));
+            let before = merit(&here);
+            let fall = step.left.map_or(step.promise, |left| violation - left);
             let taken = STEP_SHARES.into_iter().find_map(|share| {
                 let trial = self.evaluate(self.moved(&here.x, &step, share, bounds))?;
                 (merit(&trial) <= before - SUFFICIENT_FALL * share * fall + noise).then_some((share, trial))
@@ -248,7 +259,8 @@ impl<'a> Sequential<'a> {
 impl Relaxation for Sequential<'_> {
     /// Rows that are not known yet only raise a bound, so the oracle searches for them only at the root and for better plans.
     fn solve(&mut self, lower: &[f64], upper: &[f64], start: Option<&[f64]>, control: &Control, _: bool) -> Solution {
-        let (bounds, before) = (Bounds { lower: lower.to_vec(), upper: upper.to_vec() }, self.iterations);
+        let bounds = Bounds { lower: lower.to_vec(), upper: upper.to_vec() };
+        let before = self.iterations;
         let is_plan = self.integers(lower, upper).next().is_none();
         let mut solution = Solution::empty(self.problem, Verdict::unknown(control));
         start.inspect(|start| solution.x = start.to_vec());

@@ -46,8 +46,11 @@ pub struct Quadratic {
 impl Quadratic {
     /// At the unconstrained minimum. `factor` is the Cholesky factor of `G`.
     pub fn new(factor: &Square, gradient: &[f64], rows: Rc<[Inequality]>, bounds: Vec<(f64, f64)>) -> Quadratic {
-        let (basis, mut x) = (factor.inverse_of_lower(), vec![0.0; factor.size()]);
-        (0..x.len()).for_each(|k| add_multiple(&mut x, -dot(&basis[k], gradient), &basis[k]));
+        let basis = factor.inverse_of_lower();
+        let mut x = vec![0.0; factor.size()];
+        for k in 0..x.len() {
+            add_multiple(&mut x, -dot(&basis[k], gradient), &basis[k]);
+        }
         Quadratic { rows, bounds, x, active: Vec::new(), basis, triangle: Vec::new() }
     }
 
@@ -64,7 +67,8 @@ impl Quadratic {
         let bounds = (0..self.x.len()).flat_map(|j| [(Side::Lower(j), 1.0), (Side::Upper(j), 1.0)]);
         let length = |row: &Inequality| dot(&row.slope, &row.slope).sqrt();
         let sides: Vec<(Side, f64)> = (0..).map(Side::Row).zip(self.rows.iter().map(length)).chain(bounds).collect();
-        let (mut next, mut steps_left) = (likely.to_vec(), STEPS_PER_UNKNOWN * (self.x.len() + 1));
+        let mut next = likely.to_vec();
+        let mut steps_left = STEPS_PER_UNKNOWN * (self.x.len() + 1);
         loop {
             let is_open = |this: &Self, side| this.active.iter().all(|active| active.0 != side);
             for side in next {
@@ -92,7 +96,8 @@ impl Quadratic {
             Side::Lower(j) => -self.basis[k][j],
             Side::Upper(j) => self.basis[k][j],
         };
-        let (mut normal, mut multiplier): (Vec<f64>, f64) = ((0..self.x.len()).map(entry).collect(), 0.0);
+        let mut normal: Vec<f64> = (0..self.x.len()).map(entry).collect();
+        let mut multiplier: f64 = 0.0;
         while *steps_left > 0 {
             *steps_left -= 1;
             let count = self.active.len();
@@ -112,9 +117,13 @@ impl Quadratic {
                 return false;
             }
             let mut direction = vec![0.0; normal.len()];
-            (count..normal.len()).for_each(|k| add_multiple(&mut direction, normal[k], &self.basis[k]));
+            for k in count..normal.len() {
+                add_multiple(&mut direction, normal[k], &self.basis[k]);
+            }
             add_multiple(&mut self.x, if is_free { -length } else { 0.0 }, &direction);
-            self.active.iter_mut().zip(falls).for_each(|(active, fall)| active.1 -= length * fall);
+            for (active, fall) in self.active.iter_mut().zip(falls) {
+                active.1 -= length * fall;
+            }
             multiplier += length;
             match blocking.filter(|_| length < full) {
                 Some((leaving, _)) => self.let_go(leaving, &mut normal),
@@ -135,7 +144,9 @@ impl Quadratic {
         add_multiple(&mut direction, -pivot, &self.basis[count]);
         normal[count] -= pivot;
         let weight = (pivot * normal[count]).recip();
-        (count..normal.len()).for_each(|k| add_multiple(&mut self.basis[k], weight * normal[k], &direction));
+        for k in count..normal.len() {
+            add_multiple(&mut self.basis[k], weight * normal[k], &direction);
+        }
         normal.truncate(count);
         normal.push(pivot);
         self.triangle.push(normal);
@@ -154,7 +165,9 @@ impl Quadratic {
             }
             self.triangle[k].pop();
             let (first, second) = self.basis.rows_mut(k, k + 1);
-            first.iter_mut().zip(second).for_each(|(a, b)| (*a, *b) = turned(*a, *b));
+            for (a, b) in first.iter_mut().zip(second) {
+                (*a, *b) = turned(*a, *b);
+            }
         }
     }
 }
@@ -172,8 +185,12 @@ mod tests {
             let mut rng = crate::stats::stream(seed, 0);
             let size = rng.random_range(1..12);
             let mut vector = || (0..size).map(|_| rng.random_range(-1.0..1.0)).collect::<Vec<f64>>();
-            let (mut g, gradient, inside) = (Square::zeros(size), vector(), vector());
-            (0..size / 2).for_each(|_| g.add_outer(1.0, &vector()));
+            let mut g = Square::zeros(size);
+            let gradient = vector();
+            let inside = vector();
+            for _ in 0..size / 2 {
+                g.add_outer(1.0, &vector());
+            }
             let row = |k: usize| {
                 let slope = vector();
                 Inequality { limit: dot(&slope, &inside) + 0.1 * (k % 3) as f64, slope }

@@ -31,15 +31,19 @@ impl Sequential<'_> {
                 let Some((at, value)) = fractional.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))) else {
                     break;
                 };
-                let (k, near) = (step.open[at], value.round());
+                let k = step.open[at];
+                let near = value.round();
                 let j = self.unknowns[k].index();
                 let fixed = |whole: f64| {
-                    let (mut program, change) = (step.program.clone(), (whole - here.x[j]) / self.reaches[k]);
+                    let mut program = step.program.clone();
+                    let change = (whole - here.x[j]) / self.reaches[k];
                     program.bounds[at] = (change, change);
                     program.solve(&[]).then_some((program, whole))
                 };
                 let (program, whole) = fixed(near).or_else(|| fixed(near + (value - near).signum()))?;
-                (step.program, bounds.lower[j], bounds.upper[j]) = (program, whole, whole);
+                step.program = program;
+                bounds.lower[j] = whole;
+                bounds.upper[j] = whole;
             }
             x = self.moved(&here.x, &step, 1.0, &bounds);
         }

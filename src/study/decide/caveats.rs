@@ -59,7 +59,8 @@ pub fn of_measures(
 
 /// Where reports that vary are read, if that is neither at each sample nor at the one worst case.
 pub fn of_values(model: &Model, reformulation: &Reformulation, decided: &Decided) -> Vec<Diagnostic> {
-    let (cell, varying) = (&reformulation.cells[0], reformulation.doubt.nodes(model));
+    let cell = &reformulation.cells[0];
+    let varying = reformulation.doubt.nodes(model);
     let is_placed = |var: &Var| {
         let has_samples =
             model.uncertainty_of(*var).is_some_and(|declared| matches!(declared.law, Some(Law::Samples(_))));

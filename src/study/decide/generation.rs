@@ -60,7 +60,9 @@ pub fn seed(reformulation: &mut Reformulation) {
         begin(master);
         block.realise(master, &vertices::middle(&block.areas), "w1");
     }
-    adversaries.iter().for_each(|adversary| cut_weights(master, adversary, &adversary.nominal, "w1"));
+    for adversary in adversaries.iter() {
+        cut_weights(master, adversary, &adversary.nominal, "w1");
+    }
 }
 
 /// Gives a master with discrete choices the weights that are worst for its relaxation. Tells whether it is such a one.
@@ -100,7 +102,8 @@ pub fn realise_all(reformulation: &mut Reformulation) -> Fallible<()> {
     let Reformulation { master, blocks, .. } = reformulation;
     for (block, cost) in blocks.iter().zip(costs) {
         // Any plan but zero shows which terms multiply the uncertainty.
-        let (model, x) = (&master.model, vec![1.0; master.model.variables.len()]);
+        let model = &master.model;
+        let x = vec![1.0; master.model.variables.len()];
         let all = worst::listed(model, block, &worst::second_stage(model, block, cost), &x, worst::MANY)?;
         for (at, number) in all.map_or_else(|| worst::too_many(model, block), Ok)?.iter().zip(1..) {
             let reason = "The least cost of the recourse is convex in the uncertainty, so it is enough to hold at every vertex of the set.";
@@ -123,7 +126,8 @@ struct Round {
 }
 
 fn examine(reformulation: &Reformulation, point: &Point, findings: &[Finding]) -> Round {
-    let (mut round, mut rises) = (Round::default(), FxHashMap::<Var, f64>::default());
+    let mut round = Round::default();
+    let mut rises = FxHashMap::<Var, f64>::default();
     for (at, (block, finding)) in reformulation.blocks.iter().zip(findings).enumerate() {
         let (rise, epigraph) = match worst::epigraph(block) {
             Some((var, weight)) if finding.cost < f64::INFINITY => {
@@ -135,12 +139,15 @@ fn examine(reformulation: &Reformulation, point: &Point, findings: &[Finding]) -
             Some(var) => _ = rises.entry(var).and_modify(|most| *most = most.max(rise)).or_insert(rise),
             None => round.excess += rise,
         }
-        round.realisations.extend((rise > 0.0).then(|| (at, finding.at.clone())));
+        if rise > 0.0 {
+            round.realisations.push((at, finding.at.clone()));
+        }
         round.is_local |= !finding.is_global;
     }
     round.excess += rises.values().sum::<f64>();
     for (at, adversary) in reformulation.adversaries.iter().enumerate() {
-        let ((weights, rise), mean) = (worst_at(adversary, &point.x), point.x[adversary.mean.index()]);
+        let (weights, rise) = worst_at(adversary, &point.x);
+        let mean = point.x[adversary.mean.index()];
         let is_broken = rise > FINEST_GAP * mean.abs().max(point.model.scale(adversary.origin));
         round.excess += if adversary.origin == reformulation.objective.origin {
             rise
@@ -149,7 +156,9 @@ fn examine(reformulation: &Reformulation, point: &Point, findings: &[Finding]) -
         } else {
             0.0
         };
-        round.weights.extend((rise > 0.0).then_some((at, weights)));
+        if rise > 0.0 {
+            round.weights.push((at, weights));
+        }
     }
     round
 }
@@ -169,7 +178,8 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
     seed(reformulation);
     let is_settled = !reformulation.adversaries.is_empty() && settle_weights(reformulation, control);
     let share = if is_settled && reformulation.blocks.is_empty() { SETTLED_GAP_SHARE } else { MASTER_GAP_SHARE };
-    let (objective, inner) = (reformulation.objective.clone(), Control { gap: share * control.gap, ..control.quiet() });
+    let objective = reformulation.objective.clone();
+    let inner = Control { gap: share * control.gap, ..control.quiet() };
     let mut bounds = Bounds {
         lower: f64::NEG_INFINITY,
         upper: f64::INFINITY,
@@ -178,7 +188,8 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
         is_local: false,
         master: String::new(),
     };
-    let (mut known, mut earlier) = (Vec::<(usize, Realisation)>::new(), None);
+    let mut known = Vec::<(usize, Realisation)>::new();
+    let mut earlier = None;
     let stopped = loop {
         let model = &reformulation.master.model;
         let optimum = Optimum::find_after(model, &objective, earlier.as_ref(), &inner)?;
@@ -207,17 +218,16 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
         let mut round = examine(reformulation, &point, &findings);
         let value = objective.sign() * point.nodes[objective.value.index()] + round.excess;
         bounds.is_local |= round.is_local || !optimum.prepared.class.is_global();
-        (bounds.lower, bounds.master) = (
-            bounds.lower.max(optimum.solution.bound),
-            format!("a {}, by {}", optimum.prepared.class, optimum.solution.solver),
-        );
+        bounds.lower = bounds.lower.max(optimum.solution.bound);
+        bounds.master = format!("a {}, by {}", optimum.prepared.class, optimum.solution.solver);
         if value < bounds.upper {
             let mut worst = vec![Vec::new(); reformulation.cells.len()];
             let of_objective = blocks.iter().zip(findings).filter(|(block, _)| !block.epigraphs.is_empty());
-            of_objective
-                .filter_map(|(block, finding)| Some((block.cell?, finding.at)))
-                .for_each(|(cell, at)| worst[cell] = at);
-            (bounds.upper, bounds.best) = (value, Some(Decided { x: point.x.clone(), worst }));
+            for (cell, at) in of_objective.filter_map(|(block, finding)| Some((block.cell?, finding.at))) {
+                worst[cell] = at;
+            }
+            bounds.upper = value;
+            bounds.best = Some(Decided { x: point.x.clone(), worst });
         }
         bounds.log.push((bounds.lower.min(bounds.upper), bounds.upper));
         (control.progress)(&Progress {
@@ -239,8 +249,12 @@ pub fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(
         }
         let Reformulation { master, blocks, adversaries, .. } = reformulation;
         let label = format!("w{}", bounds.log.len() + 1);
-        round.realisations.iter().for_each(|(block, at)| _ = blocks[*block].realise(master, at, &label));
-        round.weights.iter().for_each(|(at, weights)| cut_weights(master, &adversaries[*at], weights, &label));
+        for (block, at) in &round.realisations {
+            _ = blocks[*block].realise(master, at, &label);
+        }
+        for (at, weights) in &round.weights {
+            cut_weights(master, &adversaries[*at], weights, &label);
+        }
         known.extend(round.realisations);
         earlier = optimum.prepared.class.is_global().then_some(optimum.solution);
     };
@@ -254,7 +268,8 @@ impl Bounds {
         stopped: Option<String>,
         control: &Control,
     ) -> (Outcome, Option<Decided>) {
-        let (model, objective) = (&reformulation.master.model, &reformulation.objective);
+        let model = &reformulation.master.model;
+        let objective = &reformulation.objective;
         let mut outcome = match (&self.best, stopped) {
             (None, reason) => {
                 let message =

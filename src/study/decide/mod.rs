@@ -135,7 +135,9 @@ pub fn plan(model: &Model, objective: &Objective) -> Fallible<Plan> {
     let taken = reformulation.master.model.steps.len();
     generation::seed(&mut reformulation);
     // By itself, the first master is only a relaxation.
-    reformulation.master.model.steps[taken..].iter_mut().for_each(|step| step.exact = false);
+    for step in reformulation.master.model.steps[taken..].iter_mut() {
+        step.exact = false;
+    }
     stages.push(Stage::optimization("The master problem", &reformulation.master.model, &reformulation.objective));
     stages.extend(worst::explained(&reformulation));
     let method = "Column-and-constraint generation (Zeng and Zhao). The master knows only the worst cases found so far, so it gives a \

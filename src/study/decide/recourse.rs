@@ -23,7 +23,8 @@ pub struct Recourse<'a> {
 
 impl<'a> Recourse<'a> {
     pub fn new(model: &'a Model, reformulation: &'a Reformulation) -> Recourse<'a> {
-        let (varying, measured) = (reformulation.doubt.nodes(model), model.reads_measure());
+        let varying = reformulation.doubt.nodes(model);
+        let measured = model.reads_measure();
         let nested = model.reads_inner();
         let rows = model
             .constraints
@@ -56,10 +57,9 @@ impl<'a> Recourse<'a> {
     /// recourse is still at its start.
     pub fn apply(&self, plan: &[f64], values: &[(Var, f64)]) -> Vec<f64> {
         let mut x = plan[..self.model.variables.len()].to_vec();
-        values
-            .iter()
-            .filter(|(var, _)| var.index() < self.model.variables.len())
-            .for_each(|&(var, value)| x[var.index()] = value);
+        for &(var, value) in values.iter().filter(|(var, _)| var.index() < self.model.variables.len()) {
+            x[var.index()] = value;
+        }
         let nodes = self
             .reformulation
             .master
@@ -86,7 +86,8 @@ impl<'a> Recourse<'a> {
             return Ok(Ok(x));
         }
         if let Some(equations) = &self.equations {
-            let (mut solved, variables) = (x.clone(), &self.model.variables);
+            let mut solved = x.clone();
+            let variables = &self.model.variables;
             let is_solved = equations.solve(&mut solved, &mut equations.newton().workspace()).is_ok();
             // Bounds may be there to choose among roots, which only an optimiser does.
             let is_inside = |var: &Var| {
@@ -103,7 +104,9 @@ impl<'a> Recourse<'a> {
             Response::Optimal(_, found) => (found, true),
             _ => (vec![f64::NAN; stage.free.len()], false),
         };
-        stage.free.iter().zip(found).for_each(|(var, value)| x[var.index()] = value);
+        for (var, value) in stage.free.iter().zip(found) {
+            x[var.index()] = value;
+        }
         Ok(if is_answer { Ok(x) } else { Err(x) })
     }
 
@@ -116,10 +119,9 @@ impl<'a> Recourse<'a> {
         let Reformulation { master, recourse_cost, objective, .. } = self.reformulation;
         let stage = SecondStage::new(&master.model, &self.rows, self.free.clone(), *recourse_cost, objective.origin);
         let known: Vec<(Var, f64)> = self.model.vars().zip(x.iter().copied()).collect();
-        self.free
-            .iter()
-            .zip(stage.least_violation(plan, &known, control)?)
-            .for_each(|(var, value)| x[var.index()] = value);
+        for (var, value) in self.free.iter().zip(stage.least_violation(plan, &known, control)?) {
+            x[var.index()] = value;
+        }
         Ok(x)
     }
 
@@ -132,23 +134,31 @@ impl<'a> Recourse<'a> {
             variables: master.variables.clone(),
             ..Model::default()
         };
-        (fixed.uncertainties, fixed.information, fixed.seed) =
-            (self.model.uncertainties.clone(), vec![Vec::new()], self.model.seed);
+        fixed.uncertainties = self.model.uncertainties.clone();
+        fixed.information = vec![Vec::new()];
+        fixed.seed = self.model.seed;
         fixed.constraints = self.rows.iter().filter(|row| row.determines()).cloned().collect();
         let equate = |fixed: &mut Model, var: Var, value: Expr| {
-            let (own, origin) = (fixed.graph.variable(var), fixed.variable(var).origin);
+            let own = fixed.graph.variable(var);
+            let origin = fixed.variable(var).origin;
             let body = fixed.graph.binary(Binary::Sub, own, value);
             fixed.constraints.push(Constraint { origin, kind: ConstraintKind::Require, body, lower: 0.0, upper: 0.0 });
         };
-        self.reformulation.rules.iter().for_each(|&(var, rule)| equate(&mut fixed, var, rule));
+        for &(var, rule) in &self.reformulation.rules {
+            equate(&mut fixed, var, rule);
+        }
         let roots = fixed.constraints.iter().map(|row| row.body).chain(measures.iter().flat_map(Measure::arguments));
         let mut read = fixed.graph.reads(roots, fixed.variables.len());
         fixed.inner.clone_from(&master.inner);
-        master.shared_with_inner().for_each(|var| read[var.index()] = true);
+        for var in master.shared_with_inner() {
+            read[var.index()] = true;
+        }
         for var in fixed.vars().filter(|&var| !matches!(master.variable(var).role, Role::Uncertain(_) | Role::Inner(_)))
         {
             let variable = &mut fixed.variables[var.index()];
-            (variable.role, variable.sees, variable.integer) = (Role::State, 0, false);
+            variable.role = Role::State;
+            variable.sees = 0;
+            variable.integer = false;
             (variable.lower, variable.upper) = (f64::NEG_INFINITY, f64::INFINITY);
             if let Some(at) = measures.iter().position(|measure| measure.var == var) {
                 variable.role = Role::Measure(at as u32);
@@ -158,10 +168,8 @@ impl<'a> Recourse<'a> {
             }
         }
         for measure in measures {
-            let (value, family) = (
-                Shape::One(fixed.graph.variable(measure.var)),
-                master.names.family(master.variable(measure.var).origin),
-            );
+            let value = Shape::One(fixed.graph.variable(measure.var));
+            let family = master.names.family(master.variable(measure.var).origin);
             fixed.reports.push(Report {
                 name: family.name.clone(),
                 unit: Default::default(),

@@ -30,7 +30,9 @@ impl Scenario {
 
 fn reported_measures(model: &Model) -> Vec<Measure> {
     let mut roots = Vec::new();
-    model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| roots.push(expr)));
+    for report in &model.reports {
+        report.value.for_each(&mut |&expr| roots.push(expr));
+    }
     let wanted = model.read_through_measures(roots);
     model.measures.iter().copied().filter(|measure| wanted[measure.var.index()]).collect()
 }
@@ -66,7 +68,8 @@ fn uncovered(model: &Model, reformulation: &Reformulation) -> Vec<Measure> {
 
 /// Refuses, before the solve, what could not be reported after it.
 pub fn vet(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
-    let (varying, measured) = (reformulation.doubt.nodes(model), model.reads_measure());
+    let varying = reformulation.doubt.nodes(model);
+    let measured = model.reads_measure();
     for variable in &model.variables {
         if let Role::Dual(row) = variable.role
             && [&varying, &measured].iter().any(|marks| marks[model.constraints[row as usize].body.index()])
@@ -120,7 +123,8 @@ fn scenarios(
     // The answer is there already, so a time limit does not cut its report short.
     let control = Control { gap: control.gap, ..Control::default() };
     let scenario = |(): &mut (), at: usize| {
-        let (cell, mut values) = (&reformulation.cells[at], realisation(reformulation, decided, at));
+        let cell = &reformulation.cells[at];
+        let mut values = realisation(reformulation, decided, at);
         let weight = weights.as_ref().map_or(cell.weight, |weights| weights[at]);
         let kept = cell.copies.iter().filter(|_| !reformulation.has_slack_recourse(cell, weight));
         values.extend(
@@ -129,10 +133,9 @@ fn scenarios(
         );
         let x = recourse.respond(&decided.x, &values, &control)?.unwrap_or_else(|mut x| {
             // The master's own copy holds, even where it cannot be improved on.
-            cell.copies
-                .iter()
-                .filter(|(var, _)| var.index() < model.variables.len())
-                .for_each(|(var, copy)| x[var.index()] = decided.x[copy.index()]);
+            for (var, copy) in cell.copies.iter().filter(|(var, _)| var.index() < model.variables.len()) {
+                x[var.index()] = decided.x[copy.index()];
+            }
             x
         });
         Ok(Scenario { weight, x })
@@ -149,7 +152,8 @@ pub fn read(
 ) -> Fallible<()> {
     let mut scenarios = scenarios(model, reformulation, decided, control)?;
     if !model.inner.is_empty() {
-        let (inner, shown) = (InnerProblems::compile(model)?, costliest(model, reformulation, &scenarios));
+        let inner = InnerProblems::compile(model)?;
+        let shown = costliest(model, reformulation, &scenarios);
         let complete = |(): &mut (), at: usize| scenarios[at].completed(|x| inner.complete(x));
         scenarios = parallel::map(scenarios.len(), || (), complete);
         inner.tell_of_one(&mut scenarios[shown].x, outcome);
@@ -160,7 +164,9 @@ pub fn read(
             crate::study::run(&Recourse::new(model, reformulation).fixed_plan(&decided.x, &others), control)?;
         for (measure, answer) in others.iter().zip(measured.reports.iter().map(Some).chain(std::iter::repeat(None))) {
             let value = if let Some(Answer { value: Shape::One(value), .. }) = answer { *value } else { f64::NAN };
-            scenarios.iter_mut().for_each(|scenario| scenario.x[measure.var.index()] = value);
+            for scenario in scenarios.iter_mut() {
+                scenario.x[measure.var.index()] = value;
+            }
         }
         let as_warning = |diagnostic: Diagnostic| Diagnostic {
             severity: diagnostic.severity.max(crate::diagnostic::Severity::Warning),
@@ -218,7 +224,9 @@ pub fn measure_scenarios(model: &Model, measures: &[Measure], scenarios: &mut [S
         for measure in round {
             let own: Vec<Vec<f64>> = columns.by_ref().take(measure.arguments().count()).collect();
             let value = oriented(model, measure).over(&own[0], &own[own.len() - 1], &weights);
-            scenarios.iter_mut().for_each(|scenario| scenario.x[measure.var.index()] = value);
+            for scenario in scenarios.iter_mut() {
+                scenario.x[measure.var.index()] = value;
+            }
         }
     }
 }
@@ -256,7 +264,9 @@ fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
     let mut varying = reformulation.doubt.nodes(model);
     if model.afterwards.iter().any(|row| varying[row.body.index()]) {
         let waits = model.graph.depends_on(|var| model.variable(var).role == Role::Afterwards);
-        varying.iter_mut().zip(waits).for_each(|(varies, waits)| *varies |= waits);
+        for (varies, waits) in varying.iter_mut().zip(waits) {
+            *varies |= waits;
+        }
     }
     let varies = |report: &crate::ir::Report| {
         let mut any = false;
@@ -267,13 +277,15 @@ fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
     for scenario in
         scenarios.iter().take(if model.reports.iter().any(varies) || !model.checks.is_empty() { usize::MAX } else { 1 })
     {
-        let (point, mut own) = (Point::new(model, scenario.x.clone()), Outcome::new(outcome.status));
+        let point = Point::new(model, scenario.x.clone());
+        let mut own = Outcome::new(outcome.status);
         own.read_reports(model, &point.nodes);
         point.report_checks(&mut own);
         each.push(own);
     }
     if let Some(failed) = each.iter().find(|own| own.status != outcome.status) {
-        (outcome.status, outcome.objective) = (failed.status, None);
+        outcome.status = failed.status;
+        outcome.objective = None;
         return outcome.diagnostics.extend(failed.diagnostics.iter().cloned());
     }
     let mut said = Vec::new();
@@ -284,7 +296,8 @@ fn read_reports(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
         }
     }
     for (at, report) in model.reports.iter().enumerate() {
-        let (first, values) = (each[0].reports[at].clone(), each.iter().map(|own| own.reports[at].value.clone()));
+        let first = each[0].reports[at].clone();
+        let values = each.iter().map(|own| own.reports[at].value.clone());
         outcome.reports.push(match first.value {
             _ if scenarios.len() == 1 || !varies(report) => first,
             Shape::One(_) if report.source == Source::Library => {
@@ -352,11 +365,11 @@ fn add_sections(model: &Model, reformulation: &Reformulation, scenarios: &[Scena
             vec![by_scenario(plain("weight"), reformulation.cells.iter().map(|cell| Shape::One(cell.weight)))];
         let has_adversary =
             reformulation.adversaries.iter().any(|adversary| adversary.origin == reformulation.objective.origin);
-        columns.extend(
-            has_adversary.then(|| {
+        if has_adversary {
+            columns.push({
                 by_scenario(plain("worst_weight"), scenarios.iter().map(|scenario| Shape::One(scenario.weight)))
-            }),
-        );
+            });
+        }
         outcome.add_section("weights", has_adversary, columns);
         outcome.add_section("scenarios", false, across(&uncertain));
     }

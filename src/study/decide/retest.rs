@@ -86,7 +86,9 @@ impl<'m> Retest<'m> {
             .map(|row| row.body)
             .chain(model.measures.iter().flat_map(|measure| measure.arguments()));
         let mut read = model.graph.reads(roots, model.variables.len());
-        model.shared_with_inner().for_each(|var| read[var.index()] = true);
+        for var in model.shared_with_inner() {
+            read[var.index()] = true;
+        }
         let used = model.uncertainties.iter().filter(|declared| declared.vars.iter().any(|var| read[var.index()]));
         let supplies = used.map(|declared| Ok((declared, supply(model, declared)?))).collect::<Fallible<Vec<_>>>()?;
         let mut counts = supplies.iter().filter_map(|(declared, _)| declared.test_rows.as_ref().map(Vec::len));
@@ -159,14 +161,18 @@ impl<'m> Retest<'m> {
             let message = format!("the test was cut short after {}", count_of(trials.len(), "sample"));
             outcome.diagnostics.push(Diagnostic::warning(Code::CutShort, message).help("give it more time"));
         }
-        let (weight, mut shares) = ((trials.len() as f64).recip(), IndexMap::<String, f64>::new());
-        trials.iter().flat_map(|trial| &trial.1).for_each(|name| *shares.entry(name.clone()).or_default() += weight);
+        let weight = (trials.len() as f64).recip();
+        let mut shares = IndexMap::<String, f64>::new();
+        for name in trials.iter().flat_map(|trial| &trial.1) {
+            *shares.entry(name.clone()).or_default() += weight;
+        }
         shares.sort_by(|_, a, _, b| b.total_cmp(a));
         let any = trials.iter().filter(|trial| !trial.1.is_empty()).count() as f64 * weight;
         let mut scenarios: Vec<Scenario> = trials.into_iter().map(|(x, _)| Scenario { weight, x }).collect();
         measure_scenarios(model, &model.measures, &mut scenarios);
         let (Some(first), Some(objective)) = (scenarios.first(), &model.objective) else { return Ok(()) };
-        let (point, unit) = (Point::new(model, first.x.clone()), &model.names.family(objective.origin).unit);
+        let point = Point::new(model, first.x.clone());
+        let unit = &model.names.family(objective.origin).unit;
         let answer = |name: &str, unit: &str, heading: &str, value| Answer {
             name: name.to_owned(),
             unit: unit.to_owned(),
@@ -202,7 +208,8 @@ fn events(model: &Model, measured: &[bool]) -> Vec<(Var, String)> {
     }
     readers.extend(model.objective.iter().map(|objective| ("objective".to_owned(), objective.value)));
     let is_chance = |var: Var| model.measures.iter().any(|it| it.var == var && it.kind == MeasureKind::Probability);
-    let (mut events, mut uses) = (IndexMap::<Var, String>::new(), IndexMap::<String, usize>::new());
+    let mut events = IndexMap::<Var, String>::new();
+    let mut uses = IndexMap::<String, usize>::new();
     for (name, expr) in readers.into_iter().filter(|(_, expr)| measured[expr.index()]) {
         for var in model.graph.variables_in([expr]).into_iter().filter(|&var| is_chance(var)) {
             events.entry(var).or_insert_with(|| {

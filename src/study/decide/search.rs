@@ -62,29 +62,32 @@ impl Search {
         x: &[f64],
         nodes: &[f64],
     ) -> Option<(Search, Slopes)> {
-        let (origin, is_direct) = (rows.first()?.origin, cost.is_some());
+        let origin = rows.first()?.origin;
+        let is_direct = cost.is_some();
         let mut search =
             Search { problem: Problem::default(), origin, gain: Form::default(), decode: Vec::new(), is_direct };
-        let (mut balances, mut slopes, mut on_cost) = (Slopes::new(), Slopes::new(), Form::default());
+        let mut balances = Slopes::new();
+        let mut slopes = Slopes::new();
+        let mut on_cost = Form::default();
         let most = if is_direct { f64::INFINITY } else { 1.0 };
         for row in rows {
             let terms = row.recourse.iter().map(|&(var, c)| (c * model.scale_of(var)).abs());
             let size = terms.reduce(f64::max).unwrap_or(model.scale(row.origin));
             let multiplier = search.column(if row.is_equation { -most } else { 0.0 }, most, false).times(size.recip());
             search.gain.append(&multiplier, row.base.evaluate(x, nodes));
-            row.recourse
-                .iter()
-                .for_each(|&(var, c)| balances.entry(var).or_default().append(&multiplier, c * model.scale_of(var)));
-            row.slopes
-                .iter()
-                .for_each(|(var, slope)| slopes.entry(*var).or_default().append(&multiplier, slope.evaluate(x, nodes)));
-            row.base
-                .linear
-                .iter()
-                .filter(|term| Some(term.0) == cost)
-                .for_each(|term| on_cost.append(&multiplier, term.1));
+            for &(var, c) in &row.recourse {
+                balances.entry(var).or_default().append(&multiplier, c * model.scale_of(var));
+            }
+            for (var, slope) in &row.slopes {
+                slopes.entry(*var).or_default().append(&multiplier, slope.evaluate(x, nodes));
+            }
+            for term in row.base.linear.iter().filter(|term| Some(term.0) == cost) {
+                on_cost.append(&multiplier, term.1);
+            }
         }
-        balances.into_values().for_each(|balance| search.row(balance, 0.0, 0.0));
+        for balance in balances.into_values() {
+            search.row(balance, 0.0, 0.0);
+        }
         if is_direct {
             search.row(on_cost.times(on_cost.size(|_| 1.0).recip()), -1.0, -1.0);
         }
@@ -93,7 +96,8 @@ impl Search {
 
     /// Gives each slope a column whose bounds are its least and its most, if all those are finite.
     fn bound_slopes((mut search, slopes): (Search, Slopes)) -> Option<(Search, Slopes)> {
-        let (mut probe, mut bounded) = (search.problem.clone(), Slopes::new());
+        let mut probe = search.problem.clone();
+        let mut bounded = Slopes::new();
         for (var, slope) in slopes {
             let size = slope.times(1.0).size(|_| 1.0);
             let mut least = |sign: f64| {
@@ -152,8 +156,8 @@ impl Search {
         if skipped && range.upper <= 0.0 {
             return Form::default();
         }
-        let (picked, gained) =
-            (self.column(0.0, 1.0, true), self.column(range.lower.min(0.0), range.upper.max(0.0), false));
+        let picked = self.column(0.0, 1.0, true);
+        let gained = self.column(range.lower.min(0.0), range.upper.max(0.0), false);
         self.row(gained.clone().plus(&picked, -range.upper), f64::NEG_INFINITY, 0.0);
         self.row(gained.clone().plus(gain, -1.0).plus(&picked, -range.lower), f64::NEG_INFINITY, -range.lower);
         self.gain.append(&gained, 1.0);
@@ -162,14 +166,18 @@ impl Search {
 
     /// Starts the values at a point, and gives their forms.
     fn start_at(&mut self, point: &[f64], slopes: &[Form]) -> Vec<Form> {
-        slopes.iter().zip(point).for_each(|(slope, &value)| self.gain.append(slope, value));
+        for (slope, &value) in slopes.iter().zip(point) {
+            self.gain.append(slope, value);
+        }
         point.iter().map(|&value| Form::number(value)).collect()
     }
 
     /// Lets a value make one of several moves, and gives the binary of each.
     fn one_move(&mut self, value: &mut Form, moves: &[(f64, Form)]) -> Vec<Form> {
         let picks: Vec<Form> = moves.iter().map(|(_, gain)| self.pick(gain, true)).collect();
-        picks.iter().zip(moves).for_each(|(pick, (step, _))| value.append(pick, *step));
+        for (pick, (step, _)) in picks.iter().zip(moves) {
+            value.append(pick, *step);
+        }
         self.row(Form::sum(picks.iter().map(|pick| (pick, 1.0))), f64::NEG_INFINITY, 1.0);
         picks
     }
@@ -183,13 +191,15 @@ impl Search {
             Outline::Box => {
                 let mut values =
                     self.start_at(&(0..count).map(|k| region.centre[k] - reach(k)).collect::<Vec<_>>(), slopes);
-                (0..count)
-                    .for_each(|k| values[k].append(&self.pick(&slopes[k].times(2.0 * reach(k)), true), 2.0 * reach(k)));
+                for k in 0..count {
+                    values[k].append(&self.pick(&slopes[k].times(2.0 * reach(k)), true), 2.0 * reach(k));
+                }
                 values
             }
             &Outline::Budget(gamma) => {
-                let (mut values, mut units, mut fractions) =
-                    (self.start_at(&region.centre, slopes), Form::default(), Form::default());
+                let mut values = self.start_at(&region.centre, slopes);
+                let mut units = Form::default();
+                let mut fractions = Form::default();
                 for k in 0..count {
                     let moves = [1.0, -1.0, gamma.fract(), -gamma.fract()]
                         .map(|share| (share * reach(k), slopes[k].times(share * reach(k))));
@@ -208,7 +218,9 @@ impl Search {
                 let mut values = self.start_at(&corner, slopes);
                 for j in 0..count {
                     let pick = self.pick(&Form::sum((0..count).map(|k| (&slopes[k], step(k, j)))), true);
-                    (0..count).for_each(|k| values[k].append(&pick, step(k, j)));
+                    for k in 0..count {
+                        values[k].append(&pick, step(k, j));
+                    }
                 }
                 values
             }
@@ -227,15 +239,15 @@ impl Search {
         slopes: &[Form],
         (distance, price): (Var, Form),
     ) -> Option<()> {
-        let (mut values, mut moved) = (self.start_at(sample, slopes), Form::default());
+        let mut values = self.start_at(sample, slopes);
+        let mut moved = Form::default();
         for k in (0..sample.len()).filter(|&k| !slopes[k].linear.is_empty()) {
             let steps = Some([support.upper[k] - sample[k], support.lower[k] - sample[k]])
                 .filter(|_| support.half_width(k).is_finite())?;
             let moves = steps.map(|step| (step, slopes[k].times(step).plus(&price, step.abs())));
-            self.one_move(&mut values[k], &moves)
-                .iter()
-                .zip(steps)
-                .for_each(|(pick, step)| moved.append(pick, step.abs()));
+            for (pick, step) in self.one_move(&mut values[k], &moves).iter().zip(steps) {
+                moved.append(pick, step.abs());
+            }
         }
         self.decode.extend(support.vars.iter().copied().zip(values).chain([(distance, moved)]));
         Some(())
@@ -314,20 +326,22 @@ impl Search {
             )
             .ok()?;
             let most_slack = Some(bound - loosest.objective).filter(|_| loosest.verdict == Verdict::Optimal)?;
-            let (slack, multiplier) = (
-                Form::number(*bound).plus(&Form::sum(point.iter().zip(row.iter().copied())), -1.0),
-                self.column(0.0, f64::INFINITY, false),
-            );
+            let slack = Form::number(*bound).plus(&Form::sum(point.iter().zip(row.iter().copied())), -1.0);
+            let multiplier = self.column(0.0, f64::INFINITY, false);
             self.row(slack.clone(), 0.0, f64::INFINITY);
             if most_slack > PRECISION {
                 let is_tight = self.column(0.0, 1.0, true);
                 self.row(multiplier.clone().plus(&is_tight, -widest / most_slack), f64::NEG_INFINITY, 0.0);
                 self.row(slack.plus(&is_tight, most_slack), f64::NEG_INFINITY, most_slack);
             }
-            gradient.iter_mut().zip(row).for_each(|(sum, &c)| sum.append(&multiplier, -c));
+            for (sum, &c) in gradient.iter_mut().zip(row) {
+                sum.append(&multiplier, -c);
+            }
             value.append(&multiplier, *bound);
         }
-        gradient.into_iter().for_each(|sum| self.row(sum, 0.0, 0.0));
+        for sum in gradient {
+            self.row(sum, 0.0, 0.0);
+        }
         self.gain.append(&value, 1.0);
         let values: Vec<Form> = point
             .iter()

@@ -125,9 +125,9 @@ fn budget_vertices(region: &Region, moving: &[usize], gamma: f64, most: usize) -
             };
             next.extend([-1.0, 1.0].into_iter().filter(|_| units > 0).map(|sign| (moved(sign), units - 1, fraction)));
             next.extend([-fraction, fraction].into_iter().filter(|_| fraction > 0.0).map(|by| (moved(by), units, 0.0)));
-            next.extend(
-                (units + usize::from(fraction > 0.0) < moving.len() - done).then_some((point, units, fraction)),
-            );
+            if units + usize::from(fraction > 0.0) < moving.len() - done {
+                next.push((point, units, fraction));
+            }
         }
         partial = Some(next).filter(|next| next.len() <= most)?;
     }
@@ -188,7 +188,9 @@ pub fn halfspaces(set: &Problem) -> Option<Halfspaces> {
         let size = crate::ir::magnitude(&set.columns, &form);
         for (bound, sign) in [(upper, 1.0), (lower, -1.0)].into_iter().filter(|(bound, _)| bound.is_finite()) {
             let mut dense = vec![0.0; scales.len()];
-            form.linear.iter().for_each(|&(var, c)| dense[var.index()] = sign * c * scales[var.index()] / size);
+            for &(var, c) in &form.linear {
+                dense[var.index()] = sign * c * scales[var.index()] / size;
+            }
             rows.push((dense, sign * (bound - form.constant) / size));
         }
     }
@@ -197,7 +199,8 @@ pub fn halfspaces(set: &Problem) -> Option<Halfspaces> {
 
 /// The first `count` coordinates of each vertex.
 fn polytope_vertices(set: &Halfspaces, count: usize) -> Option<Vec<Vec<f64>>> {
-    let (conditions, dimension) = (set.rows.len(), set.scales.len());
+    let conditions = set.rows.len();
+    let dimension = set.scales.len();
     if conditions < dimension
         || (0..dimension).map(|k| (conditions - k) as f64 / (k + 1) as f64).product::<f64>() > MOST_BASES
     {
@@ -209,7 +212,9 @@ fn polytope_vertices(set: &Halfspaces, count: usize) -> Option<Vec<Vec<f64>>> {
     while let Some((next, chosen)) = pending.pop() {
         if chosen.len() == dimension {
             let mut point = vec![0.0; dimension];
-            chosen.iter().for_each(|(pivot, row)| point[*pivot] = row[dimension]);
+            for (pivot, row) in chosen.iter() {
+                point[*pivot] = row[dimension];
+            }
             let holds = |(row, bound): &(Vec<f64>, f64)| {
                 row.iter().zip(&point).map(|(a, x)| a * x).sum::<f64>() <= bound + ROUNDING * bound.abs().max(1.0)
             };

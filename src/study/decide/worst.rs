@@ -97,7 +97,8 @@ pub fn second_stage<'a>(model: &'a Model, block: &'a Block, cost: Expr) -> Secon
 
 /// The worst case of a block for the plan at `point`, or why it is not known.
 pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> Fallible<Result<Finding, String>> {
-    let (model, stage) = (point.model, second_stage(point.model, block, cost));
+    let model = point.model;
+    let stage = second_stage(point.model, block, cost);
     let judge = |at: Realisation| -> Fallible<Result<Finding, String>> {
         if let Some(reason) = control.stop_reason() {
             return Ok(Err(reason.to_owned()));
@@ -146,13 +147,15 @@ pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> 
         }
         worst = if is_worse { found } else { worst };
         epigraph(block).inspect(|(var, _)| x[var.index()] = worst.cost);
-        (next, is_bounded_by_worst) = (search(&x).unwrap_or(next), true);
+        next = search(&x).unwrap_or(next);
+        is_bounded_by_worst = true;
     }
 }
 
 /// Checks each dualised row at its worst realisation, found without its dual, and notes those of the objective.
 pub fn verify_dualised(reformulation: &Reformulation, decided: &mut Decided) -> Fallible<()> {
-    let (model, x) = (&reformulation.master.model, &mut decided.x);
+    let model = &reformulation.master.model;
+    let x = &mut decided.x;
     x.resize(model.variables.len(), 0.0);
     let nodes = if reformulation.dualised.is_empty() { Vec::new() } else { model.graph.evaluate(x) };
     let mut highest = vec![f64::NEG_INFINITY; decided.worst.len()];
@@ -180,7 +183,8 @@ pub fn verify_dualised(reformulation: &Reformulation, decided: &mut Decided) -> 
                     .fail();
             }
             if let Some(cell) = cell.filter(|&cell| bounds_objective && value > highest[cell]) {
-                (highest[cell], decided.worst[cell]) = (value, at);
+                highest[cell] = value;
+                decided.worst[cell] = at;
             }
         }
     }
@@ -207,8 +211,10 @@ fn farthest(area: &Area, slope: &dyn Fn(&Var) -> f64) -> Realisation {
 
 /// How the worst case is found, for `explain`.
 pub fn explained(reformulation: &Reformulation) -> Option<Stage> {
-    let (model, block) = (&reformulation.master.model, reformulation.blocks.first()?);
-    let (x, read) = (model.start(), uncertain_read(model, block));
+    let model = &reformulation.master.model;
+    let block = reformulation.blocks.first()?;
+    let x = model.start();
+    let read = uncertain_read(model, block);
     let search = || Search::new(model, block, epigraph(block).map(|(var, _)| var), &x, &model.graph.evaluate(&x));
     let how = match (vertices::candidates(&block.areas, &read, FEW), search()) {
         (None, Some(search)) if search.is_direct => format!(

@@ -34,7 +34,9 @@ impl History {
             self.remember(of_step, of_image);
         }
         let image = c.clone();
-        self.changes.iter().for_each(|(of_step, of_image)| add_multiple(&mut c, -dot(of_step, &step), of_image));
+        for (of_step, of_image) in &self.changes {
+            add_multiple(&mut c, -dot(of_step, &step), of_image);
+        }
         self.last = Some((step, image));
         c
     }
@@ -52,7 +54,9 @@ impl History {
         let left = dot(&of_step, &of_step).sqrt();
         if left > DEPENDENT * whole {
             let factor = left.recip();
-            of_step.iter_mut().chain(&mut of_image).for_each(|value| *value *= factor);
+            for value in of_step.iter_mut().chain(&mut of_image) {
+                *value *= factor;
+            }
             self.changes.push((of_step, of_image));
         } else {
             self.changes.clear();
@@ -62,7 +66,9 @@ impl History {
 
 /// The coefficients at which the step vanishes, and how many steps were found. `step` gives `None` to give up.
 pub fn solve(mut c: Vec<f64>, mut step: impl FnMut(&[f64]) -> Option<Vec<f64>>) -> Option<(Vec<f64>, usize)> {
-    let (mut history, mut best, mut least) = (History::default(), Vec::new(), f64::INFINITY);
+    let mut history = History::default();
+    let mut best = Vec::new();
+    let mut least = f64::INFINITY;
     for iteration in 1..=MOST_ITERATIONS {
         let step = step(&c)?;
         let length = dot(&step, &step).sqrt();
@@ -70,7 +76,9 @@ pub fn solve(mut c: Vec<f64>, mut step: impl FnMut(&[f64]) -> Option<Vec<f64>>) 
             if best.is_empty() {
                 return None;
             }
-            c.iter_mut().zip(&best).for_each(|(c, best)| *c = (*c + best) / 2.0);
+            for (c, best) in c.iter_mut().zip(&best) {
+                *c = (*c + best) / 2.0;
+            }
             continue;
         }
         let is_within = |share: f64| step.iter().zip(&c).all(|(step, c)| step.abs() <= share * c.abs().max(1.0));

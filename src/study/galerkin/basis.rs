@@ -107,5 +107,7 @@ pub fn scatter(combination: &[(usize, f64)], row: &[f64], table: &mut [f64]) {
 
 #[inline(always)]
 pub fn add_multiple(sum: &mut [f64], factor: f64, values: &[f64]) {
-    sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+    for (sum, value) in sum.iter_mut().zip(values) {
+        *sum += factor * value;
+    }
 }

@@ -75,7 +75,8 @@ impl<'a> Projection<'a> {
         if width == 0 {
             return Some(Vec::new());
         }
-        let (chord, anchored) = (self.batch.chord()?, self.basis.anchor(c, width));
+        let chord = self.batch.chord()?;
+        let anchored = self.basis.anchor(c, width);
         let mut steps = self.project(width, |sites, block, residual| {
             self.substitute(&anchored, sites, block);
             self.batch.residual(block, residual);
@@ -83,7 +84,9 @@ impl<'a> Projection<'a> {
         let mut scratch = vec![0.0; width];
         for step in steps.chunks_mut(width) {
             chord.divide(step, &mut scratch);
-            step.iter_mut().zip(&self.sizes).for_each(|(step, size)| *step /= size);
+            for (step, size) in step.iter_mut().zip(&self.sizes) {
+                *step /= size;
+            }
         }
         Some(steps)
     }
@@ -112,12 +115,15 @@ impl<'a> Projection<'a> {
                 *output = value - Lanes::splat(first);
             }
         });
-        coefficients.iter_mut().zip(firsts.unwrap_or_default()).for_each(|(mean, first)| *mean += first);
+        for (mean, first) in coefficients.iter_mut().zip(firsts.unwrap_or_default()) {
+            *mean += first;
+        }
         coefficients
     }
 
     pub fn misfit(&self, expansion: &Expansion, sites: &[Site]) -> Misfit {
-        let (mut block, mut misfit) = (self.batch.block(), Misfit::default());
+        let mut block = self.batch.block();
+        let mut misfit = Misfit::default();
         let mut residual = vec![Lanes::default(); self.sizes.len()];
         for sites in sites.chunks(LANES) {
             self.substitute(&expansion.anchored, sites, &mut block);
@@ -130,12 +136,16 @@ impl<'a> Projection<'a> {
 
     /// `E[f Ψ_β]` for each term, where `f` gives `width` values at each of a block of nodes.
     fn project(&self, width: usize, mut f: impl FnMut(&[Site], &mut Block, &mut [Lanes])) -> Vec<f64> {
-        let (mut block, mut sums) = (self.batch.block(), self.basis.anchored_zeros(width));
-        let (mut values, mut row) = (vec![Lanes::default(); width], vec![0.0; width]);
+        let mut block = self.batch.block();
+        let mut sums = self.basis.anchored_zeros(width);
+        let mut values = vec![Lanes::default(); width];
+        let mut row = vec![0.0; width];
         for (sites, weights) in self.nodes.chunks(LANES).zip(self.weights.chunks(LANES)) {
             f(sites, &mut block, &mut values);
             for (lane, (site, weight)) in sites.iter().zip(weights).enumerate() {
-                row.iter_mut().zip(&values).for_each(|(entry, value)| *entry = weight * value[lane]);
+                for (entry, value) in row.iter_mut().zip(&values) {
+                    *entry = weight * value[lane];
+                }
                 scatter(&site.terms, &row, &mut sums);
             }
         }
@@ -159,7 +169,9 @@ impl<'a> Projection<'a> {
 
 /// Solves a block of sites with no polynomial, and tells which lanes converged.
 pub fn solve_exactly(batch: &Batch, sites: &[Site], block: &mut Block) -> [bool; LANES] {
-    sites.iter().enumerate().for_each(|(lane, site)| batch.set_inputs(block, lane, &site.inputs));
+    for (lane, site) in sites.iter().enumerate() {
+        batch.set_inputs(block, lane, &site.inputs);
+    }
     batch.solve(block);
     block.converged
 }

@@ -36,9 +36,15 @@ enum Ending {
 /// A model of an inner problem by itself, in which all that it shares is known.
 pub fn alone(model: &Model, inner: &Inner) -> Model {
     let mut variables = model.variables.clone();
-    variables.iter_mut().for_each(|variable| variable.role = Role::Afterwards);
-    inner.variables.iter().for_each(|var| variables[var.index()].role = Role::Decision);
-    let (graph, names, constraints) = (model.graph.clone(), model.names.clone(), inner.constraints.clone());
+    for variable in variables.iter_mut() {
+        variable.role = Role::Afterwards;
+    }
+    for var in &inner.variables {
+        variables[var.index()].role = Role::Decision;
+    }
+    let graph = model.graph.clone();
+    let names = model.names.clone();
+    let constraints = inner.constraints.clone();
     Model { graph, names, variables, constraints, ..Model::default() }
 }
 
@@ -72,7 +78,9 @@ impl InnerProblems {
 
     /// Solves each at the shared values in `x`. The variables of one that has no solution are not numbers.
     pub fn complete(&self, x: &mut [f64]) {
-        self.0.iter().for_each(|solver| _ = solver.solve(x, &mut |_| {}));
+        for solver in &self.0 {
+            _ = solver.solve(x, &mut |_| {});
+        }
     }
 
     /// The same in the `wanted` lanes. One that repeats the lane before it is copied.
@@ -83,11 +91,15 @@ impl InnerProblems {
                 && wanted[lane - 1]
                 && shared.iter().all(|var| lanes[var.index()][lane] == lanes[var.index()][lane - 1])
             {
-                variables.iter().for_each(|var| lanes[var.index()][lane] = lanes[var.index()][lane - 1]);
+                for var in variables.iter() {
+                    lanes[var.index()][lane] = lanes[var.index()][lane - 1];
+                }
             } else if wanted[lane] {
                 let mut x: Vec<f64> = lanes.iter().map(|value| value[lane]).collect();
                 _ = solver.solve(&mut x, &mut |_| {});
-                variables.iter().for_each(|var| lanes[var.index()][lane] = x[var.index()]);
+                for var in variables.iter() {
+                    lanes[var.index()][lane] = x[var.index()];
+                }
             }
         }
     }
@@ -97,7 +109,9 @@ impl Solver {
     /// Every solve begins at the model's own start, so that its answer depends on nothing but the shared values.
     fn solve(&self, x: &mut [f64], visit: &mut dyn FnMut(&[f64])) -> Result<Ending, String> {
         let variables = &self.inner.variables;
-        variables.iter().for_each(|&var| x[var.index()] = self.model.variable(var).start);
+        for &var in variables.iter() {
+            x[var.index()] = self.model.variable(var).start;
+        }
         let ending = match self.path.as_ref().map(|path| path.climb(&mut x[..self.model.variables.len()], visit)) {
             Some(Ok(top)) => Ok(Ending::Top(top)),
             None | Some(Err(Lost::AtStart)) => self.optimise(x),
@@ -116,7 +130,9 @@ impl Solver {
         let stage = SecondStage::new(&self.model, &self.model.constraints, variables.clone(), *cost, objective.origin);
         match stage.solve(x, &[], &Control::default()).map_err(|error| error.message)? {
             (Response::Optimal(_, found), is_global) => {
-                variables.iter().zip(found).for_each(|(var, value)| x[var.index()] = value);
+                for (var, value) in variables.iter().zip(found) {
+                    x[var.index()] = value;
+                }
                 Ok(Ending::Optimum(is_global))
             }
             (Response::Infeasible, _) => Err("no point was found that meets its constraints".to_owned()),

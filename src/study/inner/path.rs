@@ -29,14 +29,17 @@ impl Path {
         {
             return Ok(None);
         }
-        let (mut model, origin) = (model.clone(), inner.objective.origin);
+        let mut model = model.clone();
+        let origin = inner.objective.origin;
         let known = Variable { role: Role::Afterwards, ..model.variable(parameter).clone() };
         let mut tangent: Vec<Var> =
             (0..=reduced.unknowns.len()).map(|at| Var((model.variables.len() + at) as u32)).collect();
         model.variables.extend(tangent.iter().map(|_| known.clone()));
-        let (level, graph) = (tangent.remove(reduced.unknowns.len()), &mut model.graph);
+        let level = tangent.remove(reduced.unknowns.len());
+        let graph = &mut model.graph;
         let product = |(&weight, &var): (&Var, &Var)| {
-            let (weight, var) = (graph.variable(weight), graph.variable(var));
+            let weight = graph.variable(weight);
+            let var = graph.variable(var);
             (graph.binary(Binary::Mul, weight, var), 1.0)
         };
         let form = Form {
@@ -83,7 +86,8 @@ fn watched(model: &Model, inner: &Inner) -> (Vec<Form>, Vec<Origin>) {
     let rows = model.constraints.iter().filter(|row| !row.determines());
     let rows = rows.map(|row| (Form::of(&model.graph, row.body), row.lower, row.upper, row.origin));
     let bounds = inner.variables.iter().map(|&var| (var, model.variable(var)));
-    let (mut forms, mut limits) = (vec![rising], Vec::new());
+    let mut forms = vec![rising];
+    let mut limits = Vec::new();
     for (form, lower, upper, origin) in
         rows.chain(bounds.map(|(var, it)| (Form::variable(var), it.lower, it.upper, it.origin)))
     {

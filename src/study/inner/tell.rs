@@ -14,11 +14,15 @@ const MOST_SHOWN: usize = 1_000_000;
 impl InnerProblems {
     /// Solves each at `x`. One that has no solution there leaves the outcome with no answer.
     pub fn tell(&self, x: &mut [f64], outcome: &mut Outcome) {
-        let (mut cases, mut curves) = (Vec::new(), Vec::new());
+        let mut cases = Vec::new();
+        let mut curves = Vec::new();
         for solver in &self.0 {
-            let (Solver { model, inner, .. }, mut points) = (solver, Vec::<Vec<f64>>::new());
-            let (origin, names) = (inner.objective.origin, &model.names);
-            let (name, family) = (&names.cases[origin.case as usize], names.family(origin));
+            let Solver { model, inner, .. } = solver;
+            let mut points = Vec::<Vec<f64>>::new();
+            let origin = inner.objective.origin;
+            let names = &model.names;
+            let name = &names.cases[origin.case as usize];
+            let family = names.family(origin);
             let mut keep = |x: &[f64]| points.extend(points.last().is_none_or(|last| *last != x).then(|| x.to_vec()));
             let ending = match solver.solve(x, &mut keep) {
                 Ok(ending) => ending,
@@ -26,7 +30,9 @@ impl InnerProblems {
                     let error =
                         Diagnostic::error(Code::NotConverged, format!("the case `{name}` has no optimum: {reason}"));
                     let help = "its limits are enforced: `ignore` some inside it, bound its variables, or give a nearer `start`";
-                    (outcome.status, outcome.objective, outcome.reports) = (Status::NotConverged, None, Vec::new());
+                    outcome.status = Status::NotConverged;
+                    outcome.objective = None;
+                    outcome.reports = Vec::new();
                     return outcome.diagnostics.push(error.at(family.span).help(help));
                 }
             };
@@ -38,8 +44,8 @@ impl InnerProblems {
                 .push(json!({ "name": name, "objective": value(x), "unit": &*family.unit.name, "end": end, "at": at }));
             if let Ending::Top(_) = ending {
                 let value = Shape::Series(points.iter().map(|x| Shape::One(value(x))).collect());
-                let (unit, is_small) =
-                    (family.unit.name.to_string(), points.len() * inner.variables.len() * self.0.len() <= MOST_SHOWN);
+                let unit = family.unit.name.to_string();
+                let is_small = points.len() * inner.variables.len() * self.0.len() <= MOST_SHOWN;
                 curves.push(Answer { name: format!("{name}.objective"), unit, headings: Vec::new(), value });
                 let shown: &[Var] = if is_small { &inner.variables } else { &inner.choices };
                 curves.extend(

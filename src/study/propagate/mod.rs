@@ -57,7 +57,8 @@ pub fn describe(model: &Model) -> Fallible<String> {
 pub fn solve(model: &Model, control: &Control) -> Fallible<Outcome> {
     let Question { model, varies, warnings } = Question::of(model)?;
     let model = &*model;
-    let (mut x, mut outcome) = (model.start(), Outcome { diagnostics: warnings, ..Outcome::new(Status::Solved) });
+    let mut x = model.start();
+    let mut outcome = Outcome { diagnostics: warnings, ..Outcome::new(Status::Solved) };
     let stands = |outcome: &Outcome| outcome.status.exit_code() == 0;
     if model.measures.iter().any(is_extreme) {
         range::fill(model, control, &mut x, &mut outcome)?;
@@ -79,7 +80,9 @@ fn conclude(model: &Model, varies: &[bool], mut x: Vec<f64>, mut outcome: Outcom
     let reads_unknowns = model.graph.depends_on(is_unknown);
     let mut read: Vec<_> = model.constraints.iter().filter(|row| !row.determines()).map(|row| row.body).collect();
     read.extend(model.checks.iter().flat_map(|check| &check.conditions).map(|&(condition, _)| condition));
-    model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| read.push(expr)));
+    for report in &model.reports {
+        report.value.for_each(&mut |&expr| read.push(expr));
+    }
     let mut failure = None;
     if model.measures.is_empty()
         || !model.inner.is_empty()

@@ -164,7 +164,8 @@ fn measure_leaves(shape: &mut Shape<Expr>, model: &mut Model, has_laws: bool) {
 
 /// `of` is a variable, whose name the measure takes.
 fn add_measure(model: &mut Model, kind: MeasureKind, of: Expr) -> Expr {
-    let (var, role) = (Var(model.variables.len() as u32), Role::Measure(model.measures.len() as u32));
+    let var = Var(model.variables.len() as u32);
+    let role = Role::Measure(model.measures.len() as u32);
     let measured = model.variable(model.graph.variables_in([of])[0]);
     model.variables.push(Variable { role, lower: f64::NEG_INFINITY, upper: f64::INFINITY, ..measured.clone() });
     model.measures.push(Measure { var, kind, of });

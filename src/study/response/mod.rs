@@ -68,12 +68,17 @@ impl Response {
     pub fn compile(model: &Model, inputs: &[Var], outputs: &[Expr]) -> Fallible<Response> {
         let equations = Equations::holding(model, inputs)?;
         let Reduced { before, rows, unknowns, after } = presolve_holding(model, inputs);
-        let (mut graph, mut drivers, mut drives) =
-            (model.graph.clone(), inputs.to_vec(), vec![false; model.variables.len()]);
-        inputs.iter().for_each(|input| drives[input.index()] = true);
+        let mut graph = model.graph.clone();
+        let mut drivers = inputs.to_vec();
+        let mut drives = vec![false; model.variables.len()];
+        for input in inputs.iter() {
+            drives[input.index()] = true;
+        }
         for Definition { var, value, .. } in &before {
             drives[var.index()] = value.linear.iter().any(|(read, _)| drives[read.index()]);
-            drivers.extend(drives[var.index()].then_some(var));
+            if drives[var.index()] {
+                drivers.push(var);
+            }
         }
         let is_driven = graph.depends_on(|var| drives[var.index()]);
         let driven_terms = |Row { mut form, .. }| {
@@ -108,7 +113,8 @@ impl Response {
 
     /// Solves from `start`, which holds all the model's variables, the inputs among them.
     pub fn state(&self, start: &[f64]) -> Result<State<'_>, Failure> {
-        let (mut x, mut work) = (start.to_vec(), self.newton().workspace());
+        let mut x = start.to_vec();
+        let mut work = self.newton().workspace();
         self.equations.solve(&mut x, &mut work)?;
         Ok(State {
             response: self,
@@ -159,9 +165,14 @@ impl State<'_> {
     }
 
     fn solve_at(&mut self, inputs: &[f64]) -> Result<(), Failure> {
-        let (response, x) = (self.response, &mut self.x);
-        response.inputs().iter().zip(inputs).for_each(|(var, &value)| x[var.index()] = value);
-        response.before.iter().for_each(|it| x[it.var.index()] = it.value.evaluate(x, &[]));
+        let response = self.response;
+        let x = &mut self.x;
+        for (var, &value) in response.inputs().iter().zip(inputs) {
+            x[var.index()] = value;
+        }
+        for it in &response.before {
+            x[it.var.index()] = it.value.evaluate(x, &[]);
+        }
         if response.newton().follow(x, &mut self.work) { Ok(()) } else { response.newton().solve(x, &mut self.work) }
     }
 
@@ -169,7 +180,9 @@ impl State<'_> {
     pub fn variables(&mut self) -> &[f64] {
         let (vars, trace) = &self.response.after;
         let values: Vec<f64> = trace.evaluate(&self.x, &mut self.by_node).collect();
-        vars.iter().zip(values).for_each(|(var, value)| self.x[var.index()] = value);
+        for (var, value) in vars.iter().zip(values) {
+            self.x[var.index()] = value;
+        }
         if !std::mem::replace(&mut self.has_inner, true) {
             self.response.inner.complete(&mut self.x);
         }
@@ -223,11 +236,12 @@ impl State<'_> {
         if !self.response.is_nested[output] {
             return self.gradient(output).map(|slopes| slopes[..count].to_vec());
         }
-        let (before, inputs) = (self.output(output), self.response.inputs());
+        let before = self.output(output);
+        let inputs = self.response.inputs();
         let slope = |(k, &probe): (usize, &f64)| {
             let quotient = |step: f64| {
-                let (mut moved, mut at) =
-                    (self.clone(), inputs[..count].iter().map(|var| self.x[var.index()]).collect::<Vec<f64>>());
+                let mut moved = self.clone();
+                let mut at = inputs[..count].iter().map(|var| self.x[var.index()]).collect::<Vec<f64>>();
                 at[k] += step;
                 moved
                     .move_to(&at)
@@ -244,15 +258,21 @@ impl State<'_> {
     pub fn gradient_of_sum(&mut self, outputs: &[(usize, f64)]) -> Result<Vec<f64>, Failure> {
         self.linearise()?;
         self.differentiate(outputs);
-        let (response, slopes, pattern) = (self.response, &mut self.by_var, self.response.driven.pattern());
-        self.by_row.iter_mut().zip(response.newton().unknowns()).for_each(|(to, var)| *to = slopes[var.index()]);
+        let response = self.response;
+        let slopes = &mut self.by_var;
+        let pattern = self.response.driven.pattern();
+        for (to, var) in self.by_row.iter_mut().zip(response.newton().unknowns()) {
+            *to = slopes[var.index()];
+        }
         response.newton().solve_adjoint(&mut self.by_row, &mut self.work);
         for (column, var) in response.drivers.iter().enumerate() {
             let terms = pattern.slots(column).map(|slot| self.driven[slot] * self.by_row[pattern.rows[slot] as usize]);
             slopes[var.index()] -= terms.sum::<f64>();
         }
         for Definition { var, value, .. } in response.before.iter().rev() {
-            value.linear.iter().for_each(|(read, factor)| slopes[read.index()] += factor * slopes[var.index()]);
+            for (read, factor) in &value.linear {
+                slopes[read.index()] += factor * slopes[var.index()];
+            }
         }
         Ok(response.inputs().iter().map(|var| slopes[var.index()]).collect())
     }

@@ -49,7 +49,8 @@ fn gradients_match_finite_differences() {
         assert_eq!((state.variables()[q.index()] - 1.0).abs() < 1e-9, is_at_bound);
         for input in 0..2 {
             let [below, above] = [-1e-4, 1e-4].map(|step| {
-                let (mut moved, mut state) = (inputs, state.clone());
+                let mut moved = inputs;
+                let mut state = state.clone();
                 moved[input] += step;
                 state.move_to(&moved).unwrap();
                 [state.output(0), state.output(1)]

@@ -13,7 +13,8 @@ pub struct Trace {
 impl Trace {
     /// A variable that is `defined` is replaced by its definition.
     pub fn of(graph: &Graph, roots: &[Expr], defined: &FxHashMap<Var, Expr>) -> Trace {
-        let (mut nodes, mut positions) = (Vec::new(), FxHashMap::<Expr, Expr>::default());
+        let mut nodes = Vec::new();
+        let mut positions = FxHashMap::<Expr, Expr>::default();
         let mut pending = roots.to_vec();
         while let Some(&expr) = pending.last() {
             let definition = if let Node::Var(var) = graph[expr] { defined.get(&var).copied() } else { None };

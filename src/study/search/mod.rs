@@ -65,7 +65,9 @@ impl Search<'_> {
     pub fn slope(&mut self) -> Vec<f64> {
         let count = self.space.axes.len();
         let mut slope = self.state.leading_gradient(self.output, count).unwrap_or_else(|_| vec![0.0; count]);
-        slope.iter_mut().for_each(|slope| *slope = if slope.is_finite() { self.sign * *slope } else { 0.0 });
+        for slope in slope.iter_mut() {
+            *slope = if slope.is_finite() { self.sign * *slope } else { 0.0 };
+        }
         self.space.pull_back(&mut slope);
         slope
     }
@@ -74,7 +76,9 @@ impl Search<'_> {
     pub fn climb(&mut self, start: Vec<f64>) -> Result<Peak, Hole> {
         let mut here = self.visit(start)?;
         // With no length, the step is a jump to a vertex.
-        let (mut slope, mut length, mut idle) = (self.slope(), None, 0);
+        let mut slope = self.slope();
+        let mut length = None;
+        let mut idle = 0;
         for _ in 0..MOST_STEPS {
             let vertex = self.space.farthest(&slope);
             let gap = rise(&slope, &here.at, &vertex);
@@ -83,16 +87,19 @@ impl Search<'_> {
             }
             let target = length.map_or(vertex, |length| self.projected(&here.at, &slope, length));
             let next = self.search_line(&here, &slope, target)?;
-            let (next_slope, gain) = (self.slope(), next.height - here.height);
+            let next_slope = self.slope();
+            let gain = next.height - here.height;
             idle = if gain > self.tolerance { 0 } else { idle + 1 };
             if gain > 0.0 {
                 let jumps_on = length.is_none() && gain >= GOOD_JUMP * gap;
                 length = self.spectral_length([&here.at, &next.at], [&slope, &next_slope]).filter(|_| !jumps_on);
-                (here, slope) = (next, next_slope);
+                here = next;
+                slope = next_slope;
             } else {
                 let across = self.space.axes.iter().zip(&slope).map(|(axis, g)| (g * axis.half_width()).abs());
                 let reach = across.fold(0.0, f64::max).recip();
-                (slope, length) = (self.along_ridge(&here.at, [&slope, &next_slope], reach), Some(reach));
+                slope = self.along_ridge(&here.at, [&slope, &next_slope], reach);
+                length = Some(reach);
             }
         }
         Ok(here)
@@ -127,7 +134,8 @@ impl Search<'_> {
     fn search_line(&mut self, here: &Peak, slope: &[f64], target: Vec<f64>) -> Result<Peak, Hole> {
         let mut trial = self.visit(target)?;
         for _ in 0..MOST_BACKTRACKS {
-            let (predicted, gain) = (rise(slope, &here.at, &trial.at), trial.height - here.height);
+            let predicted = rise(slope, &here.at, &trial.at);
+            let gain = trial.height - here.height;
             if gain >= SUFFICIENT_GAIN * predicted || predicted <= self.tolerance {
                 break;
             }
@@ -147,7 +155,8 @@ impl Search<'_> {
         for _ in 0..MOST_SWEEPS {
             let before = best.height;
             for &k in axes.iter().take_while(|_| !self.control.should_stop()) {
-                let (axis, mut target) = (self.space.axes[k], best.at.clone());
+                let axis = self.space.axes[k];
+                let mut target = best.at.clone();
                 let width = axis.upper - axis.lower;
                 let parts = if axis.is_whole { width.clamp(1.0, SWEEP_PARTS) } else { SWEEP_PARTS };
                 let neighbours = [target[k] - 1.0, target[k] + 1.0].into_iter().filter(|_| axis.is_whole);

@@ -39,12 +39,15 @@ impl Space {
     pub fn new(model: &Model, regions: impl IntoIterator<Item = Region>) -> Space {
         let mut space = Space { factors: Vec::new(), axes: Vec::new() };
         for mut region in regions {
-            let (first, count) = (space.axes.len(), region.vars.len());
+            let first = space.axes.len();
+            let count = region.vars.len();
             let cube = Region::of_box(region.vars.clone(), vec![-1.0; count], vec![1.0; count]);
             let is_mixed = matches!(region.outline, Outline::Parallelotope(..));
             let parallelotope = is_mixed.then(|| std::mem::replace(&mut region, cube));
             for (k, &var) in region.vars.iter().enumerate() {
-                let (is_whole, lower, upper) = (model.variable(var).integer, region.lower[k], region.upper[k]);
+                let is_whole = model.variable(var).integer;
+                let lower = region.lower[k];
+                let upper = region.upper[k];
                 let (lower, upper) = if is_whole { (lower.ceil(), upper.floor()) } else { (lower, upper) };
                 space.axes.push(Axis { lower, upper, is_whole });
             }
@@ -91,7 +94,9 @@ impl Space {
 
     fn joined(&self, part: impl Fn(&Factor) -> Vec<f64>) -> Vec<f64> {
         let mut point = Vec::with_capacity(self.axes.len());
-        self.factors.iter().for_each(|factor| point.extend(part(factor)));
+        for factor in &self.factors {
+            point.extend(part(factor));
+        }
         for (value, axis) in point.iter_mut().zip(&self.axes) {
             *value = if axis.is_whole { value.round() } else { *value }.max(axis.lower).min(axis.upper);
         }

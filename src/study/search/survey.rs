@@ -38,7 +38,8 @@ impl Search<'_> {
         searches: usize,
         rough: &[usize],
     ) -> Result<Peak, Hole> {
-        let (middle, slope) = (self.visit(self.space.centre())?, self.slope());
+        let middle = self.visit(self.space.centre())?;
+        let slope = self.slope();
         let heights = probes.iter().map(|probe| probe.1).filter(|height| height.is_finite());
         let spread = heights.clone().fold(f64::MIN, f64::max) - heights.fold(f64::MAX, f64::min);
         let stray = |&(at, height): &(&[f64], f64)| (height - middle.height - rise(&slope, &middle.at, at)).abs();

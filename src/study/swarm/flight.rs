@@ -87,7 +87,8 @@ impl<'a> Swarm<'a> {
     pub fn learn(&mut self, scores: &[Option<Score>]) {
         for (particle, score) in self.particles.iter_mut().zip(scores) {
             let score = score.unwrap_or(Score::NONE);
-            (particle.got_worse, particle.now.score) = (score > particle.now.score, score);
+            particle.got_worse = score > particle.now.score;
+            particle.now.score = score;
             for best in [&mut particle.best, &mut self.best] {
                 if score <= best.score {
                     best.clone_from(&particle.now);
@@ -106,7 +107,8 @@ impl<'a> Swarm<'a> {
                     (true, false) => hybrid_inertia(axis.kind, elapsed),
                     (true, true) => 0.0,
                 };
-                let (x, [r1, r2]) = (now.position[d], self.random.random::<[f64; 2]>());
+                let x = now.position[d];
+                let [r1, r2] = self.random.random::<[f64; 2]>();
                 let v = inertia * velocity[d] + pull * (r1 * (best.position[d] - x) + r2 * (self.best.position[d] - x));
                 (now.position[d], velocity[d]) = step(x, v.clamp(-TOP_SPEED, TOP_SPEED));
             }
@@ -141,7 +143,9 @@ fn breed(a: &mut Particle, b: &mut Particle, share: f64) {
     for velocity in [&mut a.velocity, &mut b.velocity] {
         let factor = norm(velocity) / norm(&sum);
         if factor.is_finite() {
-            velocity.iter_mut().zip(&sum).for_each(|(v, sum)| *v = factor * sum);
+            for (v, sum) in velocity.iter_mut().zip(&sum) {
+                *v = factor * sum;
+            }
         }
     }
 }

@@ -46,8 +46,8 @@ impl Options {
     }
 
     fn title(&self, iterations: u64) -> String {
-        let (kind, iterations) =
-            (if self.is_hybrid { "hybrid" } else { "plain" }, count_of(iterations as usize, "iteration"));
+        let kind = if self.is_hybrid { "hybrid" } else { "plain" };
+        let iterations = count_of(iterations as usize, "iteration");
         format!("a search by a {kind} swarm of {} particles, in {iterations}", self.particles)
     }
 }
@@ -67,7 +67,8 @@ pub fn is_asked(model: &Model) -> bool {
 }
 
 fn checked_roles(model: &Model, objective: &Objective) -> Fallible<Roles> {
-    let (roles, particles) = (Roles::of(model, objective.value)?, Options::of(model).particles);
+    let roles = Roles::of(model, objective.value)?;
+    let particles = Options::of(model).particles;
     if particles * roles.searched.len() > MOST_COORDINATES {
         let reason = format!("{particles} particles of {} decisions take too much memory", roles.searched.len());
         return misfit(model, &reason).help(format!("use at most {}", MOST_COORDINATES / roles.searched.len())).fail();
@@ -102,7 +103,8 @@ pub fn vet_equivalent(model: &Model, reformulation: &Reformulation) -> Fallible<
 
 /// The method, for `explain`.
 pub fn describe(model: &Model, objective: &Objective) -> Fallible<String> {
-    let (roles, options) = (checked_roles(model, objective)?, Options::of(model));
+    let roles = checked_roles(model, objective)?;
+    let options = Options::of(model);
     let axes = Axis::all(model, &roles.searched);
     let count = |kind| axes.iter().filter(|axis| axis.kind == kind).count();
     Ok(format!(
@@ -124,7 +126,8 @@ pub fn search<'m>(
     objective: &Objective,
     control: &Control,
 ) -> Fallible<(Outcome, Option<Point<'m>>)> {
-    let (roles, options) = (checked_roles(model, objective)?, Options::of(model));
+    let roles = checked_roles(model, objective)?;
+    let options = Options::of(model);
     let axes = Axis::all(model, &roles.searched);
     let start = axes.iter().zip(&roles.searched).map(|(axis, (var, _))| axis.coordinate_of(roles.start[var.index()]));
     let mut swarm = Swarm::scatter(&axes, start.collect(), options.particles, options.is_hybrid, model.seed);
@@ -156,7 +159,9 @@ fn fly(swarm: &mut Swarm, judge: &Judge, iterations: u64, control: &Control) -> 
         run.evaluations += scores.iter().flatten().count();
         run.stopped = control.stop_reason().filter(|_| scores.contains(&None));
         let best = swarm.best.score.feasible_cost();
-        best.into_iter().for_each(|cost| run.history.record(run.iterations, cost));
+        for cost in best {
+            run.history.record(run.iterations, cost);
+        }
         (control.progress)(&Progress {
             unit: "iterations",
             done: run.iterations,

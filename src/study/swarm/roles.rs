@@ -31,7 +31,8 @@ impl Roles {
         {
             limit.kind = ConstraintKind::Require;
         }
-        let (rows, ranges) = (equations::rows(&square), ranges(model));
+        let rows = equations::rows(&square);
+        let ranges = ranges(model);
         let switched = switched(model);
         let is_read = read(model, objective);
         let is_open = |var: &Var| {
@@ -68,7 +69,9 @@ pub fn read(model: &Model, objective: Expr) -> Vec<bool> {
 /// By variable, whether a `while` bounds it.
 fn switched(model: &Model) -> Vec<bool> {
     let mut switched = vec![false; model.variables.len()];
-    model.constraints.iter().filter_map(|row| row.complement()).for_each(|(var, ..)| switched[var.index()] = true);
+    for (var, ..) in model.constraints.iter().filter_map(|row| row.complement()) {
+        switched[var.index()] = true;
+    }
     switched
 }
 
@@ -76,7 +79,9 @@ fn switched(model: &Model) -> Vec<bool> {
 fn ranges(model: &Model) -> Vec<Interval> {
     let mut problem = Problem::of(model);
     let pairs = problem.rows.iter_mut().zip(&model.constraints).filter(|(_, stated)| stated.complement().is_some());
-    pairs.for_each(|(row, _)| row.clear());
+    for (row, _) in pairs {
+        row.clear();
+    }
     let whole = |range: Interval| {
         let lower = (range.lower - WHOLE).ceil() + 0.0;
         Interval::new(lower, (range.upper + WHOLE).floor().max(lower))
@@ -123,7 +128,9 @@ impl Matching {
     fn new(model: &Model, rows: &[Row]) -> Matching {
         let mut rows_of = vec![Vec::new(); model.variables.len()];
         for (position, row) in rows.iter().enumerate() {
-            structure::variables_of(model, row).for_each(|var| rows_of[var.index()].push(position));
+            for var in structure::variables_of(model, row) {
+                rows_of[var.index()].push(position);
+            }
         }
         let none = vec![None; rows.len()];
         Matching { row_of: vec![None; rows_of.len()], rows_of, mates: none.clone(), reached_from: none }
@@ -135,7 +142,9 @@ impl Matching {
 
     /// Adds a variable, if an alternating path leads from it to a free row.
     fn take(&mut self, var: Var) -> bool {
-        let (mut reached, mut next, mut from) = (Vec::new(), 0, var);
+        let mut reached = Vec::new();
+        let mut next = 0;
+        let mut from = var;
         let free = loop {
             let rows = &self.rows_of[from.index()];
             for &row in rows {
@@ -148,14 +157,17 @@ impl Matching {
                 break row;
             }
             let Some(mate) = reached.get(next).and_then(|&row| self.mates[row]) else { return false };
-            (from, next) = (mate, next + 1);
+            from = mate;
+            next = next + 1;
         };
         let mut given = Some(free);
         while let Some((row, taker)) = given.and_then(|row| Some((row, self.reached_from[row]?))) {
             self.mates[row] = Some(taker);
             given = self.row_of[taker.index()].replace(row);
         }
-        reached.into_iter().for_each(|row| self.reached_from[row] = None);
+        for row in reached {
+            self.reached_from[row] = None;
+        }
         true
     }
 }

@@ -23,7 +23,8 @@ impl Axis {
     pub fn all(model: &Model, searched: &[(Var, Interval)]) -> Vec<Axis> {
         let mut first_steps = rustc_hash::FxHashMap::default();
         let axis = |(position, &(var, range)): (usize, &(Var, Interval))| {
-            let (variable, size) = (model.variable(var), range.lower.abs().max(range.upper.abs()));
+            let variable = model.variable(var);
+            let size = range.lower.abs().max(range.upper.abs());
             let kind = match variable.integer {
                 true => Kind::Whole,
                 false if range.upper - range.lower < NARROW * size => Kind::Narrow,

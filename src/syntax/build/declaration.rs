@@ -10,7 +10,8 @@ use crate::syntax::syntax_error;
 impl Builder<'_> {
     pub(super) fn declaration(&mut self, pair: &Pair) -> Fallible<StatementKind> {
         let name = self.name(pair.the(Rule::name));
-        let (index, ty) = (self.declared_index(pair)?, self.declared_type(pair)?);
+        let index = self.declared_index(pair)?;
+        let ty = self.declared_type(pair)?;
         Ok(match pair.as_rule() {
             Rule::set => StatementKind::Set { name, index, value: self.value(pair)? },
             Rule::param => StatementKind::Param { name, index, ty, value: self.optional_value(pair)? },
@@ -50,7 +51,8 @@ impl Builder<'_> {
 
     /// The binders of an index or of a `for`. Where a repeated `for` has several filters, all must hold.
     pub(super) fn index(&mut self, pair: Pair) -> Fallible<Index> {
-        let (mut binders, mut filter) = (Vec::new(), None);
+        let mut binders = Vec::new();
+        let mut filter = None;
         for part in pair.into_inner() {
             match part.as_rule() {
                 Rule::binder | Rule::looped => binders.push(Binder {
@@ -103,7 +105,9 @@ impl Builder<'_> {
         self.refuse_repeats(parent)?;
         let mut value_of =
             |rule| self.optional(parent, rule, |builder, pair| builder.expression(pair.the(Rule::arithmetic)));
-        let (lower, upper, start) = (value_of(Rule::at_least)?, value_of(Rule::at_most)?, value_of(Rule::start)?);
+        let lower = value_of(Rule::at_least)?;
+        let upper = value_of(Rule::at_most)?;
+        let start = value_of(Rule::start)?;
         let (from, to) = parent.find(Rule::interval).map(|interval| self.interval(&interval)).transpose()?.unzip();
         let once = parent.has(Rule::kw_once);
         Ok(Attributes { lower: lower.or(from), upper: upper.or(to), start, once, after: self.after(parent)? })

@@ -170,7 +170,8 @@ impl Builder<'_> {
             "-" => ExprKind::Negate(Box::new(last)),
             "not" => ExprKind::Not(Box::new(last)),
             _ => {
-                let (condition, then) = (self.value(prefix)?, self.expression(prefix.nth(Rule::expression, 1))?);
+                let condition = self.value(prefix)?;
+                let then = self.expression(prefix.nth(Rule::expression, 1))?;
                 ExprKind::If(Box::new(condition), Box::new(then), Box::new(last))
             }
         };

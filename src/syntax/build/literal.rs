@@ -52,7 +52,9 @@ impl Builder<'_> {
             Rule::per => -outer_power,
             _ => outer_power * pair.find(Rule::unit_power).map_or(1.0, |power| fraction(power.as_str())),
         };
-        pair.into_inner().for_each(|part| self.add_factors(part, power, factors));
+        for part in pair.into_inner() {
+            self.add_factors(part, power, factors);
+        }
     }
 }
 

@@ -34,7 +34,8 @@ impl<'a> Builder<'a> {
     }
 
     fn block(&mut self, block: Pair) -> Vec<Statement> {
-        let (mut statements, errors_before) = (Vec::new(), self.errors.len());
+        let mut statements = Vec::new();
+        let errors_before = self.errors.len();
         for pair in block.clone().into_inner() {
             let part = range(&pair);
             match pair.as_rule() {

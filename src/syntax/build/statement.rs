@@ -97,7 +97,8 @@ impl Builder<'_> {
         rest: &mut impl Iterator<Item = Pair<'p>>,
         whole: &Pair,
     ) -> Fallible<StatementKind> {
-        let (condition, then) = (self.value(&first)?, self.body(&first));
+        let condition = self.value(&first)?;
+        let then = self.body(&first);
         let otherwise = match rest.next() {
             Some(next) => {
                 let span = self.span(&next).to(self.span(whole));

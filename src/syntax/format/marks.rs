@@ -50,7 +50,8 @@ impl Marks {
     }
 
     fn add_gaps(&mut self, piece: &Piece, pair: &Pair, previous: Rule) {
-        let (text, offset) = (pair.as_str(), pair.as_span().start());
+        let text = pair.as_str();
+        let offset = pair.as_span().start();
         let Range { start, end } = place_of(piece, pair);
         let first = |bytes: usize| place(piece, offset..offset + bytes);
         // A unit takes in what touches it: `2 m ^ 2` is 4 m², and `2 m^2` is 2 m².
@@ -66,7 +67,9 @@ impl Marks {
             Rule::suffix => {
                 self.join(piece, start..end);
                 let is_symbol = text.starts_with('%') || text == "°";
-                self.tight.extend((is_symbol && previous == Rule::number).then_some(start));
+                if is_symbol && previous == Rule::number {
+                    self.tight.push(start);
+                }
             }
             Rule::list => self.collections.extend([start]),
             Rule::set_literal => {

@@ -23,7 +23,8 @@ pub fn format(text: &str) -> Fallible<String> {
     if let Some(error) = super::parse(FileId::default(), text).1.into_iter().next() {
         return error.fail();
     }
-    let (mut marks, mut tree) = (Marks::default(), Vec::new());
+    let mut marks = Marks::default();
+    let mut tree = Vec::new();
     for piece in pieces(FileId::default(), text) {
         let pairs = pairs(&piece)?;
         marks.add(&piece, &pairs);
@@ -54,7 +55,9 @@ impl Line<'_> {
 
 /// A last line with no ending takes that of the line above.
 fn lines(text: &str) -> Vec<Line<'_>> {
-    let (mut lines, mut start, mut ending) = (Vec::new(), 0, "\n");
+    let mut lines = Vec::new();
+    let mut start = 0;
+    let mut ending = "\n";
     for whole in text.split_inclusive('\n') {
         let end = start + whole.trim_end_matches('\n').len();
         ending = ["\r\n", "\n"].into_iter().find(|ending| whole.ends_with(ending)).unwrap_or(ending);

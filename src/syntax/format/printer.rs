@@ -83,7 +83,8 @@ impl Printer<'_> {
     fn code(&mut self, tokens: &[Token], margin: usize) -> String {
         let closed = self.open.last().filter(|_| tokens[0].kind == Kind::Close);
         let indent = closed.map_or(margin, |bracket| bracket.closer);
-        let (mut code, mut column) = (" ".repeat(indent), indent);
+        let mut code = " ".repeat(indent);
+        let mut column = indent;
         for (position, token) in tokens.iter().enumerate() {
             let left = tokens[..position].last();
             let gap = if left.is_some_and(|left| !self.marks.touch(left, token)) { " " } else { "" };

@@ -121,7 +121,8 @@ fn with_other_blanks(chance: f64, check: impl Fn(&str, &str)) {
     assert!(models.len() > 300);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     for model in models {
-        let (mut text, mut end) = (String::new(), 0);
+        let mut text = String::new();
+        let mut end = 0;
         for line in lines(&model) {
             for token in &line.tokens {
                 let is_open = (token.start > end) != random.random_bool(chance);

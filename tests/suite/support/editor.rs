@@ -34,7 +34,8 @@ impl Editor {
         let mut command = Command::new(env!("CARGO_BIN_EXE_gridc"));
         command.arg("lsp").env("XDG_CACHE_HOME", folder.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut server = command.spawn().unwrap();
-        let (input, mut reader) = (server.stdin.take().unwrap(), BufReader::new(server.stdout.take().unwrap()));
+        let input = server.stdin.take().unwrap();
+        let mut reader = BufReader::new(server.stdout.take().unwrap());
         let (sender, output) = mpsc::channel();
         std::thread::spawn(move || {
             std::iter::from_fn(|| Message::read(&mut reader).unwrap()).try_for_each(|it| sender.send(json!(it)))

@@ -46,7 +46,8 @@ fn runs(text: &str) -> Vec<Run<'_>> {
 fn is_near(got: &Value, wanted: &Value, within: Option<f64>) -> bool {
     match (got, wanted) {
         (Value::Number(got), Value::Number(wanted)) => {
-            let (got, wanted) = (got.as_f64().unwrap(), wanted.as_f64().unwrap());
+            let got = got.as_f64().unwrap();
+            let wanted = wanted.as_f64().unwrap();
             (got - wanted).abs() <= within.unwrap_or(1e-6 * wanted.abs().max(1.0))
         }
         (Value::Array(got), Value::Array(wanted)) => {
@@ -68,14 +69,16 @@ fn unmet(run: &Run, result: &Value) -> Vec<String> {
     let mut problems = Vec::new();
     for expectation in &run.values {
         if let Some(words) = expectation.strip_prefix("says: ") {
-            problems
-                .extend((!diagnostics.iter().any(|one| says(one, words))).then(|| format!("nothing says `{words}`")));
+            if !diagnostics.iter().any(|one| says(one, words)) {
+                problems.push(format!("nothing says `{words}`"));
+            }
             continue;
         }
         let (path, wanted) = expectation.split_once(" = ").unwrap();
         let (wanted, within) =
             wanted.split_once(" within ").map_or((wanted, None), |(a, b)| (a, Some(b.parse().unwrap())));
-        let (got, wanted) = (pick(result, path), serde_json::from_str(wanted).unwrap_or(Value::from(wanted)));
+        let got = pick(result, path);
+        let wanted = serde_json::from_str(wanted).unwrap_or(Value::from(wanted));
         if !got.is_some_and(|got| is_near(got, &wanted, within)) {
             problems.push(format!("{path} is {}, not {wanted}", got.unwrap_or(&Value::Null)));
         }

@@ -70,7 +70,8 @@ pub fn examine(
         let (cell, inputs) = task.typical();
         Stop::Hole(cell, inputs)
     })?;
-    let (goals, count) = ((0..task.goals.len()).filter(|&goal| wanted(&task.goals[goal])), task.cells.len());
+    let goals = (0..task.goals.len()).filter(|&goal| wanted(&task.goals[goal]));
+    let count = task.cells.len();
     if goals.clone().next().is_none() && !task.goals.is_empty() {
         return Ok(Vec::new());
     }
@@ -94,17 +95,21 @@ impl Adversary<'_> {
     fn highest(&self, goal: &Goal, cells: Range<usize>) -> Result<(f64, Place), Stop> {
         let floor = if goal.is_mean || goal.bound.is_some() { f64::NEG_INFINITY } else { BROKEN * goal.scale };
         let tolerance = NOISE * goal.scale;
-        let (mut height, mut best) = (f64::NEG_INFINITY, (cells.start, self.screens[cells.start].probes[0].0.clone()));
+        let mut height = f64::NEG_INFINITY;
+        let mut best = (cells.start, self.screens[cells.start].probes[0].0.clone());
         let mut candidates = Vec::new();
         for (cell, &piece) in cells.flat_map(|cell| goal.pieces.iter().map(move |piece| (cell, piece))) {
             let screen = &self.screens[cell];
             for (at, outputs) in &screen.probes {
                 if piece.at(outputs) > height {
-                    (height, best) = (piece.at(outputs), (cell, at.clone()));
+                    height = piece.at(outputs);
+                    best = (cell, at.clone());
                 }
             }
             let promise = piece.sign * screen.reach[piece.output][usize::from(piece.sign > 0.0)] - piece.offset;
-            candidates.extend((promise > floor || promise.is_nan()).then_some((promise, cell, piece)));
+            if promise > floor || promise.is_nan() {
+                candidates.push((promise, cell, piece));
+            }
         }
         candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
         for (promise, cell, piece) in candidates {
@@ -114,7 +119,8 @@ impl Adversary<'_> {
             Stop::check(self.control)?;
             let peak = self.climb(cell, piece, tolerance).map_err(|Hole(inputs)| Stop::Hole(cell, inputs))?;
             if peak.height - piece.offset > height {
-                (height, best) = (peak.height - piece.offset, (cell, peak.at));
+                height = peak.height - piece.offset;
+                best = (cell, peak.at);
             }
         }
         Stop::check(self.control)?;
@@ -122,7 +128,8 @@ impl Adversary<'_> {
     }
 
     fn climb(&self, cell: usize, Piece { output, sign, .. }: Piece, tolerance: f64) -> Result<Peak, Hole> {
-        let (task, control) = (self.task, self.control);
+        let task = self.task;
+        let control = self.control;
         let probes: Vec<_> =
             self.screens[cell].probes.iter().map(|(at, outputs)| (&at[..], sign * outputs[output])).collect();
         let &(at, height) = probes.iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(&probes[0]);

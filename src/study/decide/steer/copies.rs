@@ -26,7 +26,8 @@ pub enum Nesting {
 
 /// The master, with each copy starting at the plan's own solution there, if it has one.
 pub fn started(physics: &mut Physics, held: &Held, plan: &[f64], nesting: Nesting) -> Model {
-    let (task, nominal) = (physics.task, physics.adopt(plan).then(|| physics.state()).flatten());
+    let task = physics.task;
+    let nominal = physics.adopt(plan).then(|| physics.state()).flatten();
     let start_at = |inputs: &[f64]| {
         let mut state = nominal.clone()?;
         _ = state.move_to(inputs);
@@ -46,14 +47,19 @@ pub fn master(
     let certain = task.model.constraints.iter().zip(&task.varies).filter(|(_, varies)| !**varies);
     let mut master =
         Extender::new(Model { constraints: certain.map(|(row, _)| row.clone()).collect(), ..task.model.clone() });
-    master.model.variables.iter_mut().zip(plan).for_each(|(variable, &start)| variable.start = start);
-    task.uncertain.iter().for_each(|var| master.model.variables[var.index()].integer = false);
+    for (variable, &start) in master.model.variables.iter_mut().zip(plan) {
+        variable.start = start;
+    }
+    for var in &task.uncertain {
+        master.model.variables[var.index()].integer = false;
+    }
     let mut bounds: Vec<Vec<Var>> = vec![Vec::new(); held.weights.len()];
     for &(mean, _) in &task.means {
         let reason =
             "A variable bounds the integrand throughout each sample's set, and their weighted sum is the mean.";
         master.begin("Epigraph of each sample's value", reason, true);
-        let (own, mut sum) = (master.model.variable(mean).clone(), Form::variable(mean).times(-1.0));
+        let own = master.model.variable(mean).clone();
+        let mut sum = Form::variable(mean).times(-1.0);
         let family = master.named(own.origin, "θ");
         for (cell, &weight) in held.weights.iter().enumerate() {
             let origin = master.keyed(family, &format!("s{}", cell + 1));
@@ -67,8 +73,8 @@ pub fn master(
         "In place of every realisation, the master holds those found so far, each with its own copy of the states.";
     master.begin("Hold the worst cases found so far", reason, true);
     for ((cell, inputs), number) in held.places.iter().zip(1..) {
-        let (mut rows, mut states) =
-            (task.rows_under(&mut master.model, bounds[*cell].iter().copied()), task.split.states.clone());
+        let mut rows = task.rows_under(&mut master.model, bounds[*cell].iter().copied());
+        let mut states = task.split.states.clone();
         if nesting == Nesting::Without {
             let nested = master.model.reads_inner();
             rows.retain(|row| !nested[row.body.index()]);
@@ -98,13 +104,19 @@ pub fn solve(
     objective: &Objective,
     control: &Control,
 ) -> Fallible<Mastered> {
-    let (task, inner) = (physics.task, Control { gap: MASTER_GAP_SHARE * control.gap, ..control.quiet() });
-    let (mut plan, mut best, mut log) = (start.to_vec(), None::<(f64, Plan)>, Vec::new());
-    let (mut iterations, mut nodes, mut is_widened) = (0, 0, false);
+    let task = physics.task;
+    let inner = Control { gap: MASTER_GAP_SHARE * control.gap, ..control.quiet() };
+    let mut plan = start.to_vec();
+    let mut best = None::<(f64, Plan)>;
+    let mut log = Vec::new();
+    let mut iterations = 0;
+    let mut nodes = 0;
+    let mut is_widened = false;
     loop {
         let model = started(physics, held, &plan, Nesting::Copied);
         let optimum = Optimum::find(&model, objective, &inner)?;
-        (iterations, nodes) = (iterations + optimum.solution.iterations, nodes + optimum.solution.nodes);
+        iterations = iterations + optimum.solution.iterations;
+        nodes = nodes + optimum.solution.nodes;
         if optimum.solution.verdict == Verdict::Unbounded
             && !held.is_closed
             && !std::mem::replace(&mut is_widened, true)
@@ -112,7 +124,8 @@ pub fn solve(
             hold_extremes(task, held);
             continue;
         }
-        let (mut failure, mut review) = (None, None);
+        let mut failure = None;
+        let mut review = None;
         match optimum.verified(&model, control) {
             Ok(point) => {
                 plan = point.x[..task.model.variables.len()].to_vec();
@@ -128,7 +141,9 @@ pub fn solve(
             }
         }
         let upper = best.as_ref().map_or(f64::INFINITY, |best| best.0);
-        log.extend(failure.is_none().then_some((optimum.solution.bound.min(upper), upper)));
+        if failure.is_none() {
+            log.push((optimum.solution.bound.min(upper), upper));
+        }
         let bound = log.last().map_or(f64::NEG_INFINITY, |entry: &(f64, f64)| entry.0);
         (control.progress)(&Progress {
             unit: "iterations",
@@ -142,11 +157,16 @@ pub fn solve(
         if !is_closed && review.is_some_and(|it| it.has_grown) && log.len() < MOST_ROUNDS {
             continue;
         }
-        let (class, size, mut solution) = (optimum.prepared.class, optimum.counts(), optimum.solution);
+        let class = optimum.prepared.class;
+        let size = optimum.counts();
+        let mut solution = optimum.solution;
         if !is_closed {
             solution.verdict = if best.is_some() { Verdict::Feasible } else { Verdict::unknown(control) };
         }
-        (solution.bound, solution.iterations, solution.nodes, solution.x) = (bound, iterations, nodes, plan);
+        solution.bound = bound;
+        solution.iterations = iterations;
+        solution.nodes = nodes;
+        solution.x = plan;
         return Ok(Mastered { plan: best.map(|best| best.1), failure, class, size, log, solution });
     }
 }

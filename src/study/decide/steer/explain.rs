@@ -45,7 +45,9 @@ pub fn explained(task: &Task, objective: &Objective) -> Fallible<Plan> {
     let nesting = if is_projected { Nesting::Without } else { Nesting::Copied };
     let mut model = copies::master(task, &first, &task.model.start(), nesting, |_| None);
     // By itself, the first master is only a relaxation.
-    model.steps.last_mut().into_iter().for_each(|step| step.exact = false);
+    for step in model.steps.last_mut() {
+        step.exact = false;
+    }
     let mut stages = if is_projected { levels(task, &Question::of(task)?) } else { Vec::new() };
     let title = if is_projected { "The three levels as one" } else { "The master problem, with one sample" };
     let mut stage = Stage::optimization(title, &model, objective);
@@ -59,7 +61,9 @@ pub fn explained(task: &Task, objective: &Objective) -> Fallible<Plan> {
 
 /// The inner and the middle level, each with the steps that make it a polynomial.
 fn levels(task: &Task, Question { options, controls, demands }: &Question) -> Vec<Stage> {
-    let (model, degree, inner) = (&task.model, options.degree, &task.model.inner[demands[0].inner]);
+    let model = &task.model;
+    let degree = options.degree;
+    let inner = &task.model.inner[demands[0].inner];
     let terms = |values: usize| count_of(binomial(values + degree, degree) as usize, "term");
     let step = |title: &str, reason: String| Step { exact: false, ..Step::exact(title, &reason, Vec::new()) };
     let origins = inner
@@ -78,17 +82,20 @@ fn levels(task: &Task, Question { options, controls, demands }: &Question) -> Ve
         "With E(z, u, w) = 0 for its equations and the constraints that are active at the worst case, they are E = 0 and \
          ∇f + Σ yᵢ ∇Eᵢ = 0: a square system G(z, y, u, w) = 0. It holds for as long as the same constraints stay active.".to_owned(),
     ));
-    first.extend((options.keep < controls.len()).then(|| {
-        step(
-            "Keep the most sensitive controls",
-            format!(
-                "Of {}, the {} that move f most over their ranges are kept. The others stay as they are.",
-                count_of(controls.len(), "control"),
-                options.keep
-            ),
-        )
-    }));
-    first.extend((options.prune > 0.0).then(|| {
+    if options.keep < controls.len() {
+        first.push({
+            step(
+                "Keep the most sensitive controls",
+                format!(
+                    "Of {}, the {} that move f most over their ranges are kept. The others stay as they are.",
+                    count_of(controls.len(), "control"),
+                    options.keep
+                ),
+            )
+        });
+    }
+    if options.prune > 0.0 {
+        first.push({
         step(
             "Drop cross terms",
             format!(
@@ -96,7 +103,8 @@ fn levels(task: &Task, Question { options, controls, demands }: &Question) -> Ve
                 crate::diagnostic::figure(options.prune)
             ),
         )
-    }));
+    });
+    }
     first.push(step(
         "Project the conditions",
         format!(

@@ -35,7 +35,9 @@ impl Held {
     pub fn add(&mut self, place: &Place) -> bool {
         let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= SAME * a.abs();
         let is_new = !self.places.iter().any(|own| own.0 == place.0 && own.1.iter().zip(&place.1).all(is_near));
-        self.places.extend(is_new.then(|| place.clone()));
+        if is_new {
+            self.places.push(place.clone());
+        }
         is_new
     }
 
@@ -65,7 +67,9 @@ impl Held {
         for finding in review.findings.iter().filter(|finding| finding.is_news(task, slack(finding))) {
             review.is_complete = false;
             review.breaks_limits |= task.goals[finding.goal].bound.is_none();
-            finding.places.iter().for_each(|place| review.has_grown |= self.add(place));
+            for place in &finding.places {
+                review.has_grown |= self.add(place);
+            }
         }
         Some(review)
     }

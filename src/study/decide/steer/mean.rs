@@ -22,8 +22,8 @@ pub fn solve(
 ) -> Fallible<(Outcome, Option<Decided>)> {
     let task = physics.task;
     let first = task.mean_of(task.centres().iter().map(Vec::as_slice));
-    let (mut held, mut before) =
-        (Held { weights: vec![1.0], places: vec![(0, first)], is_closed: true, rounds: 0 }, f64::NEG_INFINITY);
+    let mut held = Held { weights: vec![1.0], places: vec![(0, first)], is_closed: true, rounds: 0 };
+    let mut before = f64::NEG_INFINITY;
     loop {
         let mut mastered = master(physics, &mut held, &start, objective, control)?;
         held.rounds += 1;

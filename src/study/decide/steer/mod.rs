@@ -69,7 +69,8 @@ pub fn vet(task: &Task) -> Fallible<()> {
 }
 
 pub fn solve(task: &Task, objective: &Objective, control: &Control) -> Fallible<(Outcome, Option<Decided>)> {
-    let (mut physics, mut held) = (Physics::compile(task)?, first_places(task));
+    let mut physics = Physics::compile(task)?;
+    let mut held = first_places(task);
     // These worst points seldom move with the plan, so they are better than the centres from the first.
     let findings = examine(&mut physics, &task.model.start(), |goal| goal.bound.is_some() || goal.is_nested, control)
         .unwrap_or_default();
@@ -78,7 +79,9 @@ pub fn solve(task: &Task, objective: &Objective, control: &Control) -> Fallible<
         held.places.clone_from(&mean.places);
     } else if task.means.is_empty() && findings.iter().any(|finding| task.goals[finding.goal].is_nested) {
         held.places.clear();
-        findings.iter().for_each(|finding| _ = held.add(&finding.places[0]));
+        for finding in findings.iter() {
+            _ = held.add(&finding.places[0]);
+        }
     }
     match task.model.method_kind() {
         Some(MethodKind::MeanScenario) => return mean::solve(&mut physics, start, objective, control),

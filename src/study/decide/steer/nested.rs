@@ -55,10 +55,8 @@ impl Use {
         }
         match weights.iter().find(|weight| weight.1 < 0.0).map(|weight| &model.inner[weight.0].objective) {
             Some(objective) => {
-                let (name, way) = (
-                    &model.names.cases[objective.origin.case as usize],
-                    if objective.maximize { "low" } else { "high" },
-                );
+                let name = &model.names.cases[objective.origin.case as usize];
+                let way = if objective.maximize { "low" } else { "high" };
                 let reason = format!(
                     "this wants the objective of `{name}` {way}, against that problem's own aim, and a copy would simply stop short"
                 );

@@ -16,8 +16,8 @@ pub struct Physics<'t> {
 
 impl<'t> Physics<'t> {
     pub fn compile(task: &'t Task) -> Fallible<Physics<'t>> {
-        let (equations, inputs) =
-            (task.split.equations_of(&task.model), [&task.uncertain[..], &task.decisions].concat());
+        let equations = task.split.equations_of(&task.model);
+        let inputs = [&task.uncertain[..], &task.decisions].concat();
         Ok(Physics {
             batch: Batch::compile(&equations, &task.model.start(), &inputs, &task.outputs)?,
             response: Response::compile(&equations, &inputs, &task.outputs)?,
@@ -31,8 +31,12 @@ impl<'t> Physics<'t> {
         let task = self.task;
         [self.batch.nominal().to_vec(), task.model.start()].into_iter().any(|states| {
             let mut x = plan[..states.len()].to_vec();
-            task.split.states.iter().for_each(|var| x[var.index()] = states[var.index()]);
-            task.uncertain.iter().zip(&self.typical).for_each(|(var, &value)| x[var.index()] = value);
+            for var in &task.split.states {
+                x[var.index()] = states[var.index()];
+            }
+            for (var, &value) in task.uncertain.iter().zip(&self.typical) {
+                x[var.index()] = value;
+            }
             self.batch.recentre(x)
         })
     }

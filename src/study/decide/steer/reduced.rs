@@ -45,11 +45,17 @@ pub fn solve(
     let task = physics.task;
     let certain = task.model.constraints.iter().zip(&task.varies).filter(|(_, varies)| !**varies);
     let mut model = Model { constraints: certain.map(|(row, _)| row.clone()).collect(), ..task.model.clone() };
-    model.variables.iter_mut().zip(start).for_each(|(variable, &start)| variable.start = start);
-    task.uncertain.iter().for_each(|var| model.variables[var.index()].integer = false);
+    for (variable, &start) in model.variables.iter_mut().zip(start) {
+        variable.start = start;
+    }
+    for var in &task.uncertain {
+        model.variables[var.index()].integer = false;
+    }
     let problem = smoothed(&model, objective.origin);
     let mut is_read = problem.reads();
-    task.decisions.iter().for_each(|var| is_read[var.index()] = true);
+    for var in &task.decisions {
+        is_read[var.index()] = true;
+    }
     let unknowns =
         || problem.columns.iter().zip(&is_read).filter(|(column, read)| **read && column.lower < column.upper);
     if !problem.cones.is_empty() || !problem.pairs.is_empty() || unknowns().count() > MOST_UNKNOWNS {
@@ -103,7 +109,8 @@ impl Oracle for Rows<'_, '_> {
     fn rows(&mut self, x: &[f64], kept: &[usize]) -> Option<Vec<(usize, f64)>> {
         let places: Vec<&[f64]> = self.held.places.iter().map(|place| &place.1[..]).collect();
         let outputs = self.physics.adopt(x).then(|| self.physics.outputs_at(&places))?;
-        let (outputs, goals) = (outputs.into_iter().collect::<Option<Vec<Vec<f64>>>>()?, &self.physics.task.goals);
+        let outputs = outputs.into_iter().collect::<Option<Vec<Vec<f64>>>>()?;
+        let goals = &self.physics.task.goals;
         let value = |this: &Self, row: &Row| {
             this.terms(row).map(|(at, piece, weight)| weight * piece.at(&outputs[at])).sum::<f64>()
         };
@@ -120,8 +127,11 @@ impl Oracle for Rows<'_, '_> {
     fn slopes(&self, rows: &[usize]) -> Option<Vec<Vec<f64>>> {
         let mut wanted = vec![IndexSet::new(); self.held.places.len()];
         let terms = |row: usize| self.terms(&self.known[row]);
-        rows.iter().flat_map(|&row| terms(row)).for_each(|(place, piece, _)| _ = wanted[place].insert(piece.output));
-        let (nominal, first) = (self.physics.state()?, self.physics.task.uncertain.len());
+        for (place, piece, _) in rows.iter().flat_map(|&row| terms(row)) {
+            wanted[place].insert(piece.output);
+        }
+        let nominal = self.physics.state()?;
+        let first = self.physics.task.uncertain.len();
         let differentiate = |(): &mut (), place: usize| {
             if wanted[place].is_empty() {
                 return Some(Vec::new());
@@ -144,18 +154,23 @@ impl Oracle for Rows<'_, '_> {
 
     /// The curvature differs little between places, so that at the typical one stands for all.
     fn curvature(&self, weights: &[(usize, f64)], probes: &[(usize, f64)]) -> Option<Square> {
-        let (task, mut by_output) = (self.physics.task, vec![0.0; self.physics.task.outputs.len()]);
+        let task = self.physics.task;
+        let mut by_output = vec![0.0; self.physics.task.outputs.len()];
         for &(row, multiplier) in weights {
-            self.terms(&self.known[row])
-                .for_each(|(_, piece, weight)| by_output[piece.output] += multiplier * weight * piece.sign);
+            for (_, piece, weight) in self.terms(&self.known[row]) {
+                by_output[piece.output] += multiplier * weight * piece.sign;
+            }
         }
         let outputs: Vec<(usize, f64)> = by_output.into_iter().enumerate().filter(|it| it.1 != 0.0).collect();
-        let (mut nominal, first) = (self.physics.state()?, task.uncertain.len());
+        let mut nominal = self.physics.state()?;
+        let first = task.uncertain.len();
         let inputs: Vec<f64> =
             task.uncertain.iter().chain(&task.decisions).map(|var| self.physics.nominal()[var.index()]).collect();
         let before = nominal.gradient_of_sum(&outputs).ok()?;
         let column = |(): &mut (), at: usize| {
-            let (mut state, mut inputs, (input, step)) = (nominal.clone(), inputs.clone(), probes[at]);
+            let mut state = nominal.clone();
+            let mut inputs = inputs.clone();
+            let (input, step) = probes[at];
             inputs[first + input] += step;
             let after = state.move_to(&inputs).and_then(|()| state.gradient_of_sum(&outputs)).ok()?;
             Some(probes.iter().map(|&(k, _)| (after[first + k] - before[first + k]) / step).collect::<Vec<f64>>())
@@ -170,7 +185,9 @@ impl Oracle for Rows<'_, '_> {
     fn is_complete(&mut self, x: &[f64]) -> Option<bool> {
         let review = self.held.review(self.physics, x, self.control)?;
         let is_sound = review.is_complete || !review.has_grown && !review.breaks_limits;
-        self.passed.extend(is_sound.then(|| (x.to_vec(), review.findings)));
+        if is_sound {
+            self.passed.push((x.to_vec(), review.findings));
+        }
         (is_sound || review.has_grown).then_some(is_sound)
     }
 }

@@ -37,9 +37,11 @@ struct Visits {
 fn visits(space: &Space, seed: u64, cell: usize, wanted: usize) -> Visits {
     let open: Vec<usize> = (0..space.axes.len()).filter(|&k| space.axes[k].half_width() > 0.0).collect();
     let count = if open.is_empty() { 0 } else { (wanted + open.len() + 1).next_multiple_of(LANES) - open.len() - 1 };
-    let (centre, mut rng) = (space.centre(), stream(seed, cell as u64));
+    let centre = space.centre();
+    let mut rng = stream(seed, cell as u64);
     let end = |&k: &usize| {
-        let (mut point, axis) = (centre.clone(), space.axes[k]);
+        let mut point = centre.clone();
+        let axis = space.axes[k];
         point[k] = if axis.upper - point[k] >= point[k] - axis.lower { axis.upper } else { axis.lower };
         point
     };
@@ -48,7 +50,8 @@ fn visits(space: &Space, seed: u64, cell: usize, wanted: usize) -> Visits {
 }
 
 pub fn screen(physics: &Physics, control: &Control) -> Result<Vec<Screen>, Stop> {
-    let (task, mut screens) = (physics.task, Vec::new());
+    let task = physics.task;
+    let mut screens = Vec::new();
     let wanted = effort(&task.model, (PROBES.0 / task.cells.len()).clamp(PROBES.1, PROBES.2), 1).0;
     for spaces in task.cells.chunks(CHUNK) {
         Stop::check(control)?;
@@ -90,10 +93,14 @@ impl Screen {
                 add_multiple(&mut plane, (at[k] - centre[k]) / (end[k] - centre[k]), rises);
             }
             let strays = plane.iter().zip(outputs).map(|(plane, output)| CAUTION * (plane - output).abs());
-            widths.iter_mut().zip(strays).for_each(|(width, stray)| *width = stray.max(*width));
+            for (width, stray) in widths.iter_mut().zip(strays) {
+                *width = stray.max(*width);
+            }
         }
         for (rises, _) in &axes {
-            widths.iter_mut().zip(rises).for_each(|(width, rise)| *width += rise.abs());
+            for (width, rise) in widths.iter_mut().zip(rises) {
+                *width += rise.abs();
+            }
         }
         Ok(Screen {
             reach: middle.iter().zip(widths).map(|(middle, width)| [middle - width, middle + width]).collect(),

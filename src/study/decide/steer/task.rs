@@ -67,8 +67,10 @@ impl Task {
     /// There is none for a model that another method suits: one that is convex, or has recourse to choose.
     pub fn of(unmeasured: &Unmeasured) -> Fallible<Option<(Task, Reformulation)>> {
         let Unmeasured { master, doubt, risks, .. } = unmeasured;
-        let (model, method) = (&master.model, master.model.method_kind());
-        let (nested, integrands) = (model.reads_inner(), risks.integrals.iter().map(|integral| integral.of));
+        let model = &master.model;
+        let method = master.model.method_kind();
+        let nested = model.reads_inner();
+        let integrands = risks.integrals.iter().map(|integral| integral.of);
         let roots: Vec<Expr> = model
             .constraints
             .iter()
@@ -150,7 +152,8 @@ impl Task {
     /// The rows that vary, and for each mean a row that holds its integrand under a variable.
     pub fn rows_under(&self, model: &mut Model, bounds: impl IntoIterator<Item = Var>) -> Vec<Constraint> {
         let under = |(&(_, of), bound): (&(Var, Expr), Var)| {
-            let (origin, bound) = (model.variable(bound).origin, model.graph.variable(bound));
+            let origin = model.variable(bound).origin;
+            let bound = model.graph.variable(bound);
             let body = model.graph.binary(Binary::Sub, of, bound);
             Constraint { origin, kind: ConstraintKind::Require, body, lower: f64::NEG_INFINITY, upper: 0.0 }
         };
@@ -160,7 +163,8 @@ impl Task {
     /// Whether, with the plan fixed, all is convex in the states and the uncertainty.
     fn is_convex(&self, origin: Origin) -> bool {
         let mut model = self.model.clone();
-        let (rows, zero) = (self.rows_under(&mut model, self.means.iter().map(|it| it.0)), model.graph.constant(0.0));
+        let rows = self.rows_under(&mut model, self.means.iter().map(|it| it.0));
+        let zero = model.graph.constant(0.0);
         let uncertain: Vec<Var> = model.vars().filter(|&var| model.uncertainty_of(var).is_some()).collect();
         let stage = SecondStage::new(&model, &rows, self.split.states.clone(), zero, origin);
         stage.is_convex_in(&vec![1.0; model.variables.len()], &uncertain)
@@ -200,7 +204,8 @@ impl Task {
     }
 
     fn set_goals(&mut self, unmeasured: &Unmeasured, objective: Origin) {
-        let (risks, mut outputs) = (&unmeasured.risks, IndexSet::new());
+        let risks = &unmeasured.risks;
+        let mut outputs = IndexSet::new();
         let mut ranges: Vec<(Expr, f64, f64, Origin)> = Vec::new();
         for (row, constraint) in self.model.constraints.iter().enumerate() {
             if self.varies[row] && self.split.equations.binary_search(&row).is_err() {
@@ -230,7 +235,8 @@ impl Task {
         for integral in &risks.integrals {
             let mean = self.model.graph.variable(integral.var);
             let excess = self.model.graph.binary(Binary::Sub, integral.of, mean);
-            let (pieces, scale) = (self.pieces(excess, 1.0, 0.0, &mut outputs), self.model.scale_of(integral.var));
+            let pieces = self.pieces(excess, 1.0, 0.0, &mut outputs);
+            let scale = self.model.scale_of(integral.var);
             self.goals.push(Goal {
                 pieces,
                 is_mean: true,
@@ -248,8 +254,12 @@ impl Task {
         let equations = self.split.equations.iter().map(|&row| self.model.constraints[row].body);
         let nodes = self.model.graph.nodes_in(equations.chain(self.outputs.iter().copied()));
         let mut is_read = self.model.graph.reads(nodes.iter().copied(), self.model.variables.len());
-        self.model.shared_with_inner().for_each(|var| is_read[var.index()] = true);
-        self.model.inner.iter().flat_map(|inner| &inner.variables).for_each(|var| is_read[var.index()] = false);
+        for var in self.model.shared_with_inner() {
+            is_read[var.index()] = true;
+        }
+        for var in self.model.inner.iter().flat_map(|inner| &inner.variables) {
+            is_read[var.index()] = false;
+        }
         let is_decision = |var: &Var| is_read[var.index()] && !unmeasured.doubt.is_recourse(&self.model, *var);
         self.decisions =
             self.model.vars().filter(is_decision).filter(|&var| self.model.uncertainty_of(var).is_none()).collect();
@@ -259,7 +269,8 @@ impl Task {
     /// Smooth values whose largest is `sign · body - offset`. Each can be climbed where the others hide it.
     fn pieces(&mut self, body: Expr, sign: f64, offset: f64, outputs: &mut IndexSet<Expr>) -> Vec<Piece> {
         let graph = &mut self.model.graph;
-        let (mut open, mut smooth) = (vec![Form::of(graph, body).times(sign)], Vec::new());
+        let mut open = vec![Form::of(graph, body).times(sign)];
+        let mut smooth = Vec::new();
         while let Some(mut form) = open.pop().filter(|_| open.len() + smooth.len() < MOST_PIECES) {
             let choices = |(at, &(atom, weight)): (usize, &(Expr, f64))| match graph[atom] {
                 Node::Binary(Binary::Max, a, b) if weight > 0.0 => Some((at, [(a, weight), (b, weight)])),
@@ -305,10 +316,9 @@ impl Task {
     /// The weighted mean of a point of each cell.
     pub fn mean_of<'p>(&self, points: impl IntoIterator<Item = &'p [f64]>) -> Vec<f64> {
         let mut mean = vec![0.0; self.uncertain.len()];
-        points
-            .into_iter()
-            .zip(&self.weights)
-            .for_each(|(point, &weight)| crate::linalg::add_multiple(&mut mean, weight, point));
+        for (point, &weight) in points.into_iter().zip(&self.weights) {
+            crate::linalg::add_multiple(&mut mean, weight, point);
+        }
         mean
     }
 

@@ -72,7 +72,8 @@ fn no_plan(reason: &str, help: &str) -> Outcome {
 
 /// Says what the last plan that was tried breaks.
 fn failed(physics: &mut Physics, mastered: &Mastered, control: &Control) -> Outcome {
-    let (task, last) = (physics.task, &mastered.solution.x);
+    let task = physics.task;
+    let last = &mastered.solution.x;
     if let Some(reason) = control.stop_reason() {
         return no_plan(reason, "give it more time");
     }
@@ -115,11 +116,13 @@ pub fn conclude(
     objective: &Objective,
     control: &Control,
 ) -> (Outcome, Option<Decided>) {
-    let (task, model) = (physics.task, &physics.task.model);
+    let task = physics.task;
+    let model = &physics.task.model;
     let Some(Plan { x, findings }) = mastered.plan.take() else {
         return (mastered.failure.take().unwrap_or_else(|| failed(physics, &mastered, control)), None);
     };
-    let (x, is_mean) = (settled(task, &x, &findings), model.method_kind() == Some(MethodKind::MeanScenario));
+    let x = settled(task, &x, &findings);
+    let is_mean = model.method_kind() == Some(MethodKind::MeanScenario);
     let broken = match violations(physics, &x, &findings) {
         Ok(broken) => broken,
         Err(stop) => return (unsolved(task, stop), None),
@@ -132,7 +135,8 @@ pub fn conclude(
             None,
         );
     }
-    let (solution, value) = (&mastered.solution, point.nodes[objective.value.index()]);
+    let solution = &mastered.solution;
+    let value = point.nodes[objective.value.index()];
     let mut outcome =
         Outcome::new(if solution.verdict == Verdict::Optimal { Status::LocallyOptimal } else { Status::Feasible });
     let is_projected = model.method_kind() == Some(MethodKind::Galerkin);
@@ -170,7 +174,9 @@ pub fn conclude(
         add_bounds(&mut outcome, model, objective, &mastered.log);
         let bound = objective.sign() * solution.bound.min(objective.sign() * value);
         outcome.set_bound(model, objective, value, bound, false);
-        outcome.diagnostics.extend((outcome.status == Status::Feasible).then(|| cut_short(control)));
+        if outcome.status == Status::Feasible {
+            outcome.diagnostics.push(cut_short(control));
+        }
     }
     outcome.note_inexact(&model.steps);
     let mut worst = vec![Vec::new(); task.cells.len()];
@@ -180,7 +186,9 @@ pub fn conclude(
     let mut nested: Vec<&Finding> = shown(|goal| goal.is_nested).collect();
     nested.sort_by(|a, b| a.excess.total_cmp(&b.excess));
     for finding in nested.into_iter().chain(shown(|goal| goal.bound.is_some())) {
-        finding.places.iter().for_each(|(cell, inputs)| worst[*cell] = task.named(inputs));
+        for (cell, inputs) in &finding.places {
+            worst[*cell] = task.named(inputs);
+        }
     }
     (outcome, Some(Decided { x: point.x, worst }))
 }

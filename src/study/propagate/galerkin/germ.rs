@@ -42,7 +42,9 @@ impl<'m> Germ<'m> {
             }
             germ.inputs.extend(&declared.vars);
             let width = (marginals.len() / copulas.len().max(1)).max(1);
-            copulas.iter().zip(marginals.chunks(width)).for_each(|(copula, run)| germ.add(copula, run, degree));
+            for (copula, run) in copulas.iter().zip(marginals.chunks(width)) {
+                germ.add(copula, run, degree);
+            }
         }
         Ok(germ)
     }
@@ -70,11 +72,15 @@ impl<'m> Germ<'m> {
 
     pub fn inputs_at(&self, point: &[f64]) -> Vec<f64> {
         let mut values = self.centre.clone();
-        self.coordinates.iter().zip(point).for_each(|(one, xi)| values[one.position] += one.family.sd * xi);
+        for (one, xi) in self.coordinates.iter().zip(point) {
+            values[one.position] += one.family.sd * xi;
+        }
         for &(first, copula, marginals) in &self.transforms {
             let normals = &mut values[first..][..marginals.len()];
             copula.correlate(normals);
-            normals.iter_mut().zip(marginals).for_each(|(value, law)| *value = law.at_normal(*value));
+            for (value, law) in normals.iter_mut().zip(marginals) {
+                *value = law.at_normal(*value);
+            }
         }
         values
     }

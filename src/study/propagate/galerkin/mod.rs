@@ -45,7 +45,8 @@ fn plan(model: &Model) -> Fallible<(usize, Germ<'_>)> {
     let degree = option("degree").map_or(DEFAULT_DEGREE, |degree| degree as usize);
     let germ = Germ::of(model, degree)?;
     let values = germ.coordinates.len();
-    let (terms, (_, nodes)) = (binomial(values + degree, degree), Rule::plan(values, degree));
+    let terms = binomial(values + degree, degree);
+    let (_, nodes) = Rule::plan(values, degree);
     let at_a_node = binomial(values.min(degree) + degree, degree) + germ.inputs.len() as f64;
     if terms > MOST_TERMS || nodes > MOST_NODES || nodes * at_a_node > MOST_NODE_ENTRIES {
         let inputs = count_of(values, "uncertain value");
@@ -62,7 +63,8 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
     let (degree, germ) = plan(model)?;
     let wanted = Wanted::new(model, model.measures.iter().filter(|measure| !is_extreme(measure)).collect());
     let families: Vec<_> = germ.coordinates.iter().map(|one| one.family.clone()).collect();
-    let (rule, indices) = (Rule::new(&families, degree), total_degree(families.len(), degree));
+    let rule = Rule::new(&families, degree);
+    let indices = total_degree(families.len(), degree);
     let basis = Basis::new(families, indices);
     let batch = compile(model, x, &germ, &wanted, basis.indices.len())?;
     let scales = batch.unknowns().iter().map(|&var| model.scale_of(var));

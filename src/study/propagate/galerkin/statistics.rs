@@ -117,14 +117,19 @@ impl<'m> Wanted<'m> {
         values: &IndexSet<Expr>,
         count: usize,
     ) -> Vec<Vec<f64>> {
-        let (graph, width) = (&self.model.graph, self.expanded.len());
-        let (anchored, rough) = (basis.anchor(coefficients, width), self.rough_nodes(values.iter().copied()));
+        let graph = &self.model.graph;
+        let width = self.expanded.len();
+        let anchored = basis.anchor(coefficients, width);
+        let rough = self.rough_nodes(values.iter().copied());
         let constants = || (0..graph.len() as u32).map(|at| graph.as_constant(Expr(at)).unwrap_or(0.0)).collect();
         parallel::map(count.div_ceil(CHUNK), constants, |nodes: &mut Vec<f64>, chunk| {
-            let (mut table, mut row) = (Vec::new(), vec![0.0; width]);
+            let mut table = Vec::new();
+            let mut row = vec![0.0; width];
             for sample in chunk * CHUNK..count.min((chunk + 1) * CHUNK) {
                 gather(&basis.at(&germ.draw(&mut stream(self.model.seed, sample as u64))), &anchored, &mut row);
-                self.expanded.iter().zip(&row).for_each(|(expr, &value)| nodes[expr.index()] = value);
+                for (expr, &value) in self.expanded.iter().zip(&row) {
+                    nodes[expr.index()] = value;
+                }
                 for &expr in &rough {
                     nodes[expr.index()] = graph[expr].evaluate(|of| nodes[of.index()], &[]);
                 }

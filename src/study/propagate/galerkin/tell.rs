@@ -52,7 +52,8 @@ pub struct Findings<'a> {
 
 impl Findings<'_> {
     pub fn tell(&self, outcome: &mut Outcome) {
-        let (told, terms) = (self.polynomials(), count_of(self.basis.indices.len(), "term"));
+        let told = self.polynomials();
+        let terms = count_of(self.basis.indices.len(), "term");
         let residual = self.misfit.residuals.iter().copied().fold(Errors::default(), Errors::with);
         outcome.summary += if outcome.summary.is_empty() { "" } else { "; " };
         outcome.summary += &format!("Galerkin projection of degree {}, with {terms}", self.degree);
@@ -112,7 +113,8 @@ impl Findings<'_> {
 
     /// One for each reported measure of an expanded value, and then one for each expanded value that is left.
     fn polynomials(&self) -> Vec<Told> {
-        let (mut told, mut is_told) = (Vec::new(), vec![false; self.wanted.expanded.len()]);
+        let mut told = Vec::new();
+        let mut is_told = vec![false; self.wanted.expanded.len()];
         for report in &self.model.reports {
             for (name, leaf) in report.value.leaves(report.name.clone()) {
                 let Some(at) = self.measured_by(leaf) else { continue };
@@ -135,7 +137,8 @@ impl Findings<'_> {
     }
 
     fn polynomial(&self, at: usize, name: String, unit: Option<&Unit>) -> Told {
-        let (size, errors) = (unit.map_or(1.0, |unit| unit.size), self.trial.errors[at]);
+        let size = unit.map_or(1.0, |unit| unit.size);
+        let errors = self.trial.errors[at];
         Told {
             name,
             unit: unit.map(|unit| unit.name.to_string()),
@@ -148,7 +151,9 @@ impl Findings<'_> {
     fn as_json(&self, told: &[Told], residual: Errors) -> Value {
         let degrees = |index: &MultiIndex| {
             let mut degrees = vec![0; self.basis.families.len()];
-            index.iter().for_each(|&(value, degree)| degrees[value] = degree);
+            for &(value, degree) in index.iter() {
+                degrees[value] = degree;
+            }
             degrees
         };
         let entry = |one: &Told| {

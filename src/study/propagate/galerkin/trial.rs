@@ -45,10 +45,14 @@ impl Trial {
             let point = germ.draw(&mut stream(seed, at as u64));
             Site { terms: basis.at(&point), inputs: germ.inputs_at(&point) }
         };
-        let (sites, mut block): (Vec<Site>, _) = ((0..POINTS).map(site).collect(), batch.block());
+        let sites: Vec<Site> = (0..POINTS).map(site).collect();
+        let mut block = batch.block();
         let width = block.outputs.len();
-        let (anchored, mut predicted) = (basis.anchor(coefficients, width), vec![0.0; width]);
-        let (mut errors, mut unsolved, mut example) = (vec![Errors::default(); width], POINTS, None);
+        let anchored = basis.anchor(coefficients, width);
+        let mut predicted = vec![0.0; width];
+        let mut errors = vec![Errors::default(); width];
+        let mut unsolved = POINTS;
+        let mut example = None;
         for sites in sites.chunks(LANES) {
             let converged = solve_exactly(batch, sites, &mut block);
             for (lane, site) in sites.iter().enumerate().filter(|&(lane, _)| converged[lane]) {

@@ -46,14 +46,18 @@ impl<'m> Draws<'m> {
         let mut next = |count: usize| values.split_off_mut(..count).expect("there is a value for each input");
         let Some(finite) = &self.finite else {
             let mut rng = stream(self.seed, index);
-            self.laws.iter().for_each(|&(law, count)| law.draw(&mut rng, next(count)));
+            for &(law, count) in &self.laws {
+                law.draw(&mut rng, next(count));
+            }
             return 1.0;
         };
-        let (mut rest, mut weight) = (index as usize, 1.0);
+        let mut rest = index as usize;
+        let mut weight = 1.0;
         for Samples { rows, weights, .. } in finite {
             let row = rest % rows.len();
             next(rows[row].len()).copy_from_slice(&rows[row]);
-            (rest, weight) = (rest / rows.len(), weight * weights[row]);
+            rest = rest / rows.len();
+            weight = weight * weights[row];
         }
         weight
     }

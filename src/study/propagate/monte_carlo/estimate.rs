@@ -77,7 +77,9 @@ impl Estimator<'_> {
         }
         let mut sorted: Vec<(f64, f64)> = values.iter().copied().zip(self.tally.weights.iter().copied()).collect();
         sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        (1..sorted.len()).for_each(|at| sorted[at].1 += sorted[at - 1].1);
+        for at in 1..sorted.len() {
+            sorted[at].1 += sorted[at - 1].1;
+        }
         let last = sorted.len() - 1;
         let at = |level: f64| {
             let wanted = level * sorted[last].1 * (1.0 - WEIGHT_ROUNDING);
@@ -109,7 +111,8 @@ impl Estimator<'_> {
 /// The standard error of each node, from those of the variables. The errors of operands add, so for a node that reads
 /// several measures it is an upper bound.
 pub fn node_errors(model: &Model, x: &[f64], errors: &[f64]) -> Vec<f64> {
-    let (values, mut found) = (model.graph.evaluate(x), Vec::<f64>::with_capacity(model.graph.len()));
+    let values = model.graph.evaluate(x);
+    let mut found = Vec::<f64>::with_capacity(model.graph.len());
     for (expr, value) in (0..).map(Expr).zip(&values) {
         let node = model.graph[expr];
         let effect = |moved: Expr| {

@@ -38,12 +38,16 @@ const MOST_KEPT_VALUES: u64 = 250_000_000;
 
 /// Sets the variable of each statistic in `x`. A measure of a measure takes a further pass over the same samples.
 pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outcome) -> Fallible<()> {
-    let (draws, limits) = (Draws::of(model), limits::of(model));
+    let draws = Draws::of(model);
+    let limits = limits::of(model);
     let mut pending: Vec<&Measure> = model.measures.iter().filter(|measure| !is_extreme(measure)).collect();
-    let (mut errors, mut fewest) = (vec![0.0; x.len()], draws.count);
+    let mut errors = vec![0.0; x.len()];
+    let mut fewest = draws.count;
     loop {
         let mut is_pending = vec![false; x.len()];
-        pending.iter().for_each(|measure| is_pending[measure.var.index()] = true);
+        for measure in pending.iter() {
+            is_pending[measure.var.index()] = true;
+        }
         let waits = model.graph.depends_on(|var| is_pending[var.index()]);
         let ready: Vec<_> =
             pending.extract_if(.., |measure| !measure.arguments().any(|of| waits[of.index()])).collect();
@@ -66,7 +70,8 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
         let estimator = Estimator { watched: &pass.watched, tally: &tally, count };
         for measure in &ready {
             let estimate = estimator.estimate(measure);
-            (x[measure.var.index()], errors[measure.var.index()]) = (estimate.value, estimate.error);
+            x[measure.var.index()] = estimate.value;
+            errors[measure.var.index()] = estimate.error;
         }
         outcome.pictures.add_histograms(model, &ready, pass.watched.outputs().into_iter().zip(&tally.bins), x);
         if is_last {
@@ -157,7 +162,8 @@ impl<'a> Pass<'a> {
     fn trace(&self, tally: &Tally) -> Option<Diagnostic> {
         let first_failure = tally.first_failures.first().map(|&sample| sample..sample + 1);
         let samples = if tally.is_finite() { first_failure? } else { 0..tally.drawn.min(MOST_RETRACED) };
-        let (mut buffers, measured) = (self.buffers(), self.watched.summed.len() + self.watched.kept.len());
+        let mut buffers = self.buffers();
+        let measured = self.watched.summed.len() + self.watched.kept.len();
         let (first, lane) = samples.step_by(LANES).find_map(|first| {
             self.solve(first, &mut buffers);
             let Block { converged, outputs, .. } = &buffers.0;
@@ -185,10 +191,14 @@ impl<'a> Pass<'a> {
     /// Gives the tally, and how many samples it reached. The first chunk is always done.
     fn run(&self, control: &Control) -> (Tally, u64) {
         let blocks = (CHUNK_NODES / LANES / self.model.graph.len().max(1)).clamp(CHUNK_BLOCKS.0, CHUNK_BLOCKS.1);
-        let (size, count) = ((blocks * LANES) as u64, self.draws.count);
-        let (mut total, mut reached, done) = (Tally::new(&self.watched), 0, AtomicU64::new(0));
+        let size = (blocks * LANES) as u64;
+        let count = self.draws.count;
+        let mut total = Tally::new(&self.watched);
+        let mut reached = 0;
+        let done = AtomicU64::new(0);
         while reached < count {
-            let (from, left) = (reached, (count - reached).div_ceil(size) as usize);
+            let from = reached;
+            let left = (count - reached).div_ceil(size) as usize;
             let chunk = |buffers: &mut Buffers, at: usize| {
                 let first = from + at as u64 * size;
                 let end = count.min(first + size);

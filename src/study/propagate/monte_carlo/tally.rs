@@ -27,7 +27,8 @@ pub struct Watched<'l> {
 
 impl<'l> Watched<'l> {
     pub fn new(measures: &[&Measure], limits: &'l [Limit], is_drawn: bool) -> Watched<'l> {
-        let (mut summed, mut kept) = (IndexSet::new(), IndexSet::new());
+        let mut summed = IndexSet::new();
+        let mut kept = IndexSet::new();
         for measure in measures {
             match measure.kind {
                 MeasureKind::Expect | MeasureKind::Std | MeasureKind::Probability => summed.extend([measure.of]),
@@ -88,9 +89,15 @@ impl Tally {
             }
             self.solved += 1;
             self.weight += *weight;
-            self.weights.extend((!kept.is_empty()).then_some(*weight));
-            self.kept.iter_mut().zip(kept).for_each(|(column, value)| column.push(value[lane]));
-            self.bins.iter_mut().zip(&block.outputs).for_each(|(bins, value)| bins.add(value[lane], *weight));
+            if !kept.is_empty() {
+                self.weights.push(*weight);
+            }
+            for (column, value) in self.kept.iter_mut().zip(kept) {
+                column.push(value[lane]);
+            }
+            for (bins, value) in self.bins.iter_mut().zip(&block.outputs) {
+                bins.add(value[lane], *weight);
+            }
         }
         vectorised(
             #[inline(always)]
@@ -143,12 +150,20 @@ impl Tally {
         self.weight += later.weight;
         self.failed_weight += later.failed_weight;
         self.any_broken += later.any_broken;
-        later.first_failures.into_iter().for_each(|sample| self.note_failure(sample));
+        for sample in later.first_failures {
+            self.note_failure(sample);
+        }
         let sums = self.powers.as_flattened_mut().iter_mut().chain(&mut self.broken);
-        sums.zip(later.powers.as_flattened().iter().chain(&later.broken)).for_each(|(sum, more)| *sum += more);
-        self.kept.iter_mut().zip(later.kept).for_each(|(column, more)| column.extend(more));
+        for (sum, more) in sums.zip(later.powers.as_flattened().iter().chain(&later.broken)) {
+            *sum += more;
+        }
+        for (column, more) in self.kept.iter_mut().zip(later.kept) {
+            column.extend(more);
+        }
         self.weights.extend(later.weights);
-        self.bins.iter_mut().zip(&later.bins).for_each(|(bins, more)| bins.merge(more));
+        for (bins, more) in self.bins.iter_mut().zip(&later.bins) {
+            bins.merge(more);
+        }
     }
 }
 

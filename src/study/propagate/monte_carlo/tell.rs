@@ -68,7 +68,8 @@ fn inputs_of<'m>(model: &'m Model, draws: &Draws, sample: u64) -> Vec<(String, f
 }
 
 pub fn chances(model: &Model, estimator: &Estimator, outcome: &mut Outcome) {
-    let (limits, tally) = (estimator.watched.limits, estimator.tally);
+    let limits = estimator.watched.limits;
+    let tally = estimator.tally;
     let broken = limits.iter().zip(&tally.broken).filter(|&(_, &weight)| weight > 0.0);
     let mut broken: Vec<(&Limit, Estimate)> =
         broken.map(|(limit, &weight)| (limit, estimator.chance(weight))).collect();
@@ -105,9 +106,11 @@ pub fn standard_errors(model: &Model, errors: &[f64], outcome: &mut Outcome) {
     let mut told = Vec::new();
     for report in &model.reports {
         let value = report.value.map(&mut |expr| errors[expr.index()] / report.unit.size);
-        let (mut count, mut largest) = (0, 0.0);
+        let mut count = 0;
+        let mut largest = 0.0;
         value.for_each(&mut |error| (count, largest) = (count + 1, error.max(largest)));
-        let (name, unit) = (report.name.clone(), report.unit.name.to_string());
+        let name = report.name.clone();
+        let unit = report.unit.name.to_string();
         if largest > 0.0 {
             let bound = if count > 1 { "up to " } else { "" };
             told.push(format!("{name} {bound}{} {unit}", rough(largest)).trim_end().to_owned());

@@ -31,7 +31,8 @@ struct Explorer<'e> {
 }
 
 pub fn explore(task: &Task, space: &Space, start: &State) -> Result<Ledger, Stop> {
-    let (mut centre, mut ledger) = (start.clone(), Ledger::default());
+    let mut centre = start.clone();
+    let mut ledger = Ledger::default();
     ledger.enter(task, &Reading::take(task, space, &mut centre, space.centre())?);
     if space.is_one_point() {
         return Ok(ledger);
@@ -44,14 +45,17 @@ pub fn explore(task: &Task, space: &Space, start: &State) -> Result<Ledger, Stop
     };
     let probes: Vec<Reading> =
         team::spread(effort(task.model, PROBES, 1).0, || (), probe).into_iter().collect::<Result<_, _>>()?;
-    probes.iter().for_each(|probe| ledger.enter(task, probe));
+    for probe in probes.iter() {
+        ledger.enter(task, probe);
+    }
     Explorer { task, space, centre, probes }.settle(&mut ledger)?;
     Ok(ledger)
 }
 
 impl Explorer<'_> {
     fn settle(&self, ledger: &mut Ledger) -> Result<(), Stop> {
-        let (task, count) = (self.task, self.task.goals.len());
+        let task = self.task;
+        let count = self.task.goals.len();
         // For each bound, the height above which its record is news to it.
         let mut settled = vec![f64::NEG_INFINITY; count];
         for round in 0..MOST_ROUNDS {
@@ -60,11 +64,14 @@ impl Explorer<'_> {
                 let improve = |(): &mut (), k: usize| self.improve(batch[k], ledger, round == 0);
                 for (&goal, found) in batch.iter().zip(team::spread(batch.len(), || (), improve)) {
                     let (reading, height) = found?;
-                    reading.iter().for_each(|reading| ledger.enter(task, reading));
+                    for reading in reading.iter() {
+                        ledger.enter(task, reading);
+                    }
                     settled[goal] = height;
                 }
                 if round == 0 && task.sets.count == 1 {
-                    let (done, total) = (batch[batch.len() - 1] as u64 + 1, Some(count as u64));
+                    let done = batch[batch.len() - 1] as u64 + 1;
+                    let total = Some(count as u64);
                     (task.control.progress)(&Progress { unit: "bounds", done, total, ..Progress::default() });
                 }
             }
@@ -74,8 +81,11 @@ impl Explorer<'_> {
 
     /// A point that beats a bound's record, if one is found, and the height that the bound is now settled up to.
     fn improve(&self, goal: usize, ledger: &Ledger, is_first: bool) -> Result<(Option<Reading>, f64), Stop> {
-        let (Goal { output, sign, .. }, record) = (self.task.goals[goal], &ledger.records[goal]);
-        let (space, control, mut state) = (self.space, self.task.control, self.centre.clone());
+        let Goal { output, sign, .. } = self.task.goals[goal];
+        let record = &ledger.records[goal];
+        let space = self.space;
+        let control = self.task.control;
+        let mut state = self.centre.clone();
         let values = self.probes.iter().map(|probe| probe.values[output]).filter(|value| value.is_finite());
         let spread = values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min);
         let noise = state.noise(output) + ROUNDING * state.output(output).abs();

@@ -97,12 +97,18 @@ impl Ledger {
         for (at, goal) in task.goals.iter().enumerate() {
             self.offer(at, goal.sign * reading.values[goal.output], &reading.place);
         }
-        reading.broken_limits.iter().for_each(|violation| self.note(violation));
+        for violation in &reading.broken_limits {
+            self.note(violation);
+        }
     }
 
     pub fn merge(&mut self, other: &Ledger) {
-        other.records.iter().enumerate().for_each(|(goal, record)| self.offer(goal, record.height, &record.place));
-        other.broken_limits.values().for_each(|violation| self.note(violation));
+        for (goal, record) in other.records.iter().enumerate() {
+            self.offer(goal, record.height, &record.place);
+        }
+        for violation in other.broken_limits.values() {
+            self.note(violation);
+        }
     }
 
     fn offer(&mut self, goal: usize, height: f64, place: &Arc<Place>) {

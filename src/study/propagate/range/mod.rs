@@ -49,7 +49,9 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
     let response = Response::compile(model, &task.sets.inputs, &task.outputs)?;
     match search_all(&task, &response, x) {
         Ok(ledger) => {
-            task.goals.iter().zip(&ledger.records).for_each(|(goal, it)| x[goal.var.index()] = goal.sign * it.height);
+            for (goal, it) in task.goals.iter().zip(&ledger.records) {
+                x[goal.var.index()] = goal.sign * it.height;
+            }
             tell::found(&task, &ledger, x, outcome);
         }
         Err(stop) => *outcome = tell::stopped(&task, stop),
@@ -58,7 +60,8 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
 }
 
 fn goals(model: &Model) -> (Vec<Expr>, Vec<Goal>) {
-    let (mut outputs, mut goals) = (IndexSet::new(), Vec::new());
+    let mut outputs = IndexSet::new();
+    let mut goals = Vec::new();
     for measure in &model.measures {
         let sign = match measure.kind {
             MeasureKind::Lowest => -1.0,
@@ -71,9 +74,13 @@ fn goals(model: &Model) -> (Vec<Expr>, Vec<Goal>) {
 }
 
 fn search_all(task: &Task, response: &Response, x: &[f64]) -> Result<Ledger, Stop> {
-    let (first, count, mut start) = (task.sets.space(task.model, 0), task.sets.count, x.to_vec());
+    let first = task.sets.space(task.model, 0);
+    let count = task.sets.count;
+    let mut start = x.to_vec();
     let inputs = first.inputs(&first.centre());
-    task.sets.inputs.iter().zip(&inputs).for_each(|(var, &value)| start[var.index()] = value);
+    for (var, &value) in task.sets.inputs.iter().zip(&inputs) {
+        start[var.index()] = value;
+    }
     let start = response.state(&start).map_err(|_| Hole(inputs))?;
     let mut ledger = explore::explore(task, &first, &start)?;
     let batch = BATCH.max(team::workers());

@@ -24,7 +24,9 @@ impl Sets {
         let reads_state = model.graph.variables_in(outputs.to_vec()).iter().any(|&v| model.uncertainty_of(v).is_none());
         let nodes = model.graph.nodes_in(outputs.iter().copied().chain(equations.filter(|_| reads_state)));
         let mut read = model.graph.reads(nodes.iter().copied(), model.variables.len());
-        model.shared_with_inner().for_each(|var| read[var.index()] |= reads_state);
+        for var in model.shared_with_inner() {
+            read[var.index()] |= reads_state;
+        }
         let declared: Vec<&Uncertainty> =
             model.uncertainties.iter().filter(|it| it.vars.iter().any(|var| read[var.index()])).collect();
         let choices = declared.iter().map(|it| regions(model, it)).collect::<Fallible<Vec<_>>>()?;

@@ -38,9 +38,11 @@ pub fn found(task: &Task, ledger: &Ledger, x: &[f64], outcome: &mut Outcome) {
 
 /// The points, each once, and the reports with the position of a point in place of each bound.
 fn attained(task: &Task, ledger: &Ledger) -> Value {
-    let (model, inputs) = (task.model, &task.sets.inputs);
+    let model = task.model;
+    let inputs = &task.sets.inputs;
     let places: FxHashMap<Var, _> = task.goals.iter().zip(&ledger.records).map(|(g, r)| (g.var, &r.place)).collect();
-    let (mut points, mut reports) = (IndexMap::new(), serde_json::Map::new());
+    let mut points = IndexMap::new();
+    let mut reports = serde_json::Map::new();
     for report in &model.reports {
         let mut has_bounds = false;
         let positions = report.value.map(&mut |&expr: &Expr| {
@@ -50,7 +52,9 @@ fn attained(task: &Task, ledger: &Ledger) -> Value {
             let bits: Vec<u64> = place.inputs.iter().map(|value| value.to_bits()).collect();
             Some(points.insert_full(bits, &place.inputs).0)
         });
-        reports.extend(has_bounds.then(|| (report.name.clone(), layout(&positions))));
+        if has_bounds {
+            reports.push((report.name.clone(), layout(&positions)));
+        }
     }
     Value::from_iter([
         (
@@ -73,7 +77,8 @@ fn layout(positions: &Shape<Option<usize>>) -> Value {
 }
 
 pub fn stopped(task: &Task, stop: Stop) -> Outcome {
-    let (model, vars) = (task.model, &task.sets.inputs);
+    let model = task.model;
+    let vars = &task.sets.inputs;
     let place = model.names.family(model.variable(task.goals[0].var).origin).span;
     match stop {
         Stop::CutShort(reason) => {

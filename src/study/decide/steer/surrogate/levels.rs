@@ -112,8 +112,12 @@ impl Middle<'_> {
         let (controls, uncertain) = self.of_all.axes.split_at(self.control_count);
         let mut model =
             Model { names: self.model.names.clone(), variables: self.model.variables.clone(), ..Model::default() };
-        model.variables.iter_mut().for_each(|variable| variable.role = Role::Afterwards);
-        uncertain.iter().filter(|_| may_move).for_each(|axis| model.variables[axis.var.index()].role = Role::Decision);
+        for variable in &mut model.variables {
+            variable.role = Role::Afterwards;
+        }
+        for axis in uncertain.iter().filter(|_| may_move) {
+            model.variables[axis.var.index()].role = Role::Decision;
+        }
         let outputs: Vec<_> = [self.of_all.written(&mut model.graph)]
             .into_iter()
             .chain(uncertain.iter().map(|axis| model.graph.variable(axis.var)))

@@ -66,7 +66,9 @@ pub fn solve(
     control: &Control,
 ) -> Fallible<(Outcome, Option<Decided>)> {
     let question = Question::of(physics.task)?;
-    let (cases, surrogates, ranked) = (Vec::new(), Vec::new(), Vec::new());
+    let cases = Vec::new();
+    let surrogates = Vec::new();
+    let ranked = Vec::new();
     let mut search = Search {
         physics,
         held,
@@ -117,9 +119,13 @@ impl Search<'_, '_> {
             };
             self.plan = point.x[..self.plan.len()].to_vec();
             let Some(review) = self.held.review(self.physics, &self.plan, self.control) else { break };
-            let (miss, is_at_edge, has_new_case) = (self.shift(), self.is_at_edge(), self.note_cases(&review.findings));
+            let miss = self.shift();
+            let is_at_edge = self.is_at_edge();
+            let has_new_case = self.note_cases(&review.findings);
             if !review.breaks_limits && !is_at_edge && !has_new_case && miss <= SETTLED {
-                let (class, size, mut solution) = (optimum.prepared.class, optimum.counts(), optimum.solution);
+                let class = optimum.prepared.class;
+                let size = optimum.counts();
+                let mut solution = optimum.solution;
                 solution.verdict = Verdict::Feasible;
                 let plan = Some(Plan { x: self.plan.clone(), findings: review.findings });
                 return Ok(Ok(Mastered { plan, failure: None, solution, class, size, log: Vec::new() }));
@@ -134,7 +140,8 @@ impl Search<'_, '_> {
 
     /// Takes up the worst case of each demand that is broken, or of one with none yet. Tells whether any is new.
     fn note_cases(&mut self, findings: &[Finding]) -> bool {
-        let (task, before) = (self.physics.task, self.cases.len());
+        let task = self.physics.task;
+        let before = self.cases.len();
         for demand in &self.question.demands {
             let Some(finding) = findings.iter().find(|finding| finding.goal == demand.goal) else { continue };
             let inputs = &finding.places[0].1;
@@ -165,18 +172,23 @@ impl Search<'_, '_> {
     }
 
     fn fit(&mut self) -> Option<()> {
-        let (model, points) = (&self.physics.task.model, self.exact().filter(|points| !points.is_empty())?);
+        let model = &self.physics.task.model;
+        let points = self.exact().filter(|points| !points.is_empty())?;
         if self.ranked.is_empty() {
             self.ranked = self.question.controls.iter().map(|&var| (var, 0.0)).collect();
             for ((inner, _), x) in self.cases.iter().zip(&points) {
                 let found = sensitivities(model, &model.inner[*inner], x, &self.question.controls)?;
-                self.ranked.iter_mut().zip(found).for_each(|(ranked, found)| ranked.1 = found.max(ranked.1));
+                for (ranked, found) in self.ranked.iter_mut().zip(found) {
+                    ranked.1 = found.max(ranked.1);
+                }
             }
             self.ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
         }
         let options = Options { whole_reach: (self.reach[0] / FIRST_REACH[0]).ceil(), ..self.question.options };
         let kept: Vec<Var> = self.ranked[..options.keep].iter().map(|ranked| ranked.0).collect();
-        let (cases, reach, control) = (&self.cases, self.reach, self.control);
+        let cases = &self.cases;
+        let reach = self.reach;
+        let control = self.control;
         let fit = |(): &mut (), at: usize| {
             Surrogate::fit(model, cases[at].0, &points[at], &kept, reach, &options, control).map(|it| (it, 0.0))
         };
@@ -188,7 +200,8 @@ impl Search<'_, '_> {
 
     /// Makes each polynomial exact at the plan. Gives the largest change that this takes, as a share of its scale.
     fn shift(&mut self) -> f64 {
-        let (model, mut largest) = (&self.physics.task.model, 0f64);
+        let model = &self.physics.task.model;
+        let mut largest = 0f64;
         let Some(points) = self.exact() else { return f64::NAN };
         for ((surrogate, offset), x) in self.surrogates.iter_mut().zip(points) {
             let inner = &model.inner[surrogate.inner];
@@ -204,7 +217,8 @@ impl Search<'_, '_> {
 
     fn is_at_edge(&self) -> bool {
         let is_held_back = |axis: &polynomial::Axis| {
-            let (variable, value) = (self.physics.task.model.variable(axis.var), self.plan[axis.var.index()]);
+            let variable = self.physics.task.model.variable(axis.var);
+            let value = self.plan[axis.var.index()];
             let is_at = |end: f64, bound: f64| end != bound && (value - end).abs() <= EDGE * axis.half_width();
             let is_beyond = (value - axis.middle()).abs() > (1.0 + EDGE) * axis.half_width();
             is_beyond || is_at(axis.lower, variable.lower) || is_at(axis.upper, variable.upper)
@@ -216,7 +230,8 @@ impl Search<'_, '_> {
     fn single_level(&mut self, is_fresh: bool) -> Model {
         let mut model = copies::started(self.physics, self.held, &self.plan, copies::Nesting::Without);
         for &var in &self.question.controls {
-            let (variable, value) = (&mut model.variables[var.index()], self.plan[var.index()]);
+            let variable = &mut model.variables[var.index()];
+            let value = self.plan[var.index()];
             let mut axes =
                 self.surrogates.iter().flat_map(|it| &it.0.worst.axes).filter(|axis| axis.var == var).peekable();
             if axes.peek().is_none() || variable.integer && !is_fresh {
@@ -230,7 +245,8 @@ impl Search<'_, '_> {
         }
         for demand in &self.question.demands {
             for (surrogate, offset) in self.surrogates.iter().filter(|it| it.0.inner == demand.inner) {
-                let (cost, rest) = (surrogate.worst.written(&mut model.graph), model.graph.of_form(&demand.rest));
+                let cost = surrogate.worst.written(&mut model.graph);
+                let rest = model.graph.of_form(&demand.rest);
                 let body = model.graph.sum([(cost, demand.weight), (rest, 1.0)]);
                 // Aiming a little inside lets the shifts end after finitely many.
                 let upper = -demand.weight * offset - 2.0 * BROKEN * model.scale(demand.origin);
@@ -247,15 +263,15 @@ impl Search<'_, '_> {
     }
 
     fn tell(&self, outcome: &mut Outcome) -> Fallible<()> {
-        let (model, options) = (&self.physics.task.model, &self.question.options);
+        let model = &self.physics.task.model;
+        let options = &self.question.options;
         let cost = |(surrogate, offset): &&(Surrogate, f64)| surrogate.worst.at(&self.plan) + offset;
         let Some((surrogate, _)) = self.surrogates.iter().max_by(|a, b| cost(a).total_cmp(&cost(b))) else {
             return Ok(());
         };
         let [inner, middle] = trial::run(model, surrogate, self.control)?;
-        let (inner_unit, unit) = (model.names.family(model.inner[surrogate.inner].objective.origin).unit.size, |var| {
-            &model.names.family(model.variable(var).origin).unit
-        });
+        let inner_unit = model.names.family(model.inner[surrogate.inner].objective.origin).unit.size;
+        let unit = |var| &model.names.family(model.variable(var).origin).unit;
         let control = |(at, &(var, size)): (usize, &(Var, f64))| json!({ "name": model.name_of(var), "sensitivity": size / inner_unit, "kept": at < options.keep });
         let interval = |axis: &polynomial::Axis| {
             let unit = unit(axis.var);
@@ -273,7 +289,8 @@ impl Search<'_, '_> {
                 "middle": middle.json(surrogate.terms[1]),
             }),
         );
-        let (kept, fits) = (count_of(options.keep, "control"), count_of(self.fits, "fit"));
+        let kept = count_of(options.keep, "control");
+        let fits = count_of(self.fits, "fit");
         outcome.notes.push(format!(
             "Polynomials of degree {} in {kept} of {}, after {fits}.",
             options.degree,

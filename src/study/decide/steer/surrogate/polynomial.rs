@@ -40,7 +40,8 @@ impl Level {
     /// `x` is the optimum of `model`. There is none where the conditions do not fix it.
     pub fn at(model: &Model, origin: Origin, x: &[f64], inputs: &[Var], outputs: &[Expr]) -> Option<Level> {
         let Conditions { model, anchor } = conditions(model, outputs[0], origin, x)?;
-        let (equations, mut start) = (Equations::compile(&model).ok()?, model.start());
+        let equations = Equations::compile(&model).ok()?;
+        let mut start = model.start();
         start[anchor.index()] = 1.0;
         equations.solve(&mut start, &mut equations.newton().workspace()).ok()?;
         start[anchor.index()] = 0.0;
@@ -58,7 +59,9 @@ impl Level {
     /// Moves the nominal solution to the middle of the axes, which are its inputs, if it has one there.
     pub fn recentre(&mut self, axes: &[Axis]) -> bool {
         let mut x = self.batch.nominal().to_vec();
-        axes.iter().for_each(|axis| x[axis.var.index()] = axis.middle());
+        for axis in axes.iter() {
+            x[axis.var.index()] = axis.middle();
+        }
         self.batch.recentre(x)
     }
 
@@ -72,7 +75,8 @@ impl Level {
         control: &Control,
     ) -> Option<Vec<Polynomial>> {
         let families: Vec<Family> = axes.iter().map(|axis| Family::legendre(axis.lower, axis.upper, degree)).collect();
-        let (rule, basis) = (Rule::new(&families, degree), Basis::new(families, indices));
+        let rule = Rule::new(&families, degree);
+        let basis = Basis::new(families, indices);
         let inputs =
             |point: &[f64]| basis.families.iter().zip(point).map(|(family, xi)| family.mean + family.sd * xi).collect();
         let projection = Projection::new(&self.batch, &basis, &rule, inputs, self.scales.iter().copied());
@@ -91,7 +95,9 @@ impl Level {
         }
         let node = |index: &MultiIndex| {
             let mut inputs: Vec<f64> = axes.iter().map(|axis| axis.middle()).collect();
-            index.iter().for_each(|&(k, steps)| inputs[k] += axes[k].half_width() * steps as f64 / degree as f64);
+            for &(k, steps) in index.iter() {
+                inputs[k] += axes[k].half_width() * steps as f64 / degree as f64;
+            }
             inputs
         };
         let costs: FxHashMap<&MultiIndex, f64> =
@@ -111,7 +117,8 @@ impl Level {
         let mut crossed: Vec<(f64, usize)> =
             all.iter().enumerate().filter(|it| it.1.len() > 1).map(|(at, index)| (size(index), at)).collect();
         crossed.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut is_kept, mut dropped) = (vec![true; all.len()], 0.0);
+        let mut is_kept = vec![true; all.len()];
+        let mut dropped = 0.0;
         for (size, at) in crossed {
             dropped += size;
             is_kept[at] = dropped > allowed || dropped.is_nan();
@@ -147,9 +154,9 @@ impl Polynomial {
                 let parts = powers[k][degree].iter().enumerate().filter(|part| *part.1 != 0.0);
                 parts.map(|(power, weight)| (k, power, weight * stretch.powi(power as i32))).collect()
             };
-            products(index.iter().map(sum))
-                .into_iter()
-                .for_each(|(term, weight)| *terms.entry(term).or_default() += coefficient * weight);
+            for (term, weight) in products(index.iter().map(sum)) {
+                *terms.entry(term).or_default() += coefficient * weight;
+            }
         }
         Polynomial { axes: axes.to_vec(), terms: terms.into_iter().collect() }
     }

@@ -80,7 +80,8 @@ impl Question {
             whole_reach: 1.0,
         };
         let values = options.keep + task.uncertain.len();
-        let (terms, nodes) = (binomial(values + options.degree, options.degree), Rule::plan(values, options.degree).1);
+        let terms = binomial(values + options.degree, options.degree);
+        let nodes = Rule::plan(values, options.degree).1;
         if terms > MOST_TERMS || nodes > MOST_NODES {
             let reason = format!(
                 "degree {} in {values} values needs {terms:.0} terms and up to {nodes:.0} nodes",

@@ -24,12 +24,15 @@ pub fn run(model: &Model, surrogate: &Surrogate, control: &Control) -> Fallible<
     let inner = &model.inner[surrogate.inner];
     let own = alone(model, inner);
     let exact = InnerProblems::compile(&Model { inner: vec![inner.clone()], ..own.clone() })?;
-    let (active, unit) =
-        (ActiveSet::at(&own, &surrogate.reference), model.names.family(inner.objective.origin).unit.size);
+    let active = ActiveSet::at(&own, &surrogate.reference);
+    let unit = model.names.family(inner.objective.origin).unit.size;
     let trial = |polynomial: &Polynomial, is_middle: bool| {
         let one = |(): &mut (), number: usize| {
-            let (mut x, mut rng) = (surrogate.reference.clone(), stream(model.seed, (1 << 61) + number as u64));
-            polynomial.axes.iter().for_each(|axis| x[axis.var.index()] = rng.random_range(axis.lower..=axis.upper));
+            let mut x = surrogate.reference.clone();
+            let mut rng = stream(model.seed, (1 << 61) + number as u64);
+            for axis in &polynomial.axes {
+                x[axis.var.index()] = rng.random_range(axis.lower..=axis.upper);
+            }
             for (var, worst) in surrogate.worst_at.iter().filter(|_| is_middle) {
                 x[var.index()] = worst.at(&x).clamp(model.variable(*var).lower, model.variable(*var).upper);
             }
@@ -55,7 +58,8 @@ impl Trial {
     }
 
     pub fn json(&self, terms: usize) -> Value {
-        let ((solved, largest, mean), (same, same_largest, same_mean)) = (self.errors(false), self.errors(true));
+        let (solved, largest, mean) = self.errors(false);
+        let (same, same_largest, same_mean) = self.errors(true);
         json!({
             "terms": terms,
             "fresh_points": { "drawn": self.0.len(), "unsolved": self.0.len() - solved, "switched": solved - same },
@@ -65,7 +69,8 @@ impl Trial {
     }
 
     pub fn sentence(&self, level: &str, terms: usize) -> String {
-        let ((solved, largest, mean), (same, same_largest, _)) = (self.errors(false), self.errors(true));
+        let (solved, largest, mean) = self.errors(false);
+        let (same, same_largest, _) = self.errors(true);
         let short = |value: f64| figure(format!("{value:.1e}").parse().unwrap_or(value));
         let mut text = format!(
             "The {level} level has {terms} terms. On {solved} fresh points its largest error is {} and its mean {}",
