@@ -1,9 +1,10 @@
-//! `uncertain` declarations: their laws, dependences and sets.
+//! `uncertain` declarations: their distributions, dependences and sets.
 
 use super::Checker;
 use super::data::Kept;
 use super::program::{
-    DeclId, Dependence, Expr, LawKind, Parametric, SetKind, Stmt, Uncertain, UncertainLaw, UncertainSet,
+    CopulaKind, DeclId, DistributionKind, Expr, Parametric, SetKind, Stmt, Uncertain, UncertainDistribution,
+    UncertainSet,
 };
 use super::scope::Env;
 use super::survey::NameKind;
@@ -30,7 +31,7 @@ const PARAMETRIC: &[(&str, Parametric, &[Parameter])] = &[
     ("beta", Parametric::Beta, &[("a", Takes::Plain), ("b", Takes::Plain), ("scale", Takes::Scale)]),
     ("lognormal", Parametric::LogNormal, &[("mu", Takes::Plain), ("sigma", Takes::Plain), ("scale", Takes::Scale)]),
 ];
-const OTHER_LAWS: [&str; 3] = ["kde", "samples", "moments"];
+const OTHER_DISTRIBUTIONS: [&str; 3] = ["kde", "samples", "moments"];
 
 const SETS: [(&str, SetKind, &str); 7] = [
     ("budget", SetKind::Budget, "gamma"),
@@ -49,23 +50,26 @@ impl<'a> Checker<'a> {
         let mut unknown = self.bounded(env, id, written.ty.as_ref(), [&written.lower, &written.upper, &None]);
         unknown.once = written.once;
         let outer = &mut self.env(env.scope);
-        let mut law = None;
+        let mut distribution = None;
         let mut drawing = Default::default();
-        if let Some(call) = &written.law {
-            law = self.law(env, id, call, &mut drawing);
+        if let Some(call) = &written.distribution {
+            distribution = self.distribution(env, id, call, &mut drawing);
         }
-        let uncertain = Uncertain {
-            held_out: self.held_out(id, written.name.span),
-            unknown,
-            law: law.zip(written.law.as_ref()).map(|(kind, call)| UncertainLaw { kind, drawing, span: call.span }),
-            dependence: written.dependence.as_ref().and_then(|call| self.dependence(outer, call)),
-            within: written.within.as_ref().and_then(|call| self.within(env, id, call)),
-            conditions: written
-                .conditions
-                .iter()
-                .filter_map(|condition| self.set_condition(outer, condition))
-                .collect(),
-        };
+        let uncertain =
+            Uncertain {
+                held_out: self.held_out(id, written.name.span),
+                unknown,
+                distribution: distribution
+                    .zip(written.distribution.as_ref())
+                    .map(|(kind, call)| UncertainDistribution { kind, drawing, span: call.span }),
+                dependence: written.dependence.as_ref().and_then(|call| self.dependence(outer, call)),
+                within: written.within.as_ref().and_then(|call| self.within(env, id, call)),
+                conditions: written
+                    .conditions
+                    .iter()
+                    .filter_map(|condition| self.set_condition(outer, condition))
+                    .collect(),
+            };
         if let Some(error) = misfit(written, &uncertain) {
             self.report(error);
         }
@@ -112,13 +116,13 @@ impl<'a> Checker<'a> {
         (data, env.reads >= Env::slot_bit(1 + self.program.decl(id).outer_keys))
     }
 
-    fn law(
+    fn distribution(
         &mut self,
         env: &mut Env,
         id: DeclId,
         call: &'a ast::Call,
         drawing: &mut super::program::Drawing,
-    ) -> Option<LawKind> {
+    ) -> Option<DistributionKind> {
         let name = call.name.text.as_str();
         if let Some(&(_, shape, parameters)) = PARAMETRIC.iter().find(|(known, ..)| *known == name) {
             let has_unit = !self.type_of(id).dimension().is_none();
@@ -130,19 +134,26 @@ impl<'a> Checker<'a> {
                 (Some(written), Takes::Plain) => self.values(env, written, Type::plain(), &format!("`{name}`")),
                 (Some(written), _) => self.own_value(env, id, written),
             };
-            return Some(LawKind::Parametric(shape, given.into_iter().zip(parameters).map(argument).collect()));
+            return Some(DistributionKind::Parametric(
+                shape,
+                given.into_iter().zip(parameters).map(argument).collect(),
+            ));
         }
         match name {
             "kde" => self
                 .arguments(call, ["data"])
                 .map(|[data]| self.sample_rows(env, id, data))
-                .map(|(rows, per_key)| LawKind::Kde { rows, per_key }),
+                .map(|(rows, per_key)| DistributionKind::Kde { rows, per_key }),
             "moments" => self
                 .arguments(call, ["mean", "sd"])
-                .map(|given| LawKind::Moments(given.map(|value| self.own_value(env, id, value)))),
+                .map(|given| DistributionKind::Moments(given.map(|value| self.own_value(env, id, value)))),
             "samples" => self.samples(env, id, call, drawing),
             _ => {
-                self.unknown_choice("law", &call.name, PARAMETRIC.iter().map(|law| law.0).chain(OTHER_LAWS));
+                self.unknown_choice(
+                    "distribution",
+                    &call.name,
+                    PARAMETRIC.iter().map(|distribution| distribution.0).chain(OTHER_DISTRIBUTIONS),
+                );
                 None
             }
         }
@@ -154,7 +165,7 @@ impl<'a> Checker<'a> {
         id: DeclId,
         call: &'a ast::Call,
         drawing: &mut super::program::Drawing,
-    ) -> Option<LawKind> {
+    ) -> Option<DistributionKind> {
         let signature = [("rows", true), ("weights", false), ("draw", false), ("reduce", false), ("medoids", false)];
         let [Some(rows), weights, draw, reduce, medoids] = self.match_arguments(call, &signature)?[..] else {
             return None;
@@ -167,32 +178,37 @@ impl<'a> Checker<'a> {
         drawing.draw = draw.map(|draw| self.plain_number(outer, draw, "`draw`"));
         drawing.reduce = reduce.map(|reduce| self.plain_number(outer, reduce, "`reduce`"));
         drawing.medoids = medoids.map(|medoids| self.condition(outer, medoids));
-        let is_law = |call: &ast::Call| call.name.text == "kde" || PARAMETRIC.iter().any(|law| law.0 == call.name.text);
+        let is_distribution = |call: &ast::Call| {
+            call.name.text == "kde" || PARAMETRIC.iter().any(|distribution| distribution.0 == call.name.text)
+        };
         let (problem, help) = match (&rows.kind, draw, weights) {
             (_, Some(_), Some(_)) => {
                 ("samples that are drawn are equally likely", "remove `weights`, or give the rows themselves")
             }
-            (ast::ExprKind::Call(law), None, _) if is_law(law) => {
-                ("samples of a law need their number", "add `draw: 100`")
+            (ast::ExprKind::Call(distribution), None, _) if is_distribution(distribution) => {
+                ("samples of a distribution need their number", "add `draw: 100`")
             }
-            (ast::ExprKind::Call(law), ..) if is_law(law) => return self.law(env, id, law, drawing),
-            (_, Some(_), _) => return Some(LawKind::Random(self.own_value(env, id, rows))),
+            (ast::ExprKind::Call(distribution), ..) if is_distribution(distribution) => {
+                return self.distribution(env, id, distribution, drawing);
+            }
+            (_, Some(_), _) => return Some(DistributionKind::Random(self.own_value(env, id, rows))),
             (_, None, _) => {
-                return Some(self.sample_rows(env, id, rows)).map(|(rows, per_key)| LawKind::Rows { rows, per_key });
+                return Some(self.sample_rows(env, id, rows))
+                    .map(|(rows, per_key)| DistributionKind::Rows { rows, per_key });
             }
         };
         self.report(Diagnostic::error(Code::Type, problem).at(call.span).help(help));
         None
     }
 
-    fn dependence(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Dependence> {
+    fn dependence(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<CopulaKind> {
         match call.name.text.as_str() {
             "nataf" => self
                 .arguments(call, ["correlation"])
-                .map(|[given]| Dependence::Nataf(self.values(env, given, Type::plain(), "a correlation"))),
+                .map(|[given]| CopulaKind::Nataf(self.values(env, given, Type::plain(), "a correlation"))),
             "frank" => {
                 let theta = self.match_arguments(call, &[("theta", false)])?[0];
-                Some(Dependence::Frank(theta.map(|theta| self.plain_number(env, theta, "`theta`")), call.span))
+                Some(CopulaKind::Frank(theta.map(|theta| self.plain_number(env, theta, "`theta`")), call.span))
             }
             _ => {
                 self.unknown_choice("dependence", &call.name, ["nataf", "frank"].into_iter());
@@ -248,44 +264,50 @@ impl<'a> Checker<'a> {
 fn misfit(written: &ast::Uncertain, checked: &Uncertain) -> Option<Diagnostic> {
     let refuse =
         |span, problem: &str, help: &str| Some(Diagnostic::error(Code::Uncertainty, problem).at(span).help(help));
-    if written.law.is_some() != checked.law.is_some() {
+    if written.distribution.is_some() != checked.distribution.is_some() {
         return None;
     }
-    let law = checked.law.as_ref();
-    let has_marginals = law.is_some_and(|law| matches!(law.kind, LawKind::Parametric(..) | LawKind::Kde { .. }));
-    let has_samples = law.is_some_and(|law| law.drawing.draw.is_some() || matches!(law.kind, LawKind::Rows { .. }));
+    let distribution = checked.distribution.as_ref();
+    let has_marginals = distribution.is_some_and(|distribution| {
+        matches!(distribution.kind, DistributionKind::Parametric(..) | DistributionKind::Kde { .. })
+    });
+    let has_samples = distribution.is_some_and(|distribution| {
+        distribution.drawing.draw.is_some() || matches!(distribution.kind, DistributionKind::Rows { .. })
+    });
     if let (Some(call), false) = (&written.dependence, has_marginals) {
         return refuse(
             call.span,
-            "a dependence joins laws such as `normal` or `kde`",
+            "a dependence joins distributions such as `normal` or `kde`",
             "samples carry their own; for a set, use `within parallelotope(…)`",
         );
     }
-    if let (Some(condition), Some(_)) = (written.conditions.first(), law) {
+    if let (Some(condition), Some(_)) = (written.conditions.first(), distribution) {
         return refuse(
             condition.span,
-            "`where` describes a set, and this has a law",
-            "remove one; `in [lo, hi]` gives a law a support",
+            "`where` describes a set, and this has a distribution",
+            "remove one; `in [lo, hi]` gives a distribution a support",
         );
     }
-    if let (Some(law), true) = (law, checked.unknown.integer && (has_marginals || !has_samples)) {
+    if let (Some(distribution), true) = (distribution, checked.unknown.integer && (has_marginals || !has_samples)) {
         return refuse(
-            law.span,
-            "this law gives fractions, and the value is whole",
+            distribution.span,
+            "this distribution gives fractions, and the value is whole",
             "use `samples([0, 1], weights: […])`",
         );
     }
     let set = checked.within.as_ref()?;
     let span = written.within.as_ref()?.span;
-    match (matches!(set.kind, SetKind::Budget | SetKind::Ellipsoid | SetKind::Parallelotope), law) {
+    match (matches!(set.kind, SetKind::Budget | SetKind::Ellipsoid | SetKind::Parallelotope), distribution) {
         (true, Some(_)) => refuse(
             span,
-            "this set takes no law",
-            "remove the law, or use `kl`, `jeffreys`, `wasserstein` or `boxes` round samples",
+            "this set takes no distribution",
+            "remove the distribution, or use `kl`, `jeffreys`, `wasserstein` or `boxes` round samples",
         ),
-        (false, _) if !has_samples => {
-            refuse(span, "this ambiguity lies round samples", "write `~ samples(…)`, or `~ samples(law, draw: 100)`")
-        }
+        (false, _) if !has_samples => refuse(
+            span,
+            "this ambiguity lies round samples",
+            "write `~ samples(…)`, or `~ samples(distribution, draw: 100)`",
+        ),
         _ => None,
     }
 }

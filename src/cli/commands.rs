@@ -206,7 +206,7 @@ impl Session {
     }
 
     fn check(&mut self, input: &Input, json: bool) -> u8 {
-        let sound = self.compile(input).and_then(|model| self.or_report(study::vet(&model))).is_some();
+        let sound = self.compile(input).and_then(|model| self.or_report(study::validate(&model))).is_some();
         let status = if sound { Status::Checked } else { Status::Error };
         let outcome = Outcome { diagnostics: std::mem::take(&mut self.diagnostics), ..Outcome::new(status) };
         let code = self.finish(&outcome, json);

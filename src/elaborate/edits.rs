@@ -111,7 +111,7 @@ impl<'p> Elaborator<'p> {
             self.reads |= Reads::CASE_OWN;
             value = self.apply_all(address, Some(value), own.iter())?;
         }
-        self.vet(address, value)
+        self.validate(address, value)
     }
 
     /// The declared value with some edits applied.
@@ -124,7 +124,7 @@ impl<'p> Elaborator<'p> {
         'p: 'e,
     {
         let value = self.apply_all(address, None, edits)?;
-        self.vet(address, value)
+        self.validate(address, value)
     }
 
     /// Gives `Nothing` where neither the declaration nor an edit gives a value.
@@ -152,7 +152,7 @@ impl<'p> Elaborator<'p> {
                 AssignOp::Multiply => Binary::Mul,
                 AssignOp::Divide => Binary::Div,
             };
-            let before = self.vet(address, value)?;
+            let before = self.validate(address, value)?;
             value = self.binary(op, before, operand, applied.edit.span)?;
         }
         Ok(value)
@@ -188,7 +188,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Checks that an input has a value, and one of its kind.
-    fn vet(&self, address: &Address, value: Value) -> Fallible<Value> {
+    fn validate(&self, address: &Address, value: Value) -> Fallible<Value> {
         let decl = self.program.decl(address.decl);
         let whole = matches!(decl.kind, DeclKind::Input { whole_number: true, .. });
         let (code, problem, help) = match value {

@@ -10,7 +10,7 @@ use super::{BASE, Elaborator, WorldId};
 use crate::check::program::{SetKind, Stmt, Uncertain, UncertainSet};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, figure};
 use crate::ir::{Role, Uncertainty, Var, Within};
-use crate::stats::Law;
+use crate::stats::Distribution;
 
 /// One `uncertain` declaration, in one instance and one turn of the loops round it.
 #[derive(Clone)]
@@ -76,7 +76,7 @@ impl<'p> Elaborator<'p> {
         self.model.uncertainties.push(Uncertainty {
             origin,
             vars,
-            law: None,
+            distribution: None,
             within: None,
             conditions: Vec::new(),
             test_rows: None,
@@ -161,13 +161,22 @@ impl<'p> Elaborator<'p> {
         let described = self.in_world(block.world, |this| {
             this.in_frame(owner, keys, |this| {
                 this.bound_block(&block)?;
-                let law = block.declared.law.as_ref().map(|law| this.law(&block, law)).transpose()?;
-                let within =
-                    block.declared.within.as_ref().map(|set| this.within(&block, set, law.as_ref())).transpose()?;
-                this.centre(&block, law.as_ref());
+                let distribution = block
+                    .declared
+                    .distribution
+                    .as_ref()
+                    .map(|distribution| this.distribution(&block, distribution))
+                    .transpose()?;
+                let within = block
+                    .declared
+                    .within
+                    .as_ref()
+                    .map(|set| this.within(&block, set, distribution.as_ref()))
+                    .transpose()?;
+                this.centre(&block, distribution.as_ref());
                 let conditions = this.set_conditions(&block)?;
                 let described = &mut this.model.uncertainties[position];
-                described.law = law;
+                described.distribution = distribution;
                 described.within = within;
                 described.conditions = conditions;
                 if let Some(rows) = &block.declared.held_out {
@@ -208,19 +217,19 @@ impl<'p> Elaborator<'p> {
                 );
                 return refuse(problem, span, "put the lower bound first");
             }
-            let needs_box = block.declared.law.is_none()
+            let needs_box = block.declared.distribution.is_none()
                 && (block.declared.within.is_some() || block.declared.conditions.is_empty());
             if needs_box && !(lower.is_finite() && upper.is_finite()) {
-                let problem = format!("`{}` has neither a law nor a finite range", name());
-                return refuse(problem, span, "add `in [lo, hi]`, or a law such as `~ normal(mean, sd)`");
+                let problem = format!("`{}` has neither a distribution nor a finite range", name());
+                return refuse(problem, span, "add `in [lo, hi]`, or a distribution such as `~ normal(mean, sd)`");
             }
         }
         Ok(())
     }
 
     /// Starts each value at its mean, or else in the middle of its box.
-    fn centre(&mut self, block: &Block, law: Option<&Law>) {
-        let means = law.map(Law::mean);
+    fn centre(&mut self, block: &Block, distribution: Option<&Distribution>) {
+        let means = distribution.map(Distribution::mean);
         for (at, var) in self.vars_of(block).into_iter().enumerate() {
             let variable = &mut self.model.variables[var.index()];
             let middle = Some((variable.lower + variable.upper) / 2.0).filter(|middle| middle.is_finite());
@@ -228,7 +237,12 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn within(&mut self, block: &Block, set: &'p UncertainSet, law: Option<&Law>) -> Fallible<Within> {
+    fn within(
+        &mut self,
+        block: &Block,
+        set: &'p UncertainSet,
+        distribution: Option<&Distribution>,
+    ) -> Fallible<Within> {
         let sizes = match set.kind {
             SetKind::Boxes | SetKind::RelativeBoxes => self.member_constants(block, &set.size)?,
             _ => vec![self.steady(&set.size, "the size of a set")?],
@@ -272,7 +286,7 @@ impl<'p> Elaborator<'p> {
                     };
                     row.iter().zip(&sizes).zip(&vars).map(side).unzip()
                 };
-                Within::Boxes(if let Some(Law::Samples(samples)) = law {
+                Within::Boxes(if let Some(Distribution::Samples(samples)) = distribution {
                     samples.rows.iter().map(corners).collect()
                 } else {
                     Vec::new()

@@ -272,7 +272,7 @@ impl Model {
     }
 
     /// Whether anything is uncertain, or measured as if it were.
-    pub fn has_doubt(&self) -> bool {
+    pub fn has_uncertainty(&self) -> bool {
         !self.uncertainties.is_empty() || !self.measures.is_empty()
     }
 

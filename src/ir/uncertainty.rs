@@ -2,7 +2,7 @@
 
 use super::{Constraint, Expr, Origin, Var};
 use crate::diagnostic::Span;
-use crate::stats::Law;
+use crate::stats::Distribution;
 
 /// The values of one `uncertain` declaration. Different ones are independent.
 #[derive(Clone, Debug)]
@@ -10,9 +10,9 @@ pub struct Uncertainty {
     /// Its family, with no keys of its own and no step.
     pub origin: Origin,
     /// All the keys of the first step, then of the next. Their bounds are the box or the support, and their starts
-    /// the box's centre or the law's mean.
+    /// the box's centre or the distribution's mean.
     pub vars: Vec<Var>,
-    pub law: Option<Law>,
+    pub distribution: Option<Distribution>,
     pub within: Option<Within>,
     /// The constraints after `where`, which read these values only.
     pub conditions: Vec<Constraint>,
@@ -20,7 +20,7 @@ pub struct Uncertainty {
     pub test_rows: Option<Vec<Vec<f64>>>,
 }
 
-/// With no law, a set inside the box, where `u` is the box scaled to [-1, 1]. With samples, an ambiguity round them.
+/// With no distribution, a set inside the box, where `u` is the box scaled to [-1, 1]. With samples, an ambiguity round them.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Within {
     /// `‖u‖₁ ≤ Γ`

@@ -1,7 +1,7 @@
 //! `P K Pᵀ = L D Lᵀ` for a saddle-point matrix, in 2×2 blocks and with static pivots.
 //!
 //! The pivots, their order and the fill are found once, so a factorisation is arithmetic alone. An index with no mate
-//! is padded with a 1. By Sylvester's law, `K` has the inertia of `D`. A pivot that vanishes is perturbed (Li and
+//! is padded with a 1. By Sylvester's distribution, `K` has the inertia of `D`. A pivot that vanishes is perturbed (Li and
 //! Demmel, 1998), and nothing bounds the growth of the others: the caller must check and refine what it is given.
 
 use super::ordering::minimum_degree;

@@ -49,7 +49,7 @@ impl Region {
         Region::of_box(declared.vars.clone(), lower, upper)
     }
 
-    /// The set of a declaration with no law, or the support of one that has a law. A support may be endless.
+    /// The set of a declaration with no distribution, or the support of one that has a distribution. A support may be endless.
     pub fn of(model: &Model, declared: &Uncertainty) -> Fallible<Region> {
         let mut region = Region::round(model, declared);
         let count = region.vars.len() as f64;
@@ -59,7 +59,7 @@ impl Region {
             Some(Within::Parallelotope(own, other)) if other.abs() > f64::EPSILON => Outline::Parallelotope(own, other),
             _ => Outline::Box,
         };
-        let is_whole = declared.law.is_none() && region.vars.iter().any(|&var| model.variable(var).integer);
+        let is_whole = declared.distribution.is_none() && region.vars.iter().any(|&var| model.variable(var).integer);
         if is_whole || !declared.conditions.is_empty() { region.general(model, declared) } else { Ok(region) }
     }
 

@@ -9,7 +9,7 @@ use rand_distr::{Open01, StandardNormal};
 use super::marginal::{Marginal, normal_rule};
 use crate::diagnostic::figure;
 
-/// Enough for a correlation to six digits, for any law here.
+/// Enough for a correlation to six digits, for any distribution here.
 const HERMITE_TERMS: usize = 60;
 /// A correlation may be this far past what can be reached, or a matrix this far from semidefinite, by rounding.
 const ROUNDING: f64 = 1e-7;
@@ -88,7 +88,7 @@ impl Copula {
                         let low = figure(low);
                         let high = figure(high);
                         format!(
-                            "a correlation of {target} cannot be reached: the laws of {pair} allow from {low} to {high}"
+                            "a correlation of {target} cannot be reached: the distributions of {pair} allow from {low} to {high}"
                         )
                     })?,
                     _ => 0.0,
@@ -128,22 +128,23 @@ impl Copula {
     /// Draws one value of each marginal.
     pub fn draw(&self, marginals: &[Marginal], rng: &mut impl Rng, values: &mut [f64]) {
         match *self {
-            Copula::Independent => {
-                values.iter_mut().zip(marginals).for_each(|(value, law)| *value = law.quantile(rng.sample(Open01)))
-            }
+            Copula::Independent => values
+                .iter_mut()
+                .zip(marginals)
+                .for_each(|(value, distribution)| *value = distribution.quantile(rng.sample(Open01))),
             Copula::Gaussian(_) => {
                 for value in values.iter_mut() {
                     *value = rng.sample(StandardNormal);
                 }
                 self.correlate(values);
-                for (value, law) in values.iter_mut().zip(marginals) {
-                    *value = law.at_normal(*value);
+                for (value, distribution) in values.iter_mut().zip(marginals) {
+                    *value = distribution.at_normal(*value);
                 }
             }
             Copula::Frank(theta) => {
                 frank_levels(theta, rng, values);
-                for (value, law) in values.iter_mut().zip(marginals) {
-                    *value = law.quantile(*value);
+                for (value, distribution) in values.iter_mut().zip(marginals) {
+                    *value = distribution.quantile(*value);
                 }
             }
         }
@@ -158,7 +159,7 @@ impl Copula {
     }
 }
 
-/// Uniform levels with Frank's dependence: for two by the conditional law, for more by Marshall and Olkin's mixture.
+/// Uniform levels with Frank's dependence: for two by the conditional distribution, for more by Marshall and Olkin's mixture.
 fn frank_levels(theta: f64, rng: &mut impl Rng, levels: &mut [f64]) {
     let mut uniform = || -> f64 { rng.sample(Open01) };
     if let [first, second] = levels {

@@ -1,4 +1,4 @@
-//! The law of one uncertain value, perhaps truncated to a support.
+//! The distribution of one uncertain value, perhaps truncated to a support.
 
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
@@ -48,7 +48,7 @@ pub enum Shape {
 pub struct Marginal {
     pub shape: Shape,
     support: (f64, f64),
-    /// The probabilities of the untruncated law up to either end of the support.
+    /// The probabilities of the untruncated distribution up to either end of the support.
     window: (f64, f64),
 }
 
@@ -60,7 +60,7 @@ pub fn normal_quantile(probability: f64) -> f64 {
     -SQRT_2 * erf::erfc_inv(2.0 * probability)
 }
 
-/// Points and weights that integrate against the standard normal law.
+/// Points and weights that integrate against the standard normal distribution.
 pub fn normal_rule() -> impl Iterator<Item = (f64, f64)> + Clone {
     normal_rule_on(NORMAL_POINTS)
 }
@@ -76,7 +76,7 @@ impl Shape {
         Kde::fit(data).map_or(Shape::Point(data[0]), |kde| Shape::Kde(Arc::new(kde)))
     }
 
-    /// The same law as a point, where it has no spread, or why its parameters make no law.
+    /// The same distribution as a point, where it has no spread, or why its parameters make no distribution.
     fn vetted(self) -> Result<Shape, &'static str> {
         let finite = |numbers: &[f64]| numbers.iter().all(|number| number.is_finite());
         let positive = |numbers: &[f64]| finite(numbers) && numbers.iter().all(|&number| number > 0.0);
@@ -159,7 +159,7 @@ impl Marginal {
         self.shape.quantile(u).max(self.support.0).min(self.support.1)
     }
 
-    /// The value that stands as high in this law as `z` does in the standard normal one.
+    /// The value that stands as high in this distribution as `z` does in the standard normal one.
     pub fn at_normal(&self, z: f64) -> f64 {
         match self.shape {
             Shape::Normal { mean, sd } if !self.is_truncated() => mean + sd * z,

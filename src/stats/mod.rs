@@ -1,9 +1,9 @@
-//! Laws, dependence, drawing, scenario reduction, segmentation and weights.
+//! Distributions, dependence, drawing, scenario reduction, segmentation and weights.
 
 mod bins;
 mod copula;
+mod distribution;
 mod kde;
-mod law;
 mod marginal;
 mod medoids;
 mod orthogonal;
@@ -14,7 +14,7 @@ mod segment;
 
 pub use bins::Bins;
 pub use copula::{Copula, frank_theta, kendall_tau};
-pub use law::{Law, Samples, stream};
+pub use distribution::{Distribution, Samples, stream};
 pub use marginal::{Marginal, Shape, normal_quantile};
 pub use orthogonal::Family;
 pub use pairwise::{MOST_CRITERIA, Priorities};

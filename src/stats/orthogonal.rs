@@ -1,10 +1,10 @@
-//! Orthonormal polynomials of a law with mean 0 and variance 1, and its Gauss rules (Gautschi, 2004, chapters 1 to 3).
+//! Orthonormal polynomials of a distribution with mean 0 and variance 1, and its Gauss rules (Gautschi, 2004, chapters 1 to 3).
 //!
 //! They follow the recurrence `bₖ₊₁ ψₖ₊₁(ξ) = (ξ - aₖ) ψₖ(ξ) - bₖ ψₖ₋₁(ξ)`, from `ψ₀ = 1` and `b₀ = 0`.
 
 use super::marginal::{Marginal, Shape, normal_rule_on};
 
-/// So many points stand for a law with no closed form. A kernel density's quantiles are steep between its modes.
+/// So many points stand for a distribution with no closed form. A kernel density's quantiles are steep between its modes.
 const DISCRETE_POINTS: usize = 8001;
 /// A node this near to the mean is the mean, which sparse rules then share.
 const CENTRE: f64 = 1e-12;
@@ -29,7 +29,7 @@ impl Family {
         Family::jacobi("legendre", 0.0, 0.0, degree).moved((lower + upper) / 2.0, (upper - lower) / 2.0)
     }
 
-    /// `degree` is at least 1. `None` for a law with no spread.
+    /// `degree` is at least 1. `None` for a distribution with no spread.
     pub fn of(marginal: &Marginal, degree: usize) -> Option<Family> {
         let (lower, upper) = marginal.support();
         let family = match marginal.shape {
@@ -70,7 +70,7 @@ impl Family {
         })
     }
 
-    /// Runs the recurrence on a fine discrete law, taking each coefficient as an inner product.
+    /// Runs the recurrence on a fine discrete distribution, taking each coefficient as an inner product.
     fn stieltjes(marginal: &Marginal, degree: usize) -> Family {
         let median = marginal.quantile(0.5);
         let (x, mut current): (Vec<f64>, Vec<f64>) =

@@ -2,7 +2,7 @@
 
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{MethodKind, Model};
-use crate::stats::Law;
+use crate::stats::Distribution;
 
 const DECIDING: &str = "use `extensive`, `ccg` or `affine`, or remove `solve with` to have one chosen";
 
@@ -16,9 +16,11 @@ pub fn require_fit(model: &Model) -> Fallible<()> {
     }
     let Some(method) = &model.method else { return Ok(()) };
     let is_uncertain = !model.uncertainties.is_empty();
-    let has_law = model.uncertainties.iter().any(|declared| declared.law.is_some());
-    let has_parametric_law =
-        model.uncertainties.iter().any(|declared| matches!(declared.law, Some(Law::Parametric { .. })));
+    let has_distribution = model.uncertainties.iter().any(|declared| declared.distribution.is_some());
+    let has_parametric_distribution = model
+        .uncertainties
+        .iter()
+        .any(|declared| matches!(declared.distribution, Some(Distribution::Parametric { .. })));
     let is_nested = !model.inner_in_problem().is_empty();
     let exact = "remove `solve with`, to have the exact method";
     let (reason, help) = match (method.kind, model.objective.is_some()) {
@@ -35,17 +37,17 @@ pub fn require_fit(model: &Model) -> Fallible<()> {
         (MethodKind::Galerkin, true) if is_uncertain => {
             ("it has an objective, and no constraint on a case that has its own", DECIDING)
         }
-        (MethodKind::MonteCarlo, true) if is_uncertain && !has_parametric_law => {
-            ("there is no law such as `normal` to draw from", DECIDING)
+        (MethodKind::MonteCarlo, true) if is_uncertain && !has_parametric_distribution => {
+            ("there is no distribution such as `normal` to draw from", DECIDING)
         }
         (_, true) if is_uncertain => return Ok(()),
         (_, true) => ("nothing is uncertain", "remove `solve with`, or use `branch_and_bound`"),
         (_, false) if !is_uncertain => {
             ("it has no objective and nothing is uncertain", "remove `solve with`: Newton's method solves it")
         }
-        (_, false) if !has_law => (
-            "it has no objective and no uncertain value has a law",
-            "remove `solve with`: a range is found by optimisation; or give a law, as in `~ uniform(0, 1)`",
+        (_, false) if !has_distribution => (
+            "it has no objective and no uncertain value has a distribution",
+            "remove `solve with`: a range is found by optimisation; or give a distribution, as in `~ uniform(0, 1)`",
         ),
         (MethodKind::MonteCarlo | MethodKind::Galerkin, false) => return Ok(()),
         (_, false) => ("it has no objective", "use `monte_carlo` or `galerkin`"),

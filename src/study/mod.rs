@@ -34,14 +34,14 @@ use crate::ir::{Form, Model, Var};
 use crate::solve::Control;
 
 /// Finds the errors that show only once a method is chosen, without a solve.
-pub fn vet(model: &Model) -> Fallible<()> {
+pub fn validate(model: &Model) -> Fallible<()> {
     method::require_fit(model)?;
     afterwards::Afterwards::of(model)?;
     match (&model.objective, has_levels(model)) {
-        (Some(objective), true) => decide::vet(model, objective),
-        (Some(objective), false) if swarm::is_asked(model) => swarm::vet(model, objective),
+        (Some(objective), true) => decide::validate(model, objective),
+        (Some(objective), false) if swarm::is_asked(model) => swarm::validate(model, objective),
         (Some(_), false) => Ok(()),
-        (None, true) => propagate::vet(model),
+        (None, true) => propagate::validate(model),
         (None, false) => structure::require_square(model),
     }
 }
@@ -61,7 +61,7 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
 
 /// The graph, the rows and the unknowns that a run would compile kernels for.
 pub fn kernel_rows(model: &Model) -> Fallible<(crate::ir::Graph, Vec<Form>, Vec<Var>)> {
-    vet(model)?;
+    validate(model)?;
     if model.objective.is_none() {
         let reduced = equations::presolve(model);
         return Ok((model.graph.clone(), reduced.rows.into_iter().map(|row| row.form).collect(), reduced.unknowns));
@@ -80,5 +80,5 @@ fn with_gap(model: &Model, control: &Control) -> Control {
 
 /// Whether anything is uncertain, or the problem reads an inner one, which takes the same methods.
 fn has_levels(model: &Model) -> bool {
-    model.has_doubt() || model.objective.is_some() && !model.inner_in_problem().is_empty()
+    model.has_uncertainty() || model.objective.is_some() && !model.inner_in_problem().is_empty()
 }

@@ -58,9 +58,9 @@ impl Plan {
 
 pub fn plan(model: &Model) -> Fallible<Plan> {
     let Some(objective) = &model.objective else {
-        super::vet(model)?;
+        super::validate(model)?;
         let stage = Stage { is_interim: false, ..Stage::interim("The equations", Problem::of(model), String::new()) };
-        let mut method = match model.has_doubt() {
+        let mut method = match model.has_uncertainty() {
             true => propagate::describe(model)?,
             false => "Newton's method, since there is no objective and the equations fix every unknown.".into(),
         };

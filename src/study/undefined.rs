@@ -4,7 +4,7 @@
 use super::outcome::{Outcome, Status};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ir::{Expr, Model, Report, Var};
-use crate::stats::{self, Law};
+use crate::stats::{self, Distribution};
 
 /// The most realisations that are tried, and the most nodes over them all: some milliseconds.
 const MOST_PROBES: usize = 1000;
@@ -74,9 +74,9 @@ fn realisation(model: &Model, probe: usize) -> Vec<f64> {
     let mut rng = stats::stream(model.seed, probe as u64);
     for declared in &model.uncertainties {
         let mut row = vec![0.0; declared.vars.len()];
-        match &declared.law {
-            Some(Law::Samples(samples)) => row.clone_from(&samples.rows[probe % samples.rows.len()]),
-            Some(law @ Law::Parametric { .. }) => law.draw(&mut rng, &mut row),
+        match &declared.distribution {
+            Some(Distribution::Samples(samples)) => row.clone_from(&samples.rows[probe % samples.rows.len()]),
+            Some(distribution @ Distribution::Parametric { .. }) => distribution.draw(&mut rng, &mut row),
             None if declared.within.is_none() && declared.conditions.is_empty() => {
                 let boxes = declared.vars.iter().map(|&var| model.variable(var));
                 row = boxes.map(|own| [own.start, own.lower, own.upper][probe % 3]).collect();

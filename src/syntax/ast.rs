@@ -269,7 +269,7 @@ pub struct Var {
     pub attributes: Attributes,
 }
 
-/// `uncertain name[index]: unit once in [lo, hi] ~ law with dependence within set where { constraints }`
+/// `uncertain name[index]: unit once in [lo, hi] ~ distribution with dependence within set where { constraints }`
 #[derive(Clone, Debug, PartialEq)]
 pub struct Uncertain {
     pub name: Name,
@@ -278,7 +278,7 @@ pub struct Uncertain {
     pub once: bool,
     pub lower: Option<Expr>,
     pub upper: Option<Expr>,
-    pub law: Option<Call>,
+    pub distribution: Option<Call>,
     pub dependence: Option<Call>,
     pub within: Option<Call>,
     /// The constraints of `where { … }`: each has no keyword and no name, but may be a comprehension,

@@ -197,7 +197,7 @@ fn wording(rule: Rule) -> Option<String> {
         Rule::interval => "`[lower, upper]`",
         Rule::at_least => "`>=`",
         Rule::at_most => "`<=`",
-        Rule::law => "`~`",
+        Rule::distribution => "`~`",
         Rule::comma => "`,`",
         Rule::colon => "`:`",
         Rule::arrow => "`->`",

@@ -103,7 +103,7 @@ fn parts<'a>(statement: &'a Statement, exprs: &mut Vec<&'a Expr>, inner: &mut Ve
         Kind::Var(var) => exprs.extend(of_index(&var.index).chain(of_attributes(&var.attributes))),
         Kind::Uncertain(it) => {
             exprs.extend(of_index(&it.index).chain(&it.lower).chain(&it.upper).chain(&it.conditions));
-            exprs.extend([&it.law, &it.dependence, &it.within].into_iter().flatten().flat_map(of_call));
+            exprs.extend([&it.distribution, &it.dependence, &it.within].into_iter().flatten().flat_map(of_call));
         }
         Kind::Function { parameters, body, .. } => {
             exprs.extend(parameters.iter().flat_map(|parameter| &parameter.default).chain([body]));

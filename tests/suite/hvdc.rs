@@ -97,8 +97,9 @@ fn each_limit_stops_an_optimum() {
 #[test]
 fn uncertainty_passes_through_both_kinds() {
     let both = format!("{LINK}\n{GRID}");
-    let laws = "uncertain sent: MW ~ uniform(100 MW, 300 MW)\nuncertain order ~ uniform(1, 3)\nlink.current = order";
-    let ranges = format!("{laws}\nreport u = range(pole[2].u); report p = range(link.p_inverter)");
+    let distributions =
+        "uncertain sent: MW ~ uniform(100 MW, 300 MW)\nuncertain order ~ uniform(1, 3)\nlink.current = order";
+    let ranges = format!("{distributions}\nreport u = range(pole[2].u); report p = range(link.p_inverter)");
     let ends = [("u.0", far_voltage(3.0)), ("u.1", far_voltage(1.0)), ("p.1", 300.0 * inverter_voltage(3.0))];
     assert_near(&solve("ac", &both, &ranges), &ends, 1e-7);
 
@@ -107,8 +108,9 @@ fn uncertainty_passes_through_both_kinds() {
         ("p", 100.0 * (2.0 * inverter_voltage(0.0) - DROP * 13.0 / 3.0)),
     ];
     for (method, tolerance) in [("galerkin", 1e-7), ("monte_carlo", 1e-2)] {
-        let study =
-            format!("{laws}\nreport u = expect(pole[2].u); report p = expect(link.p_inverter)\nsolve with {method}");
+        let study = format!(
+            "{distributions}\nreport u = expect(pole[2].u); report p = expect(link.p_inverter)\nsolve with {method}"
+        );
         assert_near(&solve("ac", &both, &study), &means, tolerance);
     }
 }

@@ -48,8 +48,22 @@ macro_rules! folders {
 }
 
 folders!(
-    language, galerkin, library, data, errors, flow, optimize, ranges, robust, sampling, integer, nonlinear, uncertain,
-    steer, swarm, inner
+    language,
+    galerkin,
+    library,
+    data,
+    errors,
+    flow,
+    optimize,
+    ranges,
+    robust,
+    sampling,
+    integer,
+    nonlinear,
+    uncertain,
+    nonconvex_robust,
+    swarm,
+    inner
 );
 
 #[test]

@@ -40,7 +40,7 @@ fn a_diagram_shows_the_worst_step_and_the_worst_end_of_a_range() {
 }
 
 #[test]
-fn a_histogram_has_the_laws_shape_and_changes_no_number() {
+fn a_histogram_has_the_distributions_shape_and_changes_no_number() {
     for method in ["monte_carlo(samples: 20000)", "galerkin"] {
         let model =
             format!("uncertain u: MW ~ uniform(0, 1 MW)\nreport mean: kW = expect(u^2 / 1 MW)\nsolve with {method}");

@@ -5,12 +5,12 @@ use crate::check::measure::OptionRule;
 use crate::diagnostic::Span;
 use crate::ir::MethodKind;
 
-/// Bounds, the arguments of a law and the sizes of boxes are read at each key. All else is read once, without keys.
+/// Bounds, the arguments of a distribution and the sizes of boxes are read at each key. All else is read once, without keys.
 #[derive(Debug)]
 pub struct Uncertain {
     pub unknown: Unknown,
-    pub law: Option<UncertainLaw>,
-    pub dependence: Option<Dependence>,
+    pub distribution: Option<UncertainDistribution>,
+    pub dependence: Option<CopulaKind>,
     pub within: Option<UncertainSet>,
     pub conditions: Vec<Stmt>,
     /// The rows of the file that `--test` names for it.
@@ -18,15 +18,15 @@ pub struct Uncertain {
 }
 
 #[derive(Debug)]
-pub struct UncertainLaw {
-    pub kind: LawKind,
+pub struct UncertainDistribution {
+    pub kind: DistributionKind,
     pub drawing: Drawing,
     pub span: Span,
 }
 
 /// `per_key` is for data that is written for one key at a time, and not as rows with an item for each key.
 #[derive(Debug)]
-pub enum LawKind {
+pub enum DistributionKind {
     Parametric(Parametric, Vec<Expr>),
     Kde {
         rows: Expr,
@@ -60,7 +60,7 @@ pub struct Drawing {
 }
 
 #[derive(Debug)]
-pub enum Dependence {
+pub enum CopulaKind {
     Nataf(Expr),
     /// With no parameter, it is fitted to the data of a `kde`.
     Frank(Option<Expr>, Span),

@@ -43,7 +43,7 @@ fn percentages(book: &mut Book, name: &str) -> Fallible<FxHashSet<Place>> {
     if in_percent.contains(&true) {
         while let Some((row, column, style)) = cells.next_style_id().map_err(damaged)? {
             if in_percent[style] {
-                places.push((row, column));
+                places.insert((row, column));
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The mean of an integrand over the cells, under the worst law that the ambiguity allows.
+//! The mean of an integrand over the cells, under the worst distribution that the ambiguity allows.
 //!
 //! With `θₛ` at least the integrand in cell `s`, and `p` the samples' weights, that mean is the least value of
 //!
@@ -12,7 +12,7 @@ use super::measures::{Integral, IntegralKind, Risks};
 use super::{Extender, unsupported};
 use crate::diagnostic::Fallible;
 use crate::ir::{Binary, ConeKind, Expr, FamilyId, Form, Origin, Uncertainty, Var, Within};
-use crate::stats::Law;
+use crate::stats::Distribution;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Divergence {
@@ -32,11 +32,11 @@ pub struct Adversary {
     pub divergence: Divergence,
 }
 
-/// Whether an adversary may move weight between samples, or choose the law outright.
+/// Whether an adversary may move weight between samples, or choose the distribution outright.
 pub fn is_ambiguous(declared: &Uncertainty) -> bool {
     match &declared.within {
         Some(Within::Kl(radius) | Within::Jeffreys(radius) | Within::Wasserstein { radius, .. }) => *radius > 0.0,
-        _ => matches!(declared.law, Some(Law::Moments { .. })),
+        _ => matches!(declared.distribution, Some(Distribution::Moments { .. })),
     }
 }
 
@@ -47,17 +47,17 @@ pub fn weigh(
     expansion: &mut Expansion,
     dualise: bool,
 ) -> Fallible<Vec<Adversary>> {
-    let with_laws: Vec<Uncertainty> = expansion
+    let with_distributions: Vec<Uncertainty> = expansion
         .declared
         .iter()
         .map(|&at| &master.model.uncertainties[at])
-        .filter(|declared| declared.law.is_some())
+        .filter(|declared| declared.distribution.is_some())
         .cloned()
         .collect();
-    let ambiguous = with_laws.iter().find(|declared| is_ambiguous(declared));
-    if let (Some(declared), true) = (ambiguous, with_laws.len() > 1 && !risks.integrals.is_empty()) {
+    let ambiguous = with_distributions.iter().find(|declared| is_ambiguous(declared));
+    if let (Some(declared), true) = (ambiguous, with_distributions.len() > 1 && !risks.integrals.is_empty()) {
         let problem = format!(
-            "the law of `{}` is ambiguous, so it cannot be combined with other laws",
+            "the distribution of `{}` is ambiguous, so it cannot be combined with other distributions",
             master.model.names.of(declared.origin)
         );
         return unsupported(
@@ -73,11 +73,11 @@ pub fn weigh(
             .iter()
             .flat_map(|cell| &cell.areas)
             .flat_map(|area| &area.region().vars)
-            .any(|&var| master.model.uncertainty_of(var).is_some_and(|it| it.law.is_some()));
+            .any(|&var| master.model.uncertainty_of(var).is_some_and(|it| it.distribution.is_some()));
         let span = master.model.names.family(integral.origin).span;
         if integral.kind != IntegralKind::WorstMean && (ambiguous.is_some() || ranges) {
             let help = "under ambiguity, use `expect` and `cvar` as terms of their own, times constants";
-            return unsupported("this measure needs one law, and the model's is ambiguous", span, help);
+            return unsupported("this measure needs one distribution, and the model's is ambiguous", span, help);
         }
         let mean = Form::variable(integral.var);
         match ambiguous.and_then(|declared| declared.within.clone()) {
@@ -122,7 +122,7 @@ pub fn weigh(
     Ok(adversaries)
 }
 
-/// A mean or a spread under the one law that the samples are. The objective's mean takes its variable's place.
+/// A mean or a spread under the one distribution that the samples are. The objective's mean takes its variable's place.
 fn sample_statistic(master: &mut Extender, integral: &Integral, integrands: &[Expr], expansion: &Expansion) {
     master.begin("Mean over the samples", "Under finitely many samples, a mean is a weighted sum.", true);
     master.touch(integral.origin);
@@ -182,7 +182,7 @@ fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) ->
                 price(master, origin, 0.0, &Form::variable(*distance).times(unit), radius * unit);
             }
             Area::Spread { support, mean, sd, squares } => {
-                let reason = "By duality, the worst mean over all laws with these moments is the least mean of a quadratic that lies \
+                let reason = "By duality, the worst mean over all distributions with these moments is the least mean of a quadratic that lies \
                               above the value everywhere. Its square is that of the deviation from the mean, in standard deviations.";
                 master.begin("Dual of the moment problem", reason, true);
                 for k in (0..sd.len()).filter(|&k| sd[k] > 0.0) {

@@ -13,13 +13,13 @@ use crate::ir::{
     Constraint, ConstraintKind, Expr, Form, Interval, MethodKind, Model, Problem, Role, Snippet, Var, Variable, Within,
 };
 use crate::reformulate::{Region, bounds::implied_bounds};
-use crate::stats::{self, Law};
+use crate::stats::{self, Distribution};
 
 /// An extensive form with more scenarios than this is past what the solvers can do.
 const MOST_CELLS: usize = 200_000;
 /// Over all scenarios, of the nodes that are copied and likewise of the uncertain values: a few gigabytes.
 const MOST_COPIED: usize = 100_000_000;
-/// How many samples stand in for laws that have no closed form here, unless `monte_carlo` says otherwise.
+/// How many samples stand in for distributions that have no closed form here, unless `monte_carlo` says otherwise.
 const DRAWS: usize = 1000;
 /// How far rounding may leave the end of a box from a whole number.
 const ROUNDING: f64 = 1e-9;
@@ -65,7 +65,7 @@ pub struct Cell {
 }
 
 impl Cell {
-    /// Whether its worst case is one realisation, and not a law that moves or spreads.
+    /// Whether its worst case is one realisation, and not a distribution that moves or spreads.
     pub fn shows_worst(&self) -> bool {
         self.areas.iter().all(|area| matches!(area, Area::Region(_)))
     }
@@ -172,7 +172,8 @@ impl<'a> Expander<'a> {
     /// The cells of some uncertainties. Those that are not `integrated` need only their supports.
     fn cells(&mut self, declared: &[usize], integrated: &[usize]) -> Fallible<Vec<Cell>> {
         let is_drawn = |at: &usize| {
-            integrated.contains(at) && matches!(self.master.model.uncertainties[*at].law, Some(Law::Parametric { .. }))
+            integrated.contains(at)
+                && matches!(self.master.model.uncertainties[*at].distribution, Some(Distribution::Parametric { .. }))
         };
         let (drawn, others): (Vec<usize>, Vec<usize>) = declared.iter().copied().partition(is_drawn);
         let mut cells =
@@ -224,7 +225,7 @@ impl<'a> Expander<'a> {
         let count =
             method.and_then(|method| method.option("samples")).map_or(DRAWS, |count| count as usize).min(MOST_CELLS);
         let reason = format!(
-            "The laws are replaced by {count} samples drawn from them. The objective is an estimate, and rows with recourse are \
+            "The distributions are replaced by {count} samples drawn from them. The objective is an estimate, and rows with recourse are \
              known to hold on those samples only."
         );
         self.master.begin("Sample average approximation", &reason, false);
@@ -235,8 +236,8 @@ impl<'a> Expander<'a> {
             let mut values = Vec::new();
             for declared in declared.iter().map(|&at| &model.uncertainties[at]) {
                 let mut row = vec![0.0; declared.vars.len()];
-                for law in &declared.law {
-                    law.draw(&mut rng, &mut row);
+                for distribution in &declared.distribution {
+                    distribution.draw(&mut rng, &mut row);
                 }
                 values.extend(declared.vars.iter().copied().zip(row));
             }
@@ -262,8 +263,8 @@ impl<'a> Expander<'a> {
         let declared = self.master.model.uncertainties[at].clone();
         let support = Region::of(&self.master.model, &declared)?;
         let over = |weight: f64, area: Area| Cell { weight, areas: vec![area], ..Cell::default() };
-        Ok(match (&declared.law, &declared.within) {
-            (Some(Law::Samples(samples)), Some(Within::Boxes(boxes)))
+        Ok(match (&declared.distribution, &declared.within) {
+            (Some(Distribution::Samples(samples)), Some(Within::Boxes(boxes)))
                 if boxes.iter().any(|(lower, upper)| lower != upper) =>
             {
                 let area = |(lower, upper): &(Vec<f64>, Vec<f64>)| {
@@ -280,7 +281,7 @@ impl<'a> Expander<'a> {
                 };
                 samples.weights.iter().zip(boxes).map(|(&weight, corners)| over(weight, area(corners))).collect()
             }
-            (Some(Law::Samples(samples)), &Some(Within::Wasserstein { radius, norm }))
+            (Some(Distribution::Samples(samples)), &Some(Within::Wasserstein { radius, norm }))
                 if radius > 0.0 && integrated =>
             {
                 let distance =
@@ -293,7 +294,7 @@ impl<'a> Expander<'a> {
                 };
                 samples.weights.iter().zip(&samples.rows).map(|(&weight, sample)| over(weight, area(sample))).collect()
             }
-            (Some(Law::Samples(samples)), within) if !matches!(within, Some(Within::Wasserstein { radius, .. }) if *radius > 0.0) =>
+            (Some(Distribution::Samples(samples)), within) if !matches!(within, Some(Within::Wasserstein { radius, .. }) if *radius > 0.0) =>
             {
                 let cell = |(&weight, row): (&f64, &Vec<f64>)| Cell {
                     weight,
@@ -302,7 +303,7 @@ impl<'a> Expander<'a> {
                 };
                 samples.weights.iter().zip(&samples.rows).map(cell).collect()
             }
-            (Some(Law::Moments { mean, sd }), _) if integrated => {
+            (Some(Distribution::Moments { mean, sd }), _) if integrated => {
                 let squares = declared.vars.iter().map(|&var| self.lifted(var, "square", 1.0, false)).collect();
                 let mut support = support;
                 for k in (0..sd.len()).filter(|&k| sd[k] == 0.0) {

@@ -11,7 +11,7 @@ use crate::diagnostic::Fallible;
 use crate::ir::{
     Binary, Expr, Form, Graph, Measure, MeasureKind, Model, Node, Origin, Role, Uncertainty, Var, Variable, Within,
 };
-use crate::stats::{Copula, Law, Shape, normal_quantile};
+use crate::stats::{Copula, Distribution, Shape, normal_quantile};
 
 /// Sums of weights are compared with a level to within this.
 pub const LEAST_CHANCE: f64 = 1e-5;
@@ -69,7 +69,7 @@ fn comparisons(graph: &Graph, condition: Expr, wanted: bool, sides: &mut Vec<(Ex
 }
 
 fn is_finite_sample(declared: &Uncertainty) -> bool {
-    matches!(declared.law, Some(Law::Samples(_)))
+    matches!(declared.distribution, Some(Distribution::Samples(_)))
         && matches!(declared.within, None | Some(Within::Kl(_) | Within::Jeffreys(_)))
 }
 
@@ -113,7 +113,7 @@ impl Remover<'_> {
     /// A binary for each sample, which is 1 wherever the event happens.
     pub(super) fn indicator(&mut self, event: Event) -> Fallible<Form> {
         if !self.is_on_samples(&event) {
-            let help = "constrain it alone, as in `require probability(…) >= 0.95`, or use `~ samples(law, draw: 100)`";
+            let help = "constrain it alone, as in `require probability(…) >= 0.95`, or use `~ samples(distribution, draw: 100)`";
             return unsupported(
                 "a probability can be a term among others only on samples",
                 self.master.model.names.family(event.origin).span,
@@ -145,7 +145,7 @@ impl Remover<'_> {
     }
 }
 
-/// The measure of a value that is affine in the uncertainty, where the laws give it outright.
+/// The measure of a value that is affine in the uncertainty, where the distributions give it outright.
 pub(super) fn closed_form(remover: &mut Remover, kind: MeasureKind, of: Expr) -> Option<Form> {
     let spreads = match kind {
         MeasureKind::Expect => None,
@@ -158,7 +158,7 @@ pub(super) fn closed_form(remover: &mut Remover, kind: MeasureKind, of: Expr) ->
     };
     let LinearRow { base, slopes, .. } = linear::affine_in_uncertainty(&mut remover.master.model, remover.doubt, of)?;
     let model = &mut remover.master.model;
-    let has_one_mean = |declared: &Uncertainty| declared.law.is_some() && declared.within.is_none();
+    let has_one_mean = |declared: &Uncertainty| declared.distribution.is_some() && declared.within.is_none();
     if !slopes.iter().all(|&(var, _)| model.uncertainty_of(var).is_some_and(has_one_mean)) {
         return None;
     }
@@ -180,16 +180,17 @@ pub(super) fn closed_form(remover: &mut Remover, kind: MeasureKind, of: Expr) ->
     let sd = Form::of(&model.graph, sd);
     let reason = "A value that is affine in normal ones is normal, so its quantiles and its CVaR are its mean plus a multiple of \
                   its standard deviation, which is a norm.";
-    remover.master.begin("Normal laws in closed form", reason, true);
+    remover.master.begin("Normal distributions in closed form", reason, true);
     Some(if kind == MeasureKind::Std { sd } else { mean.plus(&sd, spreads) })
 }
 
-/// The slopes on independent standard normals, if all the laws are normal.
+/// The slopes on independent standard normals, if all the distributions are normal.
 fn normal_deviations(model: &Model, slopes: &[(Var, Form)]) -> Option<Vec<Form>> {
     let mut deviations = std::collections::BTreeMap::<Var, Form>::new();
     for (var, slope) in slopes {
         let declared = model.uncertainty_of(*var)?;
-        let (Some(Law::Parametric { marginals, copulas }), Ok(at)) = (&declared.law, declared.vars.binary_search(var))
+        let (Some(Distribution::Parametric { marginals, copulas }), Ok(at)) =
+            (&declared.distribution, declared.vars.binary_search(var))
         else {
             return None;
         };

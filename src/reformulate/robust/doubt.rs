@@ -6,7 +6,7 @@ use super::refuse;
 use crate::diagnostic::{Fallible, list_some};
 use crate::ir::{Constraint, Expr, Form, MeasureKind, Model, Node, Objective, Role, Var};
 use crate::reformulate::Region;
-use crate::stats::Law;
+use crate::stats::Distribution;
 
 #[derive(Clone)]
 pub struct Doubt {
@@ -88,7 +88,7 @@ impl Doubt {
         sources
     }
 
-    pub fn vet(&self, model: &Model, objective: &Objective) -> Fallible<()> {
+    pub fn validate(&self, model: &Model, objective: &Objective) -> Fallible<()> {
         let varying = self.nodes(model);
         if varying[objective.value.index()] {
             let through =
@@ -101,18 +101,21 @@ impl Doubt {
             let help = "it has a value for each realisation, so say which counts: wrap it in `worst(…)`, `expect(…)` or `cvar(…, 0.95)`";
             return refuse(problem, model.names.place(objective.origin), help);
         }
-        for measure in model.measures.iter().filter(|measure| needs_law(measure.kind)) {
-            let mut lawless: Vec<Var> =
+        for measure in model.measures.iter().filter(|measure| needs_distribution(measure.kind)) {
+            let mut set_only: Vec<Var> =
                 measure.arguments().flat_map(|argument| self.sources(model, argument)).collect();
-            lawless.retain(|&var| model.uncertainty_of(var).is_some_and(|declared| declared.law.is_none()));
-            if !lawless.is_empty() {
+            set_only.retain(|&var| model.uncertainty_of(var).is_some_and(|declared| declared.distribution.is_none()));
+            if !set_only.is_empty() {
                 let family = model.names.family(model.variable(measure.var).origin);
-                let problem =
-                    format!("`{}` needs a law, and {} has only a set", family.name, declared_names(model, &lawless));
+                let problem = format!(
+                    "`{}` needs a distribution, and {} has only a set",
+                    family.name,
+                    declared_names(model, &set_only)
+                );
                 return refuse(
                     problem,
                     family.span,
-                    "give it a law, such as `~ uniform(lo, hi)` or `~ samples(…)`, or use `worst(…)`",
+                    "give it a distribution, such as `~ uniform(lo, hi)` or `~ samples(…)`, or use `worst(…)`",
                 );
             }
         }
@@ -120,11 +123,11 @@ impl Doubt {
             .constraints
             .iter()
             .filter(|row| row.is_equation() && row.complement().is_none() && varying[row.body.index()]);
-        equations.into_iter().try_for_each(|equation| vet_equation(model, equation))
+        equations.into_iter().try_for_each(|equation| validate_equation(model, equation))
     }
 }
 
-fn needs_law(kind: MeasureKind) -> bool {
+fn needs_distribution(kind: MeasureKind) -> bool {
     !matches!(kind, MeasureKind::Worst | MeasureKind::Lowest | MeasureKind::Highest)
 }
 
@@ -135,7 +138,7 @@ fn declared_names(model: &Model, vars: &[Var]) -> String {
 }
 
 /// An equation cannot hold if uncertainty moves one side, and nothing on it sees that.
-fn vet_equation(model: &Model, equation: &Constraint) -> Fallible<()> {
+fn validate_equation(model: &Model, equation: &Constraint) -> Fallible<()> {
     let read = model.graph.variables_in([equation.body]);
     if read.iter().any(|&var| model.variable(var).role == Role::State) {
         return Ok(());
@@ -161,8 +164,8 @@ fn vet_equation(model: &Model, equation: &Constraint) -> Fallible<()> {
         let differ = |a: &[f64], b: &[f64]| {
             (0..a.len()).map(|k| direction[k] * (a[k] - b[k])).sum::<f64>().abs() > 1e-9 * model.scale(equation.origin)
         };
-        let moves = match &declared.law {
-            Some(Law::Samples(samples))
+        let moves = match &declared.distribution {
+            Some(Distribution::Samples(samples))
                 if !matches!(
                     declared.within,
                     Some(crate::ir::Within::Wasserstein { .. } | crate::ir::Within::Boxes(_))

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Doubt, fourier};
 use crate::ir::{Binary, Constraint, Expr, Form, Graph, Model, Node, Origin, Role, Unary, Var, Variable, chain};
-use crate::stats::Law;
+use crate::stats::Distribution;
 
 /// `base + Σ slope · ξ + Σ coefficient · y`, which is at most 0, or for an equation, is 0.
 ///
@@ -92,10 +92,15 @@ pub fn affine_in_uncertainty(model: &mut Model, doubt: &Doubt, expr: Expr) -> Op
 }
 
 impl Linearizer<'_> {
-    /// The rows that vary, if the laws are parametric and these are all linear equations in states with no bounds.
+    /// The rows that vary, if the distributions are parametric and these are all linear equations in states with no bounds.
     /// Other rows need samples anyway.
     fn state_equations(&mut self) -> Option<Vec<LinearRow>> {
-        if !self.model.uncertainties.iter().all(|declared| matches!(declared.law, Some(Law::Parametric { .. }))) {
+        if !self
+            .model
+            .uncertainties
+            .iter()
+            .all(|declared| matches!(declared.distribution, Some(Distribution::Parametric { .. })))
+        {
             return None;
         }
         let binds = |row: &&Constraint| self.varies(row.body) && (row.lower.is_finite() || row.upper.is_finite());

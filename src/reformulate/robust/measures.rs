@@ -2,7 +2,7 @@
 //!
 //! `worst(e)` becomes a variable that is at least `e` for every realisation. `cvar(e, α)` becomes
 //! `η + E[max(e - η, 0)] / (1 - α)` (Rockafellar and Uryasev, 2000). What then stands under an expectation in one row
-//! is gathered into one integrand, since one adversary picks the law for all of it.
+//! is gathered into one integrand, since one adversary picks the distribution for all of it.
 
 use super::chance::{self, Event};
 use super::{Doubt, Extender, refuse, unsupported};
@@ -21,7 +21,7 @@ pub struct Integral {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum IntegralKind {
-    /// The mean under the worst law. Only its smallness is wanted.
+    /// The mean under the worst distribution. Only its smallness is wanted.
     WorstMean,
     /// The mean, where it may be wanted either way.
     Mean,

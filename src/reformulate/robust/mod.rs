@@ -82,7 +82,7 @@ pub struct Unmeasured {
 impl Unmeasured {
     pub fn of(model: &Model, objective: &Objective) -> Fallible<Unmeasured> {
         let doubt = Doubt::of(model);
-        doubt.vet(model, objective)?;
+        doubt.validate(model, objective)?;
         let mut master = Extender::new(model.clone());
         let rules = match model.method_kind() {
             Some(MethodKind::Affine) => affine::apply_rules(&mut master, &doubt)?,

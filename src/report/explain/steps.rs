@@ -30,7 +30,7 @@ pub fn derivation(model: &Model, sets: &[super::fold::NamedSet], stage: &Stage) 
     if steps > 0 {
         blocks.push(Block::Heading(2, "The result".to_owned()));
     }
-    if model.has_doubt() && !has_objective {
+    if model.has_uncertainty() && !has_objective {
         blocks.push(Block::Lines(vec![parts::objective(&last)]));
     }
     let opening = if steps == 0 { "As it stands, this" } else { "This" };

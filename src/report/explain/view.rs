@@ -20,7 +20,7 @@ impl<'m> View<'m> {
     pub fn new(model: &'m Model, sets: &'m [NamedSet], problem: &Problem, is_for_every: bool) -> Self {
         let problem = in_display_units(model, problem);
         let mut columns = problem.columns_in_use();
-        if model.has_doubt() {
+        if model.has_uncertainty() {
             // Recourse that copies or rules have replaced stays behind as columns that nothing reads.
             let read = problem.reads();
             columns.retain(|&var| read[var.index()] && uncertainty(model, &problem, var).is_none());

@@ -308,8 +308,11 @@ impl Board<'_> {
             let ends = [end(&uncertain.lower, f64::NEG_INFINITY), end(&uncertain.upper, f64::INFINITY)];
             math = math.related(IN, list(ends).fenced(SQUARE));
         }
-        let parts =
-            [("drawn from", &uncertain.law), ("coupled by", &uncertain.dependence), ("within", &uncertain.within)];
+        let parts = [
+            ("drawn from", &uncertain.distribution),
+            ("coupled by", &uncertain.dependence),
+            ("within", &uncertain.within),
+        ];
         let parts = parts.into_iter().filter_map(|(link, part)| Some(phrase([word(link), f.call(part.as_ref()?)])));
         let line = Line::new(self.for_each(list([math].into_iter().chain(parts)), &uncertain.index));
         let line = line.noting(self.unit(uncertain.ty.as_ref())).noting(if uncertain.once { "once" } else { "" });

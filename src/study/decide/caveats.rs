@@ -5,7 +5,7 @@ use super::results::oriented;
 use crate::diagnostic::{Code, Diagnostic, list_some};
 use crate::ir::{Measure, MeasureKind, Model, Report, Role, Source, Step, Var};
 use crate::reformulate::robust::Reformulation;
-use crate::stats::Law;
+use crate::stats::Distribution;
 use crate::study::outcome::{Outcome, Status};
 
 /// That an approximation has no plan does not show that the model has none.
@@ -24,7 +24,7 @@ fn notes<const N: usize>(candidates: [(bool, &str); N]) -> Vec<Diagnostic> {
     candidates.into_iter().filter(|note| note.0).map(|note| Diagnostic::note(Code::Approximate, note.1)).collect()
 }
 
-/// Under which law the reported measures are taken. The scenarios give those that are `covered`.
+/// Under which distribution the reported measures are taken. The scenarios give those that are `covered`.
 pub fn of_measures(
     model: &Model,
     reformulation: &Reformulation,
@@ -35,7 +35,9 @@ pub fn of_measures(
     let is_reweighted = adversaries.iter().any(|adversary| adversary.origin == objective.origin);
     let is_nominal = !cells[0].shows_worst() || !adversaries.is_empty() && !is_reweighted;
     let is_drawn = |var: Var| {
-        model.uncertainty_of(var).is_some_and(|declared| matches!(declared.law, Some(Law::Parametric { .. })))
+        model
+            .uncertainty_of(var)
+            .is_some_and(|declared| matches!(declared.distribution, Some(Distribution::Parametric { .. })))
     };
     let is_estimate = |measure: &Measure| doubt.sources(model, measure.of).into_iter().any(is_drawn);
     let is_highest = |measure: &Measure| oriented(model, measure) == MeasureKind::Worst;
@@ -43,13 +45,13 @@ pub fn of_measures(
     notes([
         (
             is_nominal && !covered.is_empty(),
-            "measures in reports are over the samples themselves, not under the worst law in the ball",
+            "measures in reports are over the samples themselves, not under the worst distribution in the ball",
         ),
         (
             is_reweighted && !covered.is_empty(),
             "measures in reports are under the weights that are worst for the objective",
         ),
-        (others.iter().any(is_estimate), "measures in reports are estimated from draws of the laws"),
+        (others.iter().any(is_estimate), "measures in reports are estimated from draws of the distributions"),
         (
             has_highest && objective.sign() < 0.0,
             "`worst` in a report is the highest value, unless it is of the same `let` or `var` as in the objective",
@@ -62,8 +64,9 @@ pub fn of_values(model: &Model, reformulation: &Reformulation, decided: &Decided
     let cell = &reformulation.cells[0];
     let varying = reformulation.doubt.nodes(model);
     let is_placed = |var: &Var| {
-        let has_samples =
-            model.uncertainty_of(*var).is_some_and(|declared| matches!(declared.law, Some(Law::Samples(_))));
+        let has_samples = model
+            .uncertainty_of(*var)
+            .is_some_and(|declared| matches!(declared.distribution, Some(Distribution::Samples(_))));
         cell.values.iter().chain(&decided.worst[0]).any(|value| value.0 == *var)
             || has_samples && cell.areas.iter().any(|area| area.region().vars.contains(var))
     };

@@ -32,7 +32,7 @@ fn prepared(model: &Model, objective: &Objective) -> Fallible<(Reformulation, Op
     let unmeasured = steer::unmeasured(model, objective)?;
     match steer::Task::of(&unmeasured)? {
         Some((task, outline)) => {
-            steer::vet(&task).and_then(|()| results::vet(model, &outline)).map(|()| (outline, Some(task)))
+            steer::validate(&task).and_then(|()| results::validate(model, &outline)).map(|()| (outline, Some(task)))
         }
         None => Ok((expanded(model, unmeasured, objective, false)?, None)),
     }
@@ -48,14 +48,14 @@ fn expanded(
     if model.method_kind() == Some(MethodKind::Extensive) {
         generation::realise_all(&mut reformulation)?;
     }
-    results::vet(model, &reformulation)?;
+    results::validate(model, &reformulation)?;
     if swarm::is_asked(model) {
-        swarm::vet_equivalent(model, &reformulation)?;
+        swarm::validate_equivalent(model, &reformulation)?;
     }
     Ok(reformulation)
 }
 
-pub fn vet(model: &Model, objective: &Objective) -> Fallible<()> {
+pub fn validate(model: &Model, objective: &Objective) -> Fallible<()> {
     prepared(model, objective).map(drop)
 }
 

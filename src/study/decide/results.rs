@@ -37,12 +37,14 @@ fn reported_measures(model: &Model) -> Vec<Measure> {
     model.measures.iter().copied().filter(|measure| wanted[measure.var.index()]).collect()
 }
 
-/// Whether the scenarios alone give a measure: they are its law, or hold its worst case.
+/// Whether the scenarios alone give a measure: they are its distribution, or hold its worst case.
 fn is_covered(model: &Model, reformulation: &Reformulation, measure: &Measure) -> bool {
     let cell = &reformulation.cells[0];
     let is_extreme = matches!(measure.kind, MeasureKind::Worst | MeasureKind::Lowest | MeasureKind::Highest);
     let has_samples = |var: &Var| {
-        model.uncertainty_of(*var).is_some_and(|declared| matches!(declared.law, Some(crate::stats::Law::Samples(_))))
+        model
+            .uncertainty_of(*var)
+            .is_some_and(|declared| matches!(declared.distribution, Some(crate::stats::Distribution::Samples(_))))
     };
     let is_fixed = |var: &Var| cell.values.iter().any(|(fixed, _)| fixed == var);
     let is_sampled = |var: &Var| {
@@ -67,7 +69,7 @@ fn uncovered(model: &Model, reformulation: &Reformulation) -> Vec<Measure> {
 }
 
 /// Refuses, before the solve, what could not be reported after it.
-pub fn vet(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
+pub fn validate(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
     let varying = reformulation.doubt.nodes(model);
     let measured = model.reads_measure();
     for variable in &model.variables {
@@ -85,7 +87,7 @@ pub fn vet(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
     let measures = uncovered(model, reformulation);
     let Some(first) = measures.first() else { return Ok(()) };
     let fixed = Recourse::new(model, reformulation).fixed_plan(&reformulation.master.model.start(), &measures);
-    crate::study::vet(&fixed).map_err(|cause| {
+    crate::study::validate(&fixed).map_err(|cause| {
         let family = model.names.family(model.variable(first.var).origin);
         let error = Diagnostic::error(
             Code::Unsupported,
@@ -320,7 +322,7 @@ fn draw(model: &Model, reformulation: &Reformulation, scenarios: &[Scenario], ou
         outcome.pictures.read(model, &model.graph.evaluate(&scenario.x));
     }
     outcome.pictures.setting = match scenarios.len() {
-        _ if !model.has_doubt() => String::new(),
+        _ if !model.has_uncertainty() => String::new(),
         1 if reformulation.worst_terms > 0 && reformulation.cells[0].shows_worst() => {
             "in the worst case for the objective".to_owned()
         }

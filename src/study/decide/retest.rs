@@ -13,7 +13,7 @@ use crate::ir::{MeasureKind, Model, Shape, Uncertainty, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::reformulate::{Outline, Region};
 use crate::solve::{Control, Progress};
-use crate::stats::{self, Law};
+use crate::stats::{self, Distribution};
 use crate::study::inner::InnerProblems;
 use crate::study::outcome::{Answer, Outcome};
 use crate::study::team;
@@ -25,18 +25,19 @@ const FIRST_STREAM: u64 = 1 << 62;
 /// Where the test values of one declaration come from.
 enum Supply<'m> {
     Rows(&'m [Vec<f64>]),
-    Law(&'m Law),
+    Distribution(&'m Distribution),
     Set(Region),
 }
 
 fn supply<'m>(model: &'m Model, declared: &'m Uncertainty) -> Fallible<Supply<'m>> {
-    match (&declared.test_rows, &declared.law) {
+    match (&declared.test_rows, &declared.distribution) {
         (Some(rows), _) => Ok(Supply::Rows(rows)),
-        (None, Some(law @ Law::Parametric { .. })) => Ok(Supply::Law(law)),
+        (None, Some(distribution @ Distribution::Parametric { .. })) => Ok(Supply::Distribution(distribution)),
         (None, None) => Region::of(model, declared).map(Supply::Set),
         (None, Some(_)) => {
             let name = model.names.of(declared.origin);
-            let error = Diagnostic::error(Code::Usage, format!("`{name}` has no law to draw fresh samples from"));
+            let error =
+                Diagnostic::error(Code::Usage, format!("`{name}` has no distribution to draw fresh samples from"));
             error
                 .at(model.names.family(declared.origin).span)
                 .help(format!("give held-out ones, with `--test {name}=FILE.csv`"))
@@ -107,7 +108,7 @@ impl<'m> Retest<'m> {
             let mut row = vec![0.0; declared.vars.len()];
             match supply {
                 Supply::Rows(rows) => row.clone_from(&rows[number]),
-                Supply::Law(law) => law.draw(&mut rng, &mut row),
+                Supply::Distribution(distribution) => distribution.draw(&mut rng, &mut row),
                 Supply::Set(region) => row = draw_in(region, model.variable(declared.vars[0]).integer, &mut rng),
             }
             declared.vars.clone().into_iter().zip(row)

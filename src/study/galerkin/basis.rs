@@ -1,7 +1,7 @@
 //! Products of orthonormal polynomials, `Ψ_α(ξ) = Π ψ_αᵢ(ξᵢ)`, for any list of multi-indices.
 //!
 //! Sums are taken in the anchored basis `Φ_β = Π (ψ_βᵢ(ξᵢ) - ψ_βᵢ(0))`, over the `βᵢ > 0`. Most coordinates of a sparse
-//! rule's node are 0, so nearly all `Φ_β` vanish there, whatever the laws: 20 of 286 are left for a cubic in 10 values.
+//! rule's node are 0, so nearly all `Φ_β` vanish there, whatever the distributions: 20 of 286 are left for a cubic in 10 values.
 //!
 //! A table of coefficients has a row of `width` numbers for each term.
 

@@ -17,7 +17,7 @@ use crate::ir::{ConstraintKind, Measure, MeasureKind, MethodKind, Model, Role};
 use crate::solve::Control;
 use question::Question;
 
-/// Whether a measure asks how far a value can go, and so needs no law.
+/// Whether a measure asks how far a value can go, and so needs no distribution.
 fn is_extreme(measure: &Measure) -> bool {
     matches!(measure.kind, MeasureKind::Lowest | MeasureKind::Highest | MeasureKind::Worst)
 }
@@ -26,14 +26,14 @@ fn asks_for(model: &Model, kind: MethodKind) -> bool {
     model.method.as_ref().is_some_and(|method| method.kind == kind)
 }
 
-/// Whether anything is asked of the laws.
-fn needs_laws(model: &Model) -> bool {
+/// Whether anything is asked of the distributions.
+fn needs_distributions(model: &Model) -> bool {
     model.method.is_some() || !model.measures.iter().all(is_extreme)
 }
 
-pub fn vet(model: &Model) -> Fallible<()> {
+pub fn validate(model: &Model) -> Fallible<()> {
     if asks_for(model, MethodKind::Galerkin) {
-        galerkin::vet(model)?;
+        galerkin::validate(model)?;
     }
     Question::of(model).and_then(|question| structure::require_square(&question.model))
 }
@@ -48,7 +48,7 @@ pub fn describe(model: &Model) -> Fallible<String> {
     }
     if asks_for(model, MethodKind::Galerkin) {
         text += " Statistics come from a Galerkin projection of the equations on orthogonal polynomials.";
-    } else if needs_laws(model) {
+    } else if needs_distributions(model) {
         text += " Statistics come from Monte Carlo samples, each solved by Newton's method.";
     }
     Ok(text)
@@ -65,7 +65,7 @@ pub fn solve(model: &Model, control: &Control) -> Fallible<Outcome> {
     }
     if stands(&outcome) && asks_for(model, MethodKind::Galerkin) {
         galerkin::fill(model, control, &mut x, &mut outcome)?;
-    } else if stands(&outcome) && needs_laws(model) {
+    } else if stands(&outcome) && needs_distributions(model) {
         monte_carlo::fill(model, control, &mut x, &mut outcome)?;
     }
     if !stands(&outcome) {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{asks_for, is_extreme, needs_laws};
+use super::{asks_for, is_extreme, needs_distributions};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{Expr, Measure, MeasureKind, MethodKind, Model, Report, Role, Shape, Source, Var, Variable, Within};
 use crate::study::equations::Influence;
@@ -86,17 +86,20 @@ fn refuse_recourse_and_ambiguity(model: &Model) -> Fallible<()> {
         );
     }
     let mut declared = model.uncertainties.iter();
-    // How far a value can go within boxes has one answer, whichever law they hold.
-    let is_open = |within: &Within| !matches!(within, Within::Boxes(_)) || needs_laws(model);
-    match declared.find(|one| one.law.as_ref().is_some_and(|law| !law.is_definite() || one.within.iter().any(is_open)))
-    {
+    // How far a value can go within boxes has one answer, whichever distribution they hold.
+    let is_open = |within: &Within| !matches!(within, Within::Boxes(_)) || needs_distributions(model);
+    match declared.find(|one| {
+        one.distribution
+            .as_ref()
+            .is_some_and(|distribution| !distribution.is_definite() || one.within.iter().any(is_open))
+    }) {
         Some(ambiguous) => refuse(
             format!(
-                "`{}` has a set of laws, which only an objective can use",
+                "`{}` has a set of distributions, which only an objective can use",
                 model.names.of_family(ambiguous.origin.family)
             ),
             model.names.family(ambiguous.origin).span,
-            "give it one law, as in `~ normal(…)` or `~ samples(…)` with no `within`; or add `minimize`",
+            "give it one distribution, as in `~ normal(…)` or `~ samples(…)` with no `within`; or add `minimize`",
         ),
         None => Ok(()),
     }
@@ -104,14 +107,14 @@ fn refuse_recourse_and_ambiguity(model: &Model) -> Fallible<()> {
 
 fn refuse_unanswerable_measures(model: &Model, influence: &Influence) -> Fallible<()> {
     let reads = |nodes: &[bool], measure: &Measure| measure.arguments().any(|expr| nodes[expr.index()]);
-    for lawless in model.uncertainties.iter().filter(|declared| declared.law.is_none()) {
+    for set_only in model.uncertainties.iter().filter(|declared| declared.distribution.is_none()) {
         let nodes =
-            influence.nodes(model, |var| model.uncertainty_of(var).is_some_and(|own| std::ptr::eq(own, lawless)));
+            influence.nodes(model, |var| model.uncertainty_of(var).is_some_and(|own| std::ptr::eq(own, set_only)));
         if let Some(measure) = model.measures.iter().find(|measure| !is_extreme(measure) && reads(&nodes, measure)) {
             let [call, name] =
-                [model.variable(measure.var).origin, lawless.origin].map(|of| model.names.of_family(of.family));
+                [model.variable(measure.var).origin, set_only.origin].map(|of| model.names.of_family(of.family));
             return refuse(
-                format!("`{call}` needs a law, and `{name}` has none"),
+                format!("`{call}` needs a distribution, and `{name}` has none"),
                 place(model, measure.var),
                 "give it one, as in `~ uniform(…)`, or ask for `range(…)`",
             );
@@ -139,25 +142,27 @@ fn refuse_unanswerable_measures(model: &Model, influence: &Influence) -> Fallibl
     }
 }
 
-/// A model with no reports shows the mean of each variable, or its range where a law is missing.
+/// A model with no reports shows the mean of each variable, or its range where a distribution is missing.
 fn measure_default_reports(model: &mut Model) {
-    let has_laws = model.uncertainties.iter().all(|declared| declared.law.is_some());
+    let has_distributions = model.uncertainties.iter().all(|declared| declared.distribution.is_some());
     let mut reports = std::mem::take(&mut model.reports);
     for report in reports.iter_mut().filter(|report| report.source == Source::Default) {
-        measure_leaves(&mut report.value, model, has_laws);
+        measure_leaves(&mut report.value, model, has_distributions);
     }
     model.reports = reports;
 }
 
-fn measure_leaves(shape: &mut Shape<Expr>, model: &mut Model, has_laws: bool) {
+fn measure_leaves(shape: &mut Shape<Expr>, model: &mut Model, has_distributions: bool) {
     match shape {
-        Shape::One(of) if has_laws => *of = add_measure(model, MeasureKind::Expect, *of),
+        Shape::One(of) if has_distributions => *of = add_measure(model, MeasureKind::Expect, *of),
         Shape::One(of) => {
             let [low, high] = [MeasureKind::Lowest, MeasureKind::Highest].map(|kind| add_measure(model, kind, *of));
             *shape = Shape::Range(low, high);
         }
-        Shape::Keyed(entries) => entries.iter_mut().for_each(|(_, entry)| measure_leaves(entry, model, has_laws)),
-        Shape::Series(items) => items.iter_mut().for_each(|item| measure_leaves(item, model, has_laws)),
+        Shape::Keyed(entries) => {
+            entries.iter_mut().for_each(|(_, entry)| measure_leaves(entry, model, has_distributions))
+        }
+        Shape::Series(items) => items.iter_mut().for_each(|item| measure_leaves(item, model, has_distributions)),
         Shape::Range(..) | Shape::Text(_) => {}
     }
 }

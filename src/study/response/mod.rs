@@ -77,7 +77,7 @@ impl Response {
         for Definition { var, value, .. } in &before {
             drives[var.index()] = value.linear.iter().any(|(read, _)| drives[read.index()]);
             if drives[var.index()] {
-                drivers.push(var);
+                drivers.push(*var);
             }
         }
         let is_driven = graph.depends_on(|var| drives[var.index()]);

@@ -76,12 +76,12 @@ fn checked_roles(model: &Model, objective: &Objective) -> Fallible<Roles> {
     Ok(roles)
 }
 
-pub fn vet(model: &Model, objective: &Objective) -> Fallible<()> {
+pub fn validate(model: &Model, objective: &Objective) -> Fallible<()> {
     checked_roles(model, objective).map(drop)
 }
 
 /// Under uncertainty, the swarm needs one deterministic model that is equivalent.
-pub fn vet_equivalent(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
+pub fn validate_equivalent(model: &Model, reformulation: &Reformulation) -> Fallible<()> {
     let master = &reformulation.master.model;
     let refuse = |reason: &str| {
         misfit(model, reason).help("use `expect` over samples, or remove `solve with` to have a method chosen")
@@ -98,7 +98,7 @@ pub fn vet_equivalent(model: &Model, reformulation: &Reformulation) -> Fallible<
         let error = refuse("a measure other than `expect` adds variables of its own, which a swarm cannot search");
         return error.label(master.names.place(master.variable(var).origin), "").fail();
     }
-    vet(master, &reformulation.objective)
+    validate(master, &reformulation.objective)
 }
 
 /// The method, for `explain`.

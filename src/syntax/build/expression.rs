@@ -220,7 +220,7 @@ impl Builder<'_> {
         Ok(Expr { kind: ExprKind::Comprehension(Box::new(value), self.index(loops)?), span })
     }
 
-    /// The law, set or method that `parent` names, whose brackets are optional.
+    /// The distribution, set or method that `parent` names, whose brackets are optional.
     pub(super) fn call_in(&mut self, parent: Pair) -> Fallible<Call> {
         let call = parent.the(Rule::call);
         self.call(call.the(Rule::name), call.find(Rule::arguments))

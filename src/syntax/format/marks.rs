@@ -68,7 +68,7 @@ impl Marks {
                 self.join(piece, start..end);
                 let is_symbol = text.starts_with('%') || text == "°";
                 if is_symbol && previous == Rule::number {
-                    self.tight.push(start);
+                    self.tight.insert(start);
                 }
             }
             Rule::list => self.collections.extend([start]),

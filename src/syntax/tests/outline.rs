@@ -112,8 +112,9 @@ fn statement(kind: &StatementKind) -> String {
         S::Ref { name, target } => node!("ref", name, target),
         S::Var(var) => node!("var", var.name, var.index, var.ty, var.attributes),
         S::Uncertain(uncertain) => {
-            let Uncertain { name, index, ty, once, lower, upper, law, dependence, within, conditions } = &**uncertain;
-            node!("uncertain", name, index, ty; once lower upper law dependence within conditions)
+            let Uncertain { name, index, ty, once, lower, upper, distribution, dependence, within, conditions } =
+                &**uncertain;
+            node!("uncertain", name, index, ty; once lower upper distribution dependence within conditions)
         }
         S::Let { name, index, ty, value } => node!("let", name, index, ty, value),
         S::Function { name, parameters, result, body } => node!("fn", name, parameters, result, body),

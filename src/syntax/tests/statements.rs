@@ -40,7 +40,7 @@ pub const FORMS: &[(&str, &str)] = &[
     ("case c[k in s] { x *= 2 }", "(case c (each k=s) (Multiply x 2))"),
     (
         "uncertain u: MW once in [0, 1]\n  ~ kde(d)\n  with frank(2)\n  within kl(r)\n  where {\n a\n b for i in s\n}",
-        "(uncertain u <MW> once lower=0 upper=1 law=(kde d) dependence=(frank 2) within=(kl r) \
+        "(uncertain u <MW> once lower=0 upper=1 distribution=(kde d) dependence=(frank 2) within=(kl r) \
          conditions=[a (for b (each i=s))])",
     ),
 ];

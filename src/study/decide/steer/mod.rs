@@ -61,7 +61,7 @@ pub fn unmeasured(model: &Model, objective: &Objective) -> Fallible<Unmeasured> 
     Unmeasured::of(model, model.objective.as_ref().unwrap_or(objective))
 }
 
-pub fn vet(task: &Task) -> Fallible<()> {
+pub fn validate(task: &Task) -> Fallible<()> {
     match task.model.method_kind() {
         Some(MethodKind::Galerkin) => surrogate::Question::of(task).map(drop),
         _ => task.uses().map(drop),

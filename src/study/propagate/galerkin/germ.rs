@@ -5,21 +5,21 @@ use rand_distr::{Open01, StandardNormal};
 
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Model, Uncertainty, Var};
-use crate::stats::{Copula, Family, Law, Marginal};
+use crate::stats::{Copula, Distribution, Family, Marginal};
 
 /// One of the `ξ`.
 pub struct Coordinate<'m> {
     /// Among the inputs.
     position: usize,
     pub var: Var,
-    /// The input's own law, or `None` for one of the independent normals behind a Nataf transform.
+    /// The input's own distribution, or `None` for one of the independent normals behind a Nataf transform.
     pub marginal: Option<&'m Marginal>,
     pub family: Family,
 }
 
 #[derive(Default)]
 pub struct Germ<'m> {
-    /// All the values that have a law.
+    /// All the values that have a distribution.
     pub inputs: Vec<Var>,
     pub coordinates: Vec<Coordinate<'m>>,
     /// Each input where all `ξ` are 0, before any Nataf transform.
@@ -32,10 +32,12 @@ impl<'m> Germ<'m> {
     pub fn of(model: &'m Model, degree: usize) -> Fallible<Germ<'m>> {
         let mut germ = Germ::default();
         for declared in &model.uncertainties {
-            let (marginals, copulas) = match &declared.law {
+            let (marginals, copulas) = match &declared.distribution {
                 None => continue,
-                Some(Law::Parametric { marginals, copulas }) => (marginals, copulas),
-                Some(_) => return refuse(model, declared, "is a list of samples", "a smooth law such as `kde(…)`"),
+                Some(Distribution::Parametric { marginals, copulas }) => (marginals, copulas),
+                Some(_) => {
+                    return refuse(model, declared, "is a list of samples", "a smooth distribution such as `kde(…)`");
+                }
             };
             if copulas.iter().any(|copula| matches!(copula, Copula::Frank(_))) {
                 return refuse(model, declared, "has Frank's dependence", "`with nataf(…)`");
@@ -78,8 +80,8 @@ impl<'m> Germ<'m> {
         for &(first, copula, marginals) in &self.transforms {
             let normals = &mut values[first..][..marginals.len()];
             copula.correlate(normals);
-            for (value, law) in normals.iter_mut().zip(marginals) {
-                *value = law.at_normal(*value);
+            for (value, distribution) in normals.iter_mut().zip(marginals) {
+                *value = distribution.at_normal(*value);
             }
         }
         values
@@ -87,7 +89,7 @@ impl<'m> Germ<'m> {
 
     pub fn draw(&self, rng: &mut impl Rng) -> Vec<f64> {
         let draw = |one: &Coordinate| match one.marginal {
-            Some(law) => (law.quantile(rng.sample(Open01)) - one.family.mean) / one.family.sd,
+            Some(distribution) => (distribution.quantile(rng.sample(Open01)) - one.family.mean) / one.family.sd,
             None => rng.sample(StandardNormal),
         };
         self.coordinates.iter().map(draw).collect()

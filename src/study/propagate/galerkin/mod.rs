@@ -1,4 +1,4 @@
-//! Statistics by intrusive polynomial chaos: the projection, tied to a model's laws and measures.
+//! Statistics by intrusive polynomial chaos: the projection, tied to a model's distributions and measures.
 
 mod germ;
 mod statistics;
@@ -31,7 +31,7 @@ const MOST_NODE_ENTRIES: f64 = 5e7;
 const MOST_COEFFICIENTS: usize = 10_000_000;
 
 /// Refuses what can be refused before anything is compiled.
-pub fn vet(model: &Model) -> Fallible<()> {
+pub fn validate(model: &Model) -> Fallible<()> {
     plan(model).map(|_| ())
 }
 
@@ -124,8 +124,9 @@ fn failure(batch: &Batch, control: &Control) -> Diagnostic {
         }
         (None, None) => Diagnostic::error(Code::NotConverged, "no regular solution was found at the mean inputs")
             .help("`galerkin` expands round one: give a nearer `start`, or use `monte_carlo`"),
-        (None, Some(_)) => Diagnostic::error(Code::NotConverged, "the projected equations did not converge")
-            .help("some inputs may have no solution: lower `degree`, bound the laws with `in`, or use `monte_carlo`"),
+        (None, Some(_)) => Diagnostic::error(Code::NotConverged, "the projected equations did not converge").help(
+            "some inputs may have no solution: lower `degree`, bound the distributions with `in`, or use `monte_carlo`",
+        ),
     }
 }
 

@@ -18,7 +18,7 @@ pub struct Estimate {
 pub struct Estimator<'a> {
     pub watched: &'a Watched<'a>,
     pub tally: &'a Tally,
-    /// The number of samples, which is infinite where they are the whole law.
+    /// The number of samples, which is infinite where they are the whole distribution.
     pub count: f64,
 }
 

@@ -21,11 +21,13 @@ impl Limit {
     }
 }
 
-/// Those that have a chance: they follow values with a law, and none without.
+/// Those that have a chance: they follow values with a distribution, and none without.
 pub fn of(model: &Model) -> Vec<Limit> {
     let influence = Influence::of(model);
-    let [random, lawless] = [true, false].map(|has_law| {
-        influence.nodes(model, |var| model.uncertainty_of(var).is_some_and(|own| own.law.is_some() == has_law))
+    let [random, set_only] = [true, false].map(|has_distribution| {
+        influence.nodes(model, |var| {
+            model.uncertainty_of(var).is_some_and(|own| own.distribution.is_some() == has_distribution)
+        })
     });
     let limit = |origin, kind, value, lower: f64, upper: f64| {
         let slack = TOLERANCE * model.scale(origin);
@@ -46,7 +48,7 @@ pub fn of(model: &Model) -> Vec<Limit> {
     let has_chance = |limit: &Limit| {
         (limit.lower.is_finite() || limit.upper.is_finite())
             && random[limit.value.index()]
-            && !lawless[limit.value.index()]
+            && !set_only[limit.value.index()]
     };
     rows.chain(bounds).filter(has_chance).collect()
 }

@@ -3,7 +3,7 @@
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Expr, Model, Uncertainty, Var, Within};
 use crate::reformulate::Region;
-use crate::stats::Law;
+use crate::stats::Distribution;
 use crate::study::search::{Space, rough_axes};
 
 /// Each combination of samples takes a solve at least.
@@ -52,9 +52,9 @@ impl Sets {
 
 fn regions(model: &Model, declared: &Uncertainty) -> Fallible<Vec<Region>> {
     let boxed = |lower: &[f64], upper: &[f64]| Region::of_box(declared.vars.clone(), lower.to_vec(), upper.to_vec());
-    let regions = match (&declared.law, &declared.within) {
+    let regions = match (&declared.distribution, &declared.within) {
         (_, Some(Within::Boxes(boxes))) => boxes.iter().map(|(lower, upper)| boxed(lower, upper)).collect(),
-        (Some(Law::Samples(samples)), None | Some(Within::Kl(_) | Within::Jeffreys(_))) => {
+        (Some(Distribution::Samples(samples)), None | Some(Within::Kl(_) | Within::Jeffreys(_))) => {
             let possible = samples.rows.iter().zip(&samples.weights).filter(|(_, weight)| **weight > 0.0);
             possible.map(|(row, _)| boxed(row, row)).collect()
         }

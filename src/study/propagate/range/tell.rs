@@ -53,7 +53,7 @@ fn attained(task: &Task, ledger: &Ledger) -> Value {
             Some(points.insert_full(bits, &place.inputs).0)
         });
         if has_bounds {
-            reports.push((report.name.clone(), layout(&positions)));
+            reports.insert(report.name.clone(), layout(&positions));
         }
     }
     Value::from_iter([

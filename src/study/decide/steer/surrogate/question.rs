@@ -45,7 +45,11 @@ impl Question {
             model.method.iter().fold(error, |error, method| error.at(method.span)).fail()
         };
         let exact = "remove `solve with`, to have the exact method";
-        if model.uncertainties.iter().any(|it| it.law.is_some() || it.within.is_some() || !it.conditions.is_empty()) {
+        if model
+            .uncertainties
+            .iter()
+            .any(|it| it.distribution.is_some() || it.within.is_some() || !it.conditions.is_empty())
+        {
             return refuse(Code::Method, "its middle level needs uncertainty that is a plain box", exact);
         }
         let mut demands = Vec::new();

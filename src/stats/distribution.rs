@@ -1,4 +1,4 @@
-//! The joint law of the values of one `uncertain` declaration.
+//! The joint distribution of the values of one `uncertain` declaration.
 
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
@@ -39,49 +39,49 @@ impl Samples {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Law {
+pub enum Distribution {
     /// The marginals fall into equal runs, one for each step, and each run has its copula.
     Parametric {
         marginals: Vec<Marginal>,
         copulas: Vec<Copula>,
     },
     Samples(Samples),
-    /// Every law with these means and standard deviations.
+    /// Every distribution with these means and standard deviations.
     Moments {
         mean: Vec<f64>,
         sd: Vec<f64>,
     },
 }
 
-impl Law {
+impl Distribution {
     pub fn mean(&self) -> Vec<f64> {
         match self {
-            Law::Parametric { marginals, .. } => marginals.iter().map(Marginal::mean).collect(),
-            Law::Samples(samples) => samples.mean(),
-            Law::Moments { mean, .. } => mean.clone(),
+            Distribution::Parametric { marginals, .. } => marginals.iter().map(Marginal::mean).collect(),
+            Distribution::Samples(samples) => samples.mean(),
+            Distribution::Moments { mean, .. } => mean.clone(),
         }
     }
 
-    /// Whether it is one law, so that it can be drawn from.
+    /// Whether it is one distribution, so that it can be drawn from.
     pub fn is_definite(&self) -> bool {
-        !matches!(self, Law::Moments { .. })
+        !matches!(self, Distribution::Moments { .. })
     }
 
-    /// Draws all its values, with no allocation. A law that is not definite gives NaN.
+    /// Draws all its values, with no allocation. A distribution that is not definite gives NaN.
     pub fn draw(&self, rng: &mut impl Rng, values: &mut [f64]) {
         match self {
-            Law::Parametric { marginals, copulas } => {
+            Distribution::Parametric { marginals, copulas } => {
                 let width = (marginals.len() / copulas.len()).max(1);
                 let runs = marginals.chunks(width).zip(values.chunks_mut(width));
                 for (copula, (marginals, values)) in copulas.iter().zip(runs) {
                     copula.draw(marginals, rng, values);
                 }
             }
-            Law::Samples(Samples { rows, cumulative, .. }) => {
+            Distribution::Samples(Samples { rows, cumulative, .. }) => {
                 let level: f64 = rng.random();
                 values.copy_from_slice(&rows[cumulative.partition_point(|&sum| sum <= level).min(rows.len() - 1)]);
             }
-            Law::Moments { .. } => values.fill(f64::NAN),
+            Distribution::Moments { .. } => values.fill(f64::NAN),
         }
     }
 }

@@ -1,13 +1,13 @@
-//! The law of an uncertain value: from parameters, from rows of data, or drawn from an expression of others.
+//! The distribution of an uncertain value: from parameters, from rows of data, or drawn from an expression of others.
 
 use super::memo::Reads;
 use super::uncertain::{Block, refuse};
 use super::value::Value;
 use super::{Elaborator, too_large};
-use crate::check::program::{Dependence, Drawing, Expr, LawKind, Parametric, UncertainLaw};
+use crate::check::program::{CopulaKind, DistributionKind, Drawing, Expr, Parametric, UncertainDistribution};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of, figure};
 use crate::ir::Role;
-use crate::stats::{self, Copula, Law, Marginal, Samples, Shape};
+use crate::stats::{self, Copula, Distribution, Marginal, Samples, Shape};
 
 /// 800 MB of samples.
 const MOST_DRAWN_VALUES: usize = 100_000_000;
@@ -21,29 +21,35 @@ const WEIGHT_ROUNDING: f64 = 1e-5;
 type Rows = Vec<Vec<f64>>;
 
 impl<'p> Elaborator<'p> {
-    pub(super) fn law(&mut self, block: &Block<'p>, law: &'p UncertainLaw) -> Fallible<Law> {
-        let draws = law.drawing.draw.as_ref().map(|count| self.count(count, "`draw`")).transpose()?;
+    pub(super) fn distribution(
+        &mut self,
+        block: &Block<'p>,
+        distribution: &'p UncertainDistribution,
+    ) -> Fallible<Distribution> {
+        let draws = distribution.drawing.draw.as_ref().map(|count| self.count(count, "`draw`")).transpose()?;
         // The samples of a test are the next ones in the same streams.
         let own = draws;
         let draws = draws.map(|count| count + self.model.test_samples.unwrap_or(0));
         if own.is_some_and(|count| count > MOST_DRAWS) {
-            return too_large("drawn samples", MOST_DRAWS, law.span);
+            return too_large("drawn samples", MOST_DRAWS, distribution.span);
         }
         if draws.unwrap_or(0).saturating_mul(self.vars_of(block).len()) > MOST_DRAWN_VALUES {
-            return too_large("drawn values", MOST_DRAWN_VALUES, law.span);
+            return too_large("drawn values", MOST_DRAWN_VALUES, distribution.span);
         }
-        let (shapes, data) = match &law.kind {
-            LawKind::Moments([mean, sd]) => return self.moments(block, mean, sd),
-            LawKind::Rows { rows, per_key } => {
-                return self.data_rows(block, rows, *per_key).and_then(|rows| self.samples(block, rows, own, law));
+        let (shapes, data) = match &distribution.kind {
+            DistributionKind::Moments([mean, sd]) => return self.moments(block, mean, sd),
+            DistributionKind::Rows { rows, per_key } => {
+                return self
+                    .data_rows(block, rows, *per_key)
+                    .and_then(|rows| self.samples(block, rows, own, distribution));
             }
-            LawKind::Random(value) => {
+            DistributionKind::Random(value) => {
                 return self
                     .drawn_rows(block, value, draws.unwrap_or(1))
-                    .and_then(|rows| self.samples(block, rows, own, law));
+                    .and_then(|rows| self.samples(block, rows, own, distribution));
             }
-            LawKind::Parametric(shape, arguments) => (self.shapes(block, *shape, arguments)?, None),
-            LawKind::Kde { rows, per_key } => {
+            DistributionKind::Parametric(shape, arguments) => (self.shapes(block, *shape, arguments)?, None),
+            DistributionKind::Kde { rows, per_key } => {
                 let rows = self.data_rows(block, rows, *per_key)?;
                 (
                     (0..rows[0].len())
@@ -53,11 +59,11 @@ impl<'p> Elaborator<'p> {
                 )
             }
         };
-        let marginals = self.marginals(block, shapes, law.span)?;
+        let marginals = self.marginals(block, shapes, distribution.span)?;
         let copula = |step: u32| self.at_step(step, |this| this.copula(block, &marginals, data.as_deref()));
         let copulas = (0..block.steps).map(copula).collect::<Fallible<_>>()?;
         let width = marginals.len();
-        let parametric = Law::Parametric { marginals, copulas };
+        let parametric = Distribution::Parametric { marginals, copulas };
         let Some(draws) = draws else { return Ok(parametric) };
         let draw = |sample: usize| {
             let mut row = vec![0.0; width];
@@ -65,7 +71,7 @@ impl<'p> Elaborator<'p> {
             row
         };
         let rows = (0..draws).map(draw).collect();
-        self.samples(block, rows, own, law)
+        self.samples(block, rows, own, distribution)
     }
 
     /// Each declaration draws from streams of its own, apart from those that a study uses.
@@ -80,7 +86,7 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn moments(&mut self, block: &Block, mean: &'p Expr, sd: &'p Expr) -> Fallible<Law> {
+    fn moments(&mut self, block: &Block, mean: &'p Expr, sd: &'p Expr) -> Fallible<Distribution> {
         let span = mean.span.to(sd.span);
         let mean = self.member_constants(block, mean)?;
         let sd = self.member_constants(block, sd)?;
@@ -91,12 +97,14 @@ impl<'p> Elaborator<'p> {
             // The Bhatia–Davis inequality.
             let room = if below > 0.0 && above > 0.0 { below * above } else { below.min(above) };
             if !(mean.is_finite() && sd >= 0.0 && sd * sd <= room && sd.is_finite()) {
-                let problem =
-                    format!("no law of `{}` has this mean and `sd` within its support", self.model.name_of(var));
+                let problem = format!(
+                    "no distribution of `{}` has this mean and `sd` within its support",
+                    self.model.name_of(var)
+                );
                 return refuse(problem, span, "widen the support, or lower `sd`");
             }
         }
-        Ok(Law::Moments { mean, sd })
+        Ok(Distribution::Moments { mean, sd })
     }
 
     fn shapes(&mut self, block: &Block, shape: Parametric, arguments: &'p [Expr]) -> Fallible<Vec<Shape>> {
@@ -112,7 +120,7 @@ impl<'p> Elaborator<'p> {
         Ok((0..values[0].len()).map(at).collect())
     }
 
-    /// Truncates each law to its variable's bounds, and narrows those to the law's own support.
+    /// Truncates each distribution to its variable's bounds, and narrows those to the distribution's own support.
     fn marginals(&mut self, block: &Block, shapes: Vec<Shape>, span: Span) -> Fallible<Vec<Marginal>> {
         let mut marginals = Vec::new();
         for (var, shape) in self.vars_of(block).into_iter().zip(shapes) {
@@ -124,7 +132,7 @@ impl<'p> Elaborator<'p> {
                 }
                 Err(cause) => {
                     return refuse(
-                        format!("this is no law for `{}`: {cause}", self.model.name_of(var)),
+                        format!("this is no distribution for `{}`: {cause}", self.model.name_of(var)),
                         span,
                         "check its arguments",
                     );
@@ -140,10 +148,10 @@ impl<'p> Elaborator<'p> {
         let first = self.step as usize * width;
         let (made, span) = match (&block.declared.dependence, data) {
             (None, _) => return Ok(Copula::Independent),
-            (Some(Dependence::Nataf(written)), _) if width > MOST_CORRELATED => {
+            (Some(CopulaKind::Nataf(written)), _) if width > MOST_CORRELATED => {
                 return too_large("correlated values", MOST_CORRELATED, written.span);
             }
-            (Some(Dependence::Nataf(written)), _) => {
+            (Some(CopulaKind::Nataf(written)), _) => {
                 self.count_turns(width * width, written.span)?;
                 let matrix = self.correlations(written, width)?;
                 let wanted = |i: usize, j: usize| matrix[if matrix.len() == 1 { 0 } else { i * width + j }];
@@ -152,21 +160,21 @@ impl<'p> Elaborator<'p> {
                 };
                 (Copula::nataf(&marginals[first..][..width], wanted, name), written.span)
             }
-            (Some(Dependence::Frank(Some(theta), span)), _) => {
+            (Some(CopulaKind::Frank(Some(theta), span)), _) => {
                 (Copula::frank(self.constant(theta, "`theta`")?, width), *span)
             }
-            (Some(Dependence::Frank(None, span)), Some(rows)) => {
+            (Some(CopulaKind::Frank(None, span)), Some(rows)) => {
                 let tau = |(i, j): (usize, usize)| {
                     stats::kendall_tau(&rows.iter().map(|row| (row[first + i], row[first + j])).collect::<Vec<_>>())
                 };
                 let taus: Vec<f64> = (0..width).flat_map(|i| (0..i).map(move |j| (i, j))).map(tau).collect();
                 (Copula::frank(stats::frank_theta(taus.iter().sum::<f64>() / taus.len().max(1) as f64), width), *span)
             }
-            (Some(Dependence::Frank(None, span)), None) => {
+            (Some(CopulaKind::Frank(None, span)), None) => {
                 (Err("`frank` needs `theta`, as only the data of a `kde` can be fitted".into()), *span)
             }
         };
-        made.or_else(|problem| refuse(problem, span, "ask for a dependence that these laws can have"))
+        made.or_else(|problem| refuse(problem, span, "ask for a dependence that these distributions can have"))
     }
 
     /// One correlation for every pair, or a whole matrix by rows.
@@ -260,14 +268,18 @@ impl<'p> Elaborator<'p> {
             let source =
                 if let Role::Uncertain(source) = self.model.variable(var).role { Some(source as usize) } else { None };
             source.map_or(Ok(()), |source| self.at_step(0, |this| this.describe(source)))?;
-            let has_law = |&source: &usize| self.model.uncertainties[source].law.as_ref().is_some_and(Law::is_definite);
-            let Some(source) = source.filter(has_law) else {
-                let problem =
-                    format!("samples cannot be drawn from `{}`, which has no one law", self.model.name_of(var));
+            let has_distribution = |&source: &usize| {
+                self.model.uncertainties[source].distribution.as_ref().is_some_and(Distribution::is_definite)
+            };
+            let Some(source) = source.filter(has_distribution) else {
+                let problem = format!(
+                    "samples cannot be drawn from `{}`, which has no one distribution",
+                    self.model.name_of(var)
+                );
                 return refuse(
                     problem,
                     written.span,
-                    "draw from an expression of constants and of other values that have a law",
+                    "draw from an expression of constants and of other values that have a distribution",
                 );
             };
             if !sources.contains(&source) {
@@ -280,8 +292,8 @@ impl<'p> Elaborator<'p> {
             for &source in &sources {
                 let source_values = &self.model.uncertainties[source];
                 let mut row = vec![0.0; source_values.vars.len()];
-                for law in &source_values.law {
-                    law.draw(&mut self.stream(source, sample), &mut row);
+                for distribution in &source_values.distribution {
+                    distribution.draw(&mut self.stream(source, sample), &mut row);
                 }
                 for (var, value) in source_values.vars.iter().zip(row) {
                     x[var.index()] = value;
@@ -301,7 +313,13 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Where only the first rows are the model's `own`, the rest are for a test.
-    fn samples(&mut self, block: &Block, mut rows: Rows, own: Option<usize>, law: &'p UncertainLaw) -> Fallible<Law> {
+    fn samples(
+        &mut self,
+        block: &Block,
+        mut rows: Rows,
+        own: Option<usize>,
+        distribution: &'p UncertainDistribution,
+    ) -> Fallible<Distribution> {
         self.model.uncertainties[block.position].test_rows =
             own.map(|own| rows.split_off(own)).filter(|rest| !rest.is_empty());
         let vars = self.vars_of(block);
@@ -319,20 +337,20 @@ impl<'p> Elaborator<'p> {
                     self.model.name_of(var),
                     value.trim_end()
                 );
-                return refuse(problem, law.span, "correct the sample, or widen the support after `in`");
+                return refuse(problem, distribution.span, "correct the sample, or widen the support after `in`");
             }
         }
-        let Drawing { weights, reduce, medoids, .. } = &law.drawing;
+        let Drawing { weights, reduce, medoids, .. } = &distribution.drawing;
         let samples = match weights {
             Some(weights) => self.weighted(rows, weights)?,
             None => Samples::equally_likely(rows),
         };
-        let Some(reduce) = reduce else { return Ok(Law::Samples(samples)) };
+        let Some(reduce) = reduce else { return Ok(Distribution::Samples(samples)) };
         if samples.rows.len() > stats::MOST_REDUCED {
             return too_large("samples to be clustered", stats::MOST_REDUCED, reduce.span);
         }
         let medoids = medoids.as_ref().map_or(Ok(block.declared.unknown.integer), |medoids| self.holds(medoids))?;
-        Ok(Law::Samples(stats::reduce(&samples, self.count(reduce, "`reduce`")?, medoids)))
+        Ok(Distribution::Samples(stats::reduce(&samples, self.count(reduce, "`reduce`")?, medoids)))
     }
 
     fn weighted(&mut self, rows: Rows, written: &'p Expr) -> Fallible<Samples> {
