@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 
 use crate::check::{Files, Setting};
 use crate::cli::Disk;
-use crate::diagnostic::{self, Severity, Sources};
-use crate::ir::{self, Shape};
-use crate::report::{self, Seconds};
-use crate::solve::Control;
-use crate::study::{self, Answer, Outcome, Status};
+use crate::diagnostic::{Severity, Sources};
+use crate::ir::Shape;
+use crate::report::Seconds;
+use crate::results::{Answer, Outcome, Status};
+use crate::runtime::Control;
+use crate::{diagnostic, ir, methods, report};
 
 /// What messages call a model that is given as text.
 const TEXT_NAME: &str = "<text>";
@@ -104,7 +105,7 @@ impl Model {
             let started = Instant::now();
             let control = Control { deadline: started.checked_add(limit), ..Control::default() };
             let mut outcome =
-                study::run(&self.ir, &control).unwrap_or_else(|error| Outcome::failed(Status::Error, *error));
+                methods::run(&self.ir, &control).unwrap_or_else(|error| Outcome::failed(Status::Error, *error));
             outcome.diagnostics.splice(..0, self.messages.iter().cloned());
             let diagnostics = Diagnostic::all(&outcome.diagnostics, &self.sources);
             if outcome.status == Status::Error {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::cli::Disk;
 use crate::diagnostic::{Sources, render};
-use crate::study::Equations;
+use crate::evaluate::equations::Equations;
 
 /// Compiles a model, and gives a function that solves it from its start and tells the number of iterations.
 pub fn warm_solver(path: &Path) -> Result<impl FnMut() -> Option<usize> + use<>, String> {

@@ -30,24 +30,27 @@ mod check;
 mod cli;
 mod diagnostic;
 mod elaborate;
+mod evaluate;
 mod import;
 mod ir;
 mod kernel;
 mod linalg;
 mod lsp;
+mod methods;
 mod reformulate;
 mod report;
+mod results;
+mod runtime;
 mod solve;
 mod stats;
-mod study;
 mod syntax;
 mod units;
 
-pub use api::{Diagnostic, Error, Model, Place, Report, Solution, Source, Value};
+pub use crate::api::{Diagnostic, Error, Model, Place, Report, Solution, Source, Value};
+pub use crate::diagnostic::Severity;
+pub use crate::results::Status;
 #[doc(hidden)]
 pub use cli::main;
-pub use diagnostic::Severity;
-pub use study::Status;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/api.md")]

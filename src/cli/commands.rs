@@ -4,8 +4,6 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Instant;
 
-use serde_json::Value;
-
 use super::arguments::{Command, Input, Run, completions};
 use super::control::{Watch, is_interrupted};
 use super::files::{Disk, Inputs};
@@ -14,9 +12,9 @@ use super::{cluster, format, new, output, save, sweep};
 use crate::check::Setting;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, render};
 use crate::ir::Model;
-use crate::report::{self, Seconds, Subject, Sweep};
-use crate::study::{self, Outcome, Status};
-use crate::{check, import};
+use crate::report::{Seconds, Subject, Sweep};
+use crate::results::{Outcome, Status};
+use crate::{check, import, methods, report};
 
 /// One command's sources, messages and clock.
 struct Session {
@@ -32,7 +30,7 @@ pub fn run(command: Command) -> u8 {
     let mut session = Session::new(Rc::default());
     match command {
         Command::Run(run) => {
-            run.threads.inspect(|&count| study::parallel::set_threads(count.into()));
+            run.threads.inspect(|&count| crate::runtime::parallel::set_threads(count.into()));
             match sweep::combinations(&run.input.settings) {
                 Ok(runs) if runs.is_empty() => session.run_once(&run),
                 Ok(runs) => session.run_each(&run, runs),
@@ -130,7 +128,7 @@ impl Session {
     fn solve(&mut self, model: Option<&Model>, run: &Run) -> Outcome {
         let solved = self.or_report(cluster::require_same_files()).and(model).and_then(|model| {
             let watch = Watch::default();
-            self.or_report(cluster::study(model, &self.sources, &watch.control(model, self.started, run.time_limit)))
+            self.or_report(cluster::study(model, &watch.control(model, self.started, run.time_limit)))
         });
         let mut outcome = solved.unwrap_or(Outcome::new(Status::Error));
         outcome.diagnostics.splice(..0, self.diagnostics.drain(..));
@@ -140,7 +138,7 @@ impl Session {
     fn run_once(&mut self, run: &Run) -> u8 {
         let model = self.compile_with(&run.input, &[], run.report.is_some());
         let mut outcome = self.solve(model.as_ref(), run);
-        if let (Some(folder), 0) = (&run.out, outcome.status.exit_code()) {
+        if let Some(folder) = run.out.as_ref().filter(|_| outcome.has_answer()) {
             self.save(&in_folder(folder, report::csv_files(&outcome)), &mut outcome);
         }
         if let Some(path) = &run.report {
@@ -169,29 +167,28 @@ impl Session {
         for swept in runs.into_iter().take_while(|_| !cluster::any(is_interrupted())) {
             let mut session = Session::new(self.inputs.clone());
             let model = session.compile_with(&run.input, &swept, run.report.is_some());
-            let mut outcome = session.solve(model.as_ref(), run);
+            let outcome = session.solve(model.as_ref(), run);
             self.compile_seconds += session.compile_seconds;
             if run.json {
-                outcome.fact("settings", Value::from_iter(swept.iter().map(|one| (&one.name, one.value.as_str()))));
-                results.push(report::json(&outcome, &session.sources, session.seconds()));
+                results.push(report::sweep_run_json(&outcome, &swept, &session.sources, session.seconds()));
             } else {
                 messages.push(output::messages(&outcome.diagnostics, &session.sources));
             }
             if run.report.is_some() {
                 plain.push(outcome.diagnostics.iter().map(|one| render(one, &session.sources, false)).collect());
-                if shown.as_ref().is_none_or(|(at, ..)| sweep.runs[*at].1.status.exit_code() != 0) {
+                if shown.as_ref().is_none_or(|(at, ..)| !sweep.runs[*at].1.has_answer()) {
                     shown = Some((sweep.runs.len(), model, session.sources));
                 }
             }
             sweep.runs.push((swept, outcome));
         }
         let mut whole = Outcome::new(sweep.status());
-        whole.fact("sweep", results);
+
         if sweep.runs.len() < planned {
             let message = format!("the sweep was stopped after {} of {planned} runs", sweep.runs.len());
             whole.diagnostics.push(Diagnostic::warning(Code::CutShort, message).help("run it again for the rest"));
         }
-        let is_answered = sweep.runs.iter().any(|(_, outcome)| outcome.status.exit_code() == 0);
+        let is_answered = sweep.runs.iter().any(|(_, outcome)| outcome.has_answer());
         if let (Some(folder), true) = (&run.out, is_answered) {
             self.save(&in_folder(folder, sweep.csv_files()), &mut whole);
         }
@@ -201,12 +198,19 @@ impl Session {
             self.save(&[(path.clone(), page.into_bytes())], &mut whole);
         }
         output::tell(&sweep.by_run(messages.into_iter()).concat());
-        let code = self.finish(&whole, run.json);
-        if run.json { code } else { output::print(&sweep.terminal(run.all), code) }
+        let code = whole.status.exit_code();
+        if run.json {
+            return output::print(
+                &format!("{}\n", report::sweep_json(&whole, results, &self.sources, self.seconds())),
+                code,
+            );
+        }
+        output::show(&whole.diagnostics, &self.sources);
+        output::print(&sweep.terminal(run.all), code)
     }
 
     fn check(&mut self, input: &Input, json: bool) -> u8 {
-        let sound = self.compile(input).and_then(|model| self.or_report(study::validate(&model))).is_some();
+        let sound = self.compile(input).and_then(|model| self.or_report(methods::check(&model))).is_some();
         let status = if sound { Status::Checked } else { Status::Error };
         let outcome = Outcome { diagnostics: std::mem::take(&mut self.diagnostics), ..Outcome::new(status) };
         let code = self.finish(&outcome, json);

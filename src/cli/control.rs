@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::diagnostic::figure;
 use crate::ir::Model;
-use crate::solve::{Control, Progress};
+use crate::runtime::{Control, Progress};
 
 /// A solve that ends sooner than this shows no progress.
 const QUIET_START: Duration = Duration::from_millis(500);

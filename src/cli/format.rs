@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::files::{self, Disk};
-use super::{output, save};
+use super::files::Disk;
+use super::{files, output, save};
 use crate::check::Files;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
-use crate::study::Status;
+use crate::results::Status;
 use crate::{import, syntax};
 
 /// The exit status of `--check` where a file would change.

@@ -18,11 +18,11 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+pub use self::files::Disk;
+pub use self::save::write;
 use crate::diagnostic::{Code, Diagnostic, Sources};
 use crate::report::Seconds;
-use crate::study::{Outcome, Status};
-pub use files::Disk;
-pub use save::write;
+use crate::results::{Outcome, Status};
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {

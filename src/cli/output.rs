@@ -4,8 +4,9 @@ use std::io::{self, IsTerminal, Write};
 
 use super::cluster;
 use crate::diagnostic::{Diagnostic, Sources, count_of, render};
-use crate::report::{self, Seconds};
-use crate::study::{Outcome, Status};
+use crate::report;
+use crate::report::Seconds;
+use crate::results::{Outcome, Status};
 
 /// More than this would push the first, which matters most, off any screen.
 const MOST_SHOWN: usize = 25;

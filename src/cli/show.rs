@@ -3,9 +3,9 @@
 use super::arguments::{Format, Notation};
 use crate::diagnostic::{Fallible, Sources};
 use crate::ir::{Model, Var};
-use crate::kernel::{self, Derivatives, System};
-use crate::report::{self, FileFormat};
-use crate::study;
+use crate::kernel::{Derivatives, System};
+use crate::report::FileFormat;
+use crate::{kernel, report};
 
 pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible<String> {
     let notation = match notation {
@@ -17,11 +17,11 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
 }
 
 pub fn emit(model: &Model, format: Format) -> Fallible<String> {
-    let export = |format| report::export(model, study::plan(model)?.single()?, format);
+    let export = |format| report::export(model, report::Formulation::of(model)?.single()?, format);
     match format {
         Format::Ir => listing(model),
         Format::Clif => {
-            study::kernel_rows(model).and_then(|(graph, rows, unknowns)| kernel::clif(&graph, &rows, &unknowns))
+            report::kernel_rows(model).and_then(|(graph, rows, unknowns)| kernel::clif(&graph, &rows, &unknowns))
         }
         Format::Lp => export(FileFormat::Lp),
         Format::Mps => export(FileFormat::Mps),
@@ -31,7 +31,7 @@ pub fn emit(model: &Model, format: Format) -> Fallible<String> {
 }
 
 fn listing(model: &Model) -> Fallible<String> {
-    let (graph, rows, unknowns) = study::kernel_rows(model)?;
+    let (graph, rows, unknowns) = report::kernel_rows(model)?;
     let system = System::compile(&graph, &rows, &unknowns, Derivatives::None)?;
     let name =
         |var: Var| if var.index() < model.variables.len() { model.name_of(var) } else { format!("added{}", var.0) };

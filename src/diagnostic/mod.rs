@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 pub use render::render;
 pub use source::{FileId, Sources, Span};
-pub use wording::{count_of, excerpt, figure, list_some, narrow, nearest};
+pub use wording::{count_of, excerpt, figure, list_some, narrow, nearest, percent, quantity, rough};
 
 /// How grave a message is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

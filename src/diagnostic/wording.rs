@@ -66,3 +66,18 @@ pub fn excerpt(text: &str) -> String {
     let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
     if line.chars().count() <= LONGEST { line } else { line.chars().take(LONGEST - 1).chain(['…']).collect() }
 }
+
+/// "540 MW", or the number alone where it has no unit.
+pub fn quantity(value: f64, unit: &str) -> String {
+    format!("{} {unit}", figure(value)).trim_end().to_owned()
+}
+
+/// A number to two digits, which is all that an error or a chance deserves.
+pub fn rough(value: f64) -> String {
+    figure(format!("{value:.1e}").parse().unwrap_or(value))
+}
+
+/// A chance to two digits, never rounded up to a certainty.
+pub fn percent(chance: f64) -> String {
+    if (0.99..1.0).contains(&chance) { "over 99%".to_owned() } else { format!("{}%", rough(100.0 * chance)) }
+}

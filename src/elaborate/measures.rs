@@ -8,7 +8,7 @@ use super::uncertain::refuse;
 use super::value::Value;
 use crate::check::program::{Expr, MeasureCall, Observation, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, figure};
-use crate::ir::{FamilyId, Measure, MeasureKind, Method, Node, Role, Var};
+use crate::ir::{FamilyId, Measure, MeasureKind, MethodRequest, Node, Role, Var};
 use crate::units::Unit;
 
 #[derive(Default)]
@@ -186,9 +186,12 @@ impl<'p> Elaborator<'p> {
                 }
                 options.push((name, value));
             }
-            let Some(first) =
-                this.model.method.replace(Method { kind: solve.kind, name: solve.name, options, span: solve.span })
-            else {
+            let Some(first) = this.model.method.replace(MethodRequest {
+                kind: solve.kind,
+                name: solve.name,
+                options,
+                span: solve.span,
+            }) else {
                 return Ok(());
             };
             let error = Diagnostic::error(Code::Duplicate, "a model has one method")

@@ -22,4 +22,4 @@ pub use model::{Check, Constraint, ConstraintKind, Inner, Model, Objective, Repo
 pub use names::{ComponentNames, Family, FamilyId, InstanceName, Names, Origin};
 pub use problem::{Bound, Column, Cone, ConeKind, Pair, Pick, Problem, Row, Step, magnitude};
 pub use snippet::Snippet;
-pub use uncertainty::{Measure, MeasureKind, Method, MethodKind, Uncertainty, Within};
+pub use uncertainty::{Measure, MeasureKind, MethodKind, MethodRequest, Uncertainty, Within};

@@ -1,12 +1,14 @@
 //! A model after every set, component, step and case has been spelled out.
 
-use super::{Cone, Expr, Form, Graph, Interval, Measure, Method, MethodKind, Names, Origin, Step, Uncertainty, Var};
-use crate::diagnostic::{Diagnostic, FileId, Span, figure};
+use super::{
+    Cone, Expr, Form, Graph, Interval, Measure, MethodKind, MethodRequest, Names, Origin, Step, Uncertainty, Var,
+};
+use crate::diagnostic::{Diagnostic, FileId, Span, quantity};
 use crate::units::Unit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
-    /// Chosen by the user of the plan: a top-level `var`, or what `decide` names.
+    /// Chosen by the optimiser: a top-level `var`, or what `decide` names.
     Decision,
     /// A component's variable: the response of the physics.
     State,
@@ -245,10 +247,11 @@ pub struct Model {
     pub measures: Vec<Measure>,
     /// Sorted sets of uncertain values. The first is empty.
     pub information: Vec<Vec<Var>>,
-    pub method: Option<Method>,
+    pub method: Option<MethodRequest>,
     /// What passes have added: cones on affine forms, and the record of each pass.
     pub cones: Vec<Cone>,
-    /// By variable of a two-stage deterministic equivalent, the scenario that it is a copy for. It only guides a search.
+    /// By variable of a two-stage deterministic equivalent, the scenario that it is a copy for. It only guides a
+    /// search.
     pub scenarios: Vec<Option<usize>>,
     pub steps: Vec<Step>,
     /// From `--seed`, or else from the method, or else 0.
@@ -329,6 +332,14 @@ impl Model {
         self.method.as_ref().map(|method| method.kind)
     }
 
+    /// Places a message at the model's `solve with`, if it has one.
+    pub fn at_method(&self, diagnostic: Diagnostic) -> Diagnostic {
+        match &self.method {
+            Some(method) => diagnostic.at(method.span),
+            None => diagnostic,
+        }
+    }
+
     pub fn name_of(&self, var: Var) -> String {
         self.names.of(self.variable(var).origin)
     }
@@ -336,7 +347,7 @@ impl Model {
     /// "wind = 540 MW"
     pub fn assignment(&self, var: Var, value: f64) -> String {
         let unit = &self.names.family(self.variable(var).origin).unit;
-        format!("{} = {} {}", self.name_of(var), figure(value / unit.size), unit.name).trim_end().to_owned()
+        format!("{} = {}", self.name_of(var), quantity(value / unit.size, &unit.name))
     }
 
     pub fn scale(&self, origin: Origin) -> f64 {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Expr, Graph, Node, Var};
 
-enum Part {
+enum SnippetNode {
     /// A node whose operands are positions in the snippet.
     Own(Node),
     /// A node of the graph that every copy shares.
@@ -12,7 +12,7 @@ enum Part {
 }
 
 pub struct Snippet {
-    parts: Vec<Part>,
+    parts: Vec<SnippetNode>,
     roots: Vec<usize>,
 }
 
@@ -32,9 +32,9 @@ impl Snippet {
         positions.extend(nodes.iter().copied().zip(0..));
         let part = |&expr: &Expr| {
             if shared(expr) {
-                Part::Shared(expr)
+                SnippetNode::Shared(expr)
             } else {
-                Part::Own(graph[expr].map(|operand| Expr(positions[&operand])))
+                SnippetNode::Own(graph[expr].map(|operand| Expr(positions[&operand])))
             }
         };
         Snippet {
@@ -45,7 +45,7 @@ impl Snippet {
 
     /// The most nodes that one copy adds.
     pub fn size(&self) -> usize {
-        self.parts.iter().filter(|part| matches!(part, Part::Own(_))).count()
+        self.parts.iter().filter(|part| matches!(part, SnippetNode::Own(_))).count()
     }
 
     /// States the roots again, with `leaf` for each variable. Constants are folded, and so is a product with zero.
@@ -53,9 +53,9 @@ impl Snippet {
         let mut made: Vec<Expr> = Vec::with_capacity(self.parts.len());
         for part in &self.parts {
             made.push(match *part {
-                Part::Shared(expr) => expr,
-                Part::Own(Node::Var(var)) => leaf(graph, var),
-                Part::Own(node) => graph.rebuild(node.map(|operand| made[operand.index()])),
+                SnippetNode::Shared(expr) => expr,
+                SnippetNode::Own(Node::Var(var)) => leaf(graph, var),
+                SnippetNode::Own(node) => graph.rebuild(node.map(|operand| made[operand.index()])),
             });
         }
         self.roots.iter().map(|&root| made[root]).collect()

@@ -1,8 +1,10 @@
-//! What a model says of doubt: its uncertain values, the measures that remove them, and the method that it asks for.
+//! What a model says of uncertainty: its uncertain values, the measures that remove them, and the method that it asks
+//! for.
 
 use super::{Constraint, Expr, Origin, Var};
 use crate::diagnostic::Span;
 use crate::stats::Distribution;
+use crate::stats::Empirical;
 
 /// The values of one `uncertain` declaration. Different ones are independent.
 #[derive(Clone, Debug)]
@@ -16,11 +18,12 @@ pub struct Uncertainty {
     pub within: Option<Within>,
     /// The constraints after `where`, which read these values only.
     pub conditions: Vec<Constraint>,
-    /// The samples on which `--test` tries the plan, where they are held out or drawn as its own were.
+    /// The samples on which `--test` tries the first-stage decision, where they are held out or drawn as its own were.
     pub test_rows: Option<Vec<Vec<f64>>>,
 }
 
-/// With no distribution, a set inside the box, where `u` is the box scaled to [-1, 1]. With samples, an ambiguity round them.
+/// With no distribution, a set inside the box, where `u` is the box scaled to [-1, 1]. With samples, an ambiguity round
+/// them.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Within {
     /// `‖u‖₁ ≤ Γ`
@@ -59,24 +62,13 @@ pub enum MeasureKind {
 impl MeasureKind {
     /// The measure of finitely many values, whose weights sum to 1. `others` are those that a correlation is with.
     pub fn over(self, values: &[f64], others: &[f64], weights: &[f64]) -> f64 {
-        /// Sums of weights meet a level but for this.
-        const ROUNDING: f64 = 1e-9;
         let mean = |f: &dyn Fn(usize) -> f64| (0..values.len()).map(|at| weights[at] * f(at)).sum::<f64>();
         let covariance = |a: &[f64], b: &[f64]| {
             let mean_a = mean(&|at| a[at]);
             let mean_b = mean(&|at| b[at]);
             mean(&|at| (a[at] - mean_a) * (b[at] - mean_b))
         };
-        let quantile = |level: f64| {
-            let mut order: Vec<usize> = (0..values.len()).collect();
-            let mut below: f64 = 0.0;
-            order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-            let reaches = |at: &usize| {
-                below += weights[*at];
-                below >= level - ROUNDING
-            };
-            order.into_iter().find(reaches).map_or(f64::NAN, |at| values[at])
-        };
+        let empirical = || Empirical::new(values.iter().copied().zip(weights.iter().copied()));
         match self {
             _ if values.iter().any(|value| value.is_nan()) => f64::NAN,
             MeasureKind::Expect | MeasureKind::Probability => mean(&|at| values[at]),
@@ -84,11 +76,8 @@ impl MeasureKind {
             MeasureKind::Correlation(_) => {
                 covariance(values, others) / (covariance(values, values) * covariance(others, others)).sqrt()
             }
-            MeasureKind::Quantile(level) => quantile(level),
-            MeasureKind::Cvar(level) => {
-                let threshold = quantile(level);
-                threshold + mean(&|at| (values[at] - threshold).max(0.0)) / (1.0 - level)
-            }
+            MeasureKind::Quantile(level) => empirical().quantile(level),
+            MeasureKind::Cvar(level) => empirical().cvar(level),
             MeasureKind::Worst | MeasureKind::Highest => values.iter().copied().fold(f64::NEG_INFINITY, f64::max),
             MeasureKind::Lowest => values.iter().copied().fold(f64::INFINITY, f64::min),
         }
@@ -125,7 +114,7 @@ pub enum MethodKind {
 
 /// A `solve with`.
 #[derive(Clone, Debug)]
-pub struct Method {
+pub struct MethodRequest {
     pub kind: MethodKind,
     pub name: &'static str,
     /// Those that were given. Each lies in the range that `check` states for it.
@@ -133,7 +122,7 @@ pub struct Method {
     pub span: Span,
 }
 
-impl Method {
+impl MethodRequest {
     pub fn option(&self, name: &str) -> Option<f64> {
         self.options.iter().find(|(given, _)| *given == name).map(|&(_, value)| value)
     }

@@ -21,8 +21,16 @@ pub fn add_multiple(to: &mut [f64], factor: f64, from: &[f64]) {
     if factor != 0.0 {
         vectorised(
             #[inline(always)]
-            || to.iter_mut().zip(from).for_each(|(to, from)| *to += factor * from),
+            || add_multiple_inline(to, factor, from),
         );
+    }
+}
+
+/// The same for a loop that is [`vectorised`] as a whole.
+#[inline(always)]
+pub fn add_multiple_inline(to: &mut [f64], factor: f64, from: &[f64]) {
+    for (to, from) in to.iter_mut().zip(from) {
+        *to += factor * from;
     }
 }
 

@@ -16,7 +16,7 @@ mod substitution;
 #[cfg(test)]
 mod tests;
 
-pub use dense::{Square, add_multiple, dot};
+pub use dense::{Square, add_multiple, add_multiple_inline, dot};
 pub use lanes::{LANES, Lanes, vectorised};
 pub use ldl::{Analysis, Ldl};
 pub use lu::Lu;

@@ -57,7 +57,7 @@ pub fn check(workspace: &Workspace, root: &Path) -> (Sources, Vec<Diagnostic>) {
     let mut sources = Sources::default();
     let mut diagnostics = Vec::new();
     let model = crate::compile(workspace, root, &[], &crate::Sampling::default(), &mut sources, &mut diagnostics);
-    diagnostics.extend(model.and_then(|model| crate::study::validate(&model).err()).map(|error| *error));
+    diagnostics.extend(model.and_then(|model| crate::methods::check(&model).err()).map(|error| *error));
     (sources, diagnostics)
 }
 

@@ -6,8 +6,8 @@ use crate::ir::{Bound, Form, Graph, Interval, Node, Origin, Problem, Step, Unary
 
 /// Each round carries bounds across one more row. Few of those that matter are further from their source.
 const PROPAGATION_ROUNDS: usize = 8;
-/// A bound this near a whole number is that number, but for rounding.
-const WHOLE: f64 = 1e-9;
+/// A bound this near an integer is that number, but for rounding.
+const INTEGRALITY: f64 = 1e-9;
 
 /// The constraint that each bound came from, where that is not the variable's own declaration.
 pub type BoundSources = FxHashMap<(Var, Bound), Origin>;
@@ -36,7 +36,8 @@ pub fn absorb_bounds(problem: &mut Problem, kept: &[bool]) -> BoundSources {
     }
     for column in &mut problem.columns {
         if column.integer {
-            (column.lower, column.upper) = ((column.lower - WHOLE).ceil() + 0.0, (column.upper + WHOLE).floor());
+            (column.lower, column.upper) =
+                ((column.lower - INTEGRALITY).ceil() + 0.0, (column.upper + INTEGRALITY).floor());
         } else if column.lower > column.upper && column.lower - column.upper <= 1e-12 * column.upper.abs() {
             // The same bound, reached through different units.
             column.lower = column.upper;

@@ -2,16 +2,16 @@
 
 mod bounds;
 mod complement;
-mod conditions;
 mod convex;
 mod eliminate;
+mod kkt;
 mod prepare;
-mod region;
 pub mod robust;
 mod smooth;
+pub mod uncertainty_set;
 
-pub use bounds::implied_bounds;
-pub use conditions::{ActiveSet, Conditions, conditions};
-pub use eliminate::{Definition, Reduced, Row, eliminate};
-pub use prepare::{Class, Curvature, Prepared, prepare, smoothed};
-pub use region::{Outline, Region, mixed};
+pub use self::bounds::implied_bounds;
+pub use self::eliminate::{Definition, Reduced, Row, eliminate};
+pub use self::kkt::{ActiveSet, Kkt, kkt};
+pub use self::prepare::{Class, Curvature, Prepared, prepare, smoothed};
+pub use self::uncertainty_set::region::{Geometry, Region, mixed};

@@ -1,8 +1,9 @@
 //! Reports as CSV files: one for each indexed report, and `summary.csv` for the single values.
 
+use super::details::Details;
 use super::json::without_noise;
 use super::table::{Cell, Column, Table};
-use crate::study::{Answer, Outcome};
+use crate::results::{Answer, Outcome};
 
 const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
@@ -13,7 +14,8 @@ pub fn csv_files(outcome: &Outcome) -> Vec<(String, Vec<u8>)> {
         vec!["status".into(), outcome.status.name().into(), String::new()],
     ];
     let mut files = vec![("summary.csv".to_owned(), Vec::new())];
-    let of_sections = outcome.sections.iter().flat_map(|section| {
+    let details = Details::of(outcome);
+    let of_sections = details.sections.iter().flat_map(|section| {
         section
             .answers
             .iter()

@@ -2,9 +2,12 @@
 
 use serde_json::{Map, Value, json};
 
+use super::details::{Details, Record};
+use super::table::Cell;
+use crate::check::Setting;
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::ir::Shape;
-use crate::study::{Answer, Outcome};
+use crate::results::{Answer, Outcome};
 
 const FORMAT: u32 = 1;
 
@@ -16,6 +19,22 @@ pub struct Seconds {
 }
 
 pub fn json(outcome: &Outcome, sources: &Sources, seconds: Seconds) -> Value {
+    with_details(outcome, Details::of(outcome), sources, seconds)
+}
+
+/// One run of a sweep, with the values that were swept.
+pub fn sweep_run_json(outcome: &Outcome, swept: &[Setting], sources: &Sources, seconds: Seconds) -> Value {
+    let mut details = Details::of(outcome);
+    details.fields.insert("settings".into(), swept.iter().map(|one| (&one.name, one.value.as_str())).collect());
+    with_details(outcome, details, sources, seconds)
+}
+
+pub fn sweep_json(whole: &Outcome, runs: Vec<Value>, sources: &Sources, seconds: Seconds) -> Value {
+    let fields = Map::from_iter([("sweep".to_owned(), runs.into())]);
+    with_details(whole, Details { fields, ..Details::default() }, sources, seconds)
+}
+
+fn with_details(outcome: &Outcome, details: Details, sources: &Sources, seconds: Seconds) -> Value {
     let mut result = Map::new();
     result.insert("format".into(), FORMAT.into());
     result.insert("status".into(), outcome.status.name().into());
@@ -23,11 +42,12 @@ pub fn json(outcome: &Outcome, sources: &Sources, seconds: Seconds) -> Value {
         result.insert("objective".into(), json!({ "value": shape(&objective.value), "unit": objective.unit }));
     }
     result.insert("reports".into(), answers(&outcome.reports));
-    if !outcome.standard_errors.is_empty() {
-        result.insert("standard_errors".into(), answers(&outcome.standard_errors));
+    if !details.standard_errors.is_empty() {
+        result.insert("standard_errors".into(), answers(&details.standard_errors));
     }
-    result.extend(outcome.sections.iter().map(|section| (section.name.to_owned(), answers(&section.answers))));
-    result.extend(outcome.facts.clone());
+    result.extend(details.sections.iter().map(|section| (section.name.to_owned(), answers(&section.answers))));
+    result.extend(details.fields);
+    result.extend(details.lists.iter().map(|(name, records)| (name.to_string(), records.iter().map(record).collect())));
     result.insert("diagnostics".into(), outcome.diagnostics.iter().map(|one| diagnostic(one, sources)).collect());
     result.insert(
         "seconds".into(),
@@ -44,15 +64,27 @@ fn answers(answers: &[Answer]) -> Value {
     Value::Object(answers.iter().map(entry).collect())
 }
 
+fn record(Record { name, fields }: &Record) -> Value {
+    let value = |cell: &Option<Cell>| match cell {
+        Some(Cell::Number(number)) => json!(number),
+        Some(Cell::Text(text)) => json!(text),
+        None => Value::Null,
+    };
+    [("name", json!(name))].into_iter().chain(fields.iter().map(|(name, cell)| (*name, value(cell)))).collect()
+}
+
 fn shape(value: &Shape<f64>) -> Value {
-    match value {
-        Shape::One(value) => number(*value),
-        Shape::Range(low, high) => json!([number(*low), number(*high)]),
-        Shape::Text(text) => text.as_str().into(),
-        Shape::Keyed(entries) => {
-            Value::Object(entries.iter().map(|(key, entry)| (key.clone(), shape(entry))).collect())
-        }
-        Shape::Series(items) => items.iter().map(shape).collect(),
+    laid_out(value, |&value| number(value), |text| text.into())
+}
+
+/// An object for each index, and an array for a series or a range.
+pub(super) fn laid_out<T>(shape: &Shape<T>, leaf: fn(&T) -> Value, label: fn(&str) -> Value) -> Value {
+    match shape {
+        Shape::One(value) => leaf(value),
+        Shape::Range(low, high) => Value::Array(vec![leaf(low), leaf(high)]),
+        Shape::Text(text) => label(text),
+        Shape::Keyed(entries) => entries.iter().map(|(key, entry)| (key, laid_out(entry, leaf, label))).collect(),
+        Shape::Series(items) => items.iter().map(|item| laid_out(item, leaf, label)).collect(),
     }
 }
 

@@ -1,6 +1,8 @@
-//! Results as text: for a terminal, as JSON, as CSV tables, as a web page, as mathematics, and as files for other solvers.
+//! Results as text: for a terminal, as JSON, as CSV tables, as a web page, as mathematics, and as files for other
+//! solvers.
 
 mod csv;
+mod details;
 mod display;
 mod explain;
 mod export;
@@ -14,10 +16,10 @@ mod table;
 mod terminal;
 
 pub use csv::csv_files;
-pub use explain::{Notation, explain};
+pub use explain::{Formulation, Notation, explain, kernel_rows};
 pub use export::{FileFormat, export};
 pub use html::{Subject, html, sweep_html};
-pub use json::{Seconds, json, without_noise};
+pub use json::{Seconds, json, sweep_json, sweep_run_json, without_noise};
 pub use listing::listing;
 pub use reference::library_reference;
 pub use sweep::Sweep;

@@ -3,12 +3,13 @@
 use indexmap::IndexMap;
 
 use super::csv::{csv_files, csv_table};
+use super::details::Details;
 use super::table::side_by_side;
-use super::terminal::terminal;
+use super::terminal;
 use crate::check::Setting;
 use crate::diagnostic::count_of;
 use crate::ir::Shape;
-use crate::study::{Answer, Outcome, Status};
+use crate::results::{Answer, Outcome, Status};
 
 #[derive(Default)]
 pub struct Sweep {
@@ -23,20 +24,18 @@ impl Sweep {
     }
 
     pub fn terminal(&self, all_rows: bool) -> String {
-        terminal(&self.as_one(), all_rows)
+        let (outcome, details) = self.as_one();
+        terminal::with_details(&outcome, &details, all_rows)
     }
 
     /// The runs as one outcome, without their messages.
-    pub(super) fn as_one(&self) -> Outcome {
-        let failed = self.runs.iter().filter(|(_, outcome)| outcome.status.exit_code() != 0).count();
+    pub(super) fn as_one(&self) -> (Outcome, Details) {
+        let failed = self.runs.iter().filter(|(_, outcome)| !outcome.has_answer()).count();
         let failures = if failed > 0 { format!(", {failed} with no answer") } else { String::new() };
-        let notes = self.by_run(self.runs.iter().map(|(_, outcome)| outcome.notes.join("\n")));
-        Outcome {
-            summary: format!("a sweep of {}{failures}", count_of(self.runs.len(), "run")),
-            reports: [self.singles(), self.indexed()].concat(),
-            notes,
-            ..Outcome::new(self.status())
-        }
+        let notes = self.by_run(self.runs.iter().map(|(_, outcome)| Details::of(outcome).notes.join("\n")));
+        let summary = format!("a sweep of {}{failures}", count_of(self.runs.len(), "run"));
+        let outcome = Outcome { reports: [self.singles(), self.indexed()].concat(), ..Outcome::new(self.status()) };
+        (outcome, Details { summary, notes, ..Details::default() })
     }
 
     /// `summary.csv`, with a row for each run, and a file for each indexed report.

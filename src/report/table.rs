@@ -1,7 +1,7 @@
 //! Reports laid out as tables: one row for each key, and one column for each report that has those keys.
 
 use crate::ir::Shape;
-use crate::study::Answer;
+use crate::results::Answer;
 
 /// A series for each of this many keys or fewer reads best with a column for each.
 const MOST_PIVOTED: usize = 8;

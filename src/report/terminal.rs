@@ -4,9 +4,10 @@ use std::fmt::Write;
 
 use unicode_width::UnicodeWidthStr;
 
+use super::details::Details;
 use super::table::{Cell, Column, Table, side_by_side};
 use crate::diagnostic::{count_of, figure};
-use crate::study::Outcome;
+use crate::results::Outcome;
 
 /// A day of hours, or a small network, fits whole.
 const MOST_ROWS: usize = 30;
@@ -17,18 +18,22 @@ const WIDEST_LINE: usize = 120;
 const GAP: &str = "  ";
 
 pub fn terminal(outcome: &Outcome, all_rows: bool) -> String {
+    with_details(outcome, &Details::of(outcome), all_rows)
+}
+
+pub(super) fn with_details(outcome: &Outcome, details: &Details, all_rows: bool) -> String {
     let mut text = outcome.status.name().replace('_', " ");
-    if !outcome.summary.is_empty() {
-        text += &format!(": {}", outcome.summary);
+    if !details.summary.is_empty() {
+        text += &format!(": {}", details.summary);
     }
     text.push('\n');
     let mut cut = add_tables(&mut text, side_by_side(outcome.answers()), all_rows);
-    for section in outcome.sections.iter().filter(|section| section.is_prominent || all_rows) {
+    for section in details.sections.iter().filter(|section| section.is_prominent || all_rows) {
         let _ = write!(text, "\n{}:", section.name.replace('_', " "));
         cut |= add_tables(&mut text, side_by_side(section.answers.iter()), all_rows);
     }
-    if !outcome.notes.is_empty() {
-        let _ = writeln!(text, "\n{}", outcome.notes.join("\n"));
+    if !details.notes.is_empty() {
+        let _ = writeln!(text, "\n{}", details.notes.join("\n"));
     }
     if cut {
         text += "\nTo see every row, add --all. To save the tables, add --out DIR or --json.\n";

@@ -39,7 +39,7 @@ pub enum Lost {
     AtStart,
     OnTheWay,
     /// The value rises without end.
-    Endless,
+    Unbounded,
 }
 
 /// The system's last row is `Σ tangent[j] · unknown[j] - level`, in these known variables.
@@ -53,7 +53,7 @@ pub struct Curve<'a> {
 
 /// A point of the curve. Its margins are the value's rate, then those watched, then two for each switch.
 #[derive(Clone)]
-struct Place {
+struct CurvePoint {
     x: Vec<f64>,
     /// By unknown, of unit length in their scales.
     tangent: Vec<f64>,
@@ -61,7 +61,7 @@ struct Place {
     rates: Vec<f64>,
 }
 
-impl Place {
+impl CurvePoint {
     fn is_past(&self, k: usize) -> bool {
         self.margins[k] < -AT_ZERO
     }
@@ -79,7 +79,7 @@ impl Curve<'_> {
         let along = |(&var, scale): (&Var, &f64)| if var == parameter { *scale } else { 0.0 };
         self.cut(x, &newton.unknowns.iter().zip(&newton.scales).map(along).collect::<Vec<f64>>());
         newton.solve(x, work).map_err(|_| Lost::AtStart)?;
-        let mut here = self.survey(x.to_vec(), 0, work).ok_or(Lost::AtStart)?;
+        let mut here = self.tangent_at(x.to_vec(), 0, work).ok_or(Lost::AtStart)?;
         let first_switch = here.margins.len() - 2 * newton.switches.len();
         let mut length = LENGTHS.0;
         if (1..first_switch).any(|k| here.margins[k] < -super::newton::TOLERANCE) {
@@ -104,7 +104,7 @@ impl Curve<'_> {
                         _ => Mode::Inside,
                     };
                     self.cut(&mut here.x, &here.tangent);
-                    here = self.survey(here.x, k, work).ok_or(Lost::OnTheWay)?;
+                    here = self.tangent_at(here.x, k, work).ok_or(Lost::OnTheWay)?;
                     corner = Some(newton.switches[at].switch.var);
                 }
                 None => (here, corner) = (self.advance(&here, &mut length, work).ok_or(Lost::OnTheWay)?, None),
@@ -113,7 +113,7 @@ impl Curve<'_> {
                 break;
             }
         }
-        Err(Lost::Endless)
+        Err(Lost::Unbounded)
     }
 
     /// Lays the last row through `x`, across a tangent.
@@ -148,7 +148,7 @@ impl Curve<'_> {
     }
 
     /// The tangent at a solution. It keeps to the last row's side, unless the value at `rising` then falls.
-    fn survey(&self, mut x: Vec<f64>, rising: usize, work: &mut Workspace) -> Option<Place> {
+    fn tangent_at(&self, mut x: Vec<f64>, rising: usize, work: &mut Workspace) -> Option<CurvePoint> {
         self.newton.linearise(&x, work);
         work.residual.fill(0.0);
         *work.residual.last_mut()? = 1.0;
@@ -166,7 +166,7 @@ impl Curve<'_> {
         }
         margins[0] = rates[0];
         (self.watch)(&mut x);
-        (length.is_normal() && !margins.iter().any(|margin| margin.is_nan())).then_some(Place {
+        (length.is_normal() && !margins.iter().any(|margin| margin.is_nan())).then_some(CurvePoint {
             x,
             tangent,
             margins,
@@ -175,17 +175,17 @@ impl Curve<'_> {
     }
 
     /// The point of the curve that lies this far ahead.
-    fn step(&self, from: &Place, length: f64, work: &mut Workspace) -> Option<Place> {
+    fn step(&self, from: &CurvePoint, length: f64, work: &mut Workspace) -> Option<CurvePoint> {
         let predicted = self.moved(&from.x, &from.tangent, length);
         let mut x = predicted.clone();
         self.cut(&mut x, &from.tangent);
         self.newton.iterate(&mut x, work).ok()?;
         let correction = self.length(self.newton.unknowns.iter().map(|var| x[var.index()] - predicted[var.index()]));
-        (correction <= STRAY * length + PROBE).then(|| self.survey(x, usize::MAX, work)).flatten()
+        (correction <= STRAY * length + PROBE).then(|| self.tangent_at(x, usize::MAX, work)).flatten()
     }
 
     /// One step, or less if a margin runs out on the way.
-    fn advance(&self, here: &Place, length: &mut f64, work: &mut Workspace) -> Option<Place> {
+    fn advance(&self, here: &CurvePoint, length: &mut f64, work: &mut Workspace) -> Option<CurvePoint> {
         let falling = (1..here.margins.len()).filter(|&k| here.rates[k] < 0.0 && here.margins[k] > AT_ZERO);
         let nearest = falling.map(|k| here.margins[k] / -here.rates[k]).fold(f64::INFINITY, f64::min);
         let (mut far, mut beyond) = loop {

@@ -1,23 +1,25 @@
 //! Solvers for deterministic problems.
 
+mod branch_and_bound;
 mod chord;
 mod complementarity;
-mod conflict;
 mod continuation;
 mod convex;
+mod iis;
 mod newton;
 mod nonlinear;
 mod optimize;
-mod search;
+mod select;
 mod sensitivity;
-mod sequential;
 mod solution;
+mod sqp;
 
-pub use chord::Chord;
-pub use complementarity::Switch;
-pub use conflict::conflict;
-pub use continuation::{Curve, Lost, Top};
-pub use newton::{Failure, Newton, Workspace};
-pub use optimize::{optimize, optimize_after, relax, solver_for};
-pub use sequential::{Oracle, optimize_with};
-pub use solution::{Control, Member, Progress, Solution, Verdict};
+pub use self::chord::Chord;
+pub use self::complementarity::Switch;
+pub use self::continuation::{Curve, Lost, Top};
+pub use self::iis::iis;
+pub use self::newton::{Failure, Newton, Workspace};
+pub use self::optimize::{optimize, optimize_after, relax};
+pub use self::select::{ContinuousSolver, Solver};
+pub use self::solution::{Member, Solution, Verdict};
+pub use self::sqp::{Oracle, optimize_with};

@@ -211,7 +211,8 @@ impl Newton {
             if next < (1.0 - SUFFICIENT_FALL * share) * norm {
                 return Some((next, largest));
             }
-            // The minimum of the parabola through what is known of the squared norm, kept from being too bold or too shy.
+            // The minimum of the parabola through what is known of the squared norm, kept from being too bold or too
+            // shy.
             let best = share * share * norm * norm / (next * next - norm * norm * (1.0 - 2.0 * share));
             share = if best.is_nan() { 0.25 * share } else { best.clamp(0.1 * share, 0.5 * share) };
         }

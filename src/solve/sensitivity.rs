@@ -46,7 +46,7 @@ impl Newton {
 
     /// Turns slopes in the unknowns into the rows' multipliers, `J⁻ᵀ` times them, after `factor_at`.
     pub fn solve_adjoint(&self, slopes: &mut [f64], work: &mut Workspace) {
-        for lu in &work.lu {
+        if let Some(lu) = &work.lu {
             lu.solve_transposed(slopes, &mut work.scratch);
         }
         self.clear_released(slopes, work);

@@ -1,60 +1,7 @@
-//! What every optimiser is told, and what it tells.
-
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+//! What every solver returns.
 
 use crate::ir::{Bound, Problem, Var};
-
-/// The relative gap at which a search stops, unless the model asks for another.
-pub const DEFAULT_GAP: f64 = 1e-6;
-
-/// How far a long solve has come.
-#[derive(Clone, Debug, Default)]
-pub struct Progress {
-    /// What is being counted, such as "nodes".
-    pub unit: &'static str,
-    pub done: u64,
-    pub total: Option<u64>,
-    /// The objective of the best answer so far, and the bound on it, as the problem minimises them.
-    pub best: Option<f64>,
-    pub bound: Option<f64>,
-}
-
-/// When to stop, and whom to tell on the way.
-#[derive(Clone)]
-pub struct Control {
-    pub deadline: Option<Instant>,
-    pub interrupted: Arc<AtomicBool>,
-    pub gap: f64,
-    /// It is cheap to call often.
-    pub progress: Arc<dyn Fn(&Progress) + Send + Sync>,
-}
-
-impl Default for Control {
-    fn default() -> Control {
-        Control { deadline: None, interrupted: Arc::default(), gap: DEFAULT_GAP, progress: Arc::new(|_| {}) }
-    }
-}
-
-impl Control {
-    pub fn should_stop(&self) -> bool {
-        self.stop_reason().is_some()
-    }
-
-    pub fn stop_reason(&self) -> Option<&'static str> {
-        let late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        self.interrupted
-            .load(Ordering::Relaxed)
-            .then_some("it was interrupted")
-            .or(late.then_some("the time limit passed"))
-    }
-
-    /// The same limits, for a solve inside another, whose progress is of no interest.
-    pub fn quiet(&self) -> Control {
-        Control { progress: Arc::new(|_| {}), ..self.clone() }
-    }
-}
+use crate::runtime::Control;
 
 /// How a solve ended. For a problem with atoms, `Optimal` and `Infeasible` hold only locally.
 #[derive(Clone, Debug, PartialEq)]
@@ -138,7 +85,7 @@ pub trait Relaxation {
         &[]
     }
 
-    /// A promising point with whole integers near its optimum `x`, if it has its own way to one.
+    /// A promising point with integral values near its optimum `x`, if it has its own way to one.
     fn suggest(&mut self, _lower: &[f64], _upper: &[f64], _x: &[f64], _control: &Control) -> Option<Vec<f64>> {
         None
     }

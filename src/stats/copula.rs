@@ -6,6 +6,7 @@
 use rand::{Rng, RngExt};
 use rand_distr::{Open01, StandardNormal};
 
+use super::bisect;
 use super::marginal::{Marginal, normal_rule};
 use crate::diagnostic::figure;
 
@@ -24,16 +25,8 @@ pub enum Copula {
     Frank(f64),
 }
 
-/// The point in an interval where a rising function meets a target.
-pub(super) fn bisect((mut low, mut high): (f64, f64), target: f64, rising: impl Fn(f64) -> f64) -> f64 {
-    for _ in 0..64 {
-        let middle = (low + high) / 2.0;
-        if rising(middle) < target { low = middle } else { high = middle }
-    }
-    (low + high) / 2.0
-}
-
-/// The coefficients of a standardised marginal on the orthonormal Hermite polynomials from degree 1, or none for a point.
+/// The coefficients of a standardised marginal on the orthonormal Hermite polynomials from degree 1, or none for a
+/// point.
 fn hermite_expansion(marginal: &Marginal) -> Option<Vec<f64>> {
     let mean = marginal.mean();
     let mut coefficients = vec![0.0; HERMITE_TERMS];
@@ -56,7 +49,7 @@ fn normal_correlation(a: &[f64], b: &[f64], wanted: f64) -> Result<f64, (f64, f6
     match (reached(-1.0), reached(1.0)) {
         _ if wanted == 0.0 => Ok(0.0),
         (low, high) if wanted < low - ROUNDING || wanted > high + ROUNDING => Err((low, high)),
-        _ => Ok(bisect((-1.0, 1.0), wanted, reached)),
+        _ => Ok(bisect((-1.0, 1.0), |rho| reached(rho) < wanted)),
     }
 }
 
@@ -159,7 +152,8 @@ impl Copula {
     }
 }
 
-/// Uniform levels with Frank's dependence: for two by the conditional distribution, for more by Marshall and Olkin's mixture.
+/// Uniform levels with Frank's dependence: for two by the conditional distribution, for more by Marshall and Olkin's
+/// mixture.
 fn frank_levels(theta: f64, rng: &mut impl Rng, levels: &mut [f64]) {
     let mut uniform = || -> f64 { rng.sample(Open01) };
     if let [first, second] = levels {
@@ -204,7 +198,7 @@ pub fn frank_theta(tau: f64) -> f64 {
     if tau == 0.0 {
         0.0
     } else {
-        tau.signum() * bisect((0.0, LARGEST_THETA), tau.abs(), |theta| 1.0 - 4.0 * (1.0 - debye(theta)) / theta)
+        tau.signum() * bisect((0.0, LARGEST_THETA), |theta| 1.0 - 4.0 * (1.0 - debye(theta)) / theta < tau.abs())
     }
 }
 

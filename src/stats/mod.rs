@@ -1,6 +1,7 @@
 //! Distributions, dependence, drawing, scenario reduction, segmentation and weights.
 
 mod bins;
+mod bisection;
 mod copula;
 mod distribution;
 mod kde;
@@ -10,14 +11,17 @@ mod orthogonal;
 mod pairwise;
 mod quadrature;
 mod reduce;
+mod risk;
 mod segment;
 
-pub use bins::Bins;
-pub use copula::{Copula, frank_theta, kendall_tau};
-pub use distribution::{Distribution, Samples, stream};
-pub use marginal::{Marginal, Shape, normal_quantile};
-pub use orthogonal::Family;
-pub use pairwise::{MOST_CRITERIA, Priorities};
-pub use quadrature::{MultiIndex, Rule, binomial, total_degree};
-pub use reduce::{MOST_REDUCED, reduce};
-pub use segment::Segmentation;
+pub use self::bins::Bins;
+pub use self::bisection::bisect;
+pub use self::copula::{Copula, frank_theta, kendall_tau};
+pub use self::distribution::{Distribution, Samples, stream};
+pub use self::marginal::{Marginal, Shape, normal_quantile};
+pub use self::orthogonal::Family;
+pub use self::pairwise::{MOST_CRITERIA, Priorities};
+pub use self::quadrature::{MultiIndex, Rule, binomial, total_degree};
+pub use self::reduce::{MOST_REDUCED, reduce};
+pub use self::risk::Empirical;
+pub use self::segment::Segmentation;

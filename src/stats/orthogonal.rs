@@ -1,10 +1,12 @@
-//! Orthonormal polynomials of a distribution with mean 0 and variance 1, and its Gauss rules (Gautschi, 2004, chapters 1 to 3).
+//! Orthonormal polynomials of a distribution with mean 0 and variance 1, and its Gauss rules (Gautschi, 2004, chapters
+//! 1 to 3).
 //!
 //! They follow the recurrence `bₖ₊₁ ψₖ₊₁(ξ) = (ξ - aₖ) ψₖ(ξ) - bₖ ψₖ₋₁(ξ)`, from `ψ₀ = 1` and `b₀ = 0`.
 
 use super::marginal::{Marginal, Shape, normal_rule_on};
 
-/// So many points stand for a distribution with no closed form. A kernel density's quantiles are steep between its modes.
+/// So many points stand for a distribution with no closed form. A kernel density's quantiles are steep between its
+/// modes.
 const DISCRETE_POINTS: usize = 8001;
 /// A node this near to the mean is the mean, which sparse rules then share.
 const CENTRE: f64 = 1e-12;
@@ -130,7 +132,7 @@ impl Family {
             pivots.filter(|&pivot| pivot < 0.0).count()
         };
         let node = |k: usize| {
-            let xi = super::copula::bisect((-2.0 * reach, 2.0 * reach), k as f64 + 0.5, |xi| below(xi) as f64);
+            let xi = super::bisect((-2.0 * reach, 2.0 * reach), |xi| below(xi) <= k);
             let xi = if xi.abs() < CENTRE { 0.0 } else { xi };
             (xi, self.values(xi).take(count).map(|value| value * value).sum::<f64>().recip())
         };

@@ -9,12 +9,12 @@ use std::sync::{Arc, OnceLock};
 #[cfg(feature = "mpi")]
 use self::world::within;
 use super::arguments::Command;
-use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, list_some};
+use crate::diagnostic::{Code, Diagnostic, Fallible, list_some};
 use crate::ir::Model;
-use crate::report::{self, Seconds};
-use crate::solve::Control;
-use crate::study::team::{self, Ranks, Standing, digest};
-use crate::study::{self, Outcome, parallel};
+use crate::methods;
+use crate::results::Outcome;
+use crate::runtime::ranks::{Ranks, Standing, digest};
+use crate::runtime::{Control, parallel, ranks};
 
 /// Where Open MPI, MPICH and Slurm say how many ranks they started. `mpirun` may itself run under `srun`.
 const SIZE_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
@@ -106,14 +106,11 @@ pub fn require_same_files() -> Fallible<()> {
 }
 
 /// Runs a model's study, on all the ranks that there are.
-pub fn study(model: &Model, sources: &Sources, control: &Control) -> Fallible<Outcome> {
-    let Some(ranks) = RANKS.get() else { return study::run(model, control) };
-    let answer = |outcome: &Outcome| {
-        let result = report::json(outcome, sources, Seconds::default());
-        ["status", "objective", "reports"].map(|field| result[field].to_string())
-    };
+pub fn study(model: &Model, control: &Control) -> Fallible<Outcome> {
+    let Some(ranks) = RANKS.get() else { return methods::run(model, control) };
+    let answer = |outcome: &Outcome| format!("{:?}", (outcome.status, &outcome.objective, &outcome.reports));
     let compared = |found: &Fallible<Outcome>| digest(found.as_ref().map(answer).ok());
-    let (found, standing) = team::together(ranks, control, || study::run(model, control), compared);
+    let (found, standing) = ranks::together(ranks, control, || methods::run(model, control), compared);
     if standing == Standing::Diverged {
         return Diagnostic::error(Code::Cluster, "the ranks came to different results, so none is given")
             .help("run on nodes of one kind, with the same system libraries, or in one process")

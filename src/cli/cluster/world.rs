@@ -8,7 +8,7 @@ use mpi::traits::{Communicator, CommunicatorCollectives, Root};
 
 use super::Exit;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::study::team::Ranks;
+use crate::runtime::ranks::Ranks;
 
 /// MPI counts the bytes of a message in an `i32`.
 const LARGEST_MESSAGE: usize = 1 << 30;

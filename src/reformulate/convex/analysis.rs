@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 use crate::ir::{Binary, Expr, Flattener, Form, Interval, Node, Problem, Var};
 use crate::reformulate::bounds::implied_bounds;
 
-/// A whole-number variable with more values than this is not expanded into one binary for each.
+/// A integer variable with more values than this is not expanded into one binary for each.
 const MOST_TABULATED: f64 = 64.0;
 
-pub struct Analysis<'p> {
+pub struct NodeFacts<'p> {
     problem: &'p Problem,
     flattener: Flattener,
     /// What an atom comes to where fixed columns make it simpler.
@@ -20,11 +20,11 @@ pub struct Analysis<'p> {
     ranges: FxHashMap<(Expr, bool), Interval>,
 }
 
-impl<'p> Analysis<'p> {
+impl<'p> NodeFacts<'p> {
     pub fn new(problem: &'p Problem) -> Self {
         let simplified = FxHashMap::default();
         let ranges = FxHashMap::default();
-        Analysis { problem, flattener: Flattener::default(), simplified, implied: OnceCell::new(), ranges }
+        NodeFacts { problem, flattener: Flattener::default(), simplified, implied: OnceCell::new(), ranges }
     }
 
     /// An expression's form, with its constants folded.
@@ -110,13 +110,14 @@ impl<'p> Analysis<'p> {
         *self.ranges.entry((atom, implied)).or_insert(range)
     }
 
-    /// Whether a form takes whole values only.
-    pub fn is_whole(&self, form: &Form) -> bool {
-        let whole = |&(var, coefficient): &(Var, f64)| self.problem.column(var).integer && coefficient.fract() == 0.0;
-        form.is_affine() && form.constant.fract() == 0.0 && form.linear.iter().all(whole)
+    /// Whether a form takes integer values only.
+    pub fn is_integer(&self, form: &Form) -> bool {
+        let integral =
+            |&(var, coefficient): &(Var, f64)| self.problem.column(var).integer && coefficient.fract() == 0.0;
+        form.is_affine() && form.constant.fract() == 0.0 && form.linear.iter().all(integral)
     }
 
-    /// Where an expression depends on one whole-number column with few values: that column, and each value it gives.
+    /// Where an expression depends on one integer column with few values: that column, and each value it gives.
     pub fn tabulate(&self, expr: Expr) -> Option<(Var, Vec<f64>)> {
         let Problem { graph, columns, .. } = self.problem;
         let mut open = graph.variables_in([expr]);

@@ -1,4 +1,4 @@
-//! What is exact only with binaries: pieces that bend the wrong way, conditions, and products with whole numbers.
+//! What is exact only with binaries: pieces that bend the wrong way, conditions, and products with integers.
 //!
 //! Every big-M is a bound that the problem's own bounds and linear rows imply. Where there is none, nothing is guessed.
 
@@ -12,7 +12,7 @@ const UNBOUNDED: &str = "needs binaries, and so finite bounds on the variables i
 /// The share of its scale by which a strict comparison must hold. Solvers keep rows a hundred times more closely.
 const STRICT: f64 = 1e-5;
 
-/// For each whole-number column that has been expanded, a binary for each of its values.
+/// For each integer column that has been expanded, a binary for each of its values.
 #[derive(Default)]
 pub struct Choices(FxHashMap<Var, Vec<Form>>);
 
@@ -31,7 +31,7 @@ impl Lowering<'_> {
     }
 
     /// `count` forms of binaries, of which exactly one is 1.
-    fn one_of(&mut self, kind: super::builder::Kind, count: usize) -> Vec<Form> {
+    fn one_of(&mut self, kind: super::builder::HelperKind, count: usize) -> Vec<Form> {
         let mut picks: Vec<Form> = (1..count).map(|_| self.builder.binary(kind)).collect();
         picks.insert(0, one_minus(&Form::sum(picks.iter().map(|pick| (pick, 1.0)))));
         if count > 2 {
@@ -57,7 +57,7 @@ impl Lowering<'_> {
     pub(super) fn truth(&mut self, atom: Expr, op: Binary, difference: &Form) -> Lowered {
         match op {
             Binary::Less => return Ok(one_minus(&self.truth(atom, Binary::LessEqual, &difference.times(-1.0))?)),
-            Binary::Equal if self.analysis.is_whole(difference) => {
+            Binary::Equal if self.analysis.is_integer(difference) => {
                 let at_most = self.truth(atom, Binary::LessEqual, difference)?;
                 return Ok(at_most.plus(&self.truth(atom, Binary::Less, difference)?, -1.0));
             }
@@ -65,7 +65,7 @@ impl Lowering<'_> {
             _ => {}
         }
         let range = self.analysis.range(difference);
-        let is_whole = self.analysis.is_whole(difference);
+        let is_integer = self.analysis.is_integer(difference);
         if range.upper <= 0.0 || range.lower > 0.0 {
             return Ok(Form::number(f64::from(range.upper <= 0.0)));
         }
@@ -73,7 +73,8 @@ impl Lowering<'_> {
             return self.blocked(atom, UNBOUNDED);
         }
         let difference = self.form(difference, Need::Exact)?;
-        let (kind, gap) = if is_whole { (DISJUNCTION, 1.0) } else { (CONDITION, STRICT * (range.upper - range.lower)) };
+        let (kind, gap) =
+            if is_integer { (DISJUNCTION, 1.0) } else { (CONDITION, STRICT * (range.upper - range.lower)) };
         self.builder.index_by(std::slice::from_ref(&difference));
         let holds = self.builder.binary(kind);
         self.builder.at_least_zero(kind, one_minus(&holds).times(range.upper).plus(&difference, -1.0));
@@ -129,7 +130,7 @@ impl Lowering<'_> {
         Ok(product)
     }
 
-    /// A binary for each value of a whole-number column.
+    /// A binary for each value of a integer column.
     fn choices(&mut self, var: Var, count: usize) -> Vec<Form> {
         if let Some(known) = self.binaries.0.get(&var) {
             return known.clone();
@@ -146,7 +147,7 @@ impl Lowering<'_> {
         self.binaries.0.entry(var).or_insert(picks).clone()
     }
 
-    /// Any function of one small whole number, alone or as the factor or divisor of a bounded value.
+    /// Any function of one small integer, alone or as the factor or divisor of a bounded value.
     pub(super) fn by_table(&mut self, atom: Expr, need: Need) -> Option<Form> {
         if let Some((var, table)) = self.analysis.tabulate(atom) {
             return Some(Form::sum(self.choices(var, table.len()).iter().zip(table)));

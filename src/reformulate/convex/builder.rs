@@ -7,7 +7,7 @@ use crate::units::Unit;
 
 /// One way to lower, as `explain` tells it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Kind {
+pub struct HelperKind {
     /// The name of the columns that it adds.
     symbol: &'static str,
     title: &'static str,
@@ -15,36 +15,36 @@ pub struct Kind {
     exact: bool,
 }
 
-const fn exact(symbol: &'static str, title: &'static str, reason: &'static str) -> Kind {
-    Kind { symbol, title, reason, exact: true }
+const fn exact(symbol: &'static str, title: &'static str, reason: &'static str) -> HelperKind {
+    HelperKind { symbol, title, reason, exact: true }
 }
 
-pub const EPIGRAPH: Kind = exact(
+pub const EPIGRAPH: HelperKind = exact(
     "t",
     "Epigraph of abs, min and max",
     "A new variable is at least each piece. Only its smallness is wanted, so at the optimum it equals the largest.",
 );
-pub const CONE: Kind = exact(
+pub const CONE: HelperKind = exact(
     "s",
     "Convex terms as cones",
     "A new variable bounds each convex term through a cone. The optimum presses it against the term.",
 );
-pub const ROW_CONE: Kind = exact(
+pub const ROW_CONE: HelperKind = exact(
     "s",
     "Quadratic constraints as cones",
     "A sum of squares that is at most a product of two values of one sign is a second-order cone.",
 );
-pub const DISJUNCTION: Kind = exact(
+pub const DISJUNCTION: HelperKind = exact(
     "y",
     "Binaries for pieces that bend the wrong way",
     "A binary picks the piece that holds. The others are released by margins that follow from the variables' bounds.",
 );
-pub const PRODUCT: Kind = exact(
+pub const PRODUCT: HelperKind = exact(
     "w",
     "Products with whole numbers",
     "Each value of the whole number gets a binary, and a bounded value times a binary is linear (McCormick).",
 );
-pub const CONDITION: Kind = Kind {
+pub const CONDITION: HelperKind = HelperKind {
     symbol: "c",
     title: "Binaries for conditions",
     reason: "A binary tells whether the comparison holds. To tell the two apart, values within a hundred-thousandth of \
@@ -63,7 +63,7 @@ pub struct Patch {
     picks: Vec<Pick>,
     objective: Form,
     squares: Vec<(f64, Form)>,
-    steps: IndexMap<Kind, Step>,
+    steps: IndexMap<HelperKind, Step>,
 }
 
 impl Patch {
@@ -85,22 +85,23 @@ impl Patch {
     }
 }
 
-pub struct Builder<'p> {
+pub struct PatchBuilder<'p> {
     problem: &'p Problem,
     objective: Origin,
     /// The row being lowered, or none for the objective.
     pub row: Option<usize>,
-    /// The family for each kind of part of each source family, for the component whose instances index it, and for its unit.
+    /// The family for each kind of part of each source family, for the component whose instances index it, and for its
+    /// unit.
     families: IndexMap<(FamilyId, Option<u32>, String, String), FamilyId>,
     /// The index of the part being made.
     index: Origin,
     patch: Patch,
 }
 
-impl<'p> Builder<'p> {
+impl<'p> PatchBuilder<'p> {
     pub fn new(problem: &'p Problem, objective: Origin) -> Self {
         let patch = Patch { columns: problem.columns.clone(), ..Patch::default() };
-        Builder { problem, objective, row: None, families: IndexMap::new(), index: objective, patch }
+        PatchBuilder { problem, objective, row: None, families: IndexMap::new(), index: objective, patch }
     }
 
     pub fn magnitude(&self, form: &Form) -> f64 {
@@ -135,7 +136,7 @@ impl<'p> Builder<'p> {
         plain.map_or_else(Unit::default, |&(var, _)| self.family(self.column_of(var).origin.family).unit.clone())
     }
 
-    fn origin(&mut self, kind: Kind, name: &str, parts: &[Form]) -> Origin {
+    fn origin(&mut self, kind: HelperKind, name: &str, parts: &[Form]) -> Origin {
         let unit = if kind == EPIGRAPH { self.unit_of(parts) } else { Unit::default() };
         let source = self.source().family;
         let owner = self.family(self.index.family).owner;
@@ -168,38 +169,38 @@ impl<'p> Builder<'p> {
     }
 
     /// A free column of about the size of `parts`.
-    pub fn column(&mut self, kind: Kind, parts: &[Form]) -> Form {
+    pub fn column(&mut self, kind: HelperKind, parts: &[Form]) -> Form {
         let scale =
             parts.iter().filter(|part| part.as_number() != Some(0.0)).map(|part| self.magnitude(part)).reduce(f64::max);
         self.sized_column(kind, parts, scale.unwrap_or(1.0))
     }
 
-    pub fn sized_column(&mut self, kind: Kind, parts: &[Form], scale: f64) -> Form {
+    pub fn sized_column(&mut self, kind: HelperKind, parts: &[Form], scale: f64) -> Form {
         self.index_by(parts);
         let origin = self.origin(kind, kind.symbol, parts);
         self.add(Column { origin, lower: f64::NEG_INFINITY, upper: f64::INFINITY, start: 0.0, integer: false, scale })
     }
 
-    pub fn binary(&mut self, kind: Kind) -> Form {
+    pub fn binary(&mut self, kind: HelperKind) -> Form {
         let origin = self.origin(kind, "z", &[]);
         self.add(Column { origin, lower: 0.0, upper: 1.0, start: 0.0, integer: true, scale: 1.0 })
     }
 
-    fn add_row(&mut self, kind: Kind, form: Form, upper: f64) {
+    fn add_row(&mut self, kind: HelperKind, form: Form, upper: f64) {
         let origin = self.origin(kind, "", std::slice::from_ref(&form));
         let scale = self.magnitude(&form);
         self.patch.rows.push(Row { origin, form, lower: 0.0, upper, scale });
     }
 
-    pub fn at_least_zero(&mut self, kind: Kind, form: Form) {
+    pub fn at_least_zero(&mut self, kind: HelperKind, form: Form) {
         self.add_row(kind, form, f64::INFINITY);
     }
 
-    pub fn zero(&mut self, kind: Kind, form: Form) {
+    pub fn zero(&mut self, kind: HelperKind, form: Form) {
         self.add_row(kind, form, 0.0);
     }
 
-    pub fn cone(&mut self, kind: Kind, cone: ConeKind, entries: Vec<Form>) {
+    pub fn cone(&mut self, kind: HelperKind, cone: ConeKind, entries: Vec<Form>) {
         let origin = self.origin(kind, "", &[]);
         self.patch.cones.push(Cone { origin, kind: cone, entries });
     }

@@ -100,7 +100,13 @@ impl Lowering<'_> {
     }
 
     /// States `Σ weight · part² ≤ a · b`.
-    pub(super) fn rotated_cone(&mut self, kind: super::builder::Kind, squares: &[(f64, Form)], a: &Form, b: &Form) {
+    pub(super) fn rotated_cone(
+        &mut self,
+        kind: super::builder::HelperKind,
+        squares: &[(f64, Form)],
+        a: &Form,
+        b: &Form,
+    ) {
         let size_a = self.builder.magnitude(a);
         let size_b = self.builder.magnitude(b);
         let parts = squares.iter().map(|(weight, part)| part.times((2.0 * weight / (size_a * size_b)).sqrt()));
@@ -121,10 +127,10 @@ impl Lowering<'_> {
 
     fn power(&mut self, atom: Expr, a: Expr, exponent: f64, need: Need) -> Lowered {
         let base = self.analysis.view(a);
-        let is_whole = exponent.fract() == 0.0;
+        let is_integer = exponent.fract() == 0.0;
         let is_even = exponent > 0.0 && exponent % 2.0 == 0.0;
         // A fractional power is defined only from zero on, so the cone's own domain takes nothing away.
-        if is_whole && !is_even && self.analysis.range(&base).lower < 0.0 {
+        if is_integer && !is_even && self.analysis.range(&base).lower < 0.0 {
             return self.blocked(atom, "is convex only where its base is at least zero, and no bound says so");
         }
         self.require(atom, need, if (0.0..1.0).contains(&exponent) { Need::AtMost } else { Need::AtLeast })?;
@@ -140,7 +146,7 @@ impl Lowering<'_> {
             ..1.0 => self.builder.cone(CONE, ConeKind::Power(exponent), vec![x, one, y]),
             _ => self.builder.cone(CONE, ConeKind::Power(exponent.recip()), vec![y, one, x]),
         }
-        if exponent > 1.0 && !is_whole {
+        if exponent > 1.0 && !is_integer {
             self.builder.at_least_zero(CONE, base);
         }
         Ok(bound)

@@ -14,9 +14,9 @@ mod quadratic;
 use rustc_hash::FxHashMap;
 
 use crate::ir::{Binary, Expr, Form, Node, Origin, Problem, Unary};
-use analysis::Analysis;
-use builder::Builder;
+use analysis::NodeFacts;
 pub use builder::Patch;
+use builder::PatchBuilder;
 
 /// What may stand in for an expression.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,8 +59,8 @@ pub enum Target {
 struct Lowering<'p> {
     problem: &'p Problem,
     target: Target,
-    analysis: Analysis<'p>,
-    builder: Builder<'p>,
+    analysis: NodeFacts<'p>,
+    builder: PatchBuilder<'p>,
     done: FxHashMap<(Expr, Need), Form>,
     binaries: binaries::Choices,
 }
@@ -70,8 +70,8 @@ pub fn lower(problem: &Problem, target: Target, priced: &[bool], objective: Orig
     let mut lowering = Lowering {
         problem,
         target,
-        analysis: Analysis::new(problem),
-        builder: Builder::new(problem, objective),
+        analysis: NodeFacts::new(problem),
+        builder: PatchBuilder::new(problem, objective),
         done: FxHashMap::default(),
         binaries: binaries::Choices::default(),
     };

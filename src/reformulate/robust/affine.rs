@@ -4,12 +4,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Doubt, Extender, unsupported};
+use super::{Dependence, Extender, unsupported};
 use crate::diagnostic::Fallible;
 use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Form, Role, Snippet, Var};
 
 /// Gives each replaced variable's rule.
-pub fn apply_rules(master: &mut Extender, doubt: &Doubt) -> Fallible<Vec<(Var, Expr)>> {
+pub fn apply_rules(master: &mut Extender, dependence: &Dependence) -> Fallible<Vec<(Var, Expr)>> {
     let model = &master.model;
     let recourse: Vec<Var> = model
         .vars()
@@ -29,7 +29,7 @@ pub fn apply_rules(master: &mut Extender, doubt: &Doubt) -> Fallible<Vec<(Var, E
     let reason = "Each later decision is restricted to an affine function of what it has seen, whose coefficients are decided now. \
                   The plan holds for every realisation, but its cost is only a bound on the best.";
     master.begin("Affine decision rules", reason, false);
-    let varying = doubt.nodes(&master.model);
+    let varying = dependence.nodes(&master.model);
     let mut scaled = FxHashMap::default();
     let rules: Vec<(Var, Expr)> = recourse.into_iter().map(|var| (var, rule(master, var, &mut scaled))).collect();
 

@@ -1,14 +1,14 @@
-//! The mean of an integrand over the cells, under the worst distribution that the ambiguity allows.
+//! The mean of an integrand over the scenarios, under the worst distribution that the ambiguity allows.
 //!
-//! With `θₛ` at least the integrand in cell `s`, and `p` the samples' weights, that mean is the least value of
+//! With `θₛ` at least the integrand in scenario `s`, and `p` the samples' weights, that mean is the least value of
 //!
 //! - boxes: `Σ pₛ θₛ`;
 //! - a divergence φ within `r`: `μ + λ r + Σ pₛ λ φ*((θₛ - μ) / λ)` (Ben-Tal and others, 2013);
 //! - a Wasserstein ball: `λ r + Σ pₛ θₛ`, with `θₛ ≥ h(ξ) - λ ‖ξ - ξₛ‖` (Mohajerin Esfahani and Kuhn, 2018);
 //! - moments: `θ + Σ γⱼ`, with `θ + Σ βⱼ uⱼ + Σ γⱼ uⱼ² ≥ h(ξ)` for the standardised `u` (Bertsimas and Popescu, 2005).
 
-use super::cells::{Area, Expansion};
 use super::measures::{Integral, IntegralKind, Risks};
+use super::scenarios::{Expansion, Support};
 use super::{Extender, unsupported};
 use crate::diagnostic::Fallible;
 use crate::ir::{Binary, ConeKind, Expr, FamilyId, Form, Origin, Uncertainty, Var, Within};
@@ -26,7 +26,7 @@ pub struct Adversary {
     pub origin: Origin,
     /// It must be at least the weighted sum of `values`, for all weights within the divergence.
     pub mean: Var,
-    /// By cell, a variable that is at least the integrand there.
+    /// By scenario, a variable that is at least the integrand there.
     pub values: Vec<Var>,
     pub nominal: Vec<f64>,
     pub divergence: Divergence,
@@ -69,10 +69,10 @@ pub fn weigh(
     let mut adversaries = Vec::new();
     for (integral, integrands) in risks.integrals.iter().zip(expansion.integrands.clone()) {
         let ranges = expansion
-            .cells
+            .scenarios
             .iter()
-            .flat_map(|cell| &cell.areas)
-            .flat_map(|area| &area.region().vars)
+            .flat_map(|scenario| &scenario.supports)
+            .flat_map(|support| &support.region().vars)
             .any(|&var| master.model.uncertainty_of(var).is_some_and(|it| it.distribution.is_some()));
         let span = master.model.names.family(integral.origin).span;
         if integral.kind != IntegralKind::WorstMean && (ambiguous.is_some() || ranges) {
@@ -91,7 +91,7 @@ pub fn weigh(
                 let values = epigraphs(master, integral, &integrands, expansion, &Form::default());
                 let divergence =
                     if matches!(within, Within::Kl(_)) { Divergence::Kl(radius) } else { Divergence::Jeffreys(radius) };
-                let nominal = expansion.cells.iter().map(|cell| cell.weight).collect();
+                let nominal = expansion.scenarios.iter().map(|scenario| scenario.weight).collect();
                 adversaries.push(Adversary {
                     origin: integral.origin,
                     mean: integral.var,
@@ -110,9 +110,10 @@ pub fn weigh(
                     } else {
                         0.0
                     };
-                let (price, rebate) = prices(master, integral.origin, &expansion.cells[0].areas, radius);
+                let (price, rebate) = prices(master, integral.origin, &expansion.scenarios[0].supports, radius);
                 let values = epigraphs(master, integral, &integrands, expansion, &rebate);
-                let linear = values.into_iter().zip(expansion.cells.iter().map(|cell| cell.weight)).collect();
+                let linear =
+                    values.into_iter().zip(expansion.scenarios.iter().map(|scenario| scenario.weight)).collect();
                 let origin = master.model.variable(integral.var).origin;
                 master.require_zero(origin, &price.plus(&Form { linear, ..Form::default() }, 1.0).plus(&mean, -1.0));
             }
@@ -127,7 +128,7 @@ fn sample_statistic(master: &mut Extender, integral: &Integral, integrands: &[Ex
     master.begin("Mean over the samples", "Under finitely many samples, a mean is a weighted sum.", true);
     master.touch(integral.origin);
     let graph = &mut master.model.graph;
-    let weights = expansion.cells.iter().map(|cell| cell.weight);
+    let weights = expansion.scenarios.iter().map(|scenario| scenario.weight);
     let mut value = graph.sum(integrands.iter().copied().zip(weights.clone()));
     if let IntegralKind::Spread(_) = integral.kind {
         let zero = graph.constant(0.0);
@@ -151,8 +152,8 @@ fn sample_statistic(master: &mut Extender, integral: &Integral, integrands: &[Ex
     }
 }
 
-/// The multipliers of what the areas hold the adversary to: their cost, and what they take off the integrand at `ξ`.
-fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) -> (Form, Form) {
+/// The multipliers of what the supports hold the adversary to: their cost, and what they take off the integrand at `ξ`.
+fn prices(master: &mut Extender, origin: Origin, supports: &[Support], radius: f64) -> (Form, Form) {
     let mut cost = Form::default();
     let mut rebate = Form::default();
     let mut price = |master: &mut Extender, origin: Origin, lower: f64, amount: &Form, budget: f64| {
@@ -163,17 +164,17 @@ fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) ->
         rebate.append(&Form::of(&master.model.graph, product), 1.0);
         cost.append(&multiplier, budget);
     };
-    if areas.iter().all(|area| matches!(area, Area::Region(_))) {
+    if supports.iter().all(|support| matches!(support, Support::Region(_))) {
         master.begin(
             "Worst value in each sample's box",
             "The adversary moves each sample within its own box, so a variable bounds the value throughout each.",
             true,
         );
     }
-    for area in areas {
-        match area {
-            Area::Region(_) => {}
-            Area::Transport { distance, .. } => {
+    for support in supports {
+        match support {
+            Support::Region(_) => {}
+            Support::Transport { distance, .. } => {
                 let reason = "The adversary may move the samples by the radius on average. By strong duality, it may instead move \
                               each as far as it likes, and pay a price λ for the distance.";
                 master.begin("Dual of the Wasserstein ball", reason, true);
@@ -181,16 +182,16 @@ fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) ->
                 let unit = master.model.scale_of(*distance).recip();
                 price(master, origin, 0.0, &Form::variable(*distance).times(unit), radius * unit);
             }
-            Area::Spread { support, mean, sd, squares } => {
+            Support::Spread { region, mean, sd, squares } => {
                 let reason = "By duality, the worst mean over all distributions with these moments is the least mean of a quadratic that lies \
                               above the value everywhere. Its square is that of the deviation from the mean, in standard deviations.";
                 master.begin("Dual of the moment problem", reason, true);
                 for k in (0..sd.len()).filter(|&k| sd[k] > 0.0) {
                     let [slope, curve] = ["β", "γ"]
                         .map(|name| master.named(origin, name))
-                        .map(|origin| master.keyed_like(origin, support.vars[k]));
+                        .map(|origin| master.keyed_like(origin, region.vars[k]));
                     let deviation =
-                        Form::variable(support.vars[k]).plus(&Form::number(mean[k]), -1.0).times(sd[k].recip());
+                        Form::variable(region.vars[k]).plus(&Form::number(mean[k]), -1.0).times(sd[k].recip());
                     price(master, slope, f64::NEG_INFINITY, &deviation, 0.0);
                     price(master, curve, 0.0, &Form::variable(squares[k]), 1.0);
                 }
@@ -200,7 +201,7 @@ fn prices(master: &mut Extender, origin: Origin, areas: &[Area], radius: f64) ->
     (cost.times(1.0), rebate.times(1.0))
 }
 
-/// For each cell, a variable that is at least the integrand less `rebate`, throughout the cell.
+/// For each scenario, a variable that is at least the integrand less `rebate`, throughout the scenario.
 fn epigraphs(
     master: &mut Extender,
     integral: &Integral,
@@ -211,16 +212,16 @@ fn epigraphs(
     let is_objective = master.model.objective.as_ref().is_some_and(|objective| objective.origin == integral.origin);
     let family = master.named(integral.origin, "θ");
     let mut values = Vec::new();
-    for (number, (cell, &integrand)) in expansion.cells.iter().zip(integrands).enumerate() {
-        let origin = master.keyed(family, &cell.label);
+    for (number, (scenario, &integrand)) in expansion.scenarios.iter().zip(integrands).enumerate() {
+        let origin = master.keyed(family, &scenario.label);
         let value = master.variable(origin, f64::NEG_INFINITY);
         let excess = Form::of(&master.model.graph, integrand).plus(rebate, -1.0).plus(&Form::variable(value), -1.0);
         let row = master.at_most_zero(origin, &excess);
-        match expansion.open.get_mut(number).filter(|open| open.cell == Some(number)) {
+        match expansion.open.get_mut(number).filter(|open| open.scenario == Some(number)) {
             Some(open) => {
                 open.rows.push(row);
                 if is_objective {
-                    open.epigraphs.push((value, cell.weight));
+                    open.epigraphs.push((value, scenario.weight));
                 }
             }
             None => master.model.constraints.push(row),

@@ -76,7 +76,7 @@ fn is_finite_sample(declared: &Uncertainty) -> bool {
 impl Remover<'_> {
     fn is_on_samples(&self, event: &Event) -> bool {
         let model = &self.master.model;
-        let mut sources = event.excesses.iter().flat_map(|&excess| self.doubt.sources(model, excess));
+        let mut sources = event.excesses.iter().flat_map(|&excess| self.dependence.sources(model, excess));
         sources.all(|var| model.uncertainty_of(var).is_some_and(is_finite_sample))
     }
 
@@ -127,7 +127,7 @@ impl Remover<'_> {
         );
         let model = &mut self.master.model;
         let mut sources: Vec<Var> =
-            event.excesses.iter().flat_map(|&excess| self.doubt.sources(model, excess)).collect();
+            event.excesses.iter().flat_map(|&excess| self.dependence.sources(model, excess)).collect();
         sources.sort_unstable();
         sources.dedup();
         model.information.push(sources);
@@ -156,7 +156,8 @@ pub(super) fn closed_form(remover: &mut Remover, kind: MeasureKind, of: Expr) ->
         }
         _ => return None,
     };
-    let LinearRow { base, slopes, .. } = linear::affine_in_uncertainty(&mut remover.master.model, remover.doubt, of)?;
+    let LinearRow { base, slopes, .. } =
+        linear::affine_in_uncertainty(&mut remover.master.model, remover.dependence, of)?;
     let model = &mut remover.master.model;
     let has_one_mean = |declared: &Uncertainty| declared.distribution.is_some() && declared.within.is_none();
     if !slopes.iter().all(|&(var, _)| model.uncertainty_of(var).is_some_and(has_one_mean)) {

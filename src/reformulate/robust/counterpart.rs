@@ -1,4 +1,5 @@
-//! The robust counterpart of `base + Σ gⱼ ξⱼ ≤ 0`: the largest `g · ξ` over each area, as the least value of its dual.
+//! The robust counterpart of `base + Σ gⱼ ξⱼ ≤ 0`: the largest `g · ξ` over each support, as the least value of its
+//! dual.
 //!
 //! With `a` the slopes on the box scaled to [-1, 1], that is `g · centre` plus
 //!
@@ -8,38 +9,38 @@
 //! - parallelotope: `‖Bᵀ a‖₁`;
 //! - any conic set: the value of its conic dual.
 
-use super::{Area, Extender, LinearRow, refuse};
+use super::{Extender, LinearRow, Support, refuse};
 use crate::diagnostic::Fallible;
 use crate::ir::{Binary, ConeKind, Form, Origin, Problem, Unary, Var};
-use crate::reformulate::{Outline, Region};
+use crate::reformulate::{Geometry, Region};
 
 const INNER: &str = "A row holds for every realisation just if it holds for the worst, which is an inner maximisation. That is convex, so \
                      by strong duality it equals a minimisation, whose variables join the problem's own";
 
-/// Adds the rows that make `row` hold throughout the areas.
-pub fn robustify(master: &mut Extender, row: &LinearRow, areas: &[Area]) -> Fallible<()> {
-    let has_interior = |area: &Area| {
+/// Adds the rows that make `row` hold throughout the supports.
+pub fn robustify(master: &mut Extender, row: &LinearRow, supports: &[Support]) -> Fallible<()> {
+    let has_interior = |support: &Support| {
         !matches!(
-            area.region().outline,
-            Outline::General(_) | Outline::Parallelotope(..) | Outline::Budget(0.0) | Outline::Ellipsoid(0.0)
+            support.region().geometry,
+            Geometry::General(_) | Geometry::Parallelotope(..) | Geometry::Budget(0.0) | Geometry::Ellipsoid(0.0)
         )
     };
-    if row.is_equation && !areas.iter().all(has_interior) {
+    if row.is_equation && !supports.iter().all(has_interior) {
         return [1.0, -1.0]
             .into_iter()
-            .try_for_each(|sign| robustify(master, &LinearRow { is_equation: false, ..row.times(sign) }, areas));
+            .try_for_each(|sign| robustify(master, &LinearRow { is_equation: false, ..row.times(sign) }, supports));
     }
     let mut dual = Dual { master, row, total: row.base.clone() };
-    for area in areas {
-        match area {
-            _ if row.is_equation => dual.match_coefficients(area.region()),
-            Area::Transport { support, sample, norm, distance } if dual.reads(*distance) => {
-                dual.transport(support, sample, *norm, *distance)
+    for support in supports {
+        match support {
+            _ if row.is_equation => dual.match_coefficients(support.region()),
+            Support::Transport { region, sample, norm, distance } if dual.reads(*distance) => {
+                dual.transport(region, sample, *norm, *distance)
             }
-            Area::Spread { support, mean, sd, squares } if squares.iter().any(|&square| dual.reads(square)) => {
-                dual.spread(support, mean, sd, squares)?
+            Support::Spread { region, mean, sd, squares } if squares.iter().any(|&square| dual.reads(square)) => {
+                dual.spread(region, mean, sd, squares)?
             }
-            _ => dual.region(area.region())?,
+            _ => dual.region(support.region())?,
         }
     }
     let total = dual.total.times(1.0);
@@ -54,7 +55,7 @@ pub fn robustify(master: &mut Extender, row: &LinearRow, areas: &[Area]) -> Fall
 struct Dual<'a> {
     master: &'a mut Extender,
     row: &'a LinearRow,
-    /// The base, plus the dual value of each area so far.
+    /// The base, plus the dual value of each support so far.
     total: Form,
 }
 
@@ -158,10 +159,10 @@ impl Dual<'_> {
             self.total.constant += direction.iter().zip(point).map(|(slope, value)| slope * value).sum::<f64>();
             return Ok(());
         }
-        match &region.outline {
-            Outline::General(set) => self.conic(set, region, &slopes),
-            Outline::Box if (0..slopes.len()).any(|k| region.half_width(k).is_infinite()) => {
-                self.endless_box(region, &slopes)
+        match &region.geometry {
+            Geometry::General(set) => self.conic(set, region, &slopes),
+            Geometry::Box if (0..slopes.len()).any(|k| region.half_width(k).is_infinite()) => {
+                self.unbounded_box(region, &slopes)
             }
             _ => self.scaled_box(region, &slopes),
         }
@@ -177,9 +178,9 @@ impl Dual<'_> {
         let moving: Vec<(Var, Form)> =
             all.iter().filter(|(_, slope)| slope.as_number() != Some(0.0)).cloned().collect();
         let count = moving.len() as f64;
-        let value = match region.outline {
-            Outline::Budget(0.0) | Outline::Ellipsoid(0.0) => Form::default(),
-            Outline::Budget(gamma) if gamma < count => {
+        let value = match region.geometry {
+            Geometry::Budget(0.0) | Geometry::Ellipsoid(0.0) => Form::default(),
+            Geometry::Budget(gamma) if gamma < count => {
                 self.begin("Dual of the budget set", "z prices the budget, and p each value's own bound");
                 let mut value = Form::default();
                 let price = self.variable("z", None, 0.0);
@@ -191,7 +192,7 @@ impl Dual<'_> {
                 }
                 value.plus(&price, gamma)
             }
-            Outline::Ellipsoid(radius) if radius * radius < count => {
+            Geometry::Ellipsoid(radius) if radius * radius < count => {
                 self.begin(
                     "Dual of the ellipsoid",
                     "the ball gives a 2-norm of the slopes, and the box a 1-norm of the part v that it carries",
@@ -207,7 +208,7 @@ impl Dual<'_> {
                 }
                 value.plus(&self.norm(&parts), radius)
             }
-            Outline::Parallelotope(own, other) => {
+            Geometry::Parallelotope(own, other) => {
                 self.begin(
                     "Dual of the parallelotope",
                     "it is the image of a box, so it gives the 1-norm of the slopes on that box",
@@ -249,7 +250,7 @@ impl Dual<'_> {
         left
     }
 
-    fn endless_box(&mut self, region: &Region, slopes: &[Form]) {
+    fn unbounded_box(&mut self, region: &Region, slopes: &[Form]) {
         self.begin(
             "Dual of the support",
             "each finite bound has a multiplier, and towards an endless side the slope cannot rise",
@@ -261,7 +262,7 @@ impl Dual<'_> {
         }
     }
 
-    fn transport(&mut self, support: &Region, sample: &[f64], norm: f64, distance: Var) {
+    fn transport(&mut self, region: &Region, sample: &[f64], norm: f64, distance: Var) {
         self.begin(
             "Dual of each sample's move",
             "the slopes, less the multipliers of the support, have a dual norm of at most λ",
@@ -271,12 +272,12 @@ impl Dual<'_> {
             _ = self.master.named_per(self.row.origin, name, distance);
         }
         let price = self.slope(distance).times(-unit);
-        let read: Vec<usize> = (0..sample.len()).filter(|&k| self.reads(support.vars[k])).collect();
-        let left: Vec<Form> = read.iter().map(|&k| self.price_bounds(support, k, sample[k], unit)).collect();
+        let read: Vec<usize> = (0..sample.len()).filter(|&k| self.reads(region.vars[k])).collect();
+        let left: Vec<Form> = read.iter().map(|&k| self.price_bounds(region, k, sample[k], unit)).collect();
         let size = match norm {
             1.0 => {
                 for (&k, slope) in read.iter().zip(&left) {
-                    let origin = self.origin("dual", Some(support.vars[k]));
+                    let origin = self.origin("dual", Some(region.vars[k]));
                     self.bound_size(origin, slope, &price);
                 }
                 return;
@@ -288,20 +289,20 @@ impl Dual<'_> {
         self.master.require_at_most_zero(origin, &size.plus(&price, -1.0));
     }
 
-    fn spread(&mut self, support: &Region, mean: &[f64], sd: &[f64], squares: &[Var]) -> Fallible<()> {
+    fn spread(&mut self, region: &Region, mean: &[f64], sd: &[f64], squares: &[Var]) -> Fallible<()> {
         self.begin(
             "Dual of the quadratic's lead",
             "a line less a parabola peaks at its squared slope over four times the curvature, which is a cone",
         );
         for k in 0..mean.len() {
             if sd[k] == 0.0 {
-                self.total.append(&self.slope(support.vars[k]), mean[k]);
+                self.total.append(&self.slope(region.vars[k]), mean[k]);
                 continue;
             }
-            let left = self.price_bounds(support, k, mean[k], sd[k]);
+            let left = self.price_bounds(region, k, mean[k], sd[k]);
             let curvature = self.slope(squares[k]).times(-2.0);
-            let peak = self.variable("peak", Some(support.vars[k]), 0.0);
-            let origin = self.origin("dual", Some(support.vars[k]));
+            let peak = self.variable("peak", Some(region.vars[k]), 0.0);
+            let origin = self.origin("dual", Some(region.vars[k]));
             let left = self.master.affine(origin, &left);
             self.total.append(&peak, 1.0);
             self.master.cone(origin, ConeKind::Rotated, &[peak, curvature, left]);
@@ -309,7 +310,8 @@ impl Dual<'_> {
         Ok(())
     }
 
-    /// Each condition `e(ξ) ∈ K` gets a multiplier `π` in the dual cone, and `g + Σ π · ∇e = 0`. The value is `Σ π · e(0)`.
+    /// Each condition `e(ξ) ∈ K` gets a multiplier `π` in the dual cone, and `g + Σ π · ∇e = 0`. The value is
+    /// `Σ π · e(0)`.
     fn conic(&mut self, set: &Problem, region: &Region, slopes: &[Form]) {
         self.begin(
             "Conic dual of the set",

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Cell;
+use super::Scenario;
 use crate::ir::{
     Cone, ConeKind, Constraint, ConstraintKind, Expr, Family, FamilyId, Form, Model, Origin, Role, Step, Var, Variable,
 };
@@ -24,7 +24,7 @@ impl Extender {
         Extender { model, families: FxHashMap::default(), keys: FxHashMap::default(), step: None }
     }
 
-    /// What is added from now on is told under this step.
+    /// What is added from now on is shown under this step.
     pub fn begin(&mut self, title: &str, reason: &str, exact: bool) {
         let steps = &mut self.model.steps;
         let known = steps.iter().position(|step| step.title == title);
@@ -94,11 +94,11 @@ impl Extender {
         }
     }
 
-    /// Tells the model which cell each copy of the recourse is for.
-    pub fn note_scenarios(&mut self, cells: &[Cell]) {
+    /// Tells the model which scenario each copy of the recourse is for.
+    pub fn note_scenarios(&mut self, scenarios: &[Scenario]) {
         self.model.scenarios = vec![None; self.model.variables.len()];
-        for (number, cell) in cells.iter().enumerate() {
-            for copy in cell.copies.values() {
+        for (number, scenario) in scenarios.iter().enumerate() {
+            for copy in scenario.copies.values() {
                 self.model.scenarios[copy.index()] = Some(number);
             }
         }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Doubt, fourier};
+use super::{Dependence, fourier};
 use crate::ir::{Binary, Constraint, Expr, Form, Graph, Model, Node, Origin, Role, Unary, Var, Variable, chain};
 use crate::stats::Distribution;
 
@@ -60,14 +60,14 @@ fn tidied(slopes: BTreeMap<Var, Form>) -> Vec<(Var, Form)> {
 
 /// A base, and a slope for each variable that varies.
 #[derive(Default)]
-struct Split {
+struct AffineSplit {
     base: Form,
     slopes: BTreeMap<Var, Form>,
 }
 
 pub struct Linearizer<'a> {
     pub model: &'a mut Model,
-    pub doubt: &'a Doubt,
+    pub dependence: &'a Dependence,
     /// By node. Those that are newer than this list are certain.
     pub varying: &'a [bool],
     /// The rows that bound each variable that stands for a `max`; `None` where a `max` is not wanted.
@@ -75,11 +75,11 @@ pub struct Linearizer<'a> {
 }
 
 /// A value with no kink, and no recourse but states that linear equations fix, by its slopes.
-pub fn affine_in_uncertainty(model: &mut Model, doubt: &Doubt, expr: Expr) -> Option<LinearRow> {
-    let varying = doubt.nodes(model);
+pub fn affine_in_uncertainty(model: &mut Model, dependence: &Dependence, expr: Expr) -> Option<LinearRow> {
+    let varying = dependence.nodes(model);
     let form = Form::of(&model.graph, expr);
     let origin = model.objective.as_ref()?.origin;
-    let mut linearizer = Linearizer { model, doubt, varying: &varying, pieces: None };
+    let mut linearizer = Linearizer { model, dependence, varying: &varying, pieces: None };
     let value = linearizer.row(origin, &form, false)?;
     if value.recourse.is_empty() {
         return Some(value);
@@ -92,8 +92,8 @@ pub fn affine_in_uncertainty(model: &mut Model, doubt: &Doubt, expr: Expr) -> Op
 }
 
 impl Linearizer<'_> {
-    /// The rows that vary, if the distributions are parametric and these are all linear equations in states with no bounds.
-    /// Other rows need samples anyway.
+    /// The rows that vary, if the distributions are parametric and these are all linear equations in states with no
+    /// bounds. Other rows need samples anyway.
     fn state_equations(&mut self) -> Option<Vec<LinearRow>> {
         if !self
             .model
@@ -139,7 +139,7 @@ impl Linearizer<'_> {
     }
 
     fn row(&mut self, origin: Origin, form: &Form, is_equation: bool) -> Option<LinearRow> {
-        let mut split = Split::default();
+        let mut split = AffineSplit::default();
         self.add(&mut split, form, 1.0, None, origin)?;
         let is_uncertain = |var: Var| matches!(self.model.variable(var).role, Role::Uncertain(_));
         let (slopes, recourse): (Vec<_>, Vec<_>) =
@@ -154,11 +154,18 @@ impl Linearizer<'_> {
     }
 
     fn is_varying(&self, var: Var) -> bool {
-        self.doubt.is_recourse(self.model, var) || matches!(self.model.variable(var).role, Role::Uncertain(_))
+        self.dependence.is_recourse(self.model, var) || matches!(self.model.variable(var).role, Role::Uncertain(_))
     }
 
     /// Adds `weight · factor · form`, where the factor is certain.
-    fn add(&mut self, split: &mut Split, form: &Form, weight: f64, factor: Option<Expr>, origin: Origin) -> Option<()> {
+    fn add(
+        &mut self,
+        split: &mut AffineSplit,
+        form: &Form,
+        weight: f64,
+        factor: Option<Expr>,
+        origin: Origin,
+    ) -> Option<()> {
         let factor_form = factor.map_or(Form::number(1.0), |factor| Form::of(&self.model.graph, factor));
         let mut certain = Form::number(form.constant);
         for &(var, coefficient) in &form.linear {
@@ -186,7 +193,7 @@ impl Linearizer<'_> {
 
     fn add_atom(
         &mut self,
-        split: &mut Split,
+        split: &mut AffineSplit,
         atom: Expr,
         weight: f64,
         factor: Option<Expr>,
@@ -210,7 +217,7 @@ impl Linearizer<'_> {
         self.add(split, &Form::of(&self.model.graph, inner), weight, Some(factor), origin)
     }
 
-    fn add_kink(&mut self, split: &mut Split, atom: Expr, weight: f64, origin: Origin) -> Option<()> {
+    fn add_kink(&mut self, split: &mut AffineSplit, atom: Expr, weight: f64, origin: Origin) -> Option<()> {
         let graph = &self.model.graph;
         let pieces: Vec<Form> = match graph[atom] {
             Node::Unary(Unary::Abs, a) if weight > 0.0 => {

@@ -5,11 +5,11 @@
 //! is gathered into one integrand, since one adversary picks the distribution for all of it.
 
 use super::chance::{self, Event};
-use super::{Doubt, Extender, refuse, unsupported};
+use super::{Dependence, Extender, refuse, unsupported};
 use crate::diagnostic::Fallible;
 use crate::ir::{Binary, Constraint, Expr, Form, Measure, MeasureKind, Origin, Role, Var};
 
-/// A variable that is to equal a measure of `of`, once the cells are known.
+/// A variable that is to equal a measure of `of`, once the scenarios are known.
 #[derive(Clone)]
 pub struct Integral {
     pub var: Var,
@@ -56,13 +56,13 @@ pub(super) struct Carrier {
 
 pub(super) struct Remover<'a> {
     pub master: &'a mut Extender,
-    pub doubt: &'a Doubt,
+    pub dependence: &'a Dependence,
     pub risks: Risks,
     /// The measure variables that already have their definition.
     defined: Vec<Var>,
 }
 
-pub fn remove(master: &mut Extender, doubt: &Doubt) -> Fallible<Risks> {
+pub fn remove(master: &mut Extender, dependence: &Dependence) -> Fallible<Risks> {
     let recourse_cost = master.model.graph.constant(0.0);
     let measured = master.model.reads_measure();
     let risks = Risks {
@@ -74,7 +74,7 @@ pub fn remove(master: &mut Extender, doubt: &Doubt) -> Fallible<Risks> {
         is_tail: false,
         couples_scenarios: false,
     };
-    let mut remover = Remover { master, doubt, risks, defined: Vec::new() };
+    let mut remover = Remover { master, dependence, risks, defined: Vec::new() };
     for row in 0..remover.master.model.constraints.len() {
         let constraint = remover.master.model.constraints[row].clone();
         if measured[constraint.body.index()] {

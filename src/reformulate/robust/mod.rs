@@ -1,9 +1,9 @@
 //! From a model under uncertainty to a deterministic one, as far as that can be done in closed form.
 //!
-//! 1. [`doubt`] finds what varies with the uncertainty, and refuses what makes no sense.
+//! 1. [`dependence`] finds what varies with the uncertainty, and refuses what makes no sense.
 //! 2. [`affine`] puts rules in place of recourse, if the model asks for that.
 //! 3. [`measures`] turns each measure into an integrand, or into rows that must hold for every realisation.
-//! 4. [`cells`] states those once for each sample. A cell is a point, or a set such as a sample's box.
+//! 4. [`scenarios`] states those once for each sample. A scenario is a point, or a set such as a sample's box.
 //! 5. [`ambiguity`] prices the adversary's choice of weights, by duality.
 //! 6. Over a set, [`linear`] splits each row by what is uncertain, [`fourier`] eliminates the recourse where that is
 //!    cheap, and [`counterpart`] replaces "for every ξ" by the dual of the inner problem.
@@ -13,33 +13,33 @@
 
 mod affine;
 mod ambiguity;
-mod cells;
 mod chance;
 mod counterpart;
-mod doubt;
+mod dependence;
 mod extend;
 mod fourier;
 mod linear;
 mod measures;
+mod scenarios;
 mod sets;
 
-pub use ambiguity::{Adversary, Divergence, is_ambiguous};
-pub use cells::{Area, Cell};
-pub use doubt::Doubt;
-pub use extend::Extender;
-pub use linear::LinearRow;
-pub use measures::{IntegralKind, Risks};
-pub use sets::{Block, Dualised};
-
+pub use self::ambiguity::{Adversary, Divergence, is_ambiguous};
+pub use self::dependence::Dependence;
+pub use self::extend::Extender;
+pub use self::linear::LinearRow;
+pub use self::measures::{IntegralKind, Risks};
+pub use self::scenarios::{Scenario, Support};
+pub use self::sets::{Block, Dualised};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{Expr, MethodKind, Model, Objective, Problem, Role, Step, Var};
+use crate::ir::{Measure, MeasureKind, Variable};
 
 pub struct Reformulation {
     /// Its model is deterministic, and starts with the original's variables. Those that vary are in none of its rows.
     pub master: Extender,
-    pub doubt: Doubt,
+    pub dependence: Dependence,
     /// The scenarios of the recourse and of the measures.
-    pub cells: Vec<Cell>,
+    pub scenarios: Vec<Scenario>,
     pub blocks: Vec<Block>,
     /// Under `solve with ccg` they are left to the study; otherwise their duals are in the master.
     pub adversaries: Vec<Adversary>,
@@ -72,7 +72,7 @@ pub struct Reformulation {
 #[derive(Clone)]
 pub struct Unmeasured {
     pub master: Extender,
-    pub doubt: Doubt,
+    pub dependence: Dependence,
     pub risks: Risks,
     rules: Vec<(Var, Expr)>,
     /// How many variables the model itself has.
@@ -81,25 +81,37 @@ pub struct Unmeasured {
 
 impl Unmeasured {
     pub fn of(model: &Model, objective: &Objective) -> Fallible<Unmeasured> {
-        let doubt = Doubt::of(model);
-        doubt.validate(model, objective)?;
+        let wrapped = with_inner_epigraph(model);
+        let model = wrapped.as_ref().unwrap_or(model);
+        let objective = model.objective.as_ref().unwrap_or(objective);
+        let dependence = Dependence::of(model);
+        dependence.validate(model, objective)?;
         let mut master = Extender::new(model.clone());
         let rules = match model.method_kind() {
-            Some(MethodKind::Affine) => affine::apply_rules(&mut master, &doubt)?,
+            Some(MethodKind::Affine) => affine::apply_rules(&mut master, &dependence)?,
             _ => Vec::new(),
         };
-        let risks = measures::remove(&mut master, &doubt)?;
-        Ok(Unmeasured { master, doubt, risks, rules, own_variables: model.variables.len() })
+        let risks = measures::remove(&mut master, &dependence)?;
+        Ok(Unmeasured { master, dependence, risks, rules, own_variables: model.variables.len() })
     }
 
-    /// States the rows in each cell, and dualises what can be. `keep_derivation` asks for `semi_infinite`.
+    /// The positions of the inner problems that a row or an integrand reads.
+    pub fn inner_problems(&self) -> Vec<usize> {
+        let model = &self.master.model;
+        let nested = model.reads_inner();
+        let roots = model.constraints.iter().map(|row| row.body).chain(self.risks.integrals.iter().map(|it| it.of));
+        let read = model.graph.variables_in(roots.filter(|root| nested[root.index()]));
+        (0..model.inner.len()).filter(|&at| model.inner[at].variables.iter().any(|var| read.contains(var))).collect()
+    }
+
+    /// States the rows in each scenario, and dualises what can be. `keep_derivation` asks for `semi_infinite`.
     pub fn expand(mut self, objective: &Objective, keep_derivation: bool) -> Fallible<Reformulation> {
-        let Unmeasured { master, doubt, risks, own_variables, .. } = &mut self;
+        let Unmeasured { master, dependence, risks, own_variables, .. } = &mut self;
         let method = master.model.method_kind();
-        let mut expansion = cells::expand(master, doubt, risks)?;
+        let mut expansion = scenarios::expand(master, dependence, risks)?;
         let adversaries = ambiguity::weigh(master, risks, &mut expansion, method != Some(MethodKind::Ccg))?;
         let semi_infinite = keep_derivation.then(|| sets::snapshot(master, &expansion.open)).flatten();
-        let (blocks, dualised) = sets::settle(master, doubt, expansion.open, method)?;
+        let (blocks, dualised) = sets::settle(master, dependence, expansion.open, method)?;
         let sees_all = |var: Var| {
             let variable = master.model.variable(var);
             let is_seen = |(source, _): &(Var, f64)| {
@@ -107,29 +119,30 @@ impl Unmeasured {
             };
             variable.role == Role::State
                 || var.index() >= *own_variables
-                || expansion.cells[0].values.iter().all(is_seen)
+                || expansion.scenarios[0].values.iter().all(is_seen)
         };
-        let is_two_stage = expansion.cells[0].copies.keys().all(|&var| sees_all(var));
+        let is_two_stage = expansion.scenarios[0].copies.keys().all(|&var| sees_all(var));
         if is_two_stage && blocks.is_empty() {
-            master.note_scenarios(&expansion.cells);
+            master.note_scenarios(&expansion.scenarios);
         }
         if let Some((of, _)) = risks.worst_of {
             let bounds: Vec<_> = risks.worst.iter().map(|&(var, _)| master.model.variable(var).origin.family).collect();
             master.size_as_sum(bounds, of);
         }
         let is_separable = is_two_stage && !risks.couples_scenarios;
-        let whole = self.with_cells(objective, expansion.cells);
+        let whole = self.with_scenarios(objective, expansion.scenarios);
         Ok(Reformulation { is_separable, is_two_stage, blocks, adversaries, dualised, semi_infinite, ..whole })
     }
 
-    /// Finds the cells of everything that varies, and leaves the rows as they are, for a study that has its own way.
-    pub fn outline(mut self, objective: &Objective) -> Fallible<Reformulation> {
-        let cells = cells::outline(&mut self.master, &self.doubt, &self.risks)?;
-        Ok(Reformulation { is_state_fixed: true, ..self.with_cells(objective, cells) })
+    /// Finds the scenarios of everything that varies, and leaves the rows as they are, for a study that has its own
+    /// way.
+    pub fn unexpanded(mut self, objective: &Objective) -> Fallible<Reformulation> {
+        let scenarios = scenarios::unexpanded(&mut self.master, &self.dependence, &self.risks)?;
+        Ok(Reformulation { is_state_fixed: true, ..self.with_scenarios(objective, scenarios) })
     }
 
-    fn with_cells(self, objective: &Objective, cells: Vec<Cell>) -> Reformulation {
-        let Unmeasured { master, doubt, risks, rules, .. } = self;
+    fn with_scenarios(self, objective: &Objective, scenarios: Vec<Scenario>) -> Reformulation {
+        let Unmeasured { master, dependence, risks, rules, .. } = self;
         Reformulation {
             objective: master.model.objective.clone().unwrap_or(objective.clone()),
             worst_terms: risks.worst.len(),
@@ -145,8 +158,8 @@ impl Unmeasured {
             dualised: Vec::new(),
             semi_infinite: None,
             master,
-            doubt,
-            cells,
+            dependence,
+            scenarios,
             rules,
         }
     }
@@ -159,18 +172,18 @@ impl Reformulation {
         !self.blocks.is_empty() && !self.is_extensive || by_cuts && !self.adversaries.is_empty()
     }
 
-    /// Whether the master may leave a cell's recourse merely feasible, given its worst weight, so that it is worth
+    /// Whether the master may leave a scenario's recourse merely feasible, given its worst weight, so that it is worth
     /// choosing again.
-    pub fn has_slack_recourse(&self, cell: &Cell, weight: f64) -> bool {
+    pub fn has_slack_recourse(&self, scenario: &Scenario, weight: f64) -> bool {
         /// Below this share of an even weight, a scenario's cost is lost in the solver's tolerance.
         const SLIGHT: f64 = 0.05;
-        let is_slighted = !self.adversaries.is_empty() && weight * (self.cells.len() as f64) < SLIGHT;
-        self.is_separable && cell.areas.is_empty() && (self.is_tail || is_slighted)
+        let is_slighted = !self.adversaries.is_empty() && weight * (self.scenarios.len() as f64) < SLIGHT;
+        self.is_separable && scenario.supports.is_empty() && (self.is_tail || is_slighted)
     }
 
     /// Whether some scenarios' recourse may be slack, and cannot be chosen again.
     pub fn keeps_slack_recourse(&self) -> bool {
-        self.is_tail && !self.is_separable && self.cells.len() > 1
+        self.is_tail && !self.is_separable && self.scenarios.len() > 1
     }
 
     /// The rows of a block, as a problem to be shown.
@@ -181,6 +194,19 @@ impl Reformulation {
         let steps = vec![Step::exact("Find the worst case", reason, families.into_iter().collect())];
         Problem::of(&Model { constraints: block.rows.clone(), cones: Vec::new(), steps, ..self.master.model.clone() })
     }
+}
+
+/// The same model with `worst` round an objective that reads an inner result, so that a row holds that instead.
+fn with_inner_epigraph(model: &Model) -> Option<Model> {
+    model.inner.first()?;
+    let varies = Dependence::of(model).nodes(model);
+    let objective =
+        model.objective.as_ref().filter(|it| model.reads_inner()[it.value.index()] && !varies[it.value.index()])?;
+    let (mut model, var) = (model.clone(), Var(model.variables.len() as u32));
+    model.variables.push(Variable::free(objective.origin, Role::Measure(model.measures.len() as u32)));
+    model.measures.push(Measure { var, kind: MeasureKind::Worst, of: objective.value });
+    model.objective = Some(Objective { value: model.graph.variable(var), ..objective.clone() });
+    Some(model)
 }
 
 fn refuse<T>(problem: impl Into<String>, span: Span, help: impl Into<String>) -> Fallible<T> {

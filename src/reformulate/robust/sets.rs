@@ -4,25 +4,25 @@ use indexmap::IndexMap;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::cells::Open;
 use super::linear::Linearizer;
-use super::{Area, Doubt, Extender, LinearRow, counterpart, fourier};
+use super::scenarios::RobustRows;
+use super::{Dependence, Extender, LinearRow, Support, counterpart, fourier};
 use crate::diagnostic::Fallible;
 use crate::ir::{Constraint, Expr, Form, MethodKind, Model, Problem, Row, Snippet, Var, Variable};
-use crate::reformulate::Outline;
+use crate::reformulate::Geometry;
 
 /// Where realisations can be added one by one instead, elimination may leave this many rows, or twice those it had.
 const FEW_ROWS: usize = 64;
 /// Where they cannot, it may leave this many.
 const MANY_ROWS: usize = 5000;
 
-/// "For every ξ in the areas, there is a recourse that meets the rows."
+/// "For every ξ in the supports, there is a recourse that meets the rows."
 #[derive(Clone, Debug)]
 pub struct Block {
-    /// Its position among the reformulation's cells, unless it has no recourse.
-    pub cell: Option<usize>,
+    /// Its position among the reformulation's scenarios, unless it has no recourse.
+    pub scenario: Option<usize>,
     pub label: String,
-    pub areas: Vec<Area>,
+    pub supports: Vec<Support>,
     pub rows: Vec<Constraint>,
     /// Sorted. Their bounds hold too.
     pub recourse: Vec<Var>,
@@ -33,10 +33,10 @@ pub struct Block {
     pub epigraphs: Vec<(Var, f64)>,
 }
 
-/// Rows with no recourse that hold throughout some areas, each with whether it bounds a term of the objective.
+/// Rows with no recourse that hold throughout some supports, each with whether it bounds a term of the objective.
 pub struct Dualised {
-    pub cell: Option<usize>,
-    pub areas: Vec<Area>,
+    pub scenario: Option<usize>,
+    pub supports: Vec<Support>,
     pub rows: Vec<(LinearRow, bool)>,
 }
 
@@ -44,9 +44,9 @@ impl Block {
     /// Rows to be realised at places that a study chooses.
     pub fn of(rows: Vec<Constraint>, recourse: Vec<Var>) -> Block {
         Block {
-            cell: None,
+            scenario: None,
             label: String::new(),
-            areas: Vec::new(),
+            supports: Vec::new(),
             rows,
             recourse,
             linear: None,
@@ -83,7 +83,7 @@ impl Block {
 }
 
 /// The master together with its rows "for every ξ". It takes the steps so far with it.
-pub fn snapshot(master: &mut Extender, open: &[Open]) -> Option<Problem> {
+pub fn snapshot(master: &mut Extender, open: &[RobustRows]) -> Option<Problem> {
     open.iter().find(|open| !open.rows.is_empty())?;
     let mut model = master.model.clone();
     model.constraints.extend(open.iter().flat_map(|open| open.rows.iter().cloned()));
@@ -92,12 +92,16 @@ pub fn snapshot(master: &mut Extender, open: &[Open]) -> Option<Problem> {
 }
 
 /// Splits rows into the groups that share no recourse.
-fn independent_groups(model: &Model, doubt: &Doubt, rows: Vec<Constraint>) -> Vec<(Vec<Constraint>, Vec<Var>)> {
+fn independent_groups(
+    model: &Model,
+    dependence: &Dependence,
+    rows: Vec<Constraint>,
+) -> Vec<(Vec<Constraint>, Vec<Var>)> {
     let mut linked = UnionFind::new(rows.len());
     let mut first_rows = IndexMap::<Var, usize>::new();
     for (at, row) in rows.iter().enumerate() {
         let read = model.graph.variables_in([row.body]).into_iter().chain(row.complement().map(|(var, ..)| var));
-        for var in read.filter(|&var| doubt.is_recourse(model, var)) {
+        for var in read.filter(|&var| dependence.is_recourse(model, var)) {
             _ = linked.union(at, *first_rows.entry(var).or_insert(at));
         }
     }
@@ -114,7 +118,7 @@ fn independent_groups(model: &Model, doubt: &Doubt, rows: Vec<Constraint>) -> Ve
 
 fn linear_rows(
     model: &mut Model,
-    doubt: &Doubt,
+    dependence: &Dependence,
     varying: &[bool],
     rows: &[Constraint],
     recourse: &[Var],
@@ -131,61 +135,62 @@ fn linear_rows(
         };
         linear.extend([(upper, 1.0), (lower, -1.0)].into_iter().filter(|(bound, _)| bound.is_finite()).map(side));
     }
-    let mut linearizer = Linearizer { model, doubt, varying, pieces: None };
+    let mut linearizer = Linearizer { model, dependence, varying, pieces: None };
     rows.iter().try_for_each(|row| linearizer.rows(row, &mut linear))?;
     Some(linear)
 }
 
 /// Whether the worst realisations of a convex value lie among finitely many points.
-fn has_vertices(area: &Area) -> bool {
-    let region = area.region();
+fn has_vertices(support: &Support) -> bool {
+    let region = support.region();
     let is_bounded = (0..region.vars.len()).all(|k| region.half_width(k).is_finite());
     is_bounded
-        && match (area, &region.outline) {
-            (Area::Spread { .. } | Area::Transport { norm: 2.0, .. }, _) | (_, Outline::Ellipsoid(_)) => false,
-            (_, Outline::General(set)) => set.cones.is_empty(),
+        && match (support, &region.geometry) {
+            (Support::Spread { .. } | Support::Transport { norm: 2.0, .. }, _) | (_, Geometry::Ellipsoid(_)) => false,
+            (_, Geometry::General(set)) => set.cones.is_empty(),
             _ => true,
         }
 }
 
-/// Whole numbers leave gaps in a set, so it has no dual, unless its vertices are whole even without that demand.
-fn has_dual(area: &Area) -> bool {
-    let Outline::General(set) = &area.region().outline else { return true };
+/// Integers leave gaps in a set, so it has no dual, unless its vertices are integral even without that demand.
+fn has_dual(support: &Support) -> bool {
+    let Geometry::General(set) = &support.region().geometry else { return true };
     set.pairs.is_empty() && (set.columns.iter().all(|column| !column.integer) || only_counts(set))
 }
 
 /// Whether a set is a box with whole corners, cut by at most one count, as "up to k outages" is. That is totally
-/// unimodular, so every vertex is whole.
+/// unimodular, so every vertex is integral.
 fn only_counts(set: &Problem) -> bool {
-    let are_whole = |ends: [f64; 2]| ends.iter().all(|&end| end == end.round());
+    let are_integral = |ends: [f64; 2]| ends.iter().all(|&end| end == end.round());
     let is_count = |row: &Row| {
         let size = row.form.linear.first().map_or(1.0, |term| term.1.abs());
         row.form.linear.iter().all(|term| term.1.abs() == size)
-            && are_whole([row.lower, row.upper].map(|end| (end - row.form.constant) / size))
+            && are_integral([row.lower, row.upper].map(|end| (end - row.form.constant) / size))
     };
     let mut rows = set.rows.iter().filter(|row| !row.is_free());
     set.cones.is_empty()
-        && set.columns.iter().all(|column| are_whole([column.lower, column.upper]))
+        && set.columns.iter().all(|column| are_integral([column.lower, column.upper]))
         && rows.next().is_none_or(is_count)
         && rows.next().is_none()
 }
 
 pub fn settle(
     master: &mut Extender,
-    doubt: &Doubt,
-    open: Vec<Open>,
+    dependence: &Dependence,
+    open: Vec<RobustRows>,
     method: Option<MethodKind>,
 ) -> Fallible<(Vec<Block>, Vec<Dualised>)> {
     let model = &master.model;
-    let varying = model.graph.depends_on(|var| doubt.is_recourse(model, var) || model.uncertainty_of(var).is_some());
+    let varying =
+        model.graph.depends_on(|var| dependence.is_recourse(model, var) || model.uncertainty_of(var).is_some());
     let mut blocks = Vec::new();
     let mut dualised = Vec::new();
-    for Open { cell, label, areas, rows, epigraphs } in open {
-        let can_list = areas.iter().all(has_vertices);
-        let can_dualise = areas.iter().all(has_dual);
+    for RobustRows { scenario, label, supports, rows, epigraphs } in open {
+        let can_list = supports.iter().all(has_vertices);
+        let can_dualise = supports.iter().all(has_dual);
         let mut done = Vec::new();
-        for (rows, recourse) in independent_groups(&master.model, doubt, rows) {
-            let linear = linear_rows(&mut master.model, doubt, &varying, &rows, &recourse);
+        for (rows, recourse) in independent_groups(&master.model, dependence, rows) {
+            let linear = linear_rows(&mut master.model, dependence, &varying, &rows, &recourse);
             let by_realisations = can_list
                 && (method == Some(MethodKind::Extensive) || method == Some(MethodKind::Ccg) && !recourse.is_empty());
             let is_certain = !rows.iter().any(|row| varying[row.body.index()]);
@@ -199,9 +204,9 @@ pub fn settle(
                 let read = master.model.graph.variables_in(rows.iter().map(|row| row.body));
                 let epigraphs = epigraphs.iter().copied().filter(|(var, _)| read.binary_search(var).is_ok()).collect();
                 blocks.push(Block {
-                    cell,
+                    scenario,
                     label: label.clone(),
-                    areas: areas.clone(),
+                    supports: supports.clone(),
                     rows,
                     recourse,
                     linear,
@@ -219,13 +224,13 @@ pub fn settle(
                     row.origin = master.keyed(row.origin, &format!("k{number}"));
                     master.touch(row.origin);
                 }
-                counterpart::robustify(master, &row, &areas)?;
+                counterpart::robustify(master, &row, &supports)?;
                 let bounds_objective =
                     row.base.linear.iter().any(|term| epigraphs.iter().any(|epigraph| epigraph.0 == term.0));
                 done.push((row, bounds_objective));
             }
         }
-        dualised.push(Dualised { cell, areas, rows: done });
+        dualised.push(Dualised { scenario, supports, rows: done });
     }
     Ok((blocks, dualised))
 }

@@ -3,10 +3,13 @@
 //! The first part is read from the syntax tree, and the rest is folded back from the passes' own output, so a new
 //! pass needs only to record its [`Step`](crate::ir::Step).
 
+mod ccg;
 mod fold;
 mod formula;
+mod formulation;
 mod math;
 mod mathml;
+mod nonconvex_robust;
 mod parts;
 mod relevance;
 mod render;
@@ -18,20 +21,19 @@ mod written;
 
 use indexmap::IndexMap;
 
-pub use render::Notation;
-
+pub use self::formulation::{Formulation, kernel_rows};
+use self::math::{Block, Line, name};
+pub use self::render::Notation;
 use crate::diagnostic::{Fallible, Sources, count_of};
 use crate::ir::Model;
-use crate::study;
-use math::{Block, Line, name};
 
 pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible<String> {
-    let plan = study::plan(model)?;
+    let formulation = Formulation::of(model)?;
     let mut blocks = vec![Block::Heading(1, "The model".to_owned())];
     let statements = written::statements(model, sources);
     blocks.extend(written::model_as_written(model, sources, &statements));
     let sets = written::listed_sets(model, &statements);
-    for stage in &plan.stages {
+    for stage in &formulation.stages {
         blocks.push(Block::Heading(1, stage.title.clone()));
         blocks.extend(match stage.class {
             None if !stage.is_interim => presolve(model)?,
@@ -41,12 +43,12 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
             blocks.push(Block::Paragraph(stage.note.clone()));
         }
     }
-    blocks.extend([Block::Heading(1, "The method".to_owned()), Block::Paragraph(plan.method)]);
+    blocks.extend([Block::Heading(1, "The method".to_owned()), Block::Paragraph(formulation.method)]);
     Ok(render::render(&blocks, notation))
 }
 
 fn presolve(model: &Model) -> Fallible<Vec<Block>> {
-    let (_, rows, unknowns) = study::kernel_rows(model)?;
+    let (_, rows, unknowns) = kernel_rows(model)?;
     let stated = model.constraints.iter().filter(|constraint| constraint.determines()).count();
     if stated == 0 {
         return Ok(vec![Block::Paragraph("The model states no equations.".to_owned())]);

@@ -5,12 +5,12 @@
 
 use rustc_hash::FxHashMap;
 
+use super::formulation::Stage;
 use super::math::{Block, Line, word};
 use super::parts;
 use super::view::View;
 use crate::diagnostic::{count_of, list_some};
 use crate::ir::{FamilyId, Form, Model, Origin, Step};
-use crate::study::Stage;
 
 /// A step that copies a whole network would repeat the model, so it shows this many lines of variables and of rows.
 const MOST_LINES: [usize; 2] = [6, 10];

@@ -10,7 +10,7 @@ use super::palette::{BLUES, GREY, LIMIT, ORANGES, Ramp};
 use crate::diagnostic::figure;
 use crate::ir::{ComponentNames, Drawing, Glyph, Instance, Model, Part};
 use crate::report::markup::element;
-use crate::study::{Pictures, Reading};
+use crate::results::{Pictures, Reading};
 
 const WIDTH: f64 = 1100.0;
 const MARGIN: f64 = 34.0;

@@ -1,8 +1,8 @@
 //! Places for a graph's nodes, such that distances on the page follow distances in the graph.
 //!
-//! It lowers the stress `Σ (‖xᵢ - xⱼ‖ - dᵢⱼ)² / dᵢⱼ²` one pair at a time (Zheng, Pawar and Goodman, 2018, "Graph drawing
-//! by stochastic gradient descent"). A node is paired with its nearest few and with some pivots, each of which stands
-//! for the nodes round it, so the work is linear in the size. The seed is fixed.
+//! It lowers the stress `Σ (‖xᵢ - xⱼ‖ - dᵢⱼ)² / dᵢⱼ²` one pair at a time (Zheng, Pawar and Goodman, 2018, "Graph
+//! drawing by stochastic gradient descent"). A node is paired with its nearest few and with some pivots, each of which
+//! stands for the nodes round it, so the work is linear in the size. The seed is fixed.
 
 use std::collections::VecDeque;
 

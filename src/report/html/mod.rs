@@ -14,15 +14,16 @@ mod tables;
 
 use std::path::Path;
 
+use self::chart::Chart;
+use self::diagram::Network;
+use super::details::Details;
 use super::explain::{Notation, explain};
 use super::markup::{element, escaped};
 use super::sweep::{Sweep, settings_text};
 use crate::check::Setting;
 use crate::diagnostic::{Diagnostic, Sources, count_of, render};
 use crate::ir::Model;
-use crate::study::{Outcome, Pictures};
-use chart::Chart;
-use diagram::Network;
+use crate::results::{Outcome, Pictures};
 
 /// A second guard behind the escaping: the browser may run nothing and fetch nothing.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -39,8 +40,9 @@ pub struct Subject<'a> {
 
 pub fn html(subject: &Subject, outcome: &Outcome) -> String {
     let network = subject.network(&outcome.pictures, "");
-    let charts = plots::of_run(subject.model, network.as_ref(), outcome);
-    subject.page(outcome, subject.messages(&outcome.diagnostics).collect(), network, charts)
+    let details = Details::of(outcome);
+    let charts = plots::of_run(subject.model, network.as_ref(), outcome, &details);
+    subject.page(outcome, &details, subject.messages(&outcome.diagnostics).collect(), network, charts)
 }
 
 /// The subject is the run at position `shown`. Each run has one text of `messages`, and the whole has `diagnostics`.
@@ -55,7 +57,8 @@ pub fn sweep_html(
     let network = subject.network(&outcome.pictures, &format!("With {}.", settings_text(swept)));
     let of_runs = sweep.by_run(messages.into_iter()).into_iter().map(|text| message("", &text));
     let messages = subject.messages(diagnostics).chain(of_runs).collect();
-    subject.page(&sweep.as_one(), messages, network, plots::of_sweep(sweep, subject.model))
+    let (whole, details) = sweep.as_one();
+    subject.page(&whole, &details, messages, network, plots::of_sweep(sweep, subject.model))
 }
 
 impl<'a> Subject<'a> {
@@ -80,6 +83,7 @@ impl<'a> Subject<'a> {
     fn page(
         &self,
         outcome: &Outcome,
+        details: &Details,
         mut messages: Vec<String>,
         network: Option<Network>,
         charts: Vec<Chart>,
@@ -92,13 +96,13 @@ impl<'a> Subject<'a> {
         let sections = [
             ("Plots", figures.collect()),
             ("Messages", messages.concat()),
-            ("Tables", tables::tables(outcome)),
+            ("Tables", tables::tables(outcome, details)),
             ("Source", source::listings(self)),
             ("Mathematics", self.mathematics()),
         ];
         let mut sections: Vec<(&str, String)> = sections.into_iter().filter(|(_, body)| !body.is_empty()).collect();
         // With no answer, the reason comes first.
-        sections.sort_by_key(|(name, _)| *name != "Messages" || outcome.status.exit_code() == 0);
+        sections.sort_by_key(|(name, _)| *name != "Messages" || outcome.has_answer());
         let count = |name: &str| if name == "Messages" { format!(" ({})", messages.len()) } else { String::new() };
         let links: String =
             sections.iter().map(|(name, _)| format!("<a href=\"#{name}\">{name}{}</a>", count(name))).collect();
@@ -111,20 +115,20 @@ impl<'a> Subject<'a> {
              <title>{title}</title>\n<style>\n{}</style></head>\n\
              <body><header><h1>{title}</h1><nav>{links}</nav></header>\n{}\n{}<footer>gridc {}</footer></body></html>\n",
             include_str!("style.css"),
-            self.verdict(outcome),
+            self.verdict(outcome, details),
             sections.iter().map(section).collect::<String>(),
             env!("CARGO_PKG_VERSION"),
             title = escaped(&self.file.file_name().unwrap_or_default().to_string_lossy()),
         )
     }
 
-    fn verdict(&self, outcome: &Outcome) -> String {
-        let tone = if outcome.status.exit_code() == 0 { "answer" } else { "none" };
+    fn verdict(&self, outcome: &Outcome, details: &Details) -> String {
+        let tone = if outcome.has_answer() { "answer" } else { "none" };
         let status = element(&format!("b class=\"status {tone}\""), &outcome.status.name().replace('_', " "));
         let settings = (!self.settings.is_empty()).then(|| format!("Set: {}", settings_text(self.settings)));
         let notes: String =
-            settings.iter().chain(&outcome.notes).map(|note| element("p class=\"note\"", note)).collect();
-        format!("<p>{status} {}</p>{}{notes}", escaped(&outcome.summary), tables::single_values(outcome.answers()))
+            settings.iter().chain(&details.notes).map(|note| element("p class=\"note\"", note)).collect();
+        format!("<p>{status} {}</p>{}{notes}", escaped(&details.summary), tables::single_values(outcome.answers()))
     }
 }
 

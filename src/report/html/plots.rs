@@ -8,15 +8,16 @@ use super::diagram::Network;
 use super::series::Bundle;
 use crate::ir::{Glyph, Instance, Model, Shape};
 use crate::report::Sweep;
-use crate::study::{Answer, Histogram, Outcome, Reading};
+use crate::report::details::Details;
+use crate::results::{Answer, Histogram, Outcome, Reading};
 
 /// Of an inner problem's many cases, so many get their curves drawn.
 const MOST_CURVES: usize = 12;
 
-pub fn of_run(model: Option<&Model>, network: Option<&Network>, outcome: &Outcome) -> Vec<Chart> {
+pub fn of_run(model: Option<&Model>, network: Option<&Network>, outcome: &Outcome, details: &Details) -> Vec<Chart> {
     let mut charts = network.map(profiles).unwrap_or_default();
     charts.extend(outcome.pictures.histograms.iter().map(histogram));
-    charts.extend(outcome.sections.iter().flat_map(|section| of_section(model, section.name, &section.answers)));
+    charts.extend(details.sections.iter().flat_map(|section| of_section(model, section.name, &section.answers)));
     // A report may be the very values of a profile or of the recourse.
     let points = |chart: &Chart| {
         let values = chart.series.iter().filter(|series| series.mark != Mark::Limit);

@@ -6,7 +6,7 @@ use super::axis::{Scale, label};
 use super::chart::{Chart, Mark, Point, Series};
 use super::palette::DISTINCT;
 use crate::report::table::{Cell, Table};
-use crate::study::Answer;
+use crate::results::Answer;
 
 /// More keys than this get dots in place of bars.
 const MOST_BARS: usize = 60;

@@ -1,19 +1,16 @@
 //! A result's numbers.
 
-use serde_json::Value;
-
 use crate::diagnostic::{count_of, figure};
+use crate::report::details::{Details, Record};
 use crate::report::markup::{element, escaped};
 use crate::report::table::{Cell, Column, Table, side_by_side};
 use crate::report::terminal::formatted;
-use crate::study::{Answer, Outcome};
+use crate::results::{Answer, Outcome};
 
 /// A browser lays out a longer table too slowly.
 const MOST_ROWS: usize = 20_000;
 /// A longer table starts folded.
 const MOST_OPEN_ROWS: usize = 200;
-/// The facts that are lists of records, and worth a table.
-const LISTS: [&str; 3] = ["violations", "violation_chances", "cases"];
 
 pub fn single_values<'a>(answers: impl Iterator<Item = &'a Answer>) -> String {
     let columns = side_by_side(answers).into_iter().filter(|table| table.headings.is_empty()).flat_map(|it| it.columns);
@@ -27,16 +24,16 @@ pub fn single_values<'a>(answers: impl Iterator<Item = &'a Answer>) -> String {
     format!("<dl>{}</dl>", columns.map(entry).collect::<String>())
 }
 
-pub fn tables(outcome: &Outcome) -> String {
+pub fn tables(outcome: &Outcome, details: &Details) -> String {
     let titled = |name: &str, body: String| element("h3", &name.replace('_', " ")) + &body;
     let all = |answers: &[Answer]| single_values(answers.iter()) + &indexed(answers);
     let mut out = indexed(&outcome.reports);
-    for name in LISTS {
-        out.extend(outcome.facts.get(name).and_then(records).map(|list| titled(name, table(&list))));
+    for (name, list) in &details.lists {
+        out.extend(records(list).map(|list| titled(name, table(&list))));
     }
-    out.extend(outcome.sections.iter().map(|section| titled(section.name, all(&section.answers))));
-    if !outcome.standard_errors.is_empty() {
-        out += &titled("standard errors", all(&outcome.standard_errors));
+    out.extend(details.sections.iter().map(|section| titled(section.name, all(&section.answers))));
+    if !details.standard_errors.is_empty() {
+        out += &titled("standard errors", all(&details.standard_errors));
     }
     out
 }
@@ -45,20 +42,14 @@ fn indexed(answers: &[Answer]) -> String {
     side_by_side(answers.iter()).iter().filter(|table| !table.headings.is_empty()).map(table).collect()
 }
 
-/// A list of objects that have the same fields, a `name` among them.
-fn records(list: &Value) -> Option<Table> {
-    let rows = list.as_array()?;
-    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-    let column = |name: &String| {
-        let cell = |row: &Value| row[name].as_f64().map_or_else(|| Cell::Text(text(&row[name])), Cell::Number);
+fn records(rows: &[Record]) -> Option<Table> {
+    let column = |(at, (name, _)): (usize, &(&str, _))| {
+        let cell = |row: &Record| row.fields[at].1.clone().unwrap_or(Cell::Text(String::new()));
         Column { name: name.replace('_', " "), unit: String::new(), cells: rows.iter().map(cell).collect() }
     };
-    let columns = rows.first()?.as_object()?.keys().filter(|name| *name != "name").map(column).collect();
-    Some(Table {
-        headings: vec!["name".to_owned()],
-        keys: rows.iter().map(|row| vec![text(&row["name"])]).collect(),
-        columns,
-    })
+    let columns = rows.first()?.fields.iter().enumerate().map(column).collect();
+    let keys = rows.iter().map(|row| vec![row.name.clone()]).collect();
+    Some(Table { headings: vec!["name".to_owned()], keys, columns })
 }
 
 fn table(table: &Table) -> String {

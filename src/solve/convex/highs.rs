@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 
 use highs::{HighsModelStatus, HighsSolutionStatus};
 
-use super::program::Program;
-use super::{Answer, Ending, FEASIBILITY, linear};
-use crate::solve::Control;
+use super::program::ConicProgram;
+use super::{Ending, FEASIBILITY, SolverReply, linear};
+use crate::runtime::Control;
 
 pub const NAME: &str = "HiGHS";
 
-/// A first run stops at this gap, so that an interruption of the second has a plan to give.
+/// A first run stops at this gap, so that an interruption of the second has a integer solution to give.
 const FIRST_GAP: f64 = 0.05;
 /// Tighter than HiGHS's own tolerances, so that answers hold to about 1e-8.
 const TOLERANCE: f64 = 1e-9;
@@ -23,7 +23,7 @@ const INTERIOR_ROWS: usize = 2_000;
 const POLL: Duration = Duration::from_millis(50);
 
 /// What HiGHS found, with its own name for it.
-struct Run {
+struct HighsRun {
     status: HighsModelStatus,
     /// With the column that carries the offset.
     x: Option<Vec<f64>>,
@@ -33,19 +33,19 @@ struct Run {
 }
 
 /// Gives an answer only if it is an optimum.
-pub fn solve(program: &Program, control: &Control) -> Option<Answer> {
-    let Run { x, duals, iterations, .. } =
+pub fn solve(program: &ConicProgram, control: &Control) -> Option<SolverReply> {
+    let HighsRun { x, duals, iterations, .. } =
         run(program, None, None, control).filter(|run| run.status == HighsModelStatus::Optimal)?;
     let x = x?[..program.columns.len()].to_vec();
     (program.violation(&x) <= FEASIBILITY)
-        .then(|| Answer { iterations, ..Answer::of(NAME, Ending::Optimal { x, duals }) })
+        .then(|| SolverReply { iterations, ..SolverReply::of(NAME, Ending::Optimal { x, duals }) })
 }
 
-/// The best plan with its bound, or a proof that there is none. Gives nothing if HiGHS has neither.
-pub fn search(program: &Program, control: &Control) -> Option<Answer> {
+/// The incumbent with its bound, or a proof that there is none. Gives nothing if HiGHS has neither.
+pub fn search(program: &ConicProgram, control: &Control) -> Option<SolverReply> {
     let mut best = run(program, Some(control.gap.max(FIRST_GAP)), None, control)?;
     if best.status == HighsModelStatus::Infeasible {
-        return Some(Answer::of(NAME, Ending::Infeasible(Vec::new())));
+        return Some(SolverReply::of(NAME, Ending::Infeasible(Vec::new())));
     }
     let offset = program.offset / program.objective_unit;
     let objective = offset + program.objective(best.x.as_ref()?);
@@ -53,15 +53,15 @@ pub fn search(program: &Program, control: &Control) -> Option<Answer> {
         // Half the gap leaves room for the last solve, with the integers fixed, to move the objective.
         let second = run(program, Some(control.gap / 2.0), best.x.clone(), control);
         if let Some(second) = second.filter(|second| second.x.is_some()) {
-            best = Run { bound: second.bound.max(best.bound), ..second };
+            best = HighsRun { bound: second.bound.max(best.bound), ..second };
         }
     }
     let ending = Ending::Feasible { x: best.x?[..program.columns.len()].to_vec(), bound: best.bound - offset };
-    Some(Answer { iterations: best.iterations, ..Answer::of(NAME, ending) })
+    Some(SolverReply { iterations: best.iterations, ..SolverReply::of(NAME, ending) })
 }
 
 /// With no gap, integrality is left out.
-fn run(program: &Program, gap: Option<f64>, start: Option<Vec<f64>>, control: &Control) -> Option<Run> {
+fn run(program: &ConicProgram, gap: Option<f64>, start: Option<Vec<f64>>, control: &Control) -> Option<HighsRun> {
     let (sender, receiver) = channel();
     let program = program.clone();
     let deadline = control.deadline;
@@ -74,7 +74,12 @@ fn run(program: &Program, gap: Option<f64>, start: Option<Vec<f64>>, control: &C
     }
 }
 
-fn run_here(program: &Program, gap: Option<f64>, start: Option<&[f64]>, deadline: Option<Instant>) -> Option<Run> {
+fn run_here(
+    program: &ConicProgram,
+    gap: Option<f64>,
+    start: Option<&[f64]>,
+    deadline: Option<Instant>,
+) -> Option<HighsRun> {
     let (model, stated) = linear::model(program, good_lp::highs, gap.is_some());
     let mut model = model.try_into_inner().ok()?;
     model.set_option("threads", 1);
@@ -97,7 +102,7 @@ fn run_here(program: &Program, gap: Option<f64>, start: Option<&[f64]>, deadline
     for (&i, dual) in stated.iter().zip(solution.dual_rows()) {
         duals[i] += dual;
     }
-    Some(Run {
+    Some(HighsRun {
         status: solved.status(),
         x: (solved.primal_solution_status() == HighsSolutionStatus::Feasible).then(|| solution.columns().to_vec()),
         duals,

@@ -2,12 +2,12 @@
 
 use good_lp::{Expression, ProblemVariables, Solver, SolverModel, variable};
 
-use super::program::Program;
+use super::program::ConicProgram;
 
 /// The model, and for each of its constraints the row that it states.
 ///
 /// A last column, fixed at 1, carries the offset, by which a relative gap is judged.
-pub fn model<S: Solver>(program: &Program, solver: S, integers: bool) -> (S::Model, Vec<usize>) {
+pub fn model<S: Solver>(program: &ConicProgram, solver: S, integers: bool) -> (S::Model, Vec<usize>) {
     let mut variables = ProblemVariables::new();
     let mut objective = Expression::default();
     let mut columns = Vec::with_capacity(program.columns.len());

@@ -1,33 +1,32 @@
 //! Linear, quadratic and conic problems, without their integrality and pairs.
 
+mod clarabel;
 #[cfg(feature = "highs")]
 mod highs;
-mod interior;
 mod linear;
+mod microlp;
 mod program;
 mod refine;
 mod scaling;
-mod simplex;
 mod warm;
 
+use self::clarabel::Source;
 #[cfg(feature = "highs")]
 use self::highs as linear_solver;
 #[cfg(not(feature = "highs"))]
-use self::simplex as linear_solver;
-use interior::Part;
-use program::Program;
-pub use program::{ROUNDING, dot, largest_term};
-pub use warm::Warm;
-
+use self::microlp as linear_solver;
+use self::program::ConicProgram;
+pub use self::program::{ROUNDING, dot, largest_term};
+pub use self::warm::Warm;
+use super::ContinuousSolver;
 use super::solution::Relaxation;
-use super::{Control, Member, Solution, Verdict};
+use super::{Member, Solution, Verdict};
 use crate::ir::Problem;
+use crate::runtime::Control;
 
 pub const LINEAR_SOLVER: &str = linear_solver::NAME;
-pub const CONIC_SOLVER: &str = interior::NAME;
-pub const WARM_SOLVER: &str = simplex::NAME;
-/// From this many rows, one linear program is quicker by the interior-point method than by microlp.
-pub const SIMPLEX_ROWS: usize = if cfg!(feature = "highs") { usize::MAX } else { 1_000 };
+pub const CONIC_SOLVER: &str = clarabel::NAME;
+pub const WARM_SOLVER: &str = microlp::NAME;
 
 /// The largest scaled violation of a point that is passed on: well inside that of the final check.
 const FEASIBILITY: f64 = 2e-7;
@@ -46,14 +45,14 @@ enum Ending {
         bound: f64,
     },
     /// With the parts that the proof uses and their weights, if the solver tells.
-    Infeasible(Vec<(Part, f64)>),
+    Infeasible(Vec<(Source, f64)>),
     /// A direction in which the objective falls without end, if there is any point to start from.
     Unbounded(Vec<f64>),
     /// With the last point that was tried, if any.
     Failed(Vec<f64>),
 }
 
-struct Answer {
+struct SolverReply {
     ending: Ending,
     solver: &'static str,
     iterations: usize,
@@ -61,9 +60,9 @@ struct Answer {
     error: f64,
 }
 
-impl Answer {
-    fn of(solver: &'static str, ending: Ending) -> Answer {
-        Answer { ending, solver, iterations: 0, error: 0.0 }
+impl SolverReply {
+    fn of(solver: &'static str, ending: Ending) -> SolverReply {
+        SolverReply { ending, solver, iterations: 0, error: 0.0 }
     }
 }
 
@@ -86,29 +85,29 @@ impl<'p> Convex<'p> {
 
     /// The rows and cones that a proof of infeasibility uses, each with its weight. Empty if no proof is found.
     pub fn certificate(&self, lower: &[f64], upper: &[f64], control: &Control) -> Vec<(Member, f64)> {
-        let Some(program) = Program::of(self.problem, lower, upper) else { return Vec::new() };
+        let Some(program) = ConicProgram::of(self.problem, lower, upper) else { return Vec::new() };
         let mut program = program.without_objective().scaled();
-        let Ending::Infeasible(parts) = by_interior_point(&mut program, interior::COARSE, control).ending else {
+        let Ending::Infeasible(parts) = by_interior_point(&mut program, clarabel::COARSE, control).ending else {
             return Vec::new();
         };
         let member = |(part, weight)| match part {
-            Part::Row(i) => Some((Member::Row(program.rows[i].source?), weight)),
-            Part::Cone(k) => Some((Member::Cone(k), weight)),
-            Part::Bound => None,
+            Source::Row(i) => Some((Member::Row(program.rows[i].source?), weight)),
+            Source::Cone(k) => Some((Member::Cone(k), weight)),
+            Source::Bound => None,
         };
         parts.into_iter().filter_map(member).collect()
     }
 
-    /// HiGHS's best plan for a mixed-integer linear problem and its bound, or its proof that there is none.
+    /// HiGHS's incumbent for a mixed-integer linear problem and its bound, or its proof that there is none.
     #[cfg(feature = "highs")]
     pub fn search_with_highs(&self, lower: &[f64], upper: &[f64], control: &Control) -> Option<Solution> {
-        let program = Program::of(self.problem, lower, upper).filter(Program::is_linear)?.scaled();
+        let program = ConicProgram::of(self.problem, lower, upper).filter(ConicProgram::is_linear)?.scaled();
         program.columns.iter().find(|column| column.integer)?;
         Some(self.solution(&program, highs::search(&program, control)?, control, false))
     }
 
     /// An answer in the problem's numbers.
-    fn solution(&self, program: &Program, answer: Answer, control: &Control, wants_duals: bool) -> Solution {
+    fn solution(&self, program: &ConicProgram, answer: SolverReply, control: &Control, wants_duals: bool) -> Solution {
         let value = |scaled: f64| program.offset + program.objective_unit * scaled;
         let at = |verdict: Verdict, mut x: Vec<f64>, bound: Option<f64>| {
             snap(program, &mut x);
@@ -124,7 +123,7 @@ impl<'p> Convex<'p> {
                 }
                 let objective = program.objective(&x);
                 let bound =
-                    (answer.error > interior::ACCEPTED).then(|| objective - answer.error * objective.abs().max(1.0));
+                    (answer.error > clarabel::ACCEPTED).then(|| objective - answer.error * objective.abs().max(1.0));
                 Solution { duals: all, ..at(Verdict::Optimal, x, bound) }
             }
             Ending::Feasible { x, bound } => at(Verdict::Feasible, x, Some(bound)),
@@ -147,7 +146,7 @@ impl Relaxation for Convex<'_> {
         control: &Control,
         duals: bool,
     ) -> Solution {
-        let Some(mut program) = Program::of(self.problem, lower, upper).map(Program::scaled) else {
+        let Some(mut program) = ConicProgram::of(self.problem, lower, upper).map(ConicProgram::scaled) else {
             return Solution::empty(self.problem, Verdict::Infeasible);
         };
         if let Some(start) = start {
@@ -156,21 +155,21 @@ impl Relaxation for Convex<'_> {
         let answer = if self.is_precise {
             precisely(&mut program, control)
         } else {
-            by_interior_point(&mut program, interior::COARSE, control)
+            by_interior_point(&mut program, clarabel::COARSE, control)
         };
         self.solution(&program, answer, control, duals)
     }
 }
 
-fn precisely(program: &mut Program, control: &Control) -> Answer {
-    let wants_vertex = program.is_linear() && program.rows.len() < SIMPLEX_ROWS;
+fn precisely(program: &mut ConicProgram, control: &Control) -> SolverReply {
+    let wants_vertex = ContinuousSolver::select(program.is_linear(), program.rows.len()) == ContinuousSolver::Simplex;
     if wants_vertex
         && !program.columns.is_empty()
         && let Some(answer) = linear_solver::solve(program, control)
     {
         return answer;
     }
-    let mut answer = by_interior_point(program, interior::FINE, control);
+    let mut answer = by_interior_point(program, clarabel::FINE, control);
     if let Ending::Optimal { x, .. } = &mut answer.ending
         && program.cones.is_empty()
     {
@@ -180,17 +179,17 @@ fn precisely(program: &mut Program, control: &Control) -> Answer {
 }
 
 /// It may leave the program in other units, which are those of the answer.
-fn by_interior_point(program: &mut Program, tolerance: f64, control: &Control) -> Answer {
+fn by_interior_point(program: &mut ConicProgram, tolerance: f64, control: &Control) -> SolverReply {
     if program.columns.is_empty() {
         let holds = program.violation(&[]) <= FEASIBILITY;
         let optimal = Ending::Optimal { x: Vec::new(), duals: Vec::new() };
-        return Answer::of("presolve", if holds { optimal } else { Ending::Infeasible(Vec::new()) });
+        return SolverReply::of("presolve", if holds { optimal } else { Ending::Infeasible(Vec::new()) });
     }
     let mut answer = refine::solve_in_good_units(program, tolerance, control);
     // A ray proves nothing until there is a point for it to start from.
     if let Ending::Unbounded(_) = answer.ending {
         let ending =
-            refine::solve_in_good_units(&mut program.clone().without_objective(), interior::COARSE, control).ending;
+            refine::solve_in_good_units(&mut program.clone().without_objective(), clarabel::COARSE, control).ending;
         if matches!(ending, Ending::Infeasible(_) | Ending::Failed(_)) {
             answer.ending = ending;
         }
@@ -198,7 +197,7 @@ fn by_interior_point(program: &mut Program, tolerance: f64, control: &Control) -
     answer
 }
 
-fn snap(program: &Program, x: &mut [f64]) {
+fn snap(program: &ConicProgram, x: &mut [f64]) {
     for (column, x) in program.columns.iter().zip(x) {
         let near = [column.lower, column.upper].into_iter().find(|bound| (*x - bound).abs() <= SNAP);
         *x = near.unwrap_or(*x).clamp(column.lower, column.upper);

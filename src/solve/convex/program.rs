@@ -1,7 +1,8 @@
 //! A problem without atoms, cut down to what a solver needs to see.
 //!
 //! Minimise `offset + Σ (cost·x + ½ curvature·x²)` subject to bounds, linear rows and cones. Fixed and unread columns
-//! are gone, and so are free and constant rows. The square of a sum has a column of its own, so the Hessian is diagonal.
+//! are gone, and so are free and constant rows. The square of a sum has a column of its own, so the Hessian is
+//! diagonal.
 
 use crate::ir::{ConeKind, Form, Problem, magnitude};
 
@@ -56,7 +57,7 @@ pub struct Cone {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Program {
+pub struct ConicProgram {
     pub columns: Vec<Column>,
     pub rows: Vec<Row>,
     /// In the problem's order.
@@ -70,13 +71,13 @@ pub struct Program {
     positions: Vec<Option<usize>>,
 }
 
-impl Program {
+impl ConicProgram {
     /// Gives nothing if bounds cross or a constant row fails. The result is not yet scaled.
-    pub fn of(problem: &Problem, lower: &[f64], upper: &[f64]) -> Option<Program> {
+    pub fn of(problem: &Problem, lower: &[f64], upper: &[f64]) -> Option<ConicProgram> {
         if lower.iter().zip(upper).any(|(&lower, &upper)| is_empty(lower, upper)) {
             return None;
         }
-        let mut program = Program { objective_unit: 1.0, ..Program::default() };
+        let mut program = ConicProgram { objective_unit: 1.0, ..ConicProgram::default() };
         program.add_columns(problem, lower, upper);
         for (i, row) in problem.rows.iter().enumerate().filter(|(_, row)| !row.is_free()) {
             let Affine { terms, constant } = program.affine(&row.form);
@@ -168,7 +169,7 @@ impl Program {
     }
 
     /// The same constraints with nothing to minimise.
-    pub fn without_objective(mut self) -> Program {
+    pub fn without_objective(mut self) -> ConicProgram {
         for column in &mut self.columns {
             (column.cost, column.curvature) = (0.0, 0.0);
         }

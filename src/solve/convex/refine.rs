@@ -1,8 +1,8 @@
 //! Second solves that mend the two ways in which an interior point falls short.
 
-use super::program::{Program, dot};
-use super::{Answer, Ending, interior};
-use crate::solve::Control;
+use super::program::{ConicProgram, dot};
+use super::{Ending, SolverReply, clarabel};
+use crate::runtime::Control;
 
 /// Scaled values beyond this, or all below the other, show that the units were guessed badly.
 const LARGE: f64 = 8.0;
@@ -13,22 +13,22 @@ const AMBIGUOUS: std::ops::Range<f64> = 1e-9..1e-4;
 const SAME_OBJECTIVE: f64 = 1e-11;
 
 /// Solves, and does so again in the units that the answer suggests if its own cost it accuracy.
-pub fn solve_in_good_units(program: &mut Program, tolerance: f64, control: &Control) -> Answer {
-    if let Some(answer) = interior::solve_briskly(program, tolerance, control) {
+pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: &Control) -> SolverReply {
+    if let Some(answer) = clarabel::solve_briskly(program, tolerance, control) {
         return answer;
     }
-    let mut answer = interior::solve(program, tolerance, control);
-    if let Some(rescaled) = rescaled_by(program, &answer, interior::enough(tolerance)) {
-        let second = interior::solve(&rescaled, tolerance, control);
-        if second.error <= answer.error.max(interior::enough(interior::COARSE)) {
+    let mut answer = clarabel::solve(program, tolerance, control);
+    if let Some(rescaled) = rescaled_by(program, &answer, clarabel::enough(tolerance)) {
+        let second = clarabel::solve(&rescaled, tolerance, control);
+        if second.error <= answer.error.max(clarabel::enough(clarabel::COARSE)) {
             *program = rescaled;
-            answer = Answer { iterations: answer.iterations + second.iterations, ..second };
+            answer = SolverReply { iterations: answer.iterations + second.iterations, ..second };
         }
     }
-    interior::improve(program, answer, tolerance, control)
+    clarabel::improve(program, answer, tolerance, control)
 }
 
-fn rescaled_by(program: &Program, answer: &Answer, enough: f64) -> Option<Program> {
+fn rescaled_by(program: &ConicProgram, answer: &SolverReply, enough: f64) -> Option<ConicProgram> {
     let (Ending::Optimal { x, .. } | Ending::Feasible { x, .. } | Ending::Failed(x)) = &answer.ending else {
         return None;
     };
@@ -45,8 +45,8 @@ fn rescaled_by(program: &Program, answer: &Answer, enough: f64) -> Option<Progra
 }
 
 /// Moves an optimum onto the constraints that it almost meets, if that costs nothing.
-pub fn sharpen(program: &Program, x: &mut Vec<f64>, control: &Control) {
-    let mut held = program.clone();
+pub fn sharpen(program: &ConicProgram, x: &mut Vec<f64>, control: &Control) {
+    let mut tight = program.clone();
     let mut changed = false;
     let mut hold = |value: f64, lower: &mut f64, upper: &mut f64| {
         if let Some(bound) = [*lower, *upper].into_iter().find(|bound| AMBIGUOUS.contains(&(value - bound).abs())) {
@@ -54,15 +54,15 @@ pub fn sharpen(program: &Program, x: &mut Vec<f64>, control: &Control) {
             (*lower, *upper) = (bound, bound);
         }
     };
-    for (column, &x) in held.columns.iter_mut().zip(&*x) {
+    for (column, &x) in tight.columns.iter_mut().zip(&*x) {
         hold(x, &mut column.lower, &mut column.upper);
     }
-    for row in &mut held.rows {
+    for row in &mut tight.rows {
         hold(dot(&row.terms, x), &mut row.lower, &mut row.upper);
     }
     let objective = program.objective(x);
     if changed
-        && let Ending::Optimal { x: sharp, .. } = interior::solve(&held, interior::FINE, control).ending
+        && let Ending::Optimal { x: sharp, .. } = clarabel::solve(&tight, clarabel::FINE, control).ending
         && program.objective(&sharp) <= objective + SAME_OBJECTIVE * objective.abs().max(1.0)
     {
         *x = sharp;

@@ -4,7 +4,7 @@
 //! too: that at which it would match the largest other term. The unit moves only if all of them pull the same way, so
 //! a loose bound or a tiny coefficient does no harm. Units are powers of two, so bounds are not rounded.
 
-use super::program::{Column, Program, Terms, largest_term};
+use super::program::{Column, ConicProgram, Terms, largest_term};
 use crate::ir::ConeKind;
 
 /// A size passes along one row in each sweep.
@@ -53,8 +53,8 @@ impl Suggestions {
     }
 }
 
-impl Program {
-    pub fn scaled(mut self) -> Program {
+impl ConicProgram {
+    pub fn scaled(mut self) -> ConicProgram {
         let mut units: Vec<f64> = self.columns.iter().map(|column| column.unit).collect();
         self.grow_to_demands(&mut units);
         for _ in 0..SWEEPS {
@@ -107,14 +107,14 @@ impl Program {
     }
 
     /// Grows the units to the values at a point of the problem, which is likely to be near the next.
-    pub fn scaled_near(self, point: &[f64]) -> Program {
+    pub fn scaled_near(self, point: &[f64]) -> ConicProgram {
         let size = |column: &Column| column.source.map_or(1.0, |j| (point[j] / column.unit).abs().max(1.0));
         let sizes: Vec<f64> = self.columns.iter().map(size).collect();
         self.rescaled(&sizes)
     }
 
     /// Makes each size the unit of its column, then divides each row, each cone and the objective to match.
-    pub fn rescaled(mut self, sizes: &[f64]) -> Program {
+    pub fn rescaled(mut self, sizes: &[f64]) -> ConicProgram {
         let mut factors = Vec::with_capacity(sizes.len());
         for (column, &size) in self.columns.iter_mut().zip(sizes) {
             let factor = if column.integer { 1.0 } else { power_of_two(size) };

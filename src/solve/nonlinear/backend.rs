@@ -36,13 +36,13 @@ pub struct Backend {
     negative: usize,
     fallback: Box<dyn LinearSolver>,
     fallback_has_pattern: bool,
-    state: State,
+    state: Factoriser,
     failures: usize,
 }
 
 /// Who answers for the present matrix.
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum Factoriser {
     Static,
     /// The fallback, which has yet to factor it.
     Refused,
@@ -60,14 +60,14 @@ impl Backend {
             negative: 0,
             fallback,
             fallback_has_pattern: false,
-            state: State::Static,
+            state: Factoriser::Static,
             failures: 0,
         }
     }
 
-    fn factor(&mut self, constraints: usize) -> State {
+    fn factor(&mut self, constraints: usize) -> Factoriser {
         if self.failures >= MAX_FAILURES {
-            return State::Refused;
+            return Factoriser::Refused;
         }
         let analysis = self.analysis.get_or_insert_with(|| {
             self.matrix.primal = self.matrix.size - constraints;
@@ -77,11 +77,11 @@ impl Backend {
         match self.factors.factor(analysis, &self.values).filter(|&negative| negative >= constraints) {
             Some(negative) => {
                 self.negative = negative;
-                State::Static
+                Factoriser::Static
             }
             None => {
                 self.failures += 1;
-                State::Refused
+                Factoriser::Refused
             }
         }
     }
@@ -111,10 +111,10 @@ impl LinearSolver for Backend {
         checks_inertia: bool,
         constraints: i32,
     ) -> Status {
-        if is_new && self.state != State::Refused {
+        if is_new && self.state != Factoriser::Refused {
             self.state = self.factor(constraints as usize);
         }
-        if let (State::Static, Some(analysis)) = (self.state, &self.analysis) {
+        if let (Factoriser::Static, Some(analysis)) = (self.state, &self.analysis) {
             if is_new && checks_inertia && self.negative != constraints as usize {
                 return Status::WrongInertia;
             }
@@ -126,7 +126,7 @@ impl LinearSolver for Backend {
         if !std::mem::replace(&mut self.fallback_has_pattern, true) {
             self.fallback.initialize_structure(self.matrix.size as i32, self.values.len() as i32, rows, columns);
         }
-        let is_new = std::mem::replace(&mut self.state, State::Fallback) == State::Refused;
+        let is_new = std::mem::replace(&mut self.state, Factoriser::Fallback) == Factoriser::Refused;
         if is_new {
             self.fallback.values_array_mut().copy_from_slice(&self.values);
         }
@@ -134,13 +134,13 @@ impl LinearSolver for Backend {
     }
 
     fn number_of_neg_evals(&self) -> i32 {
-        if self.state == State::Fallback { self.fallback.number_of_neg_evals() } else { self.negative as i32 }
+        if self.state == Factoriser::Fallback { self.fallback.number_of_neg_evals() } else { self.negative as i32 }
     }
 
     fn increase_quality(&mut self) -> bool {
-        let can = self.state == State::Static || self.fallback.increase_quality();
+        let can = self.state == Factoriser::Static || self.fallback.increase_quality();
         if can {
-            (self.state, self.failures) = (State::Refused, self.failures + 1);
+            (self.state, self.failures) = (Factoriser::Refused, self.failures + 1);
         }
         can
     }

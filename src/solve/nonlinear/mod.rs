@@ -1,25 +1,26 @@
 //! Local optima of smooth problems, by POUNCE on compiled derivatives.
 //!
-//! A problem is compiled once, to a [`program`]. A [`search`] makes one or more runs, each a [`task`] that [`pounce`]
-//! solves through a [`view`] of the program, with the linear algebra of [`backend`].
+//! A problem is compiled once, to a [`program`]. A [`multistart`] makes one or more runs, each a [`request`] that
+//! [`pounce`] solves through a [`view`] of the program, with the linear algebra of [`backend`].
 
 mod backend;
+mod multistart;
 mod pairs;
 mod pounce;
 mod program;
-mod search;
+mod request;
 mod statement;
-mod task;
 mod view;
 
+use self::multistart::{LocalResult, Multistart};
 use self::pounce::Pounce;
-use self::program::Program;
-use self::search::{Found, Search};
-use self::task::{Iterate, Region, Warmth};
+use self::program::Nlp;
+use self::request::{PrimalDual, Ranges, Warmth};
 use super::solution::Relaxation;
-use super::{Control, Solution, Verdict};
+use super::{Solution, Verdict};
 use crate::diagnostic::Fallible;
 use crate::ir::Problem;
+use crate::runtime::Control;
 
 /// It keeps the problem's pairs, and ignores integrality. The bounds of a solve must lie within the columns' own.
 pub struct Nonlinear {
@@ -28,11 +29,11 @@ pub struct Nonlinear {
 
 impl Nonlinear {
     pub fn new(problem: &Problem) -> Fallible<Nonlinear> {
-        Ok(Nonlinear { pounce: Pounce::new(Program::compile(problem)?) })
+        Ok(Nonlinear { pounce: Pounce::new(Nlp::compile(problem)?) })
     }
 
     /// A multiplier `y` of `f + y g` lowers the optimum by `y` for each unit added to the bounds of `g`.
-    fn duals(&self, point: &Iterate) -> Vec<f64> {
+    fn duals(&self, point: &PrimalDual) -> Vec<f64> {
         let program = &self.pounce.program;
         let mut duals = vec![0.0; program.source_count];
         for (&(row, scale), y) in program.sources.iter().zip(&point.row_multipliers) {
@@ -53,17 +54,17 @@ impl Relaxation for Nonlinear {
     ) -> Solution {
         let program = &self.pounce.program;
         let columns = lower.iter().copied().zip(upper.iter().copied()).collect();
-        let region = Region { columns, rows: program.ranges.clone() };
+        let region = Ranges { columns, rows: program.ranges.clone() };
         let warmth = if start.is_some() { Warmth::Near } else { Warmth::Cold };
-        let start = Iterate::at(region.clamp(start.unwrap_or(&program.starts)));
-        let mut search = Search::new(&self.pounce, control, &start.x);
-        let Found { verdict, point, objective } =
+        let start = PrimalDual::at(region.clamp(start.unwrap_or(&program.starts)));
+        let mut multistart = Multistart::new(&self.pounce, control, &start.x);
+        let LocalResult { verdict, point, objective } =
             if region.columns.iter().chain(&region.rows).any(|(lower, upper)| lower > upper) {
-                Found { verdict: Verdict::Infeasible, point: start, objective: f64::INFINITY }
+                LocalResult { verdict: Verdict::Infeasible, point: start, objective: f64::INFINITY }
             } else if program.pairs.is_empty() {
-                search.minimize(&region, &start, warmth)
+                multistart.minimize(&region, &start, warmth)
             } else {
-                search.minimize_with_pairs(&region, &start, warmth)
+                multistart.minimize_with_pairs(&region, &start, warmth)
             };
         let (objective, bound) = match verdict {
             Verdict::Optimal | Verdict::Unbounded => (objective, objective),
@@ -78,7 +79,7 @@ impl Relaxation for Nonlinear {
             objective,
             bound,
             solver: "POUNCE".to_owned(),
-            iterations: search.iterations,
+            iterations: multistart.iterations,
             nodes: 0,
         }
     }

@@ -11,10 +11,10 @@ use pounce_rs::pounce_restoration::resto_inner_solver::make_default_restoration_
 use pounce_rs::{ApplicationReturnStatus as Status, IpoptApplication};
 
 use super::backend::{Analyses, Backend};
-use super::program::Program;
-use super::task::{Effort, End, Run, Task, Warmth};
-use super::view::View;
-use crate::solve::Control;
+use super::program::Nlp;
+use super::request::{Effort, End, Request, Run, Warmth};
+use super::view::TnlpView;
+use crate::runtime::Control;
 
 /// Bounds are not relaxed, since moving a column back inside them would break the rows that are steep in it. Retries
 /// are ours to make. A step is refined only where its residual asks for it.
@@ -41,22 +41,22 @@ thread_local! {
 
 /// A program, and what its runs share.
 pub struct Pounce {
-    pub program: Arc<Program>,
+    pub program: Arc<Nlp>,
     analyses: Rc<RefCell<Analyses>>,
 }
 
 impl Pounce {
-    pub fn new(program: Program) -> Pounce {
+    pub fn new(program: Nlp) -> Pounce {
         Pounce { program: Arc::new(program), analyses: Rc::default() }
     }
 
-    pub fn run(&self, task: &Task, control: &Control) -> Run {
-        let view = Rc::new(RefCell::new(View::new(&self.program, task, control)));
+    pub fn run(&self, request: &Request, control: &Control) -> Run {
+        let view = Rc::new(RefCell::new(TnlpView::new(&self.program, request, control)));
         let end = match () {
             _ if view.borrow().is_empty() => End::Converged,
             _ if control.should_stop() => End::Failed,
             _ => APPLICATION.with_borrow_mut(|application| {
-                self.configure(application, task);
+                self.configure(application, request);
                 let status = application.optimize_tnlp(view.clone());
                 match status {
                     Status::SolveSucceeded | Status::SolvedToAcceptableLevel | Status::FeasiblePointFound => {
@@ -70,14 +70,14 @@ impl Pounce {
         view.borrow_mut().finish(end)
     }
 
-    fn configure(&self, application: &mut IpoptApplication, task: &Task) {
-        for line in OPTIONS.lines().chain(options(task).lines()) {
+    fn configure(&self, application: &mut IpoptApplication, request: &Request) {
+        for line in OPTIONS.lines().chain(options(request).lines()) {
             application.options_mut().read_from_str(line, true).expect("POUNCE has these options");
         }
         let mut config = feral_config_from_options(application.options());
         config.parallel = Some(false);
         let analyses = self.analyses.clone();
-        let careful = task.effort == Effort::Careful;
+        let careful = request.effort == Effort::Careful;
         let backends = move || -> LinearBackendFactory {
             let mut stock = default_backend_factory(config.clone(), Default::default());
             let analyses = analyses.clone();
@@ -95,16 +95,16 @@ impl Pounce {
     }
 }
 
-fn options(task: &Task) -> String {
+fn options(request: &Request) -> String {
     // The barrier parameter, and how far the start is pushed inside its bounds.
-    let (barrier, push) = match task.warmth {
+    let (barrier, push) = match request.warmth {
         Warmth::Cold => (0.1, 1e-2),
         Warmth::Near => (1e-2, 1e-3),
         Warmth::Resumed(barrier) => (barrier, barrier.min(1e-3)),
     };
-    let resumes = if matches!(task.warmth, Warmth::Resumed(_)) { "yes" } else { "no" };
+    let resumes = if matches!(request.warmth, Warmth::Resumed(_)) { "yes" } else { "no" };
     // The most iterations, and how many times the violation at the start a step may reach.
-    let (iterations, straying) = match task.effort {
+    let (iterations, straying) = match request.effort {
         Effort::Hasty => (200, 10.0),
         Effort::Steady => (400, 1e4),
         Effort::Careful => (1500, 1e4),

@@ -14,7 +14,7 @@ pub const FEASIBLE: f64 = 1e-7;
 pub type Range = (f64, f64);
 pub const FREE: Range = (f64::NEG_INFINITY, f64::INFINITY);
 
-pub struct Program {
+pub struct Nlp {
     /// The problem's rows that are not free, then those of its cones, one for each pair, and last the objective.
     pub system: System,
     /// For each row but the objective. A pair's row is free.
@@ -30,8 +30,8 @@ pub struct Program {
     pub starts: Vec<f64>,
 }
 
-impl Program {
-    pub fn compile(problem: &Problem) -> Fallible<Program> {
+impl Nlp {
+    pub fn compile(problem: &Problem) -> Fallible<Nlp> {
         let mut forms = Vec::new();
         let mut ranges = Vec::new();
         let mut sources = Vec::new();
@@ -58,7 +58,7 @@ impl Program {
         }
         let is_open = |&var: &Var| is_read[var.index()] && problem.column(var).lower != problem.column(var).upper;
         let unknowns: Vec<Var> = (0..problem.columns.len() as u32).map(Var).filter(is_open).collect();
-        Ok(Program {
+        Ok(Nlp {
             system: System::compile(&graph, &forms, &unknowns, Derivatives::Second)?,
             ranges,
             sources,

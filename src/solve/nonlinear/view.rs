@@ -1,6 +1,6 @@
 //! A task as POUNCE sees it: scaled columns, without those that are fixed and the rows that are free or constant.
 //!
-//! For [`Goal::LeastViolation`], each bound of a row gains an elastic column: `l ≤ g(x) + under - over ≤ u`.
+//! For [`Aim::LeastViolation`], each bound of a row gains an elastic column: `l ≤ g(x) + under - over ≤ u`.
 
 use std::sync::Arc;
 
@@ -8,38 +8,38 @@ use pounce_rs::{
     BoundsInfo, IndexStyle, IpoptCq, IpoptData, IterStats, NlpInfo, Solution, SparsityRequest, StartingPoint, TNLP,
 };
 
-use super::program::{FEASIBLE, FREE, Program, entries, excess, violation};
-use super::task::{Effort, End, Goal, Iterate, Region, Run, Task};
+use super::program::{FEASIBLE, FREE, Nlp, entries, excess, violation};
+use super::request::{Aim, Effort, End, PrimalDual, Ranges, Request, Run};
 use crate::linalg::Pattern;
-use crate::solve::Control;
+use crate::runtime::Control;
 
 /// A hasty run is lost if, after this many iterations, a row is still off by more than its whole scale.
 const PATIENCE: usize = 40;
 
 /// An entry of a derivative: its place in the view, its slot in the program, and the scales of its columns.
-struct Entry {
+struct DerivativeEntry {
     row: i32,
     column: i32,
     slot: u32,
     factor: f64,
 }
 
-pub struct View {
-    program: Arc<Program>,
+pub struct TnlpView {
+    program: Arc<Nlp>,
     control: Control,
-    region: Region,
-    goal: Goal,
+    region: Ranges,
+    aim: Aim,
     effort: Effort,
     /// The program's unknowns and rows that are seen.
     columns: Vec<usize>,
     rows: Vec<usize>,
     /// The row of each elastic column, and its sign there.
     elastics: Vec<(usize, f64)>,
-    gradient: Vec<Entry>,
-    jacobian: Vec<Entry>,
-    hessian: Vec<Entry>,
+    gradient: Vec<DerivativeEntry>,
+    jacobian: Vec<DerivativeEntry>,
+    hessian: Vec<DerivativeEntry>,
     /// The latest point, and the program's values and derivatives there.
-    point: Iterate,
+    point: PrimalDual,
     values: Vec<f64>,
     first: Vec<f64>,
     second: Vec<f64>,
@@ -63,20 +63,20 @@ fn select(
     rows: &[Option<i32>],
     columns: &[Option<i32>],
     factor: impl Fn(usize, usize) -> f64,
-) -> Vec<Entry> {
+) -> Vec<DerivativeEntry> {
     let entry = |(slot, i, j): (usize, usize, usize)| {
-        Some(Entry { row: rows[i]?, column: columns[j]?, slot: slot as u32, factor: factor(i, j) })
+        Some(DerivativeEntry { row: rows[i]?, column: columns[j]?, slot: slot as u32, factor: factor(i, j) })
     };
     entries(pattern).filter_map(entry).collect()
 }
 
 /// The unknowns that can move and that a row or the objective reads, and the bounded rows that read them.
-fn seen(program: &Program, task: &Task) -> (Vec<usize>, Vec<usize>) {
-    let is_bounded = |i: usize| task.region.rows[i] != FREE;
+fn seen(program: &Nlp, request: &Request) -> (Vec<usize>, Vec<usize>) {
+    let is_bounded = |i: usize| request.region.rows[i] != FREE;
     let mut columns = Vec::new();
     let mut moves = vec![false; program.objective_row() + 1];
     for (j, var) in program.unknowns.iter().enumerate() {
-        let (lower, upper) = task.region.columns[var.index()];
+        let (lower, upper) = request.region.columns[var.index()];
         let rows = program.system.pattern().column(j);
         if lower < upper && rows.iter().any(|&i| i as usize == program.objective_row() || is_bounded(i as usize)) {
             columns.push(j);
@@ -88,27 +88,27 @@ fn seen(program: &Program, task: &Task) -> (Vec<usize>, Vec<usize>) {
     (columns, (0..program.objective_row()).filter(|&i| moves[i] && is_bounded(i)).collect())
 }
 
-impl View {
-    pub fn new(program: &Arc<Program>, task: &Task, control: &Control) -> View {
+impl TnlpView {
+    pub fn new(program: &Arc<Nlp>, request: &Request, control: &Control) -> TnlpView {
         let system = &program.system;
-        let (columns, rows) = seen(program, task);
+        let (columns, rows) = seen(program, request);
         let column_at = positions(&columns, program.unknowns.len());
         let first = |rows: &[usize]| {
             select(system.pattern(), &positions(rows, system.residual_len()), &column_at, |_, j| program.scale(j))
         };
-        let sides = rows.iter().enumerate().filter(|_| task.goal == Goal::LeastViolation).flat_map(|(at, &i)| {
-            let (lower, upper) = task.region.rows[i];
+        let sides = rows.iter().enumerate().filter(|_| request.aim == Aim::LeastViolation).flat_map(|(at, &i)| {
+            let (lower, upper) = request.region.rows[i];
             [lower.is_finite().then_some((at, 1.0)), upper.is_finite().then_some((at, -1.0))]
         });
-        let mut point = Iterate { x: task.region.clamp(&task.start.x), ..task.start.clone() };
+        let mut point = PrimalDual { x: request.region.clamp(&request.start.x), ..request.start.clone() };
         point.row_multipliers.resize(program.objective_row(), 0.0);
         point.bound_multipliers.resize(program.unknowns.len(), [0.0; 2]);
-        View {
+        TnlpView {
             program: program.clone(),
             control: control.clone(),
-            region: task.region.clone(),
-            goal: task.goal,
-            effort: task.effort,
+            region: request.region.clone(),
+            aim: request.aim,
+            effort: request.effort,
             elastics: sides.flatten().collect(),
             gradient: first(&[program.objective_row()]),
             jacobian: first(&rows),
@@ -146,7 +146,7 @@ impl View {
     }
 
     fn weight(&self) -> f64 {
-        if let Goal::Objective(weight) = self.goal { weight } else { 0.0 }
+        if let Aim::Objective(weight) = self.aim { weight } else { 0.0 }
     }
 
     fn move_to(&mut self, scaled: &[f64]) {
@@ -181,7 +181,12 @@ impl View {
     }
 }
 
-fn write_places(entries: &[Entry], more: impl Iterator<Item = (usize, usize)>, rows: &mut [i32], columns: &mut [i32]) {
+fn write_places(
+    entries: &[DerivativeEntry],
+    more: impl Iterator<Item = (usize, usize)>,
+    rows: &mut [i32],
+    columns: &mut [i32],
+) {
     let places = entries.iter().map(|entry| (entry.row, entry.column)).chain(more.map(|(i, j)| (i as i32, j as i32)));
     for ((row, column), place) in rows.iter_mut().zip(columns).zip(places) {
         (*row, *column) = place;
@@ -189,7 +194,7 @@ fn write_places(entries: &[Entry], more: impl Iterator<Item = (usize, usize)>, r
 }
 
 /// Gives whether all are finite.
-fn write_values(entries: &[Entry], source: &[f64], more: impl Iterator<Item = f64>, out: &mut [f64]) -> bool {
+fn write_values(entries: &[DerivativeEntry], source: &[f64], more: impl Iterator<Item = f64>, out: &mut [f64]) -> bool {
     let (own, rest) = out.split_at_mut(entries.len());
     for (out, entry) in own.iter_mut().zip(entries) {
         *out = entry.factor * source[entry.slot as usize];
@@ -204,7 +209,7 @@ fn are_finite(values: &[f64]) -> bool {
     values.iter().fold(true, |all, value| all & value.is_finite())
 }
 
-impl TNLP for View {
+impl TNLP for TnlpView {
     fn get_nlp_info(&mut self) -> Option<NlpInfo> {
         Some(NlpInfo {
             n: (self.columns.len() + self.elastics.len()) as i32,
@@ -254,20 +259,20 @@ impl TNLP for View {
 
     fn eval_f(&mut self, x: &[f64], _: bool) -> Option<f64> {
         self.evaluate(x, 0);
-        Some(match self.goal {
-            Goal::Objective(weight) => weight * self.values[self.program.objective_row()],
-            Goal::LeastViolation => x[self.columns.len()..].iter().sum(),
+        Some(match self.aim {
+            Aim::Objective(weight) => weight * self.values[self.program.objective_row()],
+            Aim::LeastViolation => x[self.columns.len()..].iter().sum(),
         })
     }
 
     fn eval_grad_f(&mut self, x: &[f64], _: bool, out: &mut [f64]) -> bool {
         self.evaluate(x, 1);
         out.fill(0.0);
-        match self.goal {
-            Goal::Objective(weight) => self.gradient.iter().for_each(|entry| {
+        match self.aim {
+            Aim::Objective(weight) => self.gradient.iter().for_each(|entry| {
                 out[entry.column as usize] = weight * entry.factor * self.first[entry.slot as usize];
             }),
-            Goal::LeastViolation => out[self.columns.len()..].fill(1.0),
+            Aim::LeastViolation => out[self.columns.len()..].fill(1.0),
         }
         are_finite(out)
     }
@@ -332,7 +337,7 @@ impl TNLP for View {
 
     fn finalize_solution(&mut self, solution: Solution<'_>, _: &IpoptData, _: &IpoptCq) {
         self.move_to(solution.x);
-        let Goal::Objective(weight) = self.goal else { return };
+        let Aim::Objective(weight) = self.aim else { return };
         self.point.row_multipliers.fill(0.0);
         for (&i, y) in self.rows.iter().zip(solution.lambda) {
             self.point.row_multipliers[i] = y / weight;

@@ -1,0 +1,16 @@
+//! What every method does with a model: solve its equations, differentiate and optimise it, and check a point.
+
+pub mod adjoint;
+pub mod batch;
+pub mod bilevel;
+pub mod diagnosis;
+pub mod equations;
+pub mod local_search;
+pub mod optimum;
+pub mod post_solve;
+pub mod projection;
+pub mod recourse;
+pub mod structure;
+pub mod subproblem;
+pub mod undefined;
+pub mod verify;

@@ -1,0 +1,227 @@
+//! Checks a point against the model as written, with the plain interpreter.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::undefined;
+use crate::diagnostic::{Code, Diagnostic, figure};
+use crate::ir::{Constraint, ConstraintKind, Form, Model, Origin};
+use crate::results::{Answer, BrokenLimit, NamedValue};
+use crate::results::{Outcome, Status};
+
+/// How far, as a share of its scale, a constraint may be off. Solvers aim a hundred times lower.
+pub const TOLERANCE: f64 = 1e-6;
+/// What a constraint with large terms may be off besides, as a share of their sum.
+const RELATIVE_TOLERANCE: f64 = 1e-8;
+/// More labels than this make a message hard to read.
+const MOST_LABELS: usize = 6;
+
+/// Values for a model's variables, and so for its nodes.
+pub struct Point<'m> {
+    pub model: &'m Model,
+    pub x: Vec<f64>,
+    pub nodes: Vec<f64>,
+}
+
+/// A constraint, or a variable's bound, that does not hold.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Violation {
+    pub origin: Origin,
+    pub row: Option<usize>,
+    pub value: f64,
+    pub bound: f64,
+    /// How far it is off, as a share of its scale.
+    pub excess: f64,
+}
+
+impl<'m> Point<'m> {
+    pub fn new(model: &'m Model, x: Vec<f64>) -> Point<'m> {
+        Point { model, nodes: model.graph.evaluate(&x), x }
+    }
+
+    fn violation(
+        &self,
+        origin: Origin,
+        row: Option<usize>,
+        value: f64,
+        (lower, upper): (f64, f64),
+    ) -> Option<Violation> {
+        let bound = if value > upper { upper } else { lower };
+        let excess =
+            if value.is_nan() { f64::INFINITY } else { (lower - value).max(value - upper) / self.model.scale(origin) };
+        (excess > TOLERANCE).then_some(Violation { origin, row, value, bound, excess })
+    }
+
+    fn row_violation(&self, row: usize) -> Option<Violation> {
+        let Constraint { origin, body, lower, upper, .. } = self.model.constraints[row];
+        let mut bounds = (lower, upper);
+        if let Some((var, low, high)) = self.model.constraints[row].complement() {
+            let value = self.x[var.index()];
+            let of_var = self.model.variable(var).origin;
+            if let Some(outside) = self.violation(of_var, None, value, (low, high)) {
+                return Some(outside);
+            }
+            let at = |bound: f64| (value - bound).abs() <= TOLERANCE * self.model.scale(of_var);
+            bounds = (if at(high) { f64::NEG_INFINITY } else { lower }, if at(low) { f64::INFINITY } else { upper });
+        }
+        let violation = self.violation(origin, Some(row), self.nodes[body.index()], bounds)?;
+        let size = Form::of(&self.model.graph, body).magnitude(&self.x, &self.nodes);
+        let rounding = size.is_finite() && (violation.value - violation.bound).abs() <= RELATIVE_TOLERANCE * size;
+        (!rounding).then_some(violation)
+    }
+
+    /// The violations of the wanted constraints, worst first.
+    pub fn violations(&self, wanted: impl Fn(&Constraint) -> bool) -> Vec<Violation> {
+        let rows = (0..self.model.constraints.len()).filter(|&row| wanted(&self.model.constraints[row]));
+        let mut found: Vec<Violation> = rows.filter_map(|row| self.row_violation(row)).collect();
+        found.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        found
+    }
+
+    pub fn bound_violations(&self) -> Vec<Violation> {
+        let outside = |(variable, &value): (&crate::ir::Variable, &f64)| {
+            let slack = RELATIVE_TOLERANCE * value.abs();
+            self.violation(variable.origin, None, value, (variable.lower - slack, variable.upper + slack))
+        };
+        self.model.variables.iter().zip(&self.x).filter_map(outside).collect()
+    }
+
+    /// "is 1.09 pu, above 1.06 pu", or for an equation, "is off by 3 MW".
+    fn how(&self, violation: &Violation) -> String {
+        let unit = &self.model.names.family(violation.origin).unit;
+        let amount = |value: f64| format!("{} {}", figure(value / unit.size), unit.name).trim_end().to_owned();
+        let off = amount((violation.value - violation.bound).abs());
+        match violation.row.map(|row| &self.model.constraints[row]) {
+            _ if violation.value.is_nan() => "is not a number".to_owned(),
+            Some(constraint) if constraint.is_equation() => format!("is off by {off}"),
+            // With variables on both sides the body is their difference, whose value the user never wrote.
+            Some(constraint) if violation.bound == 0.0 && !self.is_one_variable(constraint) => {
+                format!("is {off} past its bound")
+            }
+            _ if violation.value > violation.bound => {
+                format!("is {}, above {}", amount(violation.value), amount(violation.bound))
+            }
+            _ => format!("is {}, below {}", amount(violation.value), amount(violation.bound)),
+        }
+    }
+
+    fn is_one_variable(&self, constraint: &Constraint) -> bool {
+        let form = Form::of(&self.model.graph, constraint.body);
+        form.is_affine() && form.constant == 0.0 && matches!(form.linear[..], [(_, 1.0)])
+    }
+
+    /// Adds the worst violations to a message, in its text and as labels.
+    pub fn explain(&self, mut diagnostic: Diagnostic, violations: &[Violation]) -> Diagnostic {
+        let shown = violations.iter().take(MOST_LABELS);
+        let phrases = shown
+            .clone()
+            .map(|violation| format!("{} {}", self.model.names.title(violation.origin), self.how(violation)));
+        diagnostic.message += &format!(": {}", phrases.collect::<Vec<_>>().join("; "));
+        if violations.len() > MOST_LABELS {
+            diagnostic.message += &format!("; and {} more", violations.len() - MOST_LABELS);
+        }
+        let undefined = shown.clone().filter(|violation| !violation.value.is_finite());
+        let bodies = undefined.filter_map(|violation| Some(self.model.constraints[violation.row?].body));
+        let first = shown.take(1).map(|violation| (violation.origin, self.how(violation)));
+        self.model.trace(label(diagnostic, self.model, first), bodies, &self.nodes)
+    }
+
+    /// Reads the model's reports.
+    pub fn read_reports(&self, outcome: &mut Outcome) {
+        let Point { model, nodes, .. } = self;
+        let has_failed = model.graph.places().any(|(expr, _)| nodes[expr.index()].is_nan());
+        for report in &model.reports {
+            let mut suspects = Vec::new();
+            let value = report.value.map(&mut |&expr| {
+                if has_failed || !nodes[expr.index()].is_finite() {
+                    suspects.push(expr);
+                }
+                nodes[expr.index()] / report.unit.size
+            });
+            outcome.diagnostics.extend(undefined::in_report(model, report, &suspects, nodes));
+            outcome.reports.push(Answer {
+                name: report.name.clone(),
+                unit: report.unit.name.to_string(),
+                headings: report.headings.clone(),
+                value,
+            });
+        }
+    }
+
+    /// Lists the limits that are broken, with one warning for each kind.
+    pub fn report_limits(&self, outcome: &mut Outcome) {
+        self.warn_of_limits(self.violations(|constraint| constraint.kind == ConstraintKind::Limit), "", outcome);
+    }
+
+    /// Adds to the list of broken limits. `place` ends the sentence that says so.
+    pub fn warn_of_limits(&self, broken: Vec<Violation>, place: &str, outcome: &mut Outcome) {
+        let help = "the answer stands: with no objective, limits are checked but not enforced; `ignore` drops one";
+        self.list_broken(broken, place, help, outcome);
+    }
+
+    pub fn list_broken(&self, broken: Vec<Violation>, place: &str, help: &str, outcome: &mut Outcome) {
+        let entry = |violation: &Violation| {
+            let unit = &self.model.names.family(violation.origin).unit;
+            let name = self.model.names.title(violation.origin);
+            let at = NamedValue { name, value: violation.value / unit.size, unit: unit.name.to_string() };
+            BrokenLimit { at, limit: violation.bound / unit.size }
+        };
+        outcome.broken_limits.get_or_insert_default().extend(broken.iter().map(entry));
+        let mut kinds = IndexMap::<String, Vec<Violation>>::new();
+        for violation in broken {
+            let same = kinds.entry(self.model.names.of_family(violation.origin.family)).or_default();
+            // The two ends of one branch are one broken limit.
+            if !same
+                .iter()
+                .take(MOST_LABELS)
+                .any(|other| Origin { family: violation.origin.family, ..other.origin } == violation.origin)
+            {
+                same.push(violation);
+            }
+        }
+        for (name, violations) in kinds {
+            let what = if name.is_empty() { "a limit".to_owned() } else { format!("the limit `{name}`") };
+            let warning = Diagnostic::warning(Code::LimitBroken, format!("{what} is broken{place}")).help(help);
+            outcome.diagnostics.push(self.explain(warning, &violations));
+        }
+    }
+
+    /// Settles the assertions that had to wait for a solution. One that is an error leaves no answer.
+    pub fn report_checks(&self, outcome: &mut Outcome) {
+        for check in &self.model.checks {
+            let failed = check
+                .conditions
+                .iter()
+                .filter(|(condition, _)| self.nodes[condition.index()] == 0.0)
+                .map(|&(_, origin)| origin);
+            if let Some(first) = failed.clone().next() {
+                let complaint = check.complaint.clone().about(failed.map(|origin| self.model.names.subject(origin)));
+                if complaint.is_error() {
+                    outcome.withdraw(Status::Error);
+                }
+                outcome.diagnostics.push(complaint.at(self.model.names.place(first)));
+            }
+        }
+    }
+}
+
+/// Labels the statements of some constraints, each once.
+pub fn label_rows(diagnostic: Diagnostic, model: &Model, rows: impl Iterator<Item = (usize, String)>) -> Diagnostic {
+    label(diagnostic, model, rows.map(|(row, text)| (model.constraints[row].origin, text)))
+}
+
+fn label(mut diagnostic: Diagnostic, model: &Model, origins: impl Iterator<Item = (Origin, String)>) -> Diagnostic {
+    for (origin, text) in origins {
+        let place = model.names.place(origin);
+        if diagnostic.labels.len() < MOST_LABELS && diagnostic.labels.iter().all(|label| label.span != place) {
+            diagnostic = diagnostic.label(place, format!("{} {text}", model.names.of(origin)).trim());
+        }
+    }
+    diagnostic
+}
+
+/// Orders what a message lists, so that the few that it shows are of different families.
+pub fn one_of_each_kind_first<T>(items: &mut [T], origin: impl Fn(&T) -> Origin) {
+    let mut seen = rustc_hash::FxHashSet::default();
+    items.sort_by_cached_key(|item| !seen.insert(origin(item).family));
+}

@@ -1,0 +1,239 @@
+//! Column-and-constraint generation (Zeng and Zhao, 2013).
+//!
+//! The master holds a copy of the recourse for each worst case found so far, and a row for each worst set of weights,
+//! so its optimum is a lower bound. Its first-stage decision's true worst cases give an upper bound, and join it.
+//!
+//! A master with integers is dear, so the weights are first settled on its relaxation, and each search starts from the
+//! first-stage decision and the bound of the last.
+
+mod dual_subproblem;
+pub(super) mod weights;
+pub mod worst_case;
+
+use rustc_hash::FxHashMap;
+
+use self::weights::worst_at;
+use self::worst_case::WorstCase;
+use super::bound_log::BoundLog;
+use super::extensive;
+use super::first_stage::{FirstStage, no_robust_decision};
+use crate::diagnostic::Fallible;
+use crate::evaluate::optimum::{Optimum, cut_short};
+use crate::evaluate::verify::Point;
+use crate::ir::{Form, Var};
+use crate::reformulate::robust::{Adversary, Extender, Reformulation};
+use crate::reformulate::uncertainty_set::vertices::{self, Realisation};
+use crate::reformulate::{Prepared, prepare};
+use crate::results::decomposition::CcgResult;
+use crate::results::{MethodResult, Outcome, Status};
+use crate::runtime::{Control, parallel};
+use crate::solve::{self, Verdict};
+
+/// It takes a handful on most models, and a few dozen on weights.
+const MOST_ITERATIONS: usize = 500;
+/// The master is solved this much more closely than the whole, so that its own gap leaves room.
+const MASTER_GAP_SHARE: f64 = 0.25;
+/// Weights that have been settled need far less room.
+const SETTLED_GAP_SHARE: f64 = 0.95;
+/// The relaxation's worst weights are near the first-stage decision's, but only so near that more rounds than this
+/// would not pay.
+const MOST_RELAXED_ROUNDS: usize = 8;
+/// With nothing left to add to the master, this gap is the subproblems' inaccuracy.
+const STUCK_GAP: f64 = 1e-4;
+/// Solvers' own tolerances leave about this much of a gap.
+const FINEST_GAP: f64 = 1e-7;
+
+fn begin(master: &mut Extender) {
+    let reason = "In place of every realisation, the master holds those found so far, each with its own copy of the recourse. \
+                  It starts with one.";
+    master.begin("Hold the worst cases found so far", reason, true);
+}
+
+fn cut_weights(master: &mut Extender, adversary: &Adversary, weights: &[f64], label: &str) {
+    master.begin(
+        "Hold the worst weights found so far",
+        "In place of all the weights in the ball, the master holds those found so far.",
+        true,
+    );
+    let linear = adversary.values.iter().copied().zip(weights.iter().copied()).collect();
+    let origin = master.keyed(master.model.variable(adversary.mean).origin, label);
+    master
+        .require_at_most_zero(origin, &Form { linear, ..Form::default() }.plus(&Form::variable(adversary.mean), -1.0));
+}
+
+/// Gives the master one realisation of each block, and the nominal weights.
+pub fn seed(reformulation: &mut Reformulation) {
+    let Reformulation { master, blocks, adversaries, .. } = reformulation;
+    for block in blocks.iter() {
+        begin(master);
+        block.realise(master, &vertices::middle(&block.supports), "w1");
+    }
+    for adversary in adversaries.iter() {
+        cut_weights(master, adversary, &adversary.nominal, "w1");
+    }
+}
+
+/// Gives a master with discrete choices the weights that are worst for its relaxation. Tells whether it is such a one.
+fn settle_weights(reformulation: &mut Reformulation, control: &Control) -> bool {
+    let Reformulation { master, adversaries, objective, .. } = reformulation;
+    for round in 1..=MOST_RELAXED_ROUNDS {
+        let Prepared { problem, class, .. } = prepare(&master.model, objective.origin);
+        if !class.is_global() || !(class.integer || class.complementarity) {
+            return false;
+        }
+        let relaxed = solve::relax(&problem, control);
+        if relaxed.verdict != Verdict::Optimal {
+            break;
+        }
+        let mut excess = 0.0;
+        for adversary in adversaries.iter() {
+            let (weights, rise) = worst_at(adversary, &relaxed.x);
+            cut_weights(master, adversary, &weights, &format!("r{round}"));
+            excess += rise;
+        }
+        if excess <= MASTER_GAP_SHARE * control.gap * relaxed.objective.abs() {
+            break;
+        }
+    }
+    true
+}
+
+/// What the worst cases of one first-stage decision show.
+#[derive(Default)]
+struct Violations {
+    /// How much its true objective is above the master's; infinite if it breaks a row.
+    excess: f64,
+    realisations: Vec<(usize, Realisation)>,
+    weights: Vec<(usize, Vec<f64>)>,
+    is_local: bool,
+}
+
+fn examine(reformulation: &Reformulation, point: &Point, worst_cases: &[WorstCase]) -> Violations {
+    let mut round = Violations::default();
+    let mut rises = FxHashMap::<Var, f64>::default();
+    for (at, (block, worst_case)) in reformulation.blocks.iter().zip(worst_cases).enumerate() {
+        let (rise, epigraph) = match worst_case::epigraph(block) {
+            Some((var, weight)) if worst_case.cost < f64::INFINITY => {
+                (weight * (worst_case.cost - point.x[var.index()]).max(0.0), Some(var))
+            }
+            _ => (if worst_case.cost < f64::INFINITY { 0.0 } else { f64::INFINITY }, None),
+        };
+        match epigraph {
+            Some(var) => _ = rises.entry(var).and_modify(|most| *most = most.max(rise)).or_insert(rise),
+            None => round.excess += rise,
+        }
+        if rise > 0.0 {
+            round.realisations.push((at, worst_case.at.clone()));
+        }
+        round.is_local |= !worst_case.is_global;
+    }
+    round.excess += rises.values().sum::<f64>();
+    for (at, adversary) in reformulation.adversaries.iter().enumerate() {
+        let (weights, rise) = worst_at(adversary, &point.x);
+        let mean = point.x[adversary.mean.index()];
+        let is_broken = rise > FINEST_GAP * mean.abs().max(point.model.scale(adversary.origin));
+        round.excess += if adversary.origin == reformulation.objective.origin {
+            rise
+        } else if is_broken {
+            f64::INFINITY
+        } else {
+            0.0
+        };
+        if rise > 0.0 {
+            round.weights.push((at, weights));
+        }
+    }
+    round
+}
+
+pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(Outcome, Option<FirstStage>)> {
+    let costs = worst_case::costs(reformulation);
+    seed(reformulation);
+    let is_settled = !reformulation.adversaries.is_empty() && settle_weights(reformulation, control);
+    let share = if is_settled && reformulation.blocks.is_empty() { SETTLED_GAP_SHARE } else { MASTER_GAP_SHARE };
+    let objective = reformulation.objective.clone();
+    let master_control = Control { gap: share * control.gap, ..control.quiet() };
+    let mut log = BoundLog::<FirstStage>::new(MOST_ITERATIONS);
+    let mut is_local = false;
+    let mut last_master = None;
+    let mut pool = Vec::<(usize, Realisation)>::new();
+    let mut earlier = None;
+    let stopped = loop {
+        let model = &reformulation.master.model;
+        let optimum = Optimum::find_after(model, &objective, earlier.as_ref(), &master_control)?;
+        if optimum.solution.verdict == Verdict::Unbounded {
+            // A few realisations may leave a direction open that the others close.
+            if !reformulation.is_extensive && reformulation.blocks.iter().all(|block| worst_case::has_few(model, block))
+            {
+                extensive::realise_vertices(reformulation)?;
+                continue;
+            }
+            if !reformulation.is_extensive || !reformulation.adversaries.is_empty() {
+                break Some("the master problem is unbounded, so the variables need bounds".to_owned());
+            }
+        }
+        let point = match optimum.verified(model, control) {
+            Ok(point) => point,
+            Err(outcome) if log.incumbent.is_none() => return Ok((*outcome, None)),
+            Err(_) => break Some(control.stop_reason().unwrap_or("the master problem lost accuracy").to_owned()),
+        };
+        let blocks = &reformulation.blocks;
+        let search = |(): &mut (), at: usize| worst_case::of_block(&point, &blocks[at], costs[at], control);
+        let found = parallel::map(blocks.len(), || (), search);
+        let worst_cases = match found.into_iter().collect::<Fallible<Result<Vec<WorstCase>, String>>>()? {
+            Ok(worst_cases) => worst_cases,
+            Err(reason) => break Some(reason),
+        };
+
+        let mut violations = examine(reformulation, &point, &worst_cases);
+        is_local |= violations.is_local || !optimum.prepared.class.is_global();
+        last_master = Some((optimum.prepared.class, optimum.solution.solver.clone()));
+        log.raise_bound(optimum.solution.bound);
+        log.offer(objective.sign() * point.nodes[objective.value.index()] + violations.excess, || {
+            let mut worst = vec![Vec::new(); reformulation.scenarios.len()];
+            for (block, found) in blocks.iter().zip(worst_cases).filter(|(block, _)| !block.epigraphs.is_empty()) {
+                if let Some(scenario) = block.scenario {
+                    worst[scenario] = found.at;
+                }
+            }
+            FirstStage { x: point.x.clone(), worst }
+        });
+        log.end_iteration(control);
+
+        violations.realisations.retain(|new| !pool.contains(new));
+        let is_stuck = violations.realisations.is_empty() && violations.weights.is_empty();
+        let gap = control.gap.max(if is_stuck { STUCK_GAP } else { FINEST_GAP });
+        if log.is_within(gap * log.upper.abs().max(FINEST_GAP * optimum.prepared.objective_size())) {
+            break None;
+        }
+        if is_stuck || log.is_exhausted() || control.should_stop() {
+            break Some(control.stop_reason().unwrap_or("the bounds stopped closing").to_owned());
+        }
+
+        let Reformulation { master, blocks, adversaries, .. } = reformulation;
+        let label = format!("w{}", log.iterations() + 1);
+        for (block, at) in &violations.realisations {
+            blocks[*block].realise(master, at, &label);
+        }
+        for (at, weights) in &violations.weights {
+            cut_weights(master, &adversaries[*at], weights, &label);
+        }
+        pool.extend(violations.realisations);
+        earlier = optimum.prepared.class.is_global().then_some(optimum.solution);
+    };
+
+    let model = &reformulation.master.model;
+    let mut outcome = match (&log.incumbent, stopped) {
+        (None, reason) => no_robust_decision(&reason.unwrap_or_default(), "bound the variables, or give it more time"),
+        (Some(_), Some(_)) => Outcome { diagnostics: vec![cut_short(control)], ..Outcome::new(Status::Feasible) },
+        (Some(_), None) => Outcome::new(if is_local { Status::LocallyOptimal } else { Status::Optimal }),
+    };
+    outcome.method = Some(MethodResult::Ccg(CcgResult { master: last_master, bounds: log.history(model, &objective) }));
+    if log.incumbent.is_some() {
+        let value = objective.sign() * log.upper;
+        outcome.set_objective(model, &objective, value);
+        outcome.set_bound(model, &objective, value, objective.sign() * log.lower.min(log.upper), !is_local);
+        outcome.note_inexact(&model.steps);
+    }
+    Ok((outcome, log.incumbent))
+}

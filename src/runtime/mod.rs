@@ -1,0 +1,7 @@
+//! What every long computation shares: time limits and progress, threads, and MPI ranks.
+
+mod control;
+pub mod parallel;
+pub mod ranks;
+
+pub use control::{Control, Progress};
