@@ -1,7 +1,7 @@
 //! The built-in functions.
 
 use super::Checker;
-use super::data::Kept;
+use super::data::KeptAxes;
 use super::program::{Builtin, Expr, ExprKind, MeasureCall, Reduction};
 use super::scope::{Env, Symbol};
 use super::types::{Type, Typed};
@@ -88,7 +88,7 @@ impl<'a> Checker<'a> {
             Callee::Other(Builtin::Piecewise) => or_error(self.piecewise(env, call)),
             Callee::Other(Builtin::Segments) => or_error(self.segments(env, call)),
             Callee::Other(builtin) => or_error(self.of_one_value(env, builtin, call)),
-            Callee::Csv => self.csv(env, call, Kept::Neither),
+            Callee::Csv => self.csv(env, call, KeptAxes::Neither),
             Callee::Given => or_error(self.given(env, call)),
             Callee::Dual => or_error(self.dual(env, call)),
             Callee::Measure(measure) => or_error(self.measure(env, measure, call)),
@@ -97,7 +97,7 @@ impl<'a> Checker<'a> {
 
     fn unknown_function(&mut self, env: &Env, call: &ast::Call) -> Typed {
         let name = call.name.text.as_str();
-        self.offer_names(name, env);
+        self.complete_names(name, env);
         let is_function = |name: &&str| matches!(self.scopes.lookup(env.scope, name), Some((Symbol::Function(_), _)));
         let known = BUILTINS.iter().map(|(name, _)| *name).chain(self.scopes.visible(env.scope).filter(is_function));
         let help = match nearest(name, known) {

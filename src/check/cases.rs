@@ -10,11 +10,11 @@ use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic};
 
 /// A case, and its keys.
-pub type Within = (CaseId, Vec<Expr>);
+pub type CaseRef = (CaseId, Vec<Expr>);
 
 impl Checker<'_> {
     /// The case in which the members of a loop's set are to be read. `slots` are bound outside that loop.
-    pub(super) fn case_of_members(&mut self, set: &Typed, slots: usize) -> Option<Within> {
+    pub(super) fn case_of_members(&mut self, set: &Typed, slots: usize) -> Option<CaseRef> {
         match &set.expr.kind {
             ExprKind::InCase(case, keys, _)
                 if are_instances(set) && keys.iter().all(|key| is_path_below(key, slots)) =>

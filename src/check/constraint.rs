@@ -9,7 +9,7 @@ use super::program::{
     RuleTarget, Stmt,
 };
 use super::scope::{Env, Local, Opener, ScopeId, Symbol};
-use super::survey::NameKind;
+use super::symbol_index::NameKind;
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, Span, excerpt, nearest};
 use crate::syntax::ast;
@@ -27,7 +27,7 @@ pub struct Rules<'a> {
 type Relation = (Expr, Vec<(CompareOp, Expr)>, Type);
 
 /// A reference to constraints, and the case that it looks into.
-struct Found {
+struct ResolvedRule {
     rule: RuleRef,
     case: Option<(CaseId, Vec<Expr>)>,
     /// Whether it stands for one instance and one index, not for many.
@@ -51,7 +51,9 @@ impl<'a> Checker<'a> {
             RuleTarget::Named(id) => self.rules.statements[id.index()][0].0.name.as_ref().map(|first| first.span),
             RuleTarget::Balance(decl) => Some(self.program.decl(decl).span),
         };
-        declared.inspect(|&declared| self.mention(name, at, declared));
+        if let Some(declared) = declared {
+            self.mention(name, at, declared);
+        }
     }
 
     /// The first slot after `self` and the keys of the case round a scope.
@@ -141,7 +143,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn dual(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
         let [written] = self.arguments(call, ["constraint"])?;
-        let Found { rule, case, single } = self.find_rule(env, written)?;
+        let ResolvedRule { rule, case, single } = self.find_rule(env, written)?;
         let objective = self.objectives.iter().find(|(_, scope)| self.scopes[*scope].case.is_none()).copied();
         let (problem, help) = match objective {
             _ if !single => ("this names many constraints", "name one instance and one key for each index"),
@@ -161,7 +163,7 @@ impl<'a> Checker<'a> {
                     RuleTarget::Balance(decl) => self.program.priced_balances.push(decl),
                 }
                 let head = Head::Value(Typed::new(ExprKind::Dual(rule), ty, call.span));
-                return Some(self.path_value(super::path::Path { head, case, span: call.span }));
+                return Some(self.path_value(super::path::AccessPath { head, case, span: call.span }));
             }
         };
         Some(self.fail(Diagnostic::error(Code::Type, problem).at(call.span).help(help)))
@@ -209,7 +211,7 @@ impl<'a> Checker<'a> {
         (self.first_key(scope)..end).map(|slot| env.read(slot, span)).collect()
     }
 
-    fn find_rule(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<Found> {
+    fn find_rule(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<ResolvedRule> {
         let (named, keys) = match &written.kind {
             ast::ExprKind::Index(named, keys) => (&**named, keys.as_slice()),
             _ => (written, [].as_slice()),
@@ -240,10 +242,10 @@ impl<'a> Checker<'a> {
         Some(found)
     }
 
-    fn find_rule_name(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<Found> {
+    fn find_rule_name(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<ResolvedRule> {
         let span = written.span;
         let found = |target, owner: Option<Expr>, case, single| {
-            Some(Found { rule: RuleRef { target, owner: owner.map(Box::new), keys: None, span }, case, single })
+            Some(ResolvedRule { rule: RuleRef { target, owner: owner.map(Box::new), keys: None, span }, case, single })
         };
         match &written.kind {
             ast::ExprKind::Name(name) => {
@@ -309,8 +311,8 @@ impl<'a> Checker<'a> {
         let symbol = self.scopes.lookup(scope, name).map(|(symbol, _)| symbol);
         let found = self.rule_in(None, name).or_else(|| self.balance_of(symbol?));
         if found.is_none() && !matches!(symbol, Some(Symbol::Broken)) {
-            self.offer_words(name, NameKind::Constraint, self.rule_names(None));
-            self.offer_scope(name, scope);
+            self.complete_words(name, NameKind::Constraint, self.rule_names(None));
+            self.complete_scope(name, scope);
             let help = nearest(name, self.rule_names(None))
                 .map_or(format!("name it where it is stated: `require {name}: …`"), |near| {
                     format!("did you mean `{near}`?")

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::data_file::Opened;
-use super::load::tell_of_reading;
-use super::program::{Axis, Data, DeclId, DeclKind, Expr, ExprKind, Place};
+use super::load::report_read_problems;
+use super::program::{Data, DataAxis, DeclId, DeclKind, DeclRef, Expr, ExprKind};
 use super::scope::{Env, MODEL};
 use super::types::{Type, Typed};
 use super::{Checker, HeldOut};
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
-use crate::import::data_file::{Column, Request, Table, is_workbook, read_workbook};
+use crate::import::data_file::{DataColumn, DataTable, Request, is_workbook, read_workbook};
 use crate::syntax::ast::StatementKind as Kind;
 use crate::syntax::{self, ast};
 use crate::units::Unit;
@@ -21,7 +21,7 @@ const SCALE_SAMPLES: usize = 200;
 
 /// Which levels of a table stay lists when they have one member.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kept {
+pub enum KeptAxes {
     Neither,
     Rows,
     RowsAndColumns,
@@ -29,7 +29,7 @@ pub enum Kept {
 
 impl<'a> Checker<'a> {
     /// Checks a list whose items are steps or samples, so that a table stays a list of rows however few it has.
-    pub(super) fn rows(&mut self, env: &mut Env, written: &'a ast::Expr, kept: Kept) -> Typed {
+    pub(super) fn rows(&mut self, env: &mut Env, written: &'a ast::Expr, kept: KeptAxes) -> Typed {
         match &written.kind {
             ast::ExprKind::Call(call) if call.name.text == "csv" => self.csv(env, call, kept),
             _ => self.expr(env, written),
@@ -37,16 +37,16 @@ impl<'a> Checker<'a> {
     }
 
     /// Where a series is all the value of an indexed name, its columns are for the keys, even if there is only one.
-    pub(super) fn kept_by_series(&mut self, series: Span) -> Kept {
-        let Some(&id) = self.checking.last() else { return Kept::Rows };
+    pub(super) fn kept_by_series(&mut self, series: Span) -> KeptAxes {
+        let Some(&id) = self.checking.last() else { return KeptAxes::Rows };
         let is_all = matches!(
             self.decls[id.index()].statement.map(|statement| &statement.kind),
             Some(Kind::Param { value: Some(value), .. } | Kind::Let { value, .. }) if value.span == series
         );
-        if is_all && !self.own_keys(id).is_empty() { Kept::RowsAndColumns } else { Kept::Rows }
+        if is_all && !self.own_keys(id).is_empty() { KeptAxes::RowsAndColumns } else { KeptAxes::Rows }
     }
 
-    pub(super) fn csv(&mut self, env: &mut Env, call: &'a ast::Call, kept: Kept) -> Typed {
+    pub(super) fn csv(&mut self, env: &mut Env, call: &'a ast::Call, kept: KeptAxes) -> Typed {
         let Some(given) = self.match_arguments(call, &PARAMETERS) else { return Typed::error(call.span) };
         self.hoisting(env, |checker, env| {
             checker.table_value(env, &given, call.span, kept).unwrap_or_else(|error| checker.fail(*error))
@@ -58,7 +58,7 @@ impl<'a> Checker<'a> {
         env: &mut Env,
         given: &[Option<&'a ast::Expr>],
         span: Span,
-        kept: Kept,
+        kept: KeptAxes,
     ) -> Fallible<Typed> {
         let mut text = |at: usize| given[at].map(|written| self.constant_text(env, written)).transpose();
         let path = text(0)?;
@@ -77,7 +77,7 @@ impl<'a> Checker<'a> {
         let folder = self.modules.by_file.get(&named_in).map_or(PathBuf::new(), |module| module.folder.clone());
         let mut table = self.load_table(folder.join(path), &Request { sheet, column, key, decimal_mark, span })?;
         let item = self.convert(&mut table, stated, span)?;
-        let data = self.data(&table, if column.is_some() { Kept::Rows } else { kept });
+        let data = self.data(&table, if column.is_some() { KeptAxes::Rows } else { kept });
         if !item.dimension().is_none() {
             let sample = data.values.iter().step_by(data.values.len().div_ceil(SCALE_SAMPLES));
             self.program.literals.extend(sample.map(|&value| (item.dimension(), value)));
@@ -91,7 +91,7 @@ impl<'a> Checker<'a> {
         let is_only = self.uncertain_names().len() == 1;
         let names_it = |file: &&HeldOut| file.name.as_ref().map_or(is_only, |name| *name == self.program.decl(id).name);
         let path = self.held_out.iter().rfind(names_it)?.path.clone();
-        let kept = if self.own_keys(id).is_empty() { Kept::Rows } else { Kept::RowsAndColumns };
+        let kept = if self.own_keys(id).is_empty() { KeptAxes::Rows } else { KeptAxes::RowsAndColumns };
         let request = Request { sheet: None, column: None, key: None, decimal_mark: None, span };
         let rows = self.load_table(path, &request).and_then(|mut table| {
             let has_units = table.columns.iter().any(|column| self.heading_unit(column, table.header).is_some());
@@ -103,7 +103,7 @@ impl<'a> Checker<'a> {
         let wanted = self.type_of(id);
         let rows = self.fit(rows, &wanted, "the file of `--test`", None);
         let decl = self.add_implicit("", span, MODEL, DeclKind::Hoisted { value: rows, frame: 1 }, Type::Error);
-        Some(Expr { kind: ExprKind::Read(Place { decl, owner: None, keys: Vec::new() }), span })
+        Some(Expr { kind: ExprKind::Read(DeclRef { decl, owner: None, keys: Vec::new() }), span })
     }
 
     fn uncertain_names(&self) -> indexmap::IndexSet<&'a str> {
@@ -158,9 +158,10 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn load_table(&mut self, path: PathBuf, request: &Request) -> Fallible<Table> {
+    fn load_table(&mut self, path: PathBuf, request: &Request) -> Fallible<DataTable> {
         if is_workbook(&path) {
-            let bytes = tell_of_reading(self.files.read(&path), |_| None, &path, Some(request.span), self.diagnostics)?;
+            let bytes =
+                report_read_problems(self.files.read(&path), |_| None, &path, Some(request.span), self.diagnostics)?;
             return read_workbook(&path.to_string_lossy(), &bytes, request, self.sources, self.diagnostics);
         }
         Opened::new(self.files, &path, Some(request.span), self.sources, self.diagnostics)?
@@ -168,7 +169,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Puts the values in base units, and gives their type.
-    fn convert(&mut self, table: &mut Table, stated: Option<Unit>, span: Span) -> Fallible<Type> {
+    fn convert(&mut self, table: &mut DataTable, stated: Option<Unit>, span: Span) -> Fallible<Type> {
         let mut common: Option<Type> = None;
         for column in &mut table.columns {
             let unit = match (self.heading_unit(column, table.header), &stated) {
@@ -194,7 +195,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The stated unit, unless a heading such as `load_kw` names another of its dimension.
-    fn against_hint(&self, column: &Column, stated: &Unit, span: Span) -> Fallible<Unit> {
+    fn against_hint(&self, column: &DataColumn, stated: &Unit, span: Span) -> Fallible<Unit> {
         match column.hint.and_then(|hint| self.unit_spelled(hint, span.file)) {
             Some(hint) if hint.dimension == stated.dimension && hint.size != stated.size => {
                 let message =
@@ -216,7 +217,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn heading_unit(&mut self, column: &Column, header: Span) -> Option<Unit> {
+    fn heading_unit(&mut self, column: &DataColumn, header: Span) -> Option<Unit> {
         let written = column.unit.as_deref().filter(|unit| !["", "-", "p.u."].contains(unit))?;
         let unit = self.unit_spelled(written, header.file);
         // A heading such as `farm[14]` is a key.
@@ -229,16 +230,17 @@ impl<'a> Checker<'a> {
     }
 
     /// A table as a list of rows, less a level that has only one member.
-    fn data(&mut self, table: &Table, kept: Kept) -> Data {
-        let (height, width) = (table.columns[0].values.len(), table.columns.len());
+    fn data(&mut self, table: &DataTable, kept: KeptAxes) -> Data {
+        let height = table.columns[0].values.len();
+        let width = table.columns.len();
         let mut axes = Vec::new();
-        if height > 1 || width == 1 || table.row_keys.is_some() || kept != Kept::Neither {
+        if height > 1 || width == 1 || table.row_keys.is_some() || kept != KeptAxes::Neither {
             let keys = table.row_keys.as_ref().map(|keys| keys.iter().map(|key| self.word(key)).collect());
-            axes.push(Axis { len: height, keys });
+            axes.push(DataAxis { len: height, keys });
         }
-        if width > 1 || kept == Kept::RowsAndColumns {
+        if width > 1 || kept == KeptAxes::RowsAndColumns {
             let keys = table.columns.iter().map(|column| self.word(&column.heading)).collect();
-            axes.push(Axis { len: width, keys: Some(keys) });
+            axes.push(DataAxis { len: width, keys: Some(keys) });
         }
         let values = (0..height).flat_map(|row| table.columns.iter().map(move |column| column.values[row])).collect();
         Data { axes, values }

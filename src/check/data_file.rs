@@ -5,9 +5,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::load::{Files, tell_of_reading};
+use super::load::{Files, report_read_problems};
 use crate::diagnostic::{Diagnostic, Fallible, FileId, Sources, Span};
-use crate::import::data_file::{Request, Table, read_table};
+use crate::import::data_file::{DataTable, Request, read_table};
 use crate::import::{self, Decoded, Format, Network, Options};
 
 /// For each request: its result, its messages, and the number that the file had in their places.
@@ -17,7 +17,7 @@ pub struct DataFile {
     text: Arc<str>,
     guessed: Option<&'static str>,
     networks: Memo<Option<Network>>,
-    tables: Memo<Fallible<Table>>,
+    tables: Memo<Fallible<DataTable>>,
 }
 
 impl DataFile {
@@ -41,7 +41,7 @@ impl Opened {
         sources: &mut Sources,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Fallible<Opened> {
-        let data = tell_of_reading(files.data(path), |data| data.guessed, path, named_at, diagnostics)?;
+        let data = report_read_problems(files.data(path), |data| data.guessed, path, named_at, diagnostics)?;
         let file = sources.add_named_at(path.to_string_lossy(), data.text.clone(), named_at);
         Ok(Opened { data, file, named_at })
     }
@@ -55,7 +55,7 @@ impl Opened {
         )
     }
 
-    pub fn table(&self, request: &Request, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Table> {
+    pub fn table(&self, request: &Request, diagnostics: &mut Vec<Diagnostic>) -> Fallible<DataTable> {
         self.parsed(
             (&self.data.tables, format!("{:?}", (request.sheet, request.column, request.key, request.decimal_mark))),
             |said| read_table(self.file, &self.data.text, request, said),

@@ -11,7 +11,7 @@ use crate::diagnostic::{Code, Diagnostic, Span, nearest};
 use crate::syntax::ast::{self, StatementKind as Kind};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Progress {
+enum CheckState {
     Waiting,
     /// Its value is being checked, and whether that value has read it.
     Checking {
@@ -27,18 +27,18 @@ pub struct PendingDecl<'a> {
     locals: Option<Rc<[Local]>>,
     indexing: bool,
     typed: bool,
-    progress: Progress,
+    progress: CheckState,
 }
 
 impl<'a> PendingDecl<'a> {
     pub fn new(statement: &'a ast::Statement, scope: ScopeId) -> Self {
-        let progress = Progress::Waiting;
+        let progress = CheckState::Waiting;
         PendingDecl { scope, statement: Some(statement), locals: None, indexing: false, typed: false, progress }
     }
 
     pub fn finished(scope: ScopeId) -> Self {
         let locals = Some(Rc::from([]));
-        PendingDecl { scope, statement: None, locals, indexing: false, typed: true, progress: Progress::Done }
+        PendingDecl { scope, statement: None, locals, indexing: false, typed: true, progress: CheckState::Done }
     }
 }
 
@@ -114,7 +114,8 @@ impl<'a> Checker<'a> {
 
     fn apply_stated_type(&mut self, id: DeclId) {
         let pending = &self.decls[id.index()];
-        if let (false, Some(statement)) = (pending.typed, pending.statement)
+        if !pending.typed
+            && let Some(statement) = pending.statement
             && let Some(ty) = self.stated_type(statement, pending.scope)
         {
             self.set_type(id, ty);
@@ -126,12 +127,12 @@ impl<'a> Checker<'a> {
         let pending = &mut self.decls[id.index()];
         match pending.progress {
             _ if pending.typed => {}
-            // A recurrence: its other terms will tell its unit.
-            Progress::Checking { .. } if self.checking.last() == Some(&id) => {
-                pending.progress = Progress::Checking { reads_itself: true };
+            // A recurrence: its other terms will determine its unit.
+            CheckState::Checking { .. } if self.checking.last() == Some(&id) => {
+                pending.progress = CheckState::Checking { reads_itself: true };
                 return Type::Any;
             }
-            Progress::Checking { .. } => self.report_cycle(id, "other names"),
+            CheckState::Checking { .. } => self.report_cycle(id, "other names"),
             _ => self.check_decl(id),
         }
         self.program.decl(id).ty.clone()
@@ -139,19 +140,19 @@ impl<'a> Checker<'a> {
 
     pub(super) fn check_decl(&mut self, id: DeclId) {
         let pending = &mut self.decls[id.index()];
-        let (Progress::Waiting, Some(statement)) = (pending.progress, pending.statement) else { return };
+        let (CheckState::Waiting, Some(statement)) = (pending.progress, pending.statement) else { return };
         let scope = pending.scope;
         let locals = self.locals_of(id).to_vec();
         if locals.is_empty() {
             return;
         }
-        self.decls[id.index()].progress = Progress::Checking { reads_itself: false };
+        self.decls[id.index()].progress = CheckState::Checking { reads_itself: false };
         self.apply_stated_type(id);
         self.checking.push(id);
         let mut env = Env { scope, locals, reads: 0 };
         let kind = match &statement.kind {
             Kind::Param { value, ty, .. } => self.input(id, &mut env, value.as_ref(), ty.as_ref()),
-            Kind::Ref { .. } => DeclKind::Input { value: None, whole_number: false, overridden: false },
+            Kind::Ref { .. } => DeclKind::Input { value: None, is_integer: false, overridden: false },
             Kind::Let { value, .. } => DeclKind::Let(self.value_of(id, &mut env, value)),
             Kind::Set { value, .. } => DeclKind::Let(self.set_value(id, &mut env, value)),
             Kind::Balance { .. } => {
@@ -167,7 +168,7 @@ impl<'a> Checker<'a> {
         };
         self.checking.pop();
         self.program.decls[id.index()].kind = kind;
-        self.decls[id.index()].progress = Progress::Done;
+        self.decls[id.index()].progress = CheckState::Done;
     }
 
     pub(super) fn require_numeric(&mut self, id: DeclId) {
@@ -188,7 +189,7 @@ impl<'a> Checker<'a> {
             let spread = if env.reads >= Env::slot_bit(first_key) { 0 } else { env.locals.len() - first_key };
             let inner = (0..spread).fold(&value.ty, |ty, _| if let Type::List(item) = ty { item } else { ty });
             self.set_type(id, inner.clone().definite());
-            if self.decls[id.index()].progress == (Progress::Checking { reads_itself: true }) {
+            if self.decls[id.index()].progress == (CheckState::Checking { reads_itself: true }) {
                 value = self.expr(env, written);
             }
         }
@@ -225,7 +226,8 @@ impl<'a> Checker<'a> {
 
     fn input(&mut self, id: DeclId, env: &mut Env, written: Option<&'a ast::Expr>, ty: Option<&ast::Type>) -> DeclKind {
         let declared = written.map(|written| self.value_of(id, env, written));
-        let settable = matches!(self.scopes.lookup(MODEL, &self.program.decl(id).name), Some((Symbol::Decls(ids), _)) if ids.contains(&id));
+        let symbol = self.scopes.lookup(MODEL, &self.program.decl(id).name);
+        let settable = matches!(symbol, Some((Symbol::Decls(ids), _)) if ids.contains(&id));
         let setting = self.settings.iter().rfind(|given| settable && given.setting.name == self.program.decl(id).name);
         let set = setting.map(|given| {
             let value = match (&given.value, &self.program.decl(id).ty) {
@@ -240,7 +242,7 @@ impl<'a> Checker<'a> {
         DeclKind::Input {
             overridden: set.is_some(),
             value: set.or(declared),
-            whole_number: ty.and_then(word_of) == Some("int"),
+            is_integer: ty.and_then(word_of) == Some("int"),
         }
     }
 

@@ -86,8 +86,9 @@ impl<'a> Checker<'a> {
         for name in names {
             let Some(found) = self.scopes.lookup(MODEL, &name.text).cloned() else {
                 let module = self.sources.name(statement.span.file);
-                let offers = from.iter().map(|path| format!("`use {}`", dotted(path))).collect::<Vec<_>>().join(" or ");
-                let help = if from.is_empty() { format!("declare `{}`", name.text) } else { format!("add {offers}") };
+                let imports =
+                    from.iter().map(|path| format!("`use {}`", dotted(path))).collect::<Vec<_>>().join(" or ");
+                let help = if from.is_empty() { format!("declare `{}`", name.text) } else { format!("add {imports}") };
                 let wanted = list_some(names.iter().map(|name| format!("`{}`", name.text)));
                 let error = Diagnostic::error(Code::UnknownName, format!("`{module}` needs {wanted}"));
                 // Each use of a missing name would only say the same again.
@@ -189,7 +190,7 @@ impl<'a> Checker<'a> {
         let members = self.scopes.open(Some(scope), Opener::Component(id), None);
         self.components.push(members);
         let value = Some(Expr { kind: ExprKind::Number(1.0), span: name.span });
-        let input = DeclKind::Input { value, whole_number: false, overridden: false };
+        let input = DeclKind::Input { value, is_integer: false, overridden: false };
         let in_service = self.add_implicit("in_service", name.span, members, input, Type::Bool);
         self.add_implicit("in_service", name.span, members, DeclKind::Active, Type::Bool);
         self.bind(members, "in_service", name.span, Symbol::Decls(vec![in_service]));
@@ -198,7 +199,7 @@ impl<'a> Checker<'a> {
 
     fn declare_block(&mut self, statement: &'a ast::Statement, scope: ScopeId, body: &'a [ast::Statement]) -> Item<'a> {
         let mut items = Vec::new();
-        for inner in body.iter() {
+        for inner in body {
             self.declare_statement(inner, scope, &mut items);
         }
         Item::Block(statement, scope, items)
@@ -211,7 +212,8 @@ impl<'a> Checker<'a> {
         let home = Some(self.scopes[scope].home);
         match &statement.kind {
             Kind::UseLibrary(_) | Kind::UseFile(_) | Kind::Needs { .. } | Kind::Unit { .. } | Kind::Prefix { .. } => {}
-            Kind::Broken(name) => name.iter().for_each(|name| self.bind(scope, &name.text, name.span, Symbol::Broken)),
+            Kind::Broken(Some(name)) => self.bind(scope, &name.text, name.span, Symbol::Broken),
+            Kind::Broken(None) => {}
             Kind::Set { name, .. }
             | Kind::Param { name, .. }
             | Kind::Ref { name, .. }

@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::path::Head;
-use super::program::{AssignOp, Change, DeclKind, Edit, ExprKind, Place, Stmt};
+use super::program::{AssignOp, DeclKind, DeclRef, Edit, EditKind, ExprKind, Stmt};
 use super::scope::Env;
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, Span};
@@ -10,7 +10,7 @@ use crate::syntax::ast;
 
 impl<'a> Checker<'a> {
     /// The one value that a chain names.
-    fn target(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<Place> {
+    fn target(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<DeclRef> {
         let path = self.path(env, written);
         let text = self.sources.snippet(written.span).to_owned();
         let (problem, help) = match path.head {
@@ -37,7 +37,7 @@ impl<'a> Checker<'a> {
         None
     }
 
-    fn edit(&mut self, env: &Env, target: Place, change: Change, span: Span) -> Option<Stmt> {
+    fn edit(&mut self, env: &Env, target: DeclRef, change: EditKind, span: Span) -> Option<Stmt> {
         let decl = &mut self.program.decls[target.decl.index()];
         if decl.owner.is_none() && decl.case != self.scopes[env.scope].case {
             let error = Diagnostic::error(Code::Type, format!("a case shares `{}`, so it cannot change it", decl.name));
@@ -89,7 +89,7 @@ impl<'a> Checker<'a> {
             AssignOp::Multiply | AssignOp::Divide => self.fit(value, &Type::plain(), &format!("scaling {what}"), None),
             _ => self.fit(value, &ty, &what, Some(self.program.decl(target.decl).span)),
         };
-        self.edit(env, target, Change::Assign(op, value), span)
+        self.edit(env, target, EditKind::Assign(op, value), span)
     }
 
     pub(super) fn decision(
@@ -119,7 +119,7 @@ impl<'a> Checker<'a> {
             self.fit(Typed::new(ExprKind::Error, stated, written.span), &own, "this decision", None);
         }
         let unknown = self.unknown(env, target.decl, ty, attributes);
-        self.edit(env, target, Change::Decide(Box::new(unknown)), written.span)
+        self.edit(env, target, EditKind::Decide(Box::new(unknown)), written.span)
     }
 
     pub(super) fn given(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {

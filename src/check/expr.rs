@@ -178,12 +178,12 @@ impl<'a> Checker<'a> {
 
     /// The one type of several values.
     pub(super) fn common(&mut self, verb: &str, values: Vec<Typed>) -> (Vec<Expr>, Type) {
-        let telling = values.iter().find(|value| *value.ty.innermost() != Type::Any).or(values.first());
-        let mut ty = telling.map_or(Type::Any, |value| value.ty.clone());
-        for (value, telling) in values.iter().zip(std::iter::repeat(telling).flatten()) {
+        let representative = values.iter().find(|value| *value.ty.innermost() != Type::Any).or(values.first());
+        let mut ty = representative.map_or(Type::Any, |value| value.ty.clone());
+        for (value, representative) in values.iter().zip(std::iter::repeat(representative).flatten()) {
             ty = match ty.join_keys(&value.ty) {
                 Some(joined) => joined,
-                None => self.agree(verb, telling, value),
+                None => self.agree(verb, representative, value),
             };
         }
         (values.into_iter().map(|value| value.expr).collect(), ty)
@@ -292,17 +292,18 @@ impl<'a> Checker<'a> {
         if ordered || parts.iter().any(|part| part.ty.depth() > 0) {
             parts = parts.into_iter().map(|part| self.numeric(part)).collect();
         }
-        // Messages use this part's unit, so a declared name tells more than a literal or a formula.
-        let telling =
+        // Messages use this part's unit, so a declared name says more than a literal or a formula.
+        let representative =
             parts.iter().filter(|part| part.ty != Type::Any && !matches!(part.expr.kind, ExprKind::Number(_)));
-        let telling = telling.min_by_key(|part| {
+        let representative = representative.min_by_key(|part| {
             matches!(part.expr.kind, ExprKind::Reduce(Reduction::Norm2, _)) || part.ty.unit().is_none()
         });
-        let telling = telling.or(parts.iter().find(|part| part.ty != Type::Any)).unwrap_or(&parts[0]);
-        let mut ty = telling.ty.clone();
-        for part in parts.iter().filter(|part| part.span() != telling.span()) {
-            let keys = telling.ty.join_keys(&part.ty) == Some(Type::Label);
-            let (left, right) = if part.span() < telling.span() { (part, telling) } else { (telling, part) };
+        let representative = representative.or(parts.iter().find(|part| part.ty != Type::Any)).unwrap_or(&parts[0]);
+        let mut ty = representative.ty.clone();
+        for part in parts.iter().filter(|part| part.span() != representative.span()) {
+            let keys = representative.ty.join_keys(&part.ty) == Some(Type::Label);
+            let (left, right) =
+                if part.span() < representative.span() { (part, representative) } else { (representative, part) };
             if !keys && self.agree("compare", left, right) == Type::Error {
                 ty = Type::Error;
             }

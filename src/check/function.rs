@@ -52,7 +52,7 @@ impl<'a> Checker<'a> {
         let Function { name, parameters, scope, .. } = self.functions[function];
         self.mention(&name.text, call.name.span, name.span);
         for label in call.arguments.iter().flat_map(|argument| &argument.name) {
-            for parameter in parameters.iter() {
+            for parameter in parameters {
                 self.mention(&label.text, label.span, parameter.name.span);
             }
         }
@@ -134,7 +134,7 @@ impl<'a> Checker<'a> {
         call: &'a ast::Call,
         parameters: &[(&str, bool)],
     ) -> Option<Vec<Option<&'a ast::Expr>>> {
-        self.offer_parameters(call, parameters);
+        self.complete_parameters(call, parameters);
         let callee = &call.name.text;
         let names = || parameters.iter().map(|(name, _)| *name);
         let usage = || format!("it is `{callee}({})`", names().collect::<Vec<_>>().join(", "));
@@ -164,7 +164,7 @@ impl<'a> Checker<'a> {
             problem.get_or_insert(((format!("`{callee}` needs its argument `{name}`"), usage()), call.span));
         }
         let Some(((message, help), span)) = problem else { return Some(given) };
-        self.offer_in_unchecked(call);
+        self.complete_in_unchecked(call);
         self.report(Diagnostic::error(Code::Type, message).at(span).help(help));
         None
     }

@@ -1,7 +1,7 @@
 //! Indices and comprehensions: the binders that run over sets, and the keys that pick from them.
 
 use super::Checker;
-use super::program::{Clause, CompareOp, DeclKind, Expr, ExprKind, Place, Reduction};
+use super::program::{Clause, CompareOp, DeclKind, DeclRef, Expr, ExprKind, Reduction};
 use super::scope::{Env, Local, MODEL};
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic};
@@ -21,7 +21,9 @@ impl<'a> Checker<'a> {
                 _ => name.clone().unwrap_or_else(|| "index".to_owned()),
             };
             let span = binder.name.as_ref().map(|name| name.span);
-            span.inspect(|&span| self.note_type(span, span.to(binder.set.span), &ty));
+            if let Some(span) = span {
+                self.note_type(span, span.to(binder.set.span), &ty);
+            }
             let case = self.case_of_members(&set, env.locals.len());
             env.locals.push(Local {
                 name: name.unwrap_or_default(),
@@ -50,7 +52,7 @@ impl<'a> Checker<'a> {
         };
         let [(CompareOp::Equal, right)] = rest.as_slice() else { return false };
         for (field, target) in [(&**left, right), (right, &**left)] {
-            if let ExprKind::Read(Place { decl, owner: Some(owner), keys }) = &field.kind
+            if let ExprKind::Read(DeclRef { decl, owner: Some(owner), keys }) = &field.kind
                 && matches!(owner.kind, ExprKind::Local(read) if read == slot)
                 && keys.is_empty()
                 && matches!(self.program.decl(*decl).ty, Type::Instance(_))
@@ -117,7 +119,7 @@ impl<'a> Checker<'a> {
         let kind = if reads_self {
             ExprKind::Member(decl)
         } else {
-            ExprKind::Read(Place { decl, owner: None, keys: Vec::new() })
+            ExprKind::Read(DeclRef { decl, owner: None, keys: Vec::new() })
         };
         Typed::new(kind, value.ty, span)
     }
@@ -141,7 +143,7 @@ impl<'a> Checker<'a> {
             Type::Set(item) | Type::List(item) => (&**item, true),
             other => (other, false),
         };
-        if let (Type::Number(..) | Type::Any, Type::Instance(component), false) = (one, &wanted.ty, slice) {
+        if !slice && let (Type::Number(..) | Type::Any, Type::Instance(component)) = (one, &wanted.ty) {
             return (Expr { kind: ExprKind::Numbered(*component, key.boxed()), span: written.span }, false);
         }
         if one.join_keys(&wanted.ty).is_none() {
@@ -156,7 +158,10 @@ impl<'a> Checker<'a> {
 
 fn split_conjunction(condition: Expr, parts: &mut Vec<Expr>) {
     match condition.kind {
-        ExprKind::And(a, b) => [*a, *b].into_iter().for_each(|part| split_conjunction(part, parts)),
+        ExprKind::And(a, b) => {
+            split_conjunction(*a, parts);
+            split_conjunction(*b, parts);
+        }
         _ => parts.push(condition),
     }
 }

@@ -6,7 +6,7 @@ use super::Checker;
 use super::decl::PendingDecl;
 use super::declare::Item;
 use super::program::{
-    AssignOp, Change, Column, ComponentId, DeclId, DeclKind, Edit, Expr, ExprKind, Group, Place, Site, SiteId,
+    AssignOp, ComponentId, DeclId, DeclKind, DeclRef, Edit, EditKind, Expr, ExprKind, Group, InputColumn, Site, SiteId,
     SiteKind, Stmt,
 };
 use super::scope::{Env, LIBRARY, MODEL, ScopeId, Symbol};
@@ -79,9 +79,12 @@ impl<'a> Checker<'a> {
                 Code::UnknownName,
                 format!("this network needs the components {}", list_some(&missing)),
             );
-            error.help = super::library::offering(missing[0]).map(|module| format!("add `use {module}`"));
+            error.help = super::library::module_providing(missing[0]).map(|module| format!("add `use {module}`"));
             self.report(error.at(statement.span));
-            return missing.into_iter().for_each(|name| self.bind(MODEL, name, statement.span, Symbol::Broken));
+            for name in missing {
+                self.bind(MODEL, name, statement.span, Symbol::Broken);
+            }
+            return;
         };
         let first = self.sites.len();
         for (table, component) in network.tables.iter().zip(components) {
@@ -95,13 +98,14 @@ impl<'a> Checker<'a> {
         let mut edits = Vec::new();
         for input in inputs {
             if let Some(Symbol::Decls(ids)) = self.imported(input.name)
-                && let (decl, true) = (ids[0], self.is_input(ids[0]))
+                && self.is_input(ids[0])
             {
+                let decl = ids[0];
                 let value =
                     Expr { kind: ExprKind::Number(input.value * self.imported_unit(input.unit, decl, span)), span };
                 self.program.decls[decl.index()].edited = true;
-                let target = Place { decl, owner: None, keys: Vec::new() };
-                edits.push(Stmt::Edit(Edit { target, change: Change::Assign(AssignOp::Set, value), span }));
+                let target = DeclRef { decl, owner: None, keys: Vec::new() };
+                edits.push(Stmt::Edit(Edit { target, change: EditKind::Assign(AssignOp::Set, value), span }));
             }
         }
         edits
@@ -230,7 +234,8 @@ impl<'a> Checker<'a> {
         first: usize,
         span: Span,
     ) -> SiteKind {
-        let mut columns: Vec<Option<Column>> = self.program.component(component).members.iter().map(|_| None).collect();
+        let mut columns: Vec<Option<InputColumn>> =
+            self.program.component(component).members.iter().map(|_| None).collect();
         for column in &table.columns {
             let Some(&input) = self.inputs_named(component, column.field).first() else {
                 let message = format!(
@@ -244,15 +249,15 @@ impl<'a> Checker<'a> {
             let scaled = |values: &Vec<f64>| values.iter().map(|value| value * size).collect();
             columns[self.program.decl(input).position] = Some(match &column.cells {
                 Cells::Numbers(cells) => {
-                    Column::Numbers(cells.iter().map(|cell| cell.map(|value| value * size)).collect())
+                    InputColumn::Numbers(cells.iter().map(|cell| cell.map(|value| value * size)).collect())
                 }
-                Cells::Flags(cells) => Column::Numbers(cells.iter().map(|cell| cell.map(f64::from)).collect()),
-                Cells::Lists(cells) => Column::Lists(cells.iter().map(|cell| cell.as_ref().map(scaled)).collect()),
+                Cells::Flags(cells) => InputColumn::Numbers(cells.iter().map(|cell| cell.map(f64::from)).collect()),
+                Cells::Lists(cells) => InputColumn::Lists(cells.iter().map(|cell| cell.as_ref().map(scaled)).collect()),
                 Cells::References { component, keys } => {
                     let target =
                         network.tables.iter().position(|table| table.component == *component).unwrap_or_default();
                     let rows: FxHashMap<i64, u32> = network.tables[target].keys.iter().copied().zip(0..).collect();
-                    Column::References(SiteId((first + target) as u32), keys.iter().map(|key| rows[key]).collect())
+                    InputColumn::References(SiteId((first + target) as u32), keys.iter().map(|key| rows[key]).collect())
                 }
             });
         }

@@ -55,12 +55,12 @@ pub fn doc(module: &str) -> Option<String> {
 }
 
 /// The module to use for a component of this name.
-pub fn offering(component: &str) -> Option<&'static str> {
+pub fn module_providing(component: &str) -> Option<&'static str> {
     let declaration = format!("\ncomponent {component} {{");
     let (declaring, _) = MODULES.iter().find(|(_, text)| text.contains(&declaration))?;
-    // A part of a module goes by the name of the whole.
-    if let Some((whole, _)) = declaring.rsplit_once('.').filter(|(whole, _)| source(whole).is_some()) {
-        return Some(whole);
+    // A part of a module goes by the name of its parent.
+    if let Some((parent, _)) = declaring.rsplit_once('.').filter(|(parent, _)| source(parent).is_some()) {
+        return Some(parent);
     }
     // A module that others build on is of no use alone.
     let import = format!("\nuse {declaring}\n");

@@ -42,11 +42,11 @@ pub fn read_text(
     named_at: Option<Span>,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Fallible<String> {
-    Ok(tell_of_reading(files.text(path), |decoded| decoded.guessed, path, named_at, diagnostics)?.text)
+    Ok(report_read_problems(files.text(path), |decoded| decoded.guessed, path, named_at, diagnostics)?.text)
 }
 
 /// Words a failure to read a file, or a guess at its encoding.
-pub fn tell_of_reading<T>(
+pub fn report_read_problems<T>(
     read: Result<T, String>,
     guessed: fn(&T) -> Option<&'static str>,
     path: &Path,

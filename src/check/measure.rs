@@ -7,7 +7,7 @@ use super::{Checker, NameKind, Offer};
 use crate::ir::MethodKind;
 use crate::syntax::ast;
 
-/// An option of a method: its name, its least and greatest value, and whether it is whole.
+/// An option of a method: its name, its least and greatest value, and whether it is an integer.
 pub type OptionRule = (&'static str, f64, f64, bool);
 
 const GAP: OptionRule = ("gap", 0.0, 1.0, false);
@@ -86,7 +86,9 @@ impl<'a> Checker<'a> {
 
     pub(super) fn method(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Stmt> {
         let Some(&(name, kind, rules)) = METHODS.iter().find(|(known, ..)| *known == call.name.text) else {
-            self.offer(&call.name.text, |_| METHODS.iter().map(|(name, _, rules)| method_offer(name, rules)).collect());
+            self.complete(&call.name.text, |_| {
+                METHODS.iter().map(|(name, _, rules)| method_completion(name, rules)).collect()
+            });
             self.unknown_choice("method", &call.name, METHODS.iter().map(|method| method.0));
             return None;
         };
@@ -103,7 +105,7 @@ impl<'a> Checker<'a> {
     }
 }
 
-fn method_offer(name: &str, rules: &[OptionRule]) -> Offer {
+fn method_completion(name: &str, rules: &[OptionRule]) -> Offer {
     let options: Vec<&str> = rules.iter().map(|rule| rule.0).collect();
     Offer { detail: Some(format!("{name}({})", options.join(", "))), ..Offer::new(name, NameKind::Function) }
 }

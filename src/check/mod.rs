@@ -5,29 +5,29 @@
 
 mod builtins;
 mod cases;
+mod completion;
 mod constraint;
 mod currency;
 mod data;
 mod data_file;
 mod decl;
 mod declare;
+mod dependency_graph;
 mod draw;
 mod edit;
 mod expr;
 mod function;
 mod index;
-mod influences;
 mod instance;
 pub mod library;
 mod load;
 mod measure;
 mod mismatch;
-mod offers;
 mod path;
 pub mod program;
 mod scope;
 mod statement;
-mod survey;
+mod symbol_index;
 mod types;
 mod uncertain;
 mod unit_decl;
@@ -36,10 +36,10 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
+pub use completion::{CURSOR, Offer};
 pub use data_file::DataFile;
 pub use load::{Files, read_text};
-pub use offers::{CURSOR, Offer};
-pub use survey::{Meaning, Mention, NameKind, Survey, survey};
+pub use symbol_index::{Meaning, Mention, NameKind, Survey, survey};
 pub use types::Type;
 
 use crate::diagnostic::{Diagnostic, Fallible, Sources, Span};
@@ -123,7 +123,7 @@ struct Checker<'a> {
     checking: Vec<program::DeclId>,
     depth: usize,
     /// Taken only for an editor.
-    notes: Option<survey::Notes>,
+    notes: Option<symbol_index::IndexNotes>,
 }
 
 impl<'a> Checker<'a> {

@@ -1,8 +1,8 @@
 //! Names, and the chains of `.` and `[ ]` that start at them.
 
 use super::Checker;
-use super::cases::Within;
-use super::program::{Builtin, CaseId, ComponentId, DeclId, DeclKind, Expr, ExprKind, Place};
+use super::cases::CaseRef;
+use super::program::{Builtin, CaseId, ComponentId, DeclId, DeclKind, DeclRef, Expr, ExprKind};
 use super::scope::{Env, Local, MODEL, ScopeId, Symbol};
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, Span, count_of, nearest};
@@ -19,7 +19,7 @@ pub enum Head {
     Value(Typed),
     /// A declaration, or one for each branch of an `if`, with the keys still to come and how many were slices.
     Places {
-        places: Vec<Place>,
+        places: Vec<DeclRef>,
         missing: Vec<Local>,
         slices: usize,
     },
@@ -31,35 +31,35 @@ pub enum Head {
     },
 }
 
-pub struct Path {
+pub struct AccessPath {
     pub head: Head,
     /// The case in which it is read, where it started at a case's name.
-    pub case: Option<Within>,
+    pub case: Option<CaseRef>,
     pub span: Span,
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn path(&mut self, env: &mut Env, written: &'a ast::Expr) -> Path {
+    pub(super) fn path(&mut self, env: &mut Env, written: &'a ast::Expr) -> AccessPath {
         let span = written.span;
         match &written.kind {
             ast::ExprKind::Name(name) => {
                 let case = env.find(name).and_then(|slot| env.locals[slot].case.clone());
-                Path { head: self.name(env, name, span), case, span }
+                AccessPath { head: self.name(env, name, span), case, span }
             }
             ast::ExprKind::Field(base, field) => {
-                let base = self.deeper(base.span, |checker| checker.path(env, base)).unwrap_or_else(Path::of);
+                let base = self.deeper(base.span, |checker| checker.path(env, base)).unwrap_or_else(AccessPath::of);
                 self.field(env, base, field, span)
             }
             ast::ExprKind::Index(base, keys) => {
-                let base = self.deeper(base.span, |checker| checker.path(env, base)).unwrap_or_else(Path::of);
-                Path { head: self.indexed(env, base.head, base.span, keys, span), case: base.case, span }
+                let base = self.deeper(base.span, |checker| checker.path(env, base)).unwrap_or_else(AccessPath::of);
+                AccessPath { head: self.indexed(env, base.head, base.span, keys, span), case: base.case, span }
             }
-            _ => Path::of(self.expr(env, written)),
+            _ => AccessPath::of(self.expr(env, written)),
         }
     }
 
     /// The value of a whole chain.
-    pub(super) fn path_value(&mut self, path: Path) -> Typed {
+    pub(super) fn path_value(&mut self, path: AccessPath) -> Typed {
         let value = self.head_value(path.head, path.span);
         match path.case {
             Some((case, keys)) => Typed::new(ExprKind::InCase(case, keys, Box::new(value.expr)), value.ty, path.span),
@@ -107,11 +107,11 @@ impl<'a> Checker<'a> {
     }
 
     fn unknown_name(&mut self, env: &Env, name: &str, span: Span) -> Typed {
-        self.offer_names(name, env);
+        self.complete_names(name, env);
         let locals = env.locals.iter().map(|local| local.name.as_str());
         let known = locals.chain(self.scopes.visible(env.scope)).chain(self.labels.keys().copied()).chain(CONSTANTS);
         let near = (self.diagnostics.len() < MOST_SUGGESTIONS).then(|| nearest(name, known)).flatten();
-        let help = if let Some(module) = super::library::offering(name) {
+        let help = if let Some(module) = super::library::module_providing(name) {
             format!("it is in the library: add `use {module}`")
         } else if self.units.get(name).is_some() && (name.len() > 1 || near.is_none()) {
             format!("a unit follows a number, with no spaces inside it, as in `1 {name}` or `20 USD/MWh`")
@@ -141,7 +141,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn place(&mut self, env: &mut Env, id: DeclId, span: Span, outer: Option<&[Expr]>) -> Place {
+    fn place(&mut self, env: &mut Env, id: DeclId, span: Span, outer: Option<&[Expr]>) -> DeclRef {
         self.locals_of(id);
         let decl = self.program.decl(id);
         let owner = decl.owner.map(|_| Box::new(env.read(0, span)));
@@ -149,7 +149,7 @@ impl<'a> Checker<'a> {
             Some(keys) => keys[..decl.outer_keys].to_vec(),
             None => (1..=decl.outer_keys).map(|slot| env.read(slot, span)).collect(),
         };
-        Place { decl: id, owner, keys }
+        DeclRef { decl: id, owner, keys }
     }
 
     pub(super) fn member(&self, component: ComponentId, name: &str) -> Option<&Symbol> {
@@ -162,11 +162,11 @@ impl<'a> Checker<'a> {
         names.into_iter().map(|(name, _)| *name).collect()
     }
 
-    fn field(&mut self, env: &mut Env, base: Path, field: &ast::Name, span: Span) -> Path {
+    fn field(&mut self, env: &mut Env, base: AccessPath, field: &ast::Name, span: Span) -> AccessPath {
         let name = field.text.as_str();
         if let Head::Case { id, scope, keys } = base.head {
             if keys.len() != self.frame(scope).locals.len() - 1 {
-                return Path::of(self.head_value(Head::Case { id, scope, keys }, base.span));
+                return AccessPath::of(self.head_value(Head::Case { id, scope, keys }, base.span));
             }
             let head = match self.scopes.lookup(scope, name).or(self.scopes.lookup(MODEL, name)).cloned() {
                 Some((symbol, declared)) => {
@@ -175,14 +175,14 @@ impl<'a> Checker<'a> {
                 }
                 None => Head::Value(self.unknown_name(&Env { scope, locals: Vec::new(), reads: 0 }, name, field.span)),
             };
-            return Path { head, case: Some((id, keys)), span };
+            return AccessPath { head, case: Some((id, keys)), span };
         }
         let owner = self.head_value(base.head, base.span);
         self.warn_if_case_is_forgotten(&owner);
         let head = match owner.ty {
             Type::Instance(component) => self.instance_field(owner.expr, component, field),
             Type::Error => {
-                self.offer_likely_fields(name, base.span);
+                self.complete_likely_fields(name, base.span);
                 Head::Value(owner)
             }
             _ => {
@@ -198,7 +198,7 @@ impl<'a> Checker<'a> {
                 Head::Value(self.fail(error.at(span).help(help)))
             }
         };
-        Path { head, case: base.case, span }
+        AccessPath { head, case: base.case, span }
     }
 
     /// The member that a name means where it is written: the library still sees those that the model hides.
@@ -213,7 +213,7 @@ impl<'a> Checker<'a> {
         match self.member_seen(component, field).map(|(symbol, _)| symbol.clone()) {
             Some(Symbol::Decls(ids)) => {
                 let missing = self.own_keys(ids[0]);
-                let place = |&decl: &DeclId| Place { decl, owner: Some(Box::new(owner.clone())), keys: Vec::new() };
+                let place = |&decl: &DeclId| DeclRef { decl, owner: Some(Box::new(owner.clone())), keys: Vec::new() };
                 Head::Places { places: ids.iter().map(place).collect(), missing, slices: 0 }
             }
             Some(Symbol::Broken) => Head::Value(Typed::error(field.span)),
@@ -222,7 +222,7 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn no_such(&mut self, noun: &str, component: ComponentId, name: &ast::Name, known: &[&str]) -> Typed {
-        self.offer_members(&name.text, component, known, noun == "input");
+        self.complete_members(&name.text, component, known, noun == "input");
         let help = match nearest(&name.text, known.iter().copied()) {
             Some(near) => format!("did you mean `{near}`?"),
             None if known.is_empty() => format!("it has no {noun} at all"),
@@ -241,7 +241,7 @@ impl<'a> Checker<'a> {
                 for (written, wanted) in keys.iter().zip(missing.drain(..keys.len())) {
                     let (key, slice) = self.key(env, written, &wanted);
                     slices += usize::from(slice);
-                    for place in places.iter_mut() {
+                    for place in &mut places {
                         place.keys.push(key.clone());
                     }
                 }
@@ -331,7 +331,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn read(&mut self, mut place: Place, whole: bool, span: Span) -> Typed {
+    fn read(&mut self, mut place: DeclRef, whole: bool, span: Span) -> Typed {
         let ty = self.type_of(place.decl);
         let decl = self.program.decl(place.decl);
         if self.is_balance(place.decl) {
@@ -377,10 +377,10 @@ impl<'a> Checker<'a> {
                 return Some(component);
             }
             Some(_) => return None,
-            None => self.offer_components(&name.text),
+            None => self.complete_components(&name.text),
         }
         let known = self.program.components.iter().map(|component| component.name.as_str());
-        let help = match (super::library::offering(&name.text), nearest(&name.text, known)) {
+        let help = match (super::library::module_providing(&name.text), nearest(&name.text, known)) {
             (Some(module), _) => format!("it is in the library: add `use {module}`"),
             (_, Some(near)) => format!("did you mean `{near}`?"),
             _ => format!("declare it with `component {} {{ … }}`", name.text),
@@ -394,8 +394,8 @@ impl<'a> Checker<'a> {
     }
 }
 
-impl Path {
-    fn of(value: Typed) -> Path {
-        Path { span: value.span(), head: Head::Value(value), case: None }
+impl AccessPath {
+    fn of(value: Typed) -> AccessPath {
+        AccessPath { span: value.span(), head: Head::Value(value), case: None }
     }
 }

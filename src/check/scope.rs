@@ -8,7 +8,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Checker;
-use super::cases::Within;
+use super::cases::CaseRef;
 use super::program::{CaseId, Clause, ComponentId, DeclId, Expr, ExprKind};
 use super::types::Type;
 use crate::diagnostic::Span;
@@ -67,7 +67,7 @@ pub struct Local {
     /// Of its name, if that is written anywhere.
     pub span: Span,
     /// The case in which its fields are read, if its set came from one.
-    pub case: Option<Within>,
+    pub case: Option<CaseRef>,
 }
 
 impl Local {

@@ -1,13 +1,13 @@
 //! `uncertain` declarations: their distributions, dependences and sets.
 
 use super::Checker;
-use super::data::Kept;
+use super::data::KeptAxes;
 use super::program::{
     CopulaKind, DeclId, DistributionKind, Expr, Parametric, SetKind, Stmt, Uncertain, UncertainDistribution,
     UncertainSet,
 };
 use super::scope::Env;
-use super::survey::NameKind;
+use super::symbol_index::NameKind;
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic, nearest};
 use crate::syntax::ast;
@@ -22,9 +22,9 @@ enum Takes {
     Scale,
 }
 
-type Parameter = (&'static str, Takes);
+type DistributionParameter = (&'static str, Takes);
 
-const PARAMETRIC: &[(&str, Parametric, &[Parameter])] = &[
+const PARAMETRIC: &[(&str, Parametric, &[DistributionParameter])] = &[
     ("normal", Parametric::Normal, &[("mean", Takes::Own), ("sd", Takes::Own)]),
     ("uniform", Parametric::Uniform, &[("lo", Takes::Own), ("hi", Takes::Own)]),
     ("weibull", Parametric::Weibull, &[("shape", Takes::Plain), ("scale", Takes::Own)]),
@@ -51,9 +51,9 @@ impl<'a> Checker<'a> {
         unknown.once = written.once;
         let outer = &mut self.env(env.scope);
         let mut distribution = None;
-        let mut drawing = Default::default();
+        let mut sample_options = Default::default();
         if let Some(call) = &written.distribution {
-            distribution = self.distribution(env, id, call, &mut drawing);
+            distribution = self.distribution(env, id, call, &mut sample_options);
         }
         let uncertain =
             Uncertain {
@@ -61,7 +61,7 @@ impl<'a> Checker<'a> {
                 unknown,
                 distribution: distribution
                     .zip(written.distribution.as_ref())
-                    .map(|(kind, call)| UncertainDistribution { kind, drawing, span: call.span }),
+                    .map(|(kind, call)| UncertainDistribution { kind, sample_options, span: call.span }),
                 dependence: written.dependence.as_ref().and_then(|call| self.dependence(outer, call)),
                 within: written.within.as_ref().and_then(|call| self.within(env, id, call)),
                 conditions: written
@@ -82,7 +82,7 @@ impl<'a> Checker<'a> {
         name: &ast::Name,
         known: impl Iterator<Item = &'n str> + Clone,
     ) {
-        self.offer_words(&name.text, NameKind::Function, known.clone());
+        self.complete_words(&name.text, NameKind::Function, known.clone());
         let all = || format!("the choices are {}", known.clone().collect::<Vec<_>>().join(", "));
         let help = nearest(&name.text, known.clone()).map_or_else(all, |near| format!("did you mean `{near}`?"));
         self.report(
@@ -109,7 +109,7 @@ impl<'a> Checker<'a> {
         env.reads = 0;
         let ty = self.type_of(id);
         let what = format!("`{}`", self.program.decl(id).name);
-        let kept = if self.own_keys(id).is_empty() { Kept::Rows } else { Kept::RowsAndColumns };
+        let kept = if self.own_keys(id).is_empty() { KeptAxes::Rows } else { KeptAxes::RowsAndColumns };
         let data = self.rows(env, written, kept);
         let wanted = data.ty.with_innermost(ty);
         let data = self.fit(data, &wanted, &what, None);
@@ -121,7 +121,7 @@ impl<'a> Checker<'a> {
         env: &mut Env,
         id: DeclId,
         call: &'a ast::Call,
-        drawing: &mut super::program::Drawing,
+        sample_options: &mut super::program::SampleOptions,
     ) -> Option<DistributionKind> {
         let name = call.name.text.as_str();
         if let Some(&(_, shape, parameters)) = PARAMETRIC.iter().find(|(known, ..)| *known == name) {
@@ -147,7 +147,7 @@ impl<'a> Checker<'a> {
             "moments" => self
                 .arguments(call, ["mean", "sd"])
                 .map(|given| DistributionKind::Moments(given.map(|value| self.own_value(env, id, value)))),
-            "samples" => self.samples(env, id, call, drawing),
+            "samples" => self.samples(env, id, call, sample_options),
             _ => {
                 self.unknown_choice(
                     "distribution",
@@ -164,20 +164,20 @@ impl<'a> Checker<'a> {
         env: &mut Env,
         id: DeclId,
         call: &'a ast::Call,
-        drawing: &mut super::program::Drawing,
+        sample_options: &mut super::program::SampleOptions,
     ) -> Option<DistributionKind> {
         let signature = [("rows", true), ("weights", false), ("draw", false), ("reduce", false), ("medoids", false)];
         let [Some(rows), weights, draw, reduce, medoids] = self.match_arguments(call, &signature)?[..] else {
             return None;
         };
         let outer = &mut self.env(env.scope);
-        drawing.weights = weights.map(|weights| {
+        sample_options.weights = weights.map(|weights| {
             let weights = self.expr(outer, weights);
             self.fit(weights, &Type::plain().list(), "`weights`", None)
         });
-        drawing.draw = draw.map(|draw| self.plain_number(outer, draw, "`draw`"));
-        drawing.reduce = reduce.map(|reduce| self.plain_number(outer, reduce, "`reduce`"));
-        drawing.medoids = medoids.map(|medoids| self.condition(outer, medoids));
+        sample_options.draw = draw.map(|draw| self.plain_number(outer, draw, "`draw`"));
+        sample_options.reduce = reduce.map(|reduce| self.plain_number(outer, reduce, "`reduce`"));
+        sample_options.medoids = medoids.map(|medoids| self.condition(outer, medoids));
         let is_distribution = |call: &ast::Call| {
             call.name.text == "kde" || PARAMETRIC.iter().any(|distribution| distribution.0 == call.name.text)
         };
@@ -189,7 +189,7 @@ impl<'a> Checker<'a> {
                 ("samples of a distribution need their number", "add `draw: 100`")
             }
             (ast::ExprKind::Call(distribution), ..) if is_distribution(distribution) => {
-                return self.distribution(env, id, distribution, drawing);
+                return self.distribution(env, id, distribution, sample_options);
             }
             (_, Some(_), _) => return Some(DistributionKind::Random(self.own_value(env, id, rows))),
             (_, None, _) => {
@@ -272,23 +272,30 @@ fn misfit(written: &ast::Uncertain, checked: &Uncertain) -> Option<Diagnostic> {
         matches!(distribution.kind, DistributionKind::Parametric(..) | DistributionKind::Kde { .. })
     });
     let has_samples = distribution.is_some_and(|distribution| {
-        distribution.drawing.draw.is_some() || matches!(distribution.kind, DistributionKind::Rows { .. })
+        distribution.sample_options.draw.is_some() || matches!(distribution.kind, DistributionKind::Rows { .. })
     });
-    if let (Some(call), false) = (&written.dependence, has_marginals) {
+    if let Some(call) = &written.dependence
+        && !has_marginals
+    {
         return refuse(
             call.span,
             "a dependence joins distributions such as `normal` or `kde`",
             "samples carry their own; for a set, use `within parallelotope(…)`",
         );
     }
-    if let (Some(condition), Some(_)) = (written.conditions.first(), distribution) {
+    if let Some(condition) = written.conditions.first()
+        && distribution.is_some()
+    {
         return refuse(
             condition.span,
             "`where` describes a set, and this has a distribution",
             "remove one; `in [lo, hi]` gives a distribution a support",
         );
     }
-    if let (Some(distribution), true) = (distribution, checked.unknown.integer && (has_marginals || !has_samples)) {
+    if let Some(distribution) = distribution
+        && checked.unknown.integer
+        && (has_marginals || !has_samples)
+    {
         return refuse(
             distribution.span,
             "this distribution gives fractions, and the value is whole",

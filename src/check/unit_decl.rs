@@ -3,7 +3,7 @@
 use super::Checker;
 use super::currency::MONEY;
 use super::scope::{ScopeId, Symbol};
-use super::survey::NameKind;
+use super::symbol_index::NameKind;
 use super::types::Type;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, nearest};
 use crate::syntax::ast::{self, BinaryOp, ExprKind, StatementKind, UnitDefinition};
@@ -35,7 +35,10 @@ impl Checker<'_> {
                 for error in errors {
                     self.report(error);
                 }
-                return waiting.iter().for_each(|(name, _)| self.units.add_dimension(&name.text));
+                for (name, _) in &waiting {
+                    self.units.add_dimension(&name.text);
+                }
+                return;
             }
         }
     }
@@ -153,7 +156,7 @@ impl Checker<'_> {
                     Type::Instance(component)
                 }
                 _ => {
-                    self.offer_words(word, NameKind::Keyword, ["int", "bool", "text", "label"]);
+                    self.complete_words(word, NameKind::Keyword, ["int", "bool", "text", "label"]);
                     self.measured(&written.unit)
                 }
             },

@@ -31,7 +31,7 @@ impl<'p> Elaborator<'p> {
             (Binary::Pow, Number(a), Number(2.0)) if (a * a).is_finite() => return Ok(Number(a * a)),
             (_, Number(a), Number(b)) => match op.apply(a, b) {
                 result if result.is_finite() => return Ok(Number(result)),
-                result => return Self::endless(op, [a, b], result, span),
+                result => return Self::non_finite_error(op, [a, b], result, span),
             },
             _ if graph.len() >= MOST_NODES => return too_large("terms", MOST_NODES, span),
             (_, Symbol(a), Symbol(b)) => graph.binary(op, a, b),
@@ -65,7 +65,7 @@ impl<'p> Elaborator<'p> {
 
     /// An operation on constants whose result is not finite.
     #[cold]
-    fn endless(op: Binary, [a, b]: [f64; 2], result: f64, span: Span) -> Fallible<Value> {
+    fn non_finite_error(op: Binary, [a, b]: [f64; 2], result: f64, span: Span) -> Fallible<Value> {
         match op {
             Binary::Div if b == 0.0 => not_a_number("this divides by zero".into(), span),
             Binary::Pow if result.is_nan() || a == 0.0 => {

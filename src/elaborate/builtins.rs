@@ -84,7 +84,10 @@ impl<'p> Elaborator<'p> {
     }
 
     fn conclude(&mut self, reduction: Reduction, partial: Partial, span: Span) -> Fallible<Value> {
-        let is_norm = |this: &Self, value| matches!(value, Value::Symbol(expr) if matches!(this.model.graph[expr], crate::ir::Node::Binary(Binary::Hypot, ..)));
+        let is_norm = |this: &Self, value| match value {
+            Value::Symbol(expr) => matches!(this.model.graph[expr], crate::ir::Node::Binary(Binary::Hypot, ..)),
+            _ => false,
+        };
         Ok(match (reduction, partial.total) {
             (Reduction::List, _) => Value::List(self.pool.add(partial.items)),
             (Reduction::Set, _) if partial.items.len() < 2 => Value::List(self.pool.add(partial.items)),

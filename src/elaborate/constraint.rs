@@ -7,7 +7,7 @@ use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, Value};
 use super::{BASE, Elaborator, WorldId};
-use crate::check::program::{CompareOp, Complement, Expr, Place, Program, Rule, RuleId, RuleRef, RuleTarget, Stmt};
+use crate::check::program::{CompareOp, Complement, DeclRef, Expr, Program, Rule, RuleId, RuleRef, RuleTarget, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{Binary, Constraint, ConstraintKind, FamilyId, Node, Origin, Role};
 
@@ -27,8 +27,8 @@ struct RuleKey {
 }
 
 /// The terms of a balance so far: those that are the same at every step, and the rest by step.
-struct Sum {
-    cell: u32,
+struct BalanceSum {
+    slot: u32,
     address: Address,
     steady: Value,
     by_step: Vec<Value>,
@@ -36,7 +36,7 @@ struct Sum {
 }
 
 /// A body and its bounds. `sign` is -1 where the body is the right side, whose dual has the other sign.
-struct Row {
+struct BoundedRow {
     body: Value,
     lower: f64,
     upper: f64,
@@ -47,7 +47,7 @@ pub struct Constraints {
     families: Vec<Option<FamilyId>>,
     /// What the current world ignores, by name and instance: for all keys, or for some.
     ignored: FxHashMap<(RuleTarget, Value), Vec<Option<Keys>>>,
-    sums: Vec<Sum>,
+    sums: Vec<BalanceSum>,
     /// The rows whose dual may be asked for, by step, each with its sign.
     priced: FxHashMap<(RuleKey, u32), SignedRows>,
     pub solved: bool,
@@ -125,7 +125,9 @@ impl<'p> Elaborator<'p> {
             return error.at(rule.span).help("sum it with `total(…)` or `sum_steps(…)`, or remove `once`").fail();
         }
         let mut stated = SignedRows::new();
-        for row in rows.into_iter().filter(|_| own || self.reads.any(Reads::OF_WORLD)).collect::<SmallVec<[Row; 2]>>() {
+        for row in
+            rows.into_iter().filter(|_| own || self.reads.any(Reads::OF_WORLD)).collect::<SmallVec<[BoundedRow; 2]>>()
+        {
             let family = self.rule_family(id);
             let origin = self.origin(family, owner, &keys, stepped);
             let kind = match complement.zip(bounds) {
@@ -139,7 +141,7 @@ impl<'p> Elaborator<'p> {
                 Value::Symbol(_) => {
                     let excess =
                         self.in_service_only(owner, |this| this.binary(Binary::Sub, row.body, allowed, rule.span))?;
-                    Row { body: self.binary(Binary::Add, excess, allowed, rule.span)?, ..row }
+                    BoundedRow { body: self.binary(Binary::Add, excess, allowed, rule.span)?, ..row }
                 }
                 _ => row,
             };
@@ -168,7 +170,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Adds a row, unless it is of constants and holds.
-    fn add_row(&mut self, origin: Origin, kind: ConstraintKind, row: &Row) -> Option<u32> {
+    fn add_row(&mut self, origin: Origin, kind: ConstraintKind, row: &BoundedRow) -> Option<u32> {
         let plain = !matches!(kind, ConstraintKind::Complement { .. });
         if plain && matches!(row.body, Value::Number(value) if row.lower <= value && value <= row.upper) {
             return None;
@@ -179,7 +181,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// The rows of a chain of comparisons. A body between infinite bounds is not even evaluated.
-    fn rows(&mut self, rule: &'p Rule) -> Fallible<SmallVec<[Row; 2]>> {
+    fn rows(&mut self, rule: &'p Rule) -> Fallible<SmallVec<[BoundedRow; 2]>> {
         let last = self.eval(&rule.rest[rule.rest.len() - 1].1)?;
         if let ([(op, _)], Value::Number(bound)) = (rule.rest.as_slice(), last)
             && matches!((op, bound), (CompareOp::LessEqual, INFINITY) | (CompareOp::GreaterEqual, f64::NEG_INFINITY))
@@ -194,7 +196,7 @@ impl<'p> Elaborator<'p> {
             let (lower, upper) = if *op == CompareOp::LessEqual { (a, b) } else { (b, a) };
             let bounded = (lower, upper) != (-INFINITY, INFINITY);
             return bounded
-                .then(|| Ok(Row { body: self.eval(middle)?, lower, upper, sign: 1.0 }))
+                .then(|| Ok(BoundedRow { body: self.eval(middle)?, lower, upper, sign: 1.0 }))
                 .into_iter()
                 .collect();
         }
@@ -218,7 +220,7 @@ impl<'p> Elaborator<'p> {
                     .fail();
             }
             if (lower, upper) != (-INFINITY, INFINITY) {
-                rows.push(Row { body, lower, upper, sign });
+                rows.push(BoundedRow { body, lower, upper, sign });
             }
             left = right;
         }
@@ -255,13 +257,13 @@ impl<'p> Elaborator<'p> {
         let family =
             known.unwrap_or_else(|| self.add_family(&format!("{}(while)", of_rule.name), owner, span, &written.unit));
         let origin = Origin { family, ..origin };
-        let (var, held) = self.add_variable(origin, Role::State);
-        let body = self.binary(Binary::Sub, held, value, span)?;
-        self.add_row(origin, ConstraintKind::Require, &Row { body, lower: 0.0, upper: 0.0, sign: 1.0 });
+        let (var, state) = self.add_variable(origin, Role::State);
+        let body = self.binary(Binary::Sub, state, value, span)?;
+        self.add_row(origin, ConstraintKind::Require, &BoundedRow { body, lower: 0.0, upper: 0.0, sign: 1.0 });
         Ok(ConstraintKind::Complement { var, lower, upper })
     }
 
-    pub(super) fn state_term(&mut self, balance: &'p Place, sign: f64, value: &'p Expr) -> Fallible<()> {
+    pub(super) fn state_term(&mut self, balance: &'p DeclRef, sign: f64, value: &'p Expr) -> Fallible<()> {
         self.count_turns(1, value.span)?;
         let address = self.address(balance)?;
         if self.is_ignored(RuleTarget::Balance(address.decl), address.owner, &address.keys)
@@ -269,7 +271,7 @@ impl<'p> Elaborator<'p> {
         {
             return Ok(());
         }
-        let cell = self.cell(&address, value.span)?;
+        let slot = self.slot(&address, value.span)?;
         let giver = self.stack[self.frame];
         let term = self.in_service_only(address.owner, |this| this.in_service_only(giver, |this| this.eval(value)))?;
         if matches!(term, Value::Number(number) if number.is_infinite()) {
@@ -278,11 +280,11 @@ impl<'p> Elaborator<'p> {
                 .help(INFINITE_DATA)
                 .fail();
         }
-        // A balance has no value of its own, so its cell tells where its sum is.
-        let at = self.recall(cell).map_or(self.constraints.sums.len(), |at| at.id() as usize);
+        // A balance has no value of its own, so its slot records where its sum is.
+        let at = self.recall(slot).map_or(self.constraints.sums.len(), |at| at.id() as usize);
         if at == self.constraints.sums.len() {
-            self.fill(cell, [Some(Value::Id(at as u32))].into_iter());
-            let sum = Sum { cell, address, steady: Value::ZERO, by_step: Vec::new(), reads: Reads::NOTHING };
+            self.fill(slot, [Some(Value::Id(at as u32))].into_iter());
+            let sum = BalanceSum { slot, address, steady: Value::ZERO, by_step: Vec::new(), reads: Reads::NOTHING };
             self.constraints.sums.push(sum);
         }
         let sums = &mut self.constraints.sums;
@@ -301,9 +303,9 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn close_balances(&mut self) -> Fallible<()> {
         let sums = std::mem::take(&mut self.constraints.sums);
-        let mut ordered: Vec<&Sum> = sums.iter().collect();
-        ordered.sort_unstable_by_key(|sum| sum.cell);
-        for Sum { address, steady, by_step, reads, .. } in ordered {
+        let mut ordered: Vec<&BalanceSum> = sums.iter().collect();
+        ordered.sort_unstable_by_key(|sum| sum.slot);
+        for BalanceSum { address, steady, by_step, reads, .. } in ordered {
             let decl = self.program.decl(address.decl);
             if self.world != BASE && !reads.any(Reads::OF_WORLD) && decl.case.is_none() && decl.owner.is_none() {
                 continue;
@@ -313,8 +315,11 @@ impl<'p> Elaborator<'p> {
                     .get(step)
                     .map_or(Ok(*steady), |&varying| self.binary(Binary::Add, *steady, varying, decl.span))?;
                 let origin = self.at_step(step as u32, |this| this.origin_at(address, !by_step.is_empty()));
-                let row =
-                    self.add_row(origin, ConstraintKind::Balance, &Row { body, lower: 0.0, upper: 0.0, sign: 1.0 });
+                let row = self.add_row(
+                    origin,
+                    ConstraintKind::Balance,
+                    &BoundedRow { body, lower: 0.0, upper: 0.0, sign: 1.0 },
+                );
                 if self.program.priced_balances.contains(&address.decl) {
                     let target = RuleTarget::Balance(address.decl);
                     let key = RuleKey { target, world: self.world, owner: address.owner, keys: address.keys.clone() };

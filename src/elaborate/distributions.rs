@@ -1,10 +1,10 @@
 //! The distribution of an uncertain value: from parameters, from rows of data, or drawn from an expression of others.
 
 use super::memo::Reads;
-use super::uncertain::{Block, refuse};
+use super::uncertain::{UncertainBlock, refuse};
 use super::value::Value;
 use super::{Elaborator, too_large};
-use crate::check::program::{CopulaKind, DistributionKind, Drawing, Expr, Parametric, UncertainDistribution};
+use crate::check::program::{CopulaKind, DistributionKind, Expr, Parametric, SampleOptions, UncertainDistribution};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of, figure};
 use crate::ir::Role;
 use crate::stats::{self, Copula, Distribution, Marginal, Samples, Shape};
@@ -18,15 +18,15 @@ const MOST_CORRELATED: usize = 3000;
 /// Weights that were rounded to six digits pass.
 const WEIGHT_ROUNDING: f64 = 1e-5;
 
-type Rows = Vec<Vec<f64>>;
+type SampleRows = Vec<Vec<f64>>;
 
 impl<'p> Elaborator<'p> {
     pub(super) fn distribution(
         &mut self,
-        block: &Block<'p>,
+        block: &UncertainBlock<'p>,
         distribution: &'p UncertainDistribution,
     ) -> Fallible<Distribution> {
-        let draws = distribution.drawing.draw.as_ref().map(|count| self.count(count, "`draw`")).transpose()?;
+        let draws = distribution.sample_options.draw.as_ref().map(|count| self.count(count, "`draw`")).transpose()?;
         // The samples of a test are the next ones in the same streams.
         let own = draws;
         let draws = draws.map(|count| count + self.model.test_samples.unwrap_or(0));
@@ -80,13 +80,13 @@ impl<'p> Elaborator<'p> {
     }
 
     fn count(&mut self, expr: &'p Expr, what: &str) -> Fallible<usize> {
-        match self.whole_number(expr, what)? {
+        match self.eval_integer(expr, what)? {
             count @ 1.. => Ok(count as usize),
             count => refuse(format!("{what} must be at least 1, not {count}"), expr.span, "give the number of samples"),
         }
     }
 
-    fn moments(&mut self, block: &Block, mean: &'p Expr, sd: &'p Expr) -> Fallible<Distribution> {
+    fn moments(&mut self, block: &UncertainBlock, mean: &'p Expr, sd: &'p Expr) -> Fallible<Distribution> {
         let span = mean.span.to(sd.span);
         let mean = self.member_constants(block, mean)?;
         let sd = self.member_constants(block, sd)?;
@@ -107,9 +107,11 @@ impl<'p> Elaborator<'p> {
         Ok(Distribution::Moments { mean, sd })
     }
 
-    fn shapes(&mut self, block: &Block, shape: Parametric, arguments: &'p [Expr]) -> Fallible<Vec<Shape>> {
-        let values =
-            arguments.iter().map(|argument| self.member_constants(block, argument)).collect::<Fallible<Rows>>()?;
+    fn shapes(&mut self, block: &UncertainBlock, shape: Parametric, arguments: &'p [Expr]) -> Fallible<Vec<Shape>> {
+        let values = arguments
+            .iter()
+            .map(|argument| self.member_constants(block, argument))
+            .collect::<Fallible<SampleRows>>()?;
         let at = |k: usize| match (shape, values[0][k], values[1][k]) {
             (Parametric::Normal, mean, sd) => Shape::Normal { mean, sd },
             (Parametric::Uniform, lower, upper) => Shape::Uniform { lower, upper },
@@ -121,7 +123,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Truncates each distribution to its variable's bounds, and narrows those to the distribution's own support.
-    fn marginals(&mut self, block: &Block, shapes: Vec<Shape>, span: Span) -> Fallible<Vec<Marginal>> {
+    fn marginals(&mut self, block: &UncertainBlock, shapes: Vec<Shape>, span: Span) -> Fallible<Vec<Marginal>> {
         let mut marginals = Vec::new();
         for (var, shape) in self.vars_of(block).into_iter().zip(shapes) {
             let variable = &mut self.model.variables[var.index()];
@@ -143,7 +145,12 @@ impl<'p> Elaborator<'p> {
     }
 
     /// The copula of the current step.
-    fn copula(&mut self, block: &Block<'p>, marginals: &[Marginal], data: Option<&[Vec<f64>]>) -> Fallible<Copula> {
+    fn copula(
+        &mut self,
+        block: &UncertainBlock<'p>,
+        marginals: &[Marginal],
+        data: Option<&[Vec<f64>]>,
+    ) -> Fallible<Copula> {
         let width = block.members.len();
         let first = self.step as usize * width;
         let (made, span) = match (&block.declared.dependence, data) {
@@ -203,7 +210,12 @@ impl<'p> Elaborator<'p> {
     }
 
     /// The samples in some data, each with a value for every step and key.
-    pub(super) fn data_rows(&mut self, block: &Block, written: &'p Expr, per_key: bool) -> Fallible<Rows> {
+    pub(super) fn data_rows(
+        &mut self,
+        block: &UncertainBlock,
+        written: &'p Expr,
+        per_key: bool,
+    ) -> Fallible<SampleRows> {
         let own_keys = block.members.first().map_or(0, |member| member.keys.len() - block.address.keys.len());
         let mut known = Value::Nothing;
         let mut records = Vec::new();
@@ -260,7 +272,7 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn drawn_rows(&mut self, block: &Block, written: &'p Expr, count: usize) -> Fallible<Rows> {
+    fn drawn_rows(&mut self, block: &UncertainBlock, written: &'p Expr, count: usize) -> Fallible<SampleRows> {
         let values =
             self.for_each_member(block, |this, member| this.eval_for(written, member).map(|value| this.node(value)))?;
         let mut sources = Vec::new();
@@ -292,7 +304,7 @@ impl<'p> Elaborator<'p> {
             for &source in &sources {
                 let source_values = &self.model.uncertainties[source];
                 let mut row = vec![0.0; source_values.vars.len()];
-                for distribution in &source_values.distribution {
+                if let Some(distribution) = &source_values.distribution {
                     distribution.draw(&mut self.stream(source, sample), &mut row);
                 }
                 for (var, value) in source_values.vars.iter().zip(row) {
@@ -315,8 +327,8 @@ impl<'p> Elaborator<'p> {
     /// Where only the first rows are the model's `own`, the rest are for a test.
     fn samples(
         &mut self,
-        block: &Block,
-        mut rows: Rows,
+        block: &UncertainBlock,
+        mut rows: SampleRows,
         own: Option<usize>,
         distribution: &'p UncertainDistribution,
     ) -> Fallible<Distribution> {
@@ -340,7 +352,7 @@ impl<'p> Elaborator<'p> {
                 return refuse(problem, distribution.span, "correct the sample, or widen the support after `in`");
             }
         }
-        let Drawing { weights, reduce, medoids, .. } = &distribution.drawing;
+        let SampleOptions { weights, reduce, medoids, .. } = &distribution.sample_options;
         let samples = match weights {
             Some(weights) => self.weighted(rows, weights)?,
             None => Samples::equally_likely(rows),
@@ -353,7 +365,7 @@ impl<'p> Elaborator<'p> {
         Ok(Distribution::Samples(stats::reduce(&samples, self.count(reduce, "`reduce`")?, medoids)))
     }
 
-    fn weighted(&mut self, rows: Rows, written: &'p Expr) -> Fallible<Samples> {
+    fn weighted(&mut self, rows: SampleRows, written: &'p Expr) -> Fallible<Samples> {
         let weights = self.constants(written, "a weight")?;
         let total: f64 = weights.iter().sum();
         let problem = match () {

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::Elaborator;
 use super::memo::Reads;
 use super::value::Value;
-use super::walk::{Position, plan};
+use super::walk::{Position, prune};
 use crate::check::program::{Draw, Stmt};
 use crate::diagnostic::{Diagnostic, Fallible, Severity, Span};
 use crate::ir::{Drawing, Expr, Glyph, Instance, Model, Part, Style};
@@ -31,7 +31,7 @@ impl<'p> Elaborator<'p> {
         // Rows have been moved, so no new dual can be found.
         self.constraints.solved = false;
         self.reads = Reads::NOTHING;
-        let draws = plan(&self.program.body, &|statement| matches!(statement, Stmt::Draw(_)));
+        let draws = prune(&self.program.body, &|statement| matches!(statement, Stmt::Draw(_)));
         if let Err(error) = self.state_all(&draws, Position { in_case: false, in_component: false }) {
             let message = format!("the network is not drawn: {}", error.message);
             self.diagnostics.push(Diagnostic { severity: Severity::Warning, message, ..*error });

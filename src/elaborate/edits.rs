@@ -9,7 +9,7 @@ use super::read::Address;
 use super::value::{List, Value};
 use super::{BASE, Elaborator};
 use crate::check::Type;
-use crate::check::program::{AssignOp, Change, DeclId, DeclKind, Edit, Place, Stmt};
+use crate::check::program::{AssignOp, DeclId, DeclKind, DeclRef, Edit, EditKind, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::Binary;
 
@@ -41,11 +41,11 @@ pub struct Edits<'p> {
 impl<'p> Elaborator<'p> {
     /// The table of all the edits of a declaration, in the current world.
     fn edit_table(&mut self, decl: DeclId) -> Fallible<usize> {
-        let cell = match self.store(decl).edits {
-            Some(cell) => cell,
-            None => self.new_cells(1, self.program.decl(decl).span).map(|cell| *self.store(decl).edits.insert(cell))?,
+        let slot = match self.store(decl).edits {
+            Some(slot) => slot,
+            None => self.new_slots(1, self.program.decl(decl).span).map(|slot| *self.store(decl).edits.insert(slot))?,
         };
-        let found = self.memo(cell, decl, |this| {
+        let found = self.memo(slot, decl, |this| {
             let table = this.edits.tables.len();
             this.edits.tables.push(FxHashMap::default());
             this.edits.in_progress = Some(InProgress::Finding(decl, table));
@@ -54,7 +54,7 @@ impl<'p> Elaborator<'p> {
                 let Stmt::Edit(edit) = statement else { return Ok(()) };
                 let address = this.address(&edit.target)?;
                 let shared = this.program.decl(decl).owner.is_none();
-                this.in_world(if shared { BASE } else { this.world }, |this| this.cell(&address, edit.span))?;
+                this.in_world(if shared { BASE } else { this.world }, |this| this.slot(&address, edit.span))?;
                 let applied = Applied { edit, frame: this.capture(), in_case: position.in_case };
                 this.edits.tables[table].entry(address).or_default().push(applied);
                 Ok(())
@@ -72,7 +72,7 @@ impl<'p> Elaborator<'p> {
         Ok(self.edits.tables[table].get(address).cloned().unwrap_or_default())
     }
 
-    /// The addresses of a declaration that have edits, in the order of their cells.
+    /// The addresses of a declaration that have edits, in the order of their slots.
     pub(super) fn edited_addresses(&mut self, decl: DeclId) -> Fallible<Vec<Address>> {
         let table = self.edit_table(decl)?;
         let mut found: Vec<_> =
@@ -92,20 +92,20 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    pub(super) fn input(&mut self, cell: u32, address: &Address) -> Fallible<Value> {
+    pub(super) fn input(&mut self, slot: u32, address: &Address) -> Fallible<Value> {
         let edits = self.edits_of(address)?;
-        let is_decision = |applied: &&Applied| matches!(applied.edit.change, Change::Decide(_));
+        let is_decision = |applied: &&Applied| matches!(applied.edit.change, EditKind::Decide(_));
         let (own, outer): (AppliedList, AppliedList) = edits.iter().copied().partition(|applied| applied.in_case);
         let mut value = match outer.iter().find(is_decision) {
             Some(decision) if self.world != BASE => {
                 self.shared(|this| this.read(address.clone(), decision.edit.span))?
             }
-            Some(_) => self.decide(cell, address, &outer)?,
+            Some(_) => self.decide(slot, address, &outer)?,
             None if own.iter().any(|applied| is_decision(&applied)) => Value::Nothing,
             None => self.apply_all(address, None, outer.iter())?,
         };
         if own.iter().any(|applied| is_decision(&applied)) {
-            value = self.decide(cell, address, &edits)?;
+            value = self.decide(slot, address, &edits)?;
         }
         if !own.is_empty() {
             self.reads |= Reads::CASE_OWN;
@@ -140,7 +140,7 @@ impl<'p> Elaborator<'p> {
         let mut value = from.map_or_else(|| self.declared_value(address), Ok)?;
         let overridden = matches!(self.program.decl(address.decl).kind, DeclKind::Input { overridden: true, .. });
         for applied in edits {
-            let Change::Assign(op, operand) = &applied.edit.change else { continue };
+            let EditKind::Assign(op, operand) = &applied.edit.change else { continue };
             let operand = self.while_editing(address, value, applied.frame, |this| this.eval(operand))?;
             let op = match op {
                 AssignOp::Set => {
@@ -173,7 +173,7 @@ impl<'p> Elaborator<'p> {
         result
     }
 
-    pub(super) fn given(&mut self, place: &'p Place, span: Span) -> Fallible<Value> {
+    pub(super) fn given(&mut self, place: &'p DeclRef, span: Span) -> Fallible<Value> {
         let address = self.address(place)?;
         if self.world == BASE
             && let Some(value) = self.value_so_far(&address)?
@@ -181,7 +181,7 @@ impl<'p> Elaborator<'p> {
             return Ok(value);
         }
         self.shared(|this| {
-            this.cell(&address, span)?;
+            this.slot(&address, span)?;
             let edits = this.edits_of(&address)?;
             this.edited(&address, edits.iter())
         })
@@ -190,7 +190,7 @@ impl<'p> Elaborator<'p> {
     /// Checks that an input has a value, and one of its kind.
     fn validate(&self, address: &Address, value: Value) -> Fallible<Value> {
         let decl = self.program.decl(address.decl);
-        let whole = matches!(decl.kind, DeclKind::Input { whole_number: true, .. });
+        let is_integer = matches!(decl.kind, DeclKind::Input { is_integer: true, .. });
         let (code, problem, help) = match value {
             Value::Nothing if decl.owner.is_none() => (
                 Code::MissingInput,
@@ -203,7 +203,7 @@ impl<'p> Elaborator<'p> {
             Value::Number(n) if decl.ty == Type::Bool && n != 0.0 && n != 1.0 => {
                 (Code::Type, format!("is {n}, which is neither true nor false"), "use `true`, `false`, 1 or 0".into())
             }
-            Value::Number(n) if whole && n.fract() != 0.0 => {
+            Value::Number(n) if is_integer && n.fract() != 0.0 => {
                 (Code::Type, format!("is {n}, not a whole number"), "it is an `int`".into())
             }
             _ => return Ok(value),

@@ -9,8 +9,8 @@ use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
 
 /// Reads and calls nested deeper than this would overflow the stack.
 const DEEPEST: usize = 100_000;
-/// Up to this, every whole number is a different `f64`.
-const LARGEST_WHOLE: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+/// Up to this, every integer is a different `f64`.
+const MAX_EXACT_INTEGER: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
 impl<'p> Elaborator<'p> {
     #[inline]
@@ -169,14 +169,14 @@ impl<'p> Elaborator<'p> {
         self.pool.items(list).iter().map(|&item| self.number(item, what, span)).collect()
     }
 
-    pub(super) fn whole_number(&mut self, expr: &'p Expr, what: &str) -> Fallible<i64> {
+    pub(super) fn eval_integer(&mut self, expr: &'p Expr, what: &str) -> Fallible<i64> {
         let number = self.constant(expr, what)?;
-        // Arithmetic through units can leave a whole number a rounding error away.
+        // Arithmetic through units can leave an integer a rounding error away.
         if !number.is_finite() || (number - number.round()).abs() > 1e-9 {
             let error = Diagnostic::error(Code::Type, format!("{what} must be a whole number, not {number}"));
             return error.at(expr.span).help("use `floor`, `ceil` or `round`").fail();
         }
-        if number.abs() > LARGEST_WHOLE {
+        if number.abs() > MAX_EXACT_INTEGER {
             let error = Diagnostic::error(Code::TooLarge, format!("{what} is too large to count exactly: {number:e}"));
             return error.at(expr.span).help("check its units, and the powers in it").fail();
         }
@@ -184,8 +184,8 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn range(&mut self, first: &'p Expr, last: &'p Expr) -> Fallible<std::ops::RangeInclusive<i64>> {
-        let from = self.whole_number(first, "a range's start")?;
-        let to = self.whole_number(last, "a range's end")?;
+        let from = self.eval_integer(first, "a range's start")?;
+        let to = self.eval_integer(last, "a range's end")?;
         if to - from >= LARGEST_SET as i64 {
             return too_large("members in one set", LARGEST_SET, first.span.to(last.span));
         }

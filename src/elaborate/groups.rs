@@ -11,8 +11,8 @@ impl Elaborator<'_> {
     /// The group of a member. A group has the position of its first member.
     pub(super) fn group_of(&mut self, field: DeclId, id: ComponentId, member: Value) -> Fallible<Value> {
         let Some(group) = &self.program.component(id).group else { return Ok(Value::Nothing) };
-        let cell = self.lookup_cell(field, 1)?;
-        let groups = self.memo(cell, field, |this| {
+        let slot = self.lookup_slot(field, 1)?;
+        let groups = self.memo(slot, field, |this| {
             let labels = this.joined(group, Value::Nothing)?.into_labeling();
             let mut leaders = vec![None; labels.len()];
             let leader =
@@ -22,7 +22,7 @@ impl Elaborator<'_> {
         Ok(self.pool.item(groups.list(), member.id() as usize))
     }
 
-    /// Whether some group would fall apart without a link.
+    /// Whether some group would be disconnected without a link.
     pub(super) fn splits(&mut self, link: Value) -> Fallible<bool> {
         let Value::Instance(component, _) = link else { return Ok(false) };
         for group in self.program.components.iter().filter_map(|it| it.group.as_ref()) {
@@ -47,7 +47,7 @@ impl Elaborator<'_> {
         Ok(joined)
     }
 
-    /// Tells whether the link joins any that were apart.
+    /// Returns whether the link joins any that were separate.
     fn join(&mut self, joined: &mut UnionFind<u32>, link: Value, ends: &[DeclId]) -> Fallible<bool> {
         let mut is_new = false;
         for pair in ends.windows(2) {

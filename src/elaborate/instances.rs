@@ -6,12 +6,12 @@ use super::memo::Reads;
 use super::read::Address;
 use super::value::{List, Value};
 use super::{BASE, Elaborator, WorldId};
-use crate::check::program::{Column, ComponentId, DeclId, DeclKind, Expr, ExprKind, Program, SiteId, SiteKind};
+use crate::check::program::{ComponentId, DeclId, DeclKind, Expr, ExprKind, InputColumn, Program, SiteId, SiteKind};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
 use crate::ir::{Binary, ComponentNames, InstanceName, Node, Var};
 
 #[derive(Clone, Copy)]
-struct Record {
+struct InstanceRecord {
     site: SiteId,
     /// The frame in which its fields are read.
     frame: List,
@@ -20,8 +20,8 @@ struct Record {
 }
 
 #[derive(Default)]
-struct Table {
-    records: Vec<Record>,
+struct InstanceTable {
+    records: Vec<InstanceRecord>,
     numbers: FxHashMap<i64, u32>,
     all: Option<List>,
     started: bool,
@@ -30,14 +30,14 @@ struct Table {
 }
 
 pub struct Instances {
-    tables: Vec<Table>,
+    tables: Vec<InstanceTable>,
     /// For each site, the position of its first instance, and its instances by their keys.
     sites: Vec<(u32, Value)>,
 }
 
 impl Instances {
     pub fn new(program: &Program) -> Instances {
-        let tables = program.components.iter().map(|_| Table::default()).collect();
+        let tables = program.components.iter().map(|_| InstanceTable::default()).collect();
         Instances { tables, sites: vec![(0, Value::Nothing); program.sites.len()] }
     }
 }
@@ -92,7 +92,7 @@ impl<'p> Elaborator<'p> {
                 this.add_instance(id, name, site.span, frame)
             }
             SiteKind::Numbered { number, .. } => {
-                let name = InstanceName::Number(this.whole_number(number, "an instance's key")?);
+                let name = InstanceName::Number(this.eval_integer(number, "an instance's key")?);
                 let frame = this.capture();
                 this.add_instance(id, name, site.span, frame)
             }
@@ -121,7 +121,7 @@ impl<'p> Elaborator<'p> {
             return error.help("give one another number, or a name").fail();
         }
         table.local |= self.world != BASE;
-        table.records.push(Record { site, frame, world: self.world });
+        table.records.push(InstanceRecord { site, frame, world: self.world });
         names.instances.push((name, span));
         Ok(Value::Instance(component, instance))
     }
@@ -129,7 +129,8 @@ impl<'p> Elaborator<'p> {
     /// Lets a variable see what the stage round an instance's statement sees.
     pub(super) fn observe_stage(&mut self, var: Var, instance: Value) -> Fallible<()> {
         let Value::Instance(component, instance) = instance else { return Ok(()) };
-        let Some(&Record { site, frame, .. }) = self.instances.tables[component.index()].records.get(instance as usize)
+        let Some(&InstanceRecord { site, frame, .. }) =
+            self.instances.tables[component.index()].records.get(instance as usize)
         else {
             return Ok(());
         };
@@ -178,7 +179,7 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn numbered(&mut self, component: ComponentId, key: &'p Expr) -> Fallible<Value> {
         self.listed(component)?;
-        let number = self.whole_number(key, "an instance's key")?;
+        let number = self.eval_integer(key, "an instance's key")?;
         let numbered = self.program.component(component).group.as_ref().map_or(component, |group| group.of);
         if let Some(&instance) = self.instances.tables[numbered.index()].numbers.get(&number) {
             return Ok(Value::Instance(component, instance));
@@ -195,8 +196,8 @@ impl<'p> Elaborator<'p> {
         Diagnostic::error(Code::Index, format!("there is no `{}[{number}]`", names.name)).at(key.span).help(help).fail()
     }
 
-    /// Fills at once the cells of an input that no statement edits, where a table or a literal default gives it.
-    pub(super) fn fill_from_tables(&mut self, id: DeclId, first_cell: u32) {
+    /// Fills at once the memo slots of an input that no statement edits, where a table or a literal default gives it.
+    pub(super) fn fill_from_tables(&mut self, id: DeclId, first_slot: u32) {
         let decl = self.program.decl(id);
         let (DeclKind::Input { value: default, .. }, Some(owner)) = (&decl.kind, decl.owner) else { return };
         let literal = default
@@ -204,12 +205,12 @@ impl<'p> Elaborator<'p> {
             .and_then(|default| if let ExprKind::Number(number) = default.kind { Some(number) } else { None });
         for &site in self.program.component(owner).sites.iter().filter(|_| !decl.edited && decl.domain.is_empty()) {
             let SiteKind::Table { numbers, columns, .. } = &self.program.sites[site.index()].kind else { continue };
-            let first = first_cell + self.instances.sites[site.index()].0;
+            let first = first_slot + self.instances.sites[site.index()].0;
             match columns.get(decl.position) {
-                Some(Some(Column::Numbers(cells))) => {
+                Some(Some(InputColumn::Numbers(cells))) => {
                     self.fill(first, cells.iter().map(|cell| cell.or(literal).map(Value::Number)))
                 }
-                Some(Some(Column::References(target, rows))) => {
+                Some(Some(InputColumn::References(target, rows))) => {
                     let component = self.program.sites[target.index()].component;
                     let (offset, tree) = self.instances.sites[target.index()];
                     self.fill(
@@ -228,7 +229,7 @@ impl<'p> Elaborator<'p> {
     pub(super) fn declared_value(&mut self, address: &Address) -> Fallible<Value> {
         let decl = self.program.decl(address.decl);
         if let Value::Instance(component, instance) = address.owner
-            && let Some(&Record { site, frame, .. }) =
+            && let Some(&InstanceRecord { site, frame, .. }) =
                 self.instances.tables[component.index()].records.get(instance as usize)
         {
             let row = (instance - self.instances.sites[site.index()].0) as usize;
@@ -251,13 +252,13 @@ impl<'p> Elaborator<'p> {
         self.in_frame(address.owner, &address.keys, |this| this.eval_for(default, address))
     }
 
-    fn table_cell(&mut self, column: &Column, row: usize) -> Fallible<Option<Value>> {
+    fn table_cell(&mut self, column: &InputColumn, row: usize) -> Fallible<Option<Value>> {
         Ok(match column {
-            Column::Numbers(cells) => cells[row].map(Value::Number),
-            Column::Lists(cells) => {
+            InputColumn::Numbers(cells) => cells[row].map(Value::Number),
+            InputColumn::Lists(cells) => {
                 cells[row].as_ref().map(|list| Value::List(self.pool.add(list.iter().copied().map(Value::Number))))
             }
-            Column::References(target, rows) => {
+            InputColumn::References(target, rows) => {
                 let component = self.program.sites[target.index()].component;
                 self.listed(component)?;
                 Some(Value::Instance(component, self.instances.sites[target.index()].0 + rows[row]))
@@ -312,7 +313,10 @@ impl<'p> Elaborator<'p> {
                 Value::Number(1.0) => Value::Symbol(presence),
                 // Bounds that are absent stay so, and what is already switched is not switched again.
                 same @ Value::Number(n) if n == 0.0 || n.is_infinite() => same,
-                same @ Value::Symbol(expr) if matches!(self.model.graph[expr], Node::Binary(Binary::Mul, first, _) if first == presence) => {
+                same @ Value::Symbol(expr)
+                    if matches!(self.model.graph[expr],
+                        Node::Binary(Binary::Mul, first, _) if first == presence) =>
+                {
                     same
                 }
                 value => {
@@ -324,10 +328,10 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    pub(super) fn lookup_cell(&mut self, decl: DeclId, which: usize) -> Fallible<u32> {
+    pub(super) fn lookup_slot(&mut self, decl: DeclId, which: usize) -> Fallible<u32> {
         let first = match self.store(decl).lookup {
             Some(first) => first,
-            None => self.new_cells(2, self.program.decl(decl).span)?,
+            None => self.new_slots(2, self.program.decl(decl).span)?,
         };
         Ok(*self.store(decl).lookup.insert(first) + which as u32)
     }
@@ -337,8 +341,8 @@ impl<'p> Elaborator<'p> {
         let (Some(owner), Value::Instance(component, instance)) = (self.program.decl(field).owner, target) else {
             return Ok(Value::List(List::EMPTY));
         };
-        let cell = self.lookup_cell(field, 0)?;
-        let by_target = self.memo(cell, field, |this| {
+        let slot = self.lookup_slot(field, 0)?;
+        let by_target = self.memo(slot, field, |this| {
             let referrers = this.all_instances(owner)?;
             let pair =
                 |at| Ok((this.read_plain(field, this.pool.item(referrers, at))?.id(), this.pool.item(referrers, at)));

@@ -25,11 +25,11 @@ const MOST_KEYS: usize = 10_000_000;
 const MOST_REPORTED: usize = 20_000_000;
 const MOST_COEFFICIENTS: usize = 200_000_000;
 
-/// How many constraints are written out, to tell how many of their terms are repeats.
+/// How many constraints are written out, to count how many of their terms are repeats.
 const ROWS_SAMPLED: usize = 32;
 
 #[derive(Default)]
-pub struct Effort {
+pub struct WorkCounters {
     turns: usize,
     next_audit: usize,
     reported: usize,
@@ -98,7 +98,7 @@ impl<'p> Elaborator<'p> {
         self.count_turns(count, span)
     }
 
-    /// Refuses at once the product of sets that would be refused after a long time. `is_kept` tells whether each turn
+    /// Refuses at once the product of sets that would be refused after a long time. `is_kept` says whether each turn
     /// leaves a key and an item.
     pub(super) fn foresee_product(&mut self, clauses: &'p [Clause], is_kept: bool) -> Fallible<()> {
         let [Clause::For(first), Clause::For(_), ..] = clauses else { return Ok(()) };

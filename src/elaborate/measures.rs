@@ -170,12 +170,12 @@ impl<'p> Elaborator<'p> {
         self.walk_all(&|statement| matches!(statement, Stmt::Solve(_)), &mut |this, statement, _| {
             let Stmt::Solve(solve) = statement else { return Ok(()) };
             let mut options = Vec::new();
-            for &((name, least, most, whole), ref written) in &solve.options {
+            for &((name, least, most, is_integer), ref written) in &solve.options {
                 let value = this.constant(written, "an option")?;
-                if !(least..=most).contains(&value) || whole && value.fract() != 0.0 {
+                if !(least..=most).contains(&value) || is_integer && value.fract() != 0.0 {
                     let help = format!(
                         "give a {}number from {} to {}",
-                        if whole { "whole " } else { "" },
+                        if is_integer { "whole " } else { "" },
                         figure(least),
                         figure(most)
                     );

@@ -1,6 +1,6 @@
-//! Cells that remember a value, and what it depended on.
+//! Memo slots: each remembers a value, and what it depended on.
 //!
-//! A cell holds one value until that turns out to depend on the step; then it holds one for each step.
+//! A slot holds one value until that turns out to depend on the step; then it holds one for each step.
 
 use std::ops::{BitOr, BitOrAssign};
 
@@ -10,7 +10,7 @@ use crate::check::program::DeclId;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 
 /// About 1.5 GB, far above a year of hours on a large network.
-const MOST_CELLS: usize = 60_000_000;
+const MAX_MEMO_SLOTS: usize = 60_000_000;
 
 /// A set of the things that a value can depend on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,98 +57,98 @@ impl BitOrAssign for Reads {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum State {
+enum SlotState {
     Empty,
     /// Being computed, at the step in `link`.
     Busy,
     Done,
-    /// Its steps have cells of their own, from `link` on.
+    /// Its steps have slots of their own, from `link` on.
     Stepped,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Cell {
+pub struct MemoSlot {
     value: Value,
     link: u32,
     reads: Reads,
-    state: State,
+    state: SlotState,
 }
 
-const EMPTY: Cell = Cell { value: Value::Nothing, link: 0, reads: Reads::NOTHING, state: State::Empty };
+const EMPTY: MemoSlot = MemoSlot { value: Value::Nothing, link: 0, reads: Reads::NOTHING, state: SlotState::Empty };
 
 impl Elaborator<'_> {
-    pub(super) fn new_cells(&mut self, count: usize, span: Span) -> Fallible<u32> {
-        let first = self.cells.len();
-        if first + count > MOST_CELLS {
-            return too_large("values", MOST_CELLS, span);
+    pub(super) fn new_slots(&mut self, count: usize, span: Span) -> Fallible<u32> {
+        let first = self.memo_slots.len();
+        if first + count > MAX_MEMO_SLOTS {
+            return too_large("values", MAX_MEMO_SLOTS, span);
         }
-        self.cells.resize(first + count, EMPTY);
+        self.memo_slots.resize(first + count, EMPTY);
         Ok(first as u32)
     }
 
-    /// Puts values that depend on nothing in the cells from `first` on.
+    /// Puts values that depend on nothing in the slots from `first` on.
     pub(super) fn fill(&mut self, first: u32, values: impl Iterator<Item = Option<Value>>) {
-        for (cell, value) in self.cells[first as usize..].iter_mut().zip(values) {
-            *cell = value.map_or(EMPTY, |value| Cell { value, state: State::Done, ..EMPTY });
+        for (slot, value) in self.memo_slots[first as usize..].iter_mut().zip(values) {
+            *slot = value.map_or(EMPTY, |value| MemoSlot { value, state: SlotState::Done, ..EMPTY });
         }
     }
 
-    /// The value in a cell, if it is there and is the same at every step.
+    /// The value in a slot, if it is there and is the same at every step.
     #[inline]
-    pub(super) fn recall(&mut self, cell: u32) -> Option<Value> {
-        let cell = &self.cells[cell as usize];
-        (cell.state == State::Done).then(|| {
-            self.reads |= cell.reads;
-            cell.value
+    pub(super) fn recall(&mut self, slot: u32) -> Option<Value> {
+        let slot = &self.memo_slots[slot as usize];
+        (slot.state == SlotState::Done).then(|| {
+            self.reads |= slot.reads;
+            slot.value
         })
     }
 
-    /// The value in a cell that belongs to `decl`, computed if this is its first read.
+    /// The value in a slot that belongs to `decl`, computed if this is its first read.
     pub(super) fn memo(
         &mut self,
-        cell: u32,
+        slot: u32,
         decl: DeclId,
         compute: impl FnOnce(&mut Self) -> Fallible<Value>,
     ) -> Fallible<Value> {
-        let head = self.cells[cell as usize];
-        if head.state == State::Busy && head.link != self.step {
-            let first = self.split_by_step(cell, decl)?;
-            self.cells[(first + head.link) as usize] = head;
+        let head = self.memo_slots[slot as usize];
+        if head.state == SlotState::Busy && head.link != self.step {
+            let first = self.split_by_step(slot, decl)?;
+            self.memo_slots[(first + head.link) as usize] = head;
         }
-        let slot = self.slot(cell);
-        if let Some(value) = self.recall(slot) {
+        let current = self.slot_at_step(slot);
+        if let Some(value) = self.recall(current) {
             return Ok(value);
         }
-        if self.cells[slot as usize].state == State::Busy {
+        if self.memo_slots[current as usize].state == SlotState::Busy {
             return self.cycle(decl);
         }
-        self.cells[slot as usize] = Cell { state: State::Busy, link: self.step, ..EMPTY };
+        self.memo_slots[current as usize] = MemoSlot { state: SlotState::Busy, link: self.step, ..EMPTY };
         let step = self.step;
         let editing = self.edits.in_progress.take();
         let (result, mut reads) = self.tracked(compute);
         self.step = step;
         self.edits.in_progress = editing;
-        if reads.any(Reads::STEP) && result.is_ok() && self.cells[cell as usize].state == State::Busy {
-            self.split_by_step(cell, decl)?;
+        if reads.any(Reads::STEP) && result.is_ok() && self.memo_slots[slot as usize].state == SlotState::Busy {
+            self.split_by_step(slot, decl)?;
         }
-        let slot = self.slot(cell);
-        if slot != cell {
+        let current = self.slot_at_step(slot);
+        if current != slot {
             reads |= Reads::STEP;
         }
         self.reads |= reads;
-        self.cells[slot as usize] =
-            result.as_ref().map_or(EMPTY, |&value| Cell { value, link: 0, reads, state: State::Done });
+        self.memo_slots[current as usize] =
+            result.as_ref().map_or(EMPTY, |&value| MemoSlot { value, link: 0, reads, state: SlotState::Done });
         result
     }
 
-    fn slot(&self, cell: u32) -> u32 {
-        let head = &self.cells[cell as usize];
-        if head.state == State::Stepped { head.link + self.step } else { cell }
+    fn slot_at_step(&self, slot: u32) -> u32 {
+        let head = &self.memo_slots[slot as usize];
+        if head.state == SlotState::Stepped { head.link + self.step } else { slot }
     }
 
-    fn split_by_step(&mut self, cell: u32, decl: DeclId) -> Fallible<u32> {
-        let first = self.new_cells(self.steps() as usize, self.program.decl(decl).span)?;
-        self.cells[cell as usize] = Cell { state: State::Stepped, link: first, ..EMPTY };
+    fn split_by_step(&mut self, slot: u32, decl: DeclId) -> Fallible<u32> {
+        let first = self.new_slots(self.steps() as usize, self.program.decl(decl).span)?;
+        self.memo_slots[slot as usize] = MemoSlot { state: SlotState::Stepped, link: first, ..EMPTY };
         Ok(first)
     }
 
@@ -156,8 +156,8 @@ impl Elaborator<'_> {
         let decl = self.program.decl(decl);
         let what = if decl.name.is_empty() { "this".to_owned() } else { format!("`{}`", decl.name) };
         let help = if decl.edited || decl.name.is_empty() {
-            "a name reads an input's final value, after all edits: an edit may read only its own target's earlier value, \
-             and its own `for` or `if` may test that input"
+            "a name reads an input's final value, after all edits: an edit may read only its own target's earlier \
+             value, and its own `for` or `if` may test that input"
         } else if self.steps() > 0 {
             "give `prev` an `initial:` value, or use `var` and `require` for an equation"
         } else {
@@ -166,7 +166,7 @@ impl Elaborator<'_> {
         Diagnostic::error(Code::Cycle, format!("{what} depends on itself")).at(decl.span).help(help).fail()
     }
 
-    /// Does some work, and tells what it read. That is not passed on to the value being computed.
+    /// Does some work, and returns what it read. That is not passed on to the value being computed.
     #[inline]
     pub(super) fn tracked<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> (T, Reads) {
         let outer = std::mem::replace(&mut self.reads, Reads::NOTHING);
@@ -205,7 +205,7 @@ impl Elaborator<'_> {
     pub(super) fn in_frame<T>(&mut self, owner: Value, keys: &[Value], work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.frame, self.stack.len());
         self.stack.push(owner);
-        for &key in keys.iter() {
+        for &key in keys {
             self.stack.push(key);
         }
         let result = work(self);

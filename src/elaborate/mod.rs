@@ -3,7 +3,6 @@
 //!
 //! Values are computed when first read, so declarations need no order, and what nothing reads costs nothing.
 
-mod apart;
 mod arithmetic;
 mod builtins;
 mod constraint;
@@ -19,6 +18,7 @@ mod measures;
 mod memo;
 mod outline;
 mod pairwise;
+mod partition;
 mod read;
 mod reports;
 mod scale;
@@ -61,7 +61,7 @@ struct Elaborator<'p> {
     model: Model,
     diagnostics: Vec<Diagnostic>,
     pool: Pool,
-    cells: Vec<memo::Cell>,
+    memo_slots: Vec<memo::MemoSlot>,
     worlds: Vec<World>,
     world_ids: FxHashMap<(CaseId, Keys), WorldId>,
     instances: instances::Instances,
@@ -69,7 +69,7 @@ struct Elaborator<'p> {
     variables: variables::Variables<'p>,
     constraints: constraint::Constraints,
     assertions: statements::Assertions<'p>,
-    doubts: uncertain::Doubts<'p>,
+    uncertain_values: uncertain::UncertainValues<'p>,
     measures: measures::Measures,
     sketch: drawing::Sketch,
     /// The length of each step; empty with no horizon.
@@ -88,7 +88,7 @@ struct Elaborator<'p> {
     /// What the value being computed has depended on so far.
     reads: Reads,
     depth: usize,
-    effort: limits::Effort,
+    effort: limits::WorkCounters,
 }
 
 /// Gives no model if it adds an error to `diagnostics`.
@@ -104,7 +104,7 @@ pub fn elaborate(
         model: Model { test_samples, ..Model::default() },
         diagnostics: Vec::new(),
         pool: Pool::default(),
-        cells: Vec::new(),
+        memo_slots: Vec::new(),
         worlds: Vec::new(),
         world_ids: FxHashMap::default(),
         instances: instances::Instances::new(program),
@@ -112,7 +112,7 @@ pub fn elaborate(
         variables: variables::Variables::new(program),
         constraints: constraint::Constraints::new(program),
         assertions: statements::Assertions::default(),
-        doubts: uncertain::Doubts::default(),
+        uncertain_values: uncertain::UncertainValues::default(),
         measures: measures::Measures::default(),
         sketch: drawing::Sketch::default(),
         step_lengths: Vec::new(),
@@ -125,7 +125,7 @@ pub fn elaborate(
         step: 0,
         reads: Reads::NOTHING,
         depth: 0,
-        effort: limits::Effort::default(),
+        effort: limits::WorkCounters::default(),
     };
     if let Err(error) = elaborator.run(seed) {
         elaborator.diagnostics.push(*error);
@@ -173,7 +173,7 @@ impl Elaborator<'_> {
         self.bound_variables()?;
         self.describe_uncertainties()?;
         self.foresee_coefficients()?;
-        self.set_rows_apart(inner_objectives)?;
+        self.partition_rows(inner_objectives)?;
         self.conclude_assertions();
         self.settle_starts();
         self.choose_scales();
@@ -223,7 +223,7 @@ impl Elaborator<'_> {
         let Some(horizon) = &self.program.horizon else { return Ok(()) };
         let lengths = match &horizon.count {
             Some(count) => {
-                let steps = self.whole_number(count, "the number of steps")?;
+                let steps = self.eval_integer(count, "the number of steps")?;
                 if !(1..=MOST_STEPS as i64).contains(&steps) {
                     let message = format!("a horizon has from 1 to {MOST_STEPS} steps, not {steps}");
                     return Diagnostic::error(Code::TooLarge, message)

@@ -1,17 +1,17 @@
-//! Finding the cell of a declared value, and computing what belongs in it.
+//! Finding the memo slot of a declared value, and computing what belongs in it.
 
 use super::memo::Reads;
 use super::value::{Keys, Value};
 use super::{BASE, Elaborator};
 use crate::check::Type;
-use crate::check::program::{Clause, Decl, DeclId, DeclKind, Expr, ExprKind, Place};
+use crate::check::program::{Clause, Decl, DeclId, DeclKind, DeclRef, Expr, ExprKind};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
 
-/// The cells of one declaration in one world.
+/// The slots of one declaration in one world.
 #[derive(Clone, Copy, Default)]
 pub struct Store {
-    /// The first of one cell for each instance: its value, or where it has a domain, the tree of its cells.
-    cells: Option<u32>,
+    /// The first of one slot for each instance: its value, or where it has a domain, the tree of its slots.
+    slots: Option<u32>,
     pub edits: Option<u32>,
     /// The instances by the target of this reference, or the partition for this group's field.
     pub lookup: Option<u32>,
@@ -30,24 +30,24 @@ impl<'p> Elaborator<'p> {
         &mut self.worlds[self.world.0 as usize].stores[decl.index()]
     }
 
-    pub(super) fn first_cell(&mut self, id: DeclId) -> Fallible<u32> {
-        if let Some(first) = self.store(id).cells {
+    pub(super) fn first_slot(&mut self, id: DeclId) -> Fallible<u32> {
+        if let Some(first) = self.store(id).slots {
             return Ok(first);
         }
         let decl = self.program.decl(id);
         let count = decl.owner.map_or(Ok(1), |owner| self.instance_count(owner))?;
-        let first = self.new_cells(count, decl.span)?;
+        let first = self.new_slots(count, decl.span)?;
         self.fill_from_tables(id, first);
-        Ok(*self.store(id).cells.insert(first))
+        Ok(*self.store(id).slots.insert(first))
     }
 
-    pub(super) fn address(&mut self, place: &'p Place) -> Fallible<Address> {
+    pub(super) fn address(&mut self, place: &'p DeclRef) -> Fallible<Address> {
         let owner = place.owner.as_deref().map_or(Ok(Value::Nothing), |owner| self.eval(owner))?;
         Ok(Address { decl: place.decl, owner, keys: self.eval_all(&place.keys)? })
     }
 
     #[inline]
-    pub(super) fn read_place(&mut self, place: &'p Place, span: Span) -> Fallible<Value> {
+    pub(super) fn read_place(&mut self, place: &'p DeclRef, span: Span) -> Fallible<Value> {
         if !self.program.decl(place.decl).domain.is_empty() {
             let address = self.address(place)?;
             return self.read(address, span);
@@ -59,7 +59,7 @@ impl<'p> Elaborator<'p> {
     /// Reads a declaration that has no domain.
     #[inline]
     pub(super) fn read_plain(&mut self, decl: DeclId, owner: Value) -> Fallible<Value> {
-        if let Some(first) = self.store(decl).cells
+        if let Some(first) = self.store(decl).slots
             && self.edits.in_progress.is_none()
             && let Some(value) = self.recall(first + owner.id())
         {
@@ -74,12 +74,12 @@ impl<'p> Elaborator<'p> {
             return self.read(Address { decl: id, owner, keys: Keys::new() }, decl.span);
         };
         // A component's `let` is most of a large model's work, and needs none of what `read` sees to.
-        let cell = self.first_cell(id)? + owner.id();
+        let slot = self.first_slot(id)? + owner.id();
         let eval = |this: &mut Self| match this.stack[this.frame..] == [owner] {
             true => this.eval(value),
             false => this.in_frame(owner, &[], |this| this.eval(value)),
         };
-        let result = self.memo(cell, id, |this| this.let_value(decl, owner, eval));
+        let result = self.memo(slot, id, |this| this.let_value(decl, owner, eval));
         result.map_err(|error| self.in_instance(error, owner))
     }
 
@@ -95,23 +95,23 @@ impl<'p> Elaborator<'p> {
             }
         }
         if decl.domain.is_empty() && !matches!(decl.kind, DeclKind::Instance(_)) {
-            let cell = self.first_cell(address.decl)? + address.owner.id();
-            return self.read_cell(cell, &address);
+            let slot = self.first_slot(address.decl)? + address.owner.id();
+            return self.read_slot(slot, &address);
         }
         let tree = self.domain(address.decl, address.owner)?;
         let wanted = address.keys.clone();
         self.read_below(tree, &wanted, &mut Address { keys: Keys::new(), ..address }, span)
     }
 
-    /// The tree of a declaration's cells, or of the instances that it names.
+    /// The tree of a declaration's slots, or of the instances that it names.
     pub(super) fn domain(&mut self, id: DeclId, owner: Value) -> Fallible<Value> {
         let decl = self.program.decl(id);
         if let DeclKind::Instance(site) = decl.kind {
             return self.site_tree(site);
         }
-        let cell = self.first_cell(id)? + owner.id();
-        self.memo(cell, id, |this| {
-            this.fixed_tree(owner, &decl.domain, decl.span, &mut |this| this.new_cells(1, decl.span).map(Value::Id))
+        let slot = self.first_slot(id)? + owner.id();
+        self.memo(slot, id, |this| {
+            this.fixed_tree(owner, &decl.domain, decl.span, &mut |this| this.new_slots(1, decl.span).map(Value::Id))
         })
     }
 
@@ -135,7 +135,7 @@ impl<'p> Elaborator<'p> {
     fn read_below(&mut self, tree: Value, wanted: &[Value], address: &mut Address, span: Span) -> Fallible<Value> {
         let Value::List(level) = tree else {
             return match tree {
-                Value::Id(cell) => self.read_cell(cell, address),
+                Value::Id(slot) => self.read_slot(slot, address),
                 Value::Nothing => self.absent(address, span),
                 instance => Ok(instance),
             };
@@ -174,10 +174,10 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    /// The cell at a whole address.
-    pub(super) fn cell(&mut self, address: &Address, span: Span) -> Fallible<u32> {
+    /// The slot at a full address.
+    pub(super) fn slot(&mut self, address: &Address, span: Span) -> Fallible<u32> {
         if self.program.decl(address.decl).domain.is_empty() {
-            return Ok(self.first_cell(address.decl)? + address.owner.id());
+            return Ok(self.first_slot(address.decl)? + address.owner.id());
         }
         let mut tree = self.domain(address.decl, address.owner)?;
         for (level, &key) in address.keys.iter().enumerate() {
@@ -221,17 +221,17 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn read_cell(&mut self, cell: u32, address: &Address) -> Fallible<Value> {
+    fn read_slot(&mut self, slot: u32, address: &Address) -> Fallible<Value> {
         if let Some(value) = self.value_so_far(address)? {
             return Ok(value);
         }
-        let result = self.memo(cell, address.decl, |this| {
+        let result = self.memo(slot, address.decl, |this| {
             this.in_frame(address.owner, &address.keys, |this| match this.program.decl(address.decl).case {
                 Some(case) => {
                     let world = this.enter(case);
-                    this.in_world(world, |this| this.compute(cell, address))
+                    this.in_world(world, |this| this.compute(slot, address))
                 }
-                None => this.compute(cell, address),
+                None => this.compute(slot, address),
             })
         });
         result.map_err(|error| self.in_instance(error, address.owner))
@@ -249,13 +249,13 @@ impl<'p> Elaborator<'p> {
         error
     }
 
-    fn compute(&mut self, cell: u32, address: &Address) -> Fallible<Value> {
+    fn compute(&mut self, slot: u32, address: &Address) -> Fallible<Value> {
         let decl = self.program.decl(address.decl);
         self.count_turns(1, decl.span)?;
         match &decl.kind {
-            DeclKind::Input { .. } => self.input(cell, address),
+            DeclKind::Input { .. } => self.input(slot, address),
             DeclKind::Let(value) => self.let_value(decl, address.owner, |this| this.eval_for(value, address)),
-            DeclKind::Var(unknown) => self.in_service_only(address.owner, |this| this.variable(cell, address, unknown)),
+            DeclKind::Var(unknown) => self.in_service_only(address.owner, |this| this.variable(slot, address, unknown)),
             DeclKind::Uncertain(declared) => self.uncertain_value(address, declared),
             DeclKind::Hoisted { value, frame } => {
                 self.stack.resize(self.frame + frame, Value::Nothing);
@@ -295,7 +295,8 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    /// Lists that are deeper than the declared type have an item for each key: by name if they have keys, else in order.
+    /// Lists that are deeper than the declared type have an item for each key: by name if they have keys, else in
+    /// order.
     pub(super) fn spread(&mut self, mut value: Value, address: &Address, span: Span) -> Fallible<Value> {
         let decl = self.program.decl(address.decl);
         let shared = decl.owner.is_none() && decl.case.is_some();

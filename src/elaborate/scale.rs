@@ -1,11 +1,11 @@
 //! The size of an ordinary value of each dimension, judged from the model's own data.
 //!
-//! Numbers are held in base units, so the result is the same whether a model is written in kW or in MW.
+//! Numbers are stored in base units, so the result is the same whether a model is written in kW or in MW.
 
 use std::collections::BTreeMap;
 
 use super::Elaborator;
-use crate::check::program::{Column, DeclKind, Expr, ExprKind, SiteKind};
+use crate::check::program::{DeclKind, Expr, ExprKind, InputColumn, SiteKind};
 use crate::units::Dimension;
 
 /// A column's median shows in this many of its cells.
@@ -34,7 +34,7 @@ impl Elaborator<'_> {
         for site in &self.program.sites {
             let SiteKind::Table { columns, .. } = &site.kind else { continue };
             for (column, &member) in columns.iter().zip(&self.program.component(site.component).members) {
-                if let Some(Column::Numbers(cells)) = column {
+                if let Some(InputColumn::Numbers(cells)) = column {
                     let cells = cells.iter().step_by(cells.len().div_ceil(SAMPLES_PER_COLUMN).max(1)).flatten();
                     samples.entry(&self.program.decl(member).unit.dimension).or_default().extend(cells);
                 }

@@ -5,15 +5,15 @@ use indexmap::IndexMap;
 use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, Value};
-use super::walk::{Plan, Position, Visit, plan};
+use super::walk::{Position, PrunedStmt, Visit, prune};
 use super::{BASE, Elaborator};
-use crate::check::program::{Assert, Change, DeclId, DeclKind, Stmt};
+use crate::check::program::{Assert, DeclId, DeclKind, EditKind, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Severity, Span};
 use crate::ir::{self, Check, Objective, Origin};
 use crate::units::Unit;
 
 /// What has become of one `assert` so far.
-struct Outcome<'p> {
+struct AssertionStatus<'p> {
     assert: &'p Assert,
     family: ir::FamilyId,
     /// What breaks it, each with its place.
@@ -22,7 +22,7 @@ struct Outcome<'p> {
 }
 
 #[derive(Default)]
-pub struct Assertions<'p>(IndexMap<Span, Outcome<'p>>);
+pub struct Assertions<'p>(IndexMap<Span, AssertionStatus<'p>>);
 
 impl<'p> Elaborator<'p> {
     pub(super) fn open_cases(&mut self) -> Fallible<()> {
@@ -81,7 +81,7 @@ impl<'p> Elaborator<'p> {
             self.attempt(|this| {
                 for address in this.edited_addresses(id)? {
                     let edits = this.edits_of(&address)?;
-                    let decided = edits.iter().any(|applied| matches!(applied.edit.change, Change::Decide(_)));
+                    let decided = edits.iter().any(|applied| matches!(applied.edit.change, EditKind::Decide(_)));
                     if decided && this.is_active(address.owner)? {
                         this.force(address)?;
                     }
@@ -112,31 +112,31 @@ impl<'p> Elaborator<'p> {
         self.attempt(Self::find_ignored)?;
         let wanted = |statement: &Stmt| matches!(statement, Stmt::Rule(_) | Stmt::Term { .. } | Stmt::Assert(_));
         let position = Position { in_case: false, in_component: false };
-        for part in plan(&self.program.body, &wanted) {
+        for part in prune(&self.program.body, &wanted) {
             self.reads = Reads::NOTHING;
             self.attempt(|this| this.state(&part, position))?;
         }
         self.close_balances()
     }
 
-    pub(super) fn state_all(&mut self, parts: &[Plan<'p>], position: Position) -> Fallible<()> {
+    pub(super) fn state_all(&mut self, parts: &[PrunedStmt<'p>], position: Position) -> Fallible<()> {
         parts.iter().try_for_each(|part| self.state(part, position))
     }
 
     /// Under a condition that varies by step, a body is stated one step at a time.
-    fn state(&mut self, part: &Plan<'p>, position: Position) -> Fallible<()> {
+    fn state(&mut self, part: &PrunedStmt<'p>, position: Position) -> Fallible<()> {
         match part {
-            Plan::Leaf(statement) => self.at_each_step(&mut |this| this.state_leaf(statement, position)),
-            Plan::Block(clauses, body) => self.at_each_step(&mut |this| {
+            PrunedStmt::Leaf(statement) => self.at_each_step(&mut |this| this.state_leaf(statement, position)),
+            PrunedStmt::Block(clauses, body) => self.at_each_step(&mut |this| {
                 if this.steps() > 0 {
                     this.for_each(clauses, &mut |_| Ok(()))?;
                 }
                 this.for_each(clauses, &mut |this| this.state_all(body, position))
             }),
-            Plan::Case(case, body) => {
+            PrunedStmt::Case(case, body) => {
                 self.in_own_case(*case, |this| this.state_all(body, Position { in_case: true, ..position }))
             }
-            Plan::Component(component, body) => self.for_instances(*component, &mut |this| {
+            PrunedStmt::Component(component, body) => self.for_instances(*component, &mut |this| {
                 let owner = this.stack[this.frame];
                 let stated = this.at_each_step(&mut |this| match this.is_active(owner)? {
                     true => this.state_all(body, Position { in_component: true, ..position }),
@@ -170,7 +170,9 @@ impl<'p> Elaborator<'p> {
         }
         if !self.assertions.0.contains_key(&assert.span) {
             let family = self.add_family("", assert.owner, assert.span, &Unit::default());
-            self.assertions.0.insert(assert.span, Outcome { assert, family, failures: Vec::new(), open: Vec::new() });
+            self.assertions
+                .0
+                .insert(assert.span, AssertionStatus { assert, family, failures: Vec::new(), open: Vec::new() });
         }
         let keys: Keys = self.stack[self.frame + 1..].into();
         let origin = self.origin(self.assertions.0[&assert.span].family, owner, &keys, self.reads.any(Reads::STEP));
@@ -202,7 +204,7 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn conclude_assertions(&mut self) {
-        for Outcome { assert, failures, open, .. } in std::mem::take(&mut self.assertions.0).into_values() {
+        for AssertionStatus { assert, failures, open, .. } in std::mem::take(&mut self.assertions.0).into_values() {
             let severity = if assert.fatal { Severity::Error } else { Severity::Warning };
             let complaint =
                 Diagnostic { help: assert.help.clone(), ..Diagnostic::new(severity, Code::Assertion, &assert.message) };

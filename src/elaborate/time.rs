@@ -83,9 +83,9 @@ impl<'p> Elaborator<'p> {
         let now = self.now();
         let last = self.steps() as usize - 1;
         let len = list.len() as f64;
-        let whole = self.step_starts[last] + self.step_lengths[last];
+        let duration = self.step_starts[last] + self.step_lengths[last];
         let [from, to] = [self.step_starts[now], self.step_starts[now] + self.step_lengths[now]].map(|time| {
-            let position = time / whole * len;
+            let position = time / duration * len;
             if (position - position.round()).abs() <= SAME_TIME * len { position.round() } else { position }
         });
         let items = from.floor() as usize..to.ceil() as usize;
@@ -110,7 +110,7 @@ impl<'p> Elaborator<'p> {
         exact: &'p Expr,
     ) -> Fallible<Value> {
         let values = self.constants(series, "what is segmented")?;
-        let wanted = self.whole_number(count, "`count`")?;
+        let wanted = self.eval_integer(count, "`count`")?;
         let spacing = self.constant(every, "`every`")?;
         let method = if self.constant(exact, "`exact`")? == 0.0 { Segmentation::TopDown } else { Segmentation::Exact };
         let split = format!("split {} into {wanted} segments", count_of(values.len(), "value"));
@@ -131,7 +131,7 @@ impl<'p> Elaborator<'p> {
     }
 
     fn prev(&mut self, value: &'p Expr, steps: &'p Expr, initial: Option<&'p Expr>) -> Fallible<Value> {
-        let back = self.whole_number(steps, "`steps`")?;
+        let back = self.eval_integer(steps, "`steps`")?;
         if back < 0 {
             let error = Diagnostic::error(Code::Index, format!("`prev` cannot look back {back} steps"));
             return error.at(steps.span).help("state the relation from the later step").fail();

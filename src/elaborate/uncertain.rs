@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, Value};
-use super::walk::{Position, plan};
+use super::walk::{Position, prune};
 use super::{BASE, Elaborator, WorldId};
 use crate::check::program::{SetKind, Stmt, Uncertain, UncertainSet};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, figure};
@@ -14,7 +14,7 @@ use crate::stats::Distribution;
 
 /// One `uncertain` declaration, in one instance and one turn of the loops round it.
 #[derive(Clone)]
-pub struct Block<'p> {
+pub struct UncertainBlock<'p> {
     /// With only the keys of those loops.
     pub address: Address,
     pub declared: &'p Uncertain,
@@ -27,8 +27,8 @@ pub struct Block<'p> {
 }
 
 #[derive(Default)]
-pub struct Doubts<'p> {
-    pub blocks: Vec<Block<'p>>,
+pub struct UncertainValues<'p> {
+    pub blocks: Vec<UncertainBlock<'p>>,
     /// Whether each has been described, or is being.
     pub started: Vec<bool>,
     /// For each value, its block and its position in a step.
@@ -44,23 +44,24 @@ impl<'p> Elaborator<'p> {
         if self.world != BASE && address.owner != Value::Nothing {
             return self.shared(|this| this.read(address.clone(), this.program.decl(address.decl).span));
         }
-        if !self.doubts.members.contains_key(address) {
+        if !self.uncertain_values.members.contains_key(address) {
             self.add_block(address, declared)?;
         }
-        let (block, member) = self.doubts.members[address];
+        let (block, member) = self.uncertain_values.members[address];
         let stepped = self.steps() > 0 && !declared.unknown.once;
         if stepped {
             self.reads |= Reads::STEP;
         }
         let step = if stepped { self.step as usize } else { 0 };
-        let var = self.model.uncertainties[block].vars[step * self.doubts.blocks[block].members.len() + member];
+        let var =
+            self.model.uncertainties[block].vars[step * self.uncertain_values.blocks[block].members.len() + member];
         Ok(Value::Symbol(self.model.graph.variable(var)))
     }
 
     fn add_block(&mut self, one: &Address, declared: &'p Uncertain) -> Fallible<()> {
         let address = Address { keys: one.keys[..self.program.decl(one.decl).outer_keys].into(), ..*one };
         let members = self.addresses_below(&address)?;
-        let position = self.doubts.blocks.len();
+        let position = self.uncertain_values.blocks.len();
         let stepped = self.steps() > 0 && !declared.unknown.once;
         let steps = if stepped { self.steps() } else { 1 };
         self.foresee_variables(steps as usize * members.len(), self.program.decl(one.decl).span)?;
@@ -71,7 +72,9 @@ impl<'p> Elaborator<'p> {
                 vars.push(self.add_variable(origin, Role::Uncertain(position as u32)).0);
             }
         }
-        self.doubts.members.extend(members.iter().cloned().zip(0..).map(|(member, at)| (member, (position, at))));
+        self.uncertain_values
+            .members
+            .extend(members.iter().cloned().zip(0..).map(|(member, at)| (member, (position, at))));
         let origin = self.origin_at(&address, false);
         self.model.uncertainties.push(Uncertainty {
             origin,
@@ -81,12 +84,19 @@ impl<'p> Elaborator<'p> {
             conditions: Vec::new(),
             test_rows: None,
         });
-        self.doubts.blocks.push(Block { address, declared, world: self.world, members, steps, position });
-        self.doubts.started.push(false);
+        self.uncertain_values.blocks.push(UncertainBlock {
+            address,
+            declared,
+            world: self.world,
+            members,
+            steps,
+            position,
+        });
+        self.uncertain_values.started.push(false);
         Ok(())
     }
 
-    /// The whole addresses that start with these keys, in order.
+    /// The full addresses that start with these keys, in order.
     fn addresses_below(&mut self, start: &Address) -> Fallible<Vec<Address>> {
         if self.program.decl(start.decl).domain.is_empty() {
             return Ok(vec![start.clone()]);
@@ -108,7 +118,7 @@ impl<'p> Elaborator<'p> {
     pub(super) fn describe_uncertainties(&mut self) -> Fallible<()> {
         // Describing one may add another.
         let mut position = 0;
-        while position < self.doubts.blocks.len() {
+        while position < self.uncertain_values.blocks.len() {
             self.attempt(|this| this.describe(position))?;
             position += 1;
         }
@@ -118,7 +128,7 @@ impl<'p> Elaborator<'p> {
     /// Reads something at each step and key, in the order of a block's variables.
     pub(super) fn for_each_member<T>(
         &mut self,
-        block: &Block,
+        block: &UncertainBlock,
         mut read: impl FnMut(&mut Self, &Address) -> Fallible<T>,
     ) -> Fallible<Vec<T>> {
         let mut values = Vec::new();
@@ -143,7 +153,7 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn member_constants(
         &mut self,
-        block: &Block,
+        block: &UncertainBlock,
         expr: &'p crate::check::program::Expr,
     ) -> Fallible<Vec<f64>> {
         self.for_each_member(block, |this, member| {
@@ -153,10 +163,10 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn describe(&mut self, position: usize) -> Fallible<()> {
-        if std::mem::replace(&mut self.doubts.started[position], true) {
+        if std::mem::replace(&mut self.uncertain_values.started[position], true) {
             return Ok(());
         }
-        let block = self.doubts.blocks[position].clone();
+        let block = self.uncertain_values.blocks[position].clone();
         let Address { owner, ref keys, .. } = block.address;
         let described = self.in_world(block.world, |this| {
             this.in_frame(owner, keys, |this| {
@@ -188,11 +198,11 @@ impl<'p> Elaborator<'p> {
         described.map_err(|error| self.in_instance(error, owner))
     }
 
-    pub(super) fn vars_of(&self, block: &Block) -> Vec<Var> {
+    pub(super) fn vars_of(&self, block: &UncertainBlock) -> Vec<Var> {
         self.model.uncertainties[block.position].vars.clone()
     }
 
-    fn bound_block(&mut self, block: &Block<'p>) -> Fallible<()> {
+    fn bound_block(&mut self, block: &UncertainBlock<'p>) -> Fallible<()> {
         let unknown = &block.declared.unknown;
         let vars = self.vars_of(block);
         let widest = if unknown.boolean { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
@@ -228,7 +238,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// Starts each value at its mean, or else in the middle of its box.
-    fn centre(&mut self, block: &Block, distribution: Option<&Distribution>) {
+    fn centre(&mut self, block: &UncertainBlock, distribution: Option<&Distribution>) {
         let means = distribution.map(Distribution::mean);
         for (at, var) in self.vars_of(block).into_iter().enumerate() {
             let variable = &mut self.model.variables[var.index()];
@@ -239,7 +249,7 @@ impl<'p> Elaborator<'p> {
 
     fn within(
         &mut self,
-        block: &Block,
+        block: &UncertainBlock,
         set: &'p UncertainSet,
         distribution: Option<&Distribution>,
     ) -> Fallible<Within> {
@@ -305,10 +315,10 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    fn set_conditions(&mut self, block: &Block<'p>) -> Fallible<Vec<crate::ir::Constraint>> {
+    fn set_conditions(&mut self, block: &UncertainBlock<'p>) -> Fallible<Vec<crate::ir::Constraint>> {
         let first = self.model.constraints.len();
         self.reads = Reads::NOTHING;
-        let parts = plan(&block.declared.conditions, &|statement| matches!(statement, Stmt::Rule(_)));
+        let parts = prune(&block.declared.conditions, &|statement| matches!(statement, Stmt::Rule(_)));
         let stated = self.state_all(&parts, Position { in_case: self.world != BASE, in_component: false });
         let conditions = self.model.constraints.split_off(first);
         stated?;

@@ -156,7 +156,11 @@ impl Pool {
     /// Appends the innermost items of a value.
     pub fn flatten(&self, value: Value, leaves: &mut Vec<Value>) {
         match value {
-            Value::List(list) => self.items(list).iter().for_each(|&item| self.flatten(item, leaves)),
+            Value::List(list) => {
+                for &item in self.items(list) {
+                    self.flatten(item, leaves);
+                }
+            }
             Value::Nothing => {}
             _ => leaves.push(value),
         }

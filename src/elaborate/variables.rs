@@ -7,7 +7,7 @@ use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, List, Value};
 use super::{BASE, Elaborator, WorldId};
-use crate::check::program::{Change, ComponentId, DeclId, Program, Unknown};
+use crate::check::program::{ComponentId, DeclId, EditKind, Program, Unknown};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{self, Binary, Constraint, ConstraintKind, Family, FamilyId, Origin, Role, Var, Variable};
 use crate::units::Unit;
@@ -28,7 +28,7 @@ struct Unbounded<'p> {
 pub struct Variables<'p> {
     families: Vec<Option<FamilyId>>,
     key_ids: FxHashMap<Keys, u32>,
-    /// The variables marked `once`, by their cell.
+    /// The variables marked `once`, by their slot.
     once: FxHashMap<u32, Value>,
     waiting: Vec<Unbounded<'p>>,
     /// Starts that are given in terms of other variables.
@@ -99,7 +99,7 @@ impl<'p> Elaborator<'p> {
     }
 
     /// The value of a `var`.
-    pub(super) fn variable(&mut self, cell: u32, address: &Address, unknown: &'p Unknown) -> Fallible<Value> {
+    pub(super) fn variable(&mut self, slot: u32, address: &Address, unknown: &'p Unknown) -> Fallible<Value> {
         let decisions = self.edits_of(address)?;
         if self.world != BASE
             && let Some(outer) = decisions.iter().find(|decision| !decision.in_case)
@@ -115,19 +115,19 @@ impl<'p> Elaborator<'p> {
             Reads::CASE_OWN
         };
         let role = if is_state { Role::State } else { Role::Decision };
-        Ok(self.new_unknown(cell, address, role, Some(unknown), &decisions, Value::Nothing))
+        Ok(self.new_unknown(slot, address, role, Some(unknown), &decisions, Value::Nothing))
     }
 
     /// The decision that stands for an input.
-    pub(super) fn decide(&mut self, cell: u32, address: &Address, edits: &[Applied<'p>]) -> Fallible<Value> {
+    pub(super) fn decide(&mut self, slot: u32, address: &Address, edits: &[Applied<'p>]) -> Fallible<Value> {
         let outer = edits.iter().filter(|applied| !applied.in_case);
         let given = self.tracked(|this| this.apply_all(address, None, outer)).0?;
-        Ok(self.new_unknown(cell, address, Role::Decision, None, edits, given))
+        Ok(self.new_unknown(slot, address, Role::Decision, None, edits, given))
     }
 
     fn new_unknown(
         &mut self,
-        cell: u32,
+        slot: u32,
         address: &Address,
         role: Role,
         declared: Option<&'p Unknown>,
@@ -135,12 +135,12 @@ impl<'p> Elaborator<'p> {
         given: Value,
     ) -> Value {
         let decided = edits.iter().filter_map(|applied| match &applied.edit.change {
-            Change::Decide(unknown) => Some((&**unknown, Some((applied.frame, given)))),
-            Change::Assign(..) => None,
+            EditKind::Decide(unknown) => Some((&**unknown, Some((applied.frame, given)))),
+            EditKind::Assign(..) => None,
         });
         let statements = declared.map(|unknown| (unknown, None)).into_iter().chain(decided);
         let once = statements.clone().any(|(unknown, _)| unknown.once);
-        if once && let Some(&known) = self.variables.once.get(&cell) {
+        if once && let Some(&known) = self.variables.once.get(&slot) {
             return known;
         }
         let stepped = self.steps() > 0 && !once;
@@ -158,7 +158,7 @@ impl<'p> Elaborator<'p> {
             self.variables.waiting.push(Unbounded { var, address, unknown, decided, staged_with, world, steps });
         }
         if once {
-            self.variables.once.insert(cell, value);
+            self.variables.once.insert(slot, value);
         } else if stepped {
             self.reads |= Reads::STEP;
         }

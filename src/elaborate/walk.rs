@@ -9,20 +9,20 @@ use crate::diagnostic::Fallible;
 pub type Visit<'v, 'p, T> = dyn FnMut(&mut Elaborator<'p>) -> Fallible<T> + 'v;
 
 /// The statements that one pass wants, with the blocks that lead to them.
-pub enum Plan<'p> {
+pub enum PrunedStmt<'p> {
     Leaf(&'p Stmt),
-    Block(&'p [Clause], Vec<Plan<'p>>),
-    Component(ComponentId, Vec<Plan<'p>>),
-    Case(CaseId, Vec<Plan<'p>>),
+    Block(&'p [Clause], Vec<PrunedStmt<'p>>),
+    Component(ComponentId, Vec<PrunedStmt<'p>>),
+    Case(CaseId, Vec<PrunedStmt<'p>>),
 }
 
-pub fn plan<'p>(statements: &'p [Stmt], wanted: &dyn Fn(&Stmt) -> bool) -> Vec<Plan<'p>> {
-    let inner = |body| Some(plan(body, wanted)).filter(|inner| !inner.is_empty());
+pub fn prune<'p>(statements: &'p [Stmt], wanted: &dyn Fn(&Stmt) -> bool) -> Vec<PrunedStmt<'p>> {
+    let inner = |body| Some(prune(body, wanted)).filter(|inner| !inner.is_empty());
     let part = |statement: &'p Stmt| match statement {
-        _ if wanted(statement) => Some(Plan::Leaf(statement)),
-        Stmt::Block(clauses, body) => Some(Plan::Block(clauses, inner(body)?)),
-        Stmt::Component(component, body) => Some(Plan::Component(*component, inner(body)?)),
-        Stmt::Case(case, _, body) => Some(Plan::Case(*case, inner(body)?)),
+        _ if wanted(statement) => Some(PrunedStmt::Leaf(statement)),
+        Stmt::Block(clauses, body) => Some(PrunedStmt::Block(clauses, inner(body)?)),
+        Stmt::Component(component, body) => Some(PrunedStmt::Component(*component, inner(body)?)),
+        Stmt::Case(case, _, body) => Some(PrunedStmt::Case(*case, inner(body)?)),
         _ => None,
     };
     statements.iter().filter_map(part).collect()
@@ -108,21 +108,21 @@ impl<'p> Elaborator<'p> {
         }
     }
 
-    /// Runs a plan in the current world, at the current step. A component's body runs for each instance whose own
-    /// `in_service` holds: whether what it refers to is in service may follow from these very statements.
+    /// Runs pruned statements in the current world, at the current step. A component's body runs for each instance
+    /// whose own `in_service` holds: whether what it refers to is in service may follow from these very statements.
     pub(super) fn walk(
         &mut self,
-        plan: &[Plan<'p>],
+        pruned: &[PrunedStmt<'p>],
         position: Position,
         act: &mut dyn FnMut(&mut Self, &'p Stmt, Position) -> Fallible<()>,
     ) -> Fallible<()> {
-        plan.iter().try_for_each(|part| match part {
-            Plan::Leaf(statement) => act(self, statement, position),
-            Plan::Block(clauses, body) => self.for_each(clauses, &mut |this| this.walk(body, position, act)),
-            Plan::Case(case, body) => {
+        pruned.iter().try_for_each(|part| match part {
+            PrunedStmt::Leaf(statement) => act(self, statement, position),
+            PrunedStmt::Block(clauses, body) => self.for_each(clauses, &mut |this| this.walk(body, position, act)),
+            PrunedStmt::Case(case, body) => {
                 self.in_own_case(*case, |this| this.walk(body, Position { in_case: true, ..position }, act))
             }
-            Plan::Component(component, body) => self.for_instances(*component, &mut |this| {
+            PrunedStmt::Component(component, body) => self.for_instances(*component, &mut |this| {
                 let in_service =
                     this.read_plain(this.program.component(*component).in_service, this.stack[this.frame])?;
                 if in_service == Value::ZERO {
@@ -140,9 +140,9 @@ impl<'p> Elaborator<'p> {
         wanted: &dyn Fn(&Stmt) -> bool,
         act: &mut dyn FnMut(&mut Self, &'p Stmt, Position) -> Fallible<()>,
     ) -> Fallible<()> {
-        let plan = plan(&self.program.body, wanted);
+        let pruned = prune(&self.program.body, wanted);
         self.in_frame(Value::Nothing, &[], |this| {
-            this.walk(&plan, Position { in_case: false, in_component: false }, act)
+            this.walk(&pruned, Position { in_case: false, in_component: false }, act)
         })
     }
 

@@ -50,7 +50,7 @@ fn islands_with(islands: &[usize], test: impl Fn(usize) -> bool) -> Vec<bool> {
     found
 }
 
-/// `connected` tells which buses have a generator or a DC line in service.
+/// `connected` marks which buses have a generator or a DC line in service.
 fn switch_off_idle_islands(buses: &mut [Bus], islands: &[usize], connected: &[bool], findings: &mut Findings) {
     let active = islands_with(islands, |position| connected[position] || buses[position].has_load());
     let mut idle = Vec::new();

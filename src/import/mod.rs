@@ -1,7 +1,7 @@
 //! Case files and tables to plain data, and a case's data to `.grid` text.
 //!
 //! Each format's reader fills a [`case::Case`]. From there all go the same way: `validate` refuses broken data,
-//! `control` settles which generators hold which voltages, `oddities` warns of what a power flow will trip on, and
+//! `control` settles which generators hold which voltages, `lints` warns of what a power flow will trip on, and
 //! `tables` names everything as the library does.
 
 mod case;
@@ -10,9 +10,9 @@ mod data;
 pub mod data_file;
 mod decode;
 mod findings;
+mod lints;
 mod matlab;
 mod matpower;
-mod oddities;
 mod psse;
 mod tables;
 #[cfg(test)]
@@ -69,6 +69,6 @@ pub fn read_case(
     };
     validate::check(&case, findings)?;
     control::settle(&mut case, findings);
-    oddities::report(&case, findings);
+    lints::report(&case, findings);
     Some(tables::network(&case))
 }

@@ -25,7 +25,7 @@ pub fn network(case: &Case) -> Network {
 }
 
 fn bus_table(buses: &[Bus]) -> Table {
-    Builder::by_bus("bus", buses, |_| true)
+    TableBuilder::by_bus("bus", buses, |_| true)
         .number("base_kv", "kV", 0.0, |bus| bus.base_kv)
         .number("v_min", "", 0.9, |bus| bus.v_min)
         .number("v_max", "", 1.1, |bus| bus.v_max)
@@ -38,7 +38,7 @@ fn bus_table(buses: &[Bus]) -> Table {
 }
 
 fn load_table(buses: &[Bus]) -> Table {
-    Builder::by_bus("load", buses, |bus| !(bus.load.is_zero() && bus.current_load.is_zero()))
+    TableBuilder::by_bus("load", buses, |bus| !(bus.load.is_zero() && bus.current_load.is_zero()))
         .bus("at", |bus| bus.number)
         .number("p", "MW", NO_DEFAULT, |bus| bus.load.p)
         .number("q", "Mvar", 0.0, |bus| bus.load.q)
@@ -50,7 +50,7 @@ fn load_table(buses: &[Bus]) -> Table {
 fn shunt_table(buses: &[Bus]) -> Table {
     let taken = |bus: &Bus| bus.shunt.p + bus.admittance_load.p;
     let given = |bus: &Bus| -(bus.shunt.q + bus.admittance_load.q);
-    Builder::by_bus("shunt", buses, |bus| taken(bus) != 0.0 || given(bus) != 0.0)
+    TableBuilder::by_bus("shunt", buses, |bus| taken(bus) != 0.0 || given(bus) != 0.0)
         .bus("at", |bus| bus.number)
         .number("g", "MW", 0.0, taken)
         .number("b", "Mvar", 0.0, given)
@@ -58,7 +58,7 @@ fn shunt_table(buses: &[Bus]) -> Table {
 }
 
 fn gen_table(generators: &[Generator]) -> Table {
-    Builder::by_row("gen", generators, |it| it.span)
+    TableBuilder::by_row("gen", generators, |it| it.span)
         .bus("at", |it| it.bus)
         .number("p_set", "MW", 0.0, |it| it.p)
         .number("q_set", "Mvar", 0.0, |it| it.q)
@@ -80,7 +80,7 @@ fn gen_table(generators: &[Generator]) -> Table {
 }
 
 fn branch_table(branches: &[Branch]) -> Table {
-    Builder::by_row("branch", branches, |it| it.span)
+    TableBuilder::by_row("branch", branches, |it| it.span)
         .bus("from", |it| it.from)
         .bus("to", |it| it.to)
         .number("r", "", 0.0, |it| it.r)
@@ -96,7 +96,7 @@ fn branch_table(branches: &[Branch]) -> Table {
 }
 
 fn dc_link_table(links: &[DcLink]) -> Table {
-    Builder::by_row("dc_link", links, |it| it.span)
+    TableBuilder::by_row("dc_link", links, |it| it.span)
         .bus("from", |it| it.from.bus)
         .bus("to", |it| it.to.bus)
         .number("p_set", "MW", 0.0, |it| it.p)
@@ -120,23 +120,23 @@ fn dc_link_table(links: &[DcLink]) -> Table {
 }
 
 /// Builds a table column by column, leaving out what the defaults already say.
-struct Builder<'a, T> {
+struct TableBuilder<'a, T> {
     records: Vec<&'a T>,
     table: Table,
 }
 
-impl<'a> Builder<'a, Bus> {
+impl<'a> TableBuilder<'a, Bus> {
     fn by_bus(component: &'static str, buses: &'a [Bus], exists: impl Fn(&Bus) -> bool) -> Self {
         let records: Vec<_> = buses.iter().filter(|bus| exists(bus)).collect();
         let (keys, spans) = records.iter().map(|bus| (bus.number, bus.span)).unzip();
-        Builder { records, table: Table { component, keys, spans, columns: Vec::new() } }
+        TableBuilder { records, table: Table { component, keys, spans, columns: Vec::new() } }
     }
 }
 
-impl<'a, T> Builder<'a, T> {
+impl<'a, T> TableBuilder<'a, T> {
     fn by_row(component: &'static str, records: &'a [T], span: impl Fn(&T) -> Span) -> Self {
         let (keys, spans) = (1..).zip(records.iter().map(span)).unzip();
-        Builder { records: records.iter().collect(), table: Table { component, keys, spans, columns: Vec::new() } }
+        TableBuilder { records: records.iter().collect(), table: Table { component, keys, spans, columns: Vec::new() } }
     }
 
     fn bus(mut self, field: &'static str, number: impl Fn(&T) -> i64) -> Self {

@@ -162,7 +162,10 @@ impl Algebra {
             match op {
                 Op::Input(input) => first = input,
                 Op::Binary(Binary::Less | Binary::LessEqual | Binary::Equal, ..) => {}
-                Op::Select(_, a, b) => [a, b].into_iter().for_each(include),
+                Op::Select(_, a, b) => {
+                    include(a);
+                    include(b);
+                }
                 _ => op.for_each_operand(&mut include),
             }
             self.first_input.push(first);

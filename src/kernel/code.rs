@@ -7,8 +7,8 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::jit::{self, Compiled, Products};
-use super::program::{Mode, Program};
-use super::table::Table;
+use super::program::{EvalMode, Program};
+use super::table::OperandTable;
 use super::tape;
 use super::template::Template;
 use crate::diagnostic::Fallible;
@@ -44,7 +44,7 @@ impl Width {
 }
 
 /// What kernels read and add to. A slice that the mode does not use is empty.
-pub struct Buffers<'a> {
+pub struct KernelBuffers<'a> {
     pub width: Width,
     pub x: &'a [f64],
     pub weights: &'a [f64],
@@ -59,12 +59,12 @@ pub struct Kernel {
     for_lanes: OnceLock<Option<Compiled>>,
 }
 
-type Cache = FxHashMap<(Template, Mode, Engine), Arc<Kernel>>;
+type Cache = FxHashMap<(Template, EvalMode, Engine), Arc<Kernel>>;
 
 static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(Mutex::default);
 
 impl Kernel {
-    pub fn of(template: &Template, mode: Mode, engine: Engine) -> Fallible<Arc<Kernel>> {
+    pub fn of(template: &Template, mode: EvalMode, engine: Engine) -> Fallible<Arc<Kernel>> {
         let interpreted = |program| Arc::new(Kernel { program, compiled: None, for_lanes: OnceLock::new() });
         let products = match engine {
             Engine::Jit(products) if template.ops.len() <= MAX_COMPILED_SIZE => products,
@@ -94,7 +94,7 @@ impl Kernel {
     ///
     /// The table must be one of this kernel's template, and `slots` must start with the slots of its contributions.
     /// Every variable, row and slot that they name must lie inside its buffer, and lanes must be aligned.
-    pub unsafe fn run(&self, table: &Table, slots: &[u32], buffers: &mut Buffers) {
+    pub unsafe fn run(&self, table: &OperandTable, slots: &[u32], buffers: &mut KernelBuffers) {
         let compiled = self.compiled.as_ref().and_then(|(code, products)| match buffers.width {
             Width::One => Some(code),
             Width::Lanes => {

@@ -3,7 +3,7 @@
 use super::code::Engine;
 use super::jit;
 use super::system::{Derivatives, System};
-use super::table::{Family, Table};
+use super::table::{OperandTable, TemplateFamily};
 use super::template::{Id, Op, Template};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of};
 use crate::ir::{Binary, Form, Graph, Unary, Var};
@@ -54,7 +54,7 @@ impl System {
     }
 }
 
-fn heading(number: u32, family: &Family) -> String {
+fn heading(number: u32, family: &TemplateFamily) -> String {
     format!("template {number}: {}", count_of(family.instances(), "instance"))
 }
 
@@ -64,7 +64,7 @@ fn abridge(mut items: impl Iterator<Item = String>, separator: &str) -> String {
     shown.join(separator)
 }
 
-fn instances(template: &Template, table: &Table, name: &dyn Fn(Var) -> String) -> impl Iterator<Item = String> {
+fn instances(template: &Template, table: &OperandTable, name: &dyn Fn(Var) -> String) -> impl Iterator<Item = String> {
     table.records(template.inputs).zip(table.number_records()).map(move |((variables, rows), numbers)| {
         let (constants, coefficients) = numbers.split_at(template.constants);
         let variables = variables.iter().enumerate().map(|(k, &var)| format!("x{k} = {}", name(Var(var))));
@@ -85,7 +85,7 @@ fn definitions(template: &Template) -> Vec<String> {
         op.for_each_operand(|operand| users[operand.index()] += 1);
     }
     let mut lines = Vec::new();
-    let mut texts: Vec<Text> = Vec::new();
+    let mut texts: Vec<Printed> = Vec::new();
     for (index, &op) in template.ops.iter().enumerate() {
         let mut text = spell(op, &texts);
         let is_leaf = matches!(op, Op::Input(_) | Op::Known(_) | Op::Constant(_));
@@ -93,7 +93,7 @@ fn definitions(template: &Template) -> Vec<String> {
         if atom.is_some() || !is_leaf && (users[index] > 1 || text.0.len() > INLINE_WIDTH) {
             let name = atom.map_or_else(|| format!("t{}", lines.len()), |atom| format!("a{atom}"));
             lines.push(format!("{name} = {}", text.0));
-            text = (name, Binding::Whole);
+            text = (name, Precedence::Primary);
         }
         texts.push(text);
     }
@@ -101,40 +101,40 @@ fn definitions(template: &Template) -> Vec<String> {
 }
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Binding {
+enum Precedence {
     Choice,
     Comparison,
-    Sum,
+    LinearCombination,
     Product,
     Power,
-    Whole,
+    Primary,
 }
 
-type Text = (String, Binding);
+type Printed = (String, Precedence);
 
-fn spell(op: Op, texts: &[Text]) -> Text {
+fn spell(op: Op, texts: &[Printed]) -> Printed {
     let plain = |id: Id| &texts[id.index()].0;
-    let at_least = |id: Id, binding: Binding| {
+    let at_least = |id: Id, binding: Precedence| {
         if texts[id.index()].1 < binding { format!("({})", plain(id)) } else { plain(id).clone() }
     };
-    let infix = |a, symbol, b, [left, own, right]: [Binding; 3]| {
+    let infix = |a, symbol, b, [left, own, right]: [Precedence; 3]| {
         (format!("{}{symbol}{}", at_least(a, left), at_least(b, right)), own)
     };
-    let call = |name, a, b| (format!("{name}({}, {})", plain(a), plain(b)), Binding::Whole);
-    let comparison = [Binding::Sum, Binding::Comparison, Binding::Sum];
-    let sum = [Binding::Sum, Binding::Sum, Binding::Product];
-    let product = [Binding::Product, Binding::Product, Binding::Power];
+    let call = |name, a, b| (format!("{name}({}, {})", plain(a), plain(b)), Precedence::Primary);
+    let comparison = [Precedence::LinearCombination, Precedence::Comparison, Precedence::LinearCombination];
+    let sum = [Precedence::LinearCombination, Precedence::LinearCombination, Precedence::Product];
+    let product = [Precedence::Product, Precedence::Product, Precedence::Power];
     match op {
-        Op::Input(k) | Op::Known(k) => (format!("x{k}"), Binding::Whole),
-        Op::Constant(k) => (format!("c{k}"), Binding::Whole),
-        Op::Unary(Unary::Square, a) => (format!("{}^2", at_least(a, Binding::Whole)), Binding::Power),
-        Op::Unary(op, a) => (format!("{}({})", format!("{op:?}").to_lowercase(), plain(a)), Binding::Whole),
+        Op::Input(k) | Op::Known(k) => (format!("x{k}"), Precedence::Primary),
+        Op::Constant(k) => (format!("c{k}"), Precedence::Primary),
+        Op::Unary(Unary::Square, a) => (format!("{}^2", at_least(a, Precedence::Primary)), Precedence::Power),
+        Op::Unary(op, a) => (format!("{}({})", format!("{op:?}").to_lowercase(), plain(a)), Precedence::Primary),
         Op::Binary(op, a, b) => match op {
             Binary::Add => infix(a, " + ", b, sum),
             Binary::Sub => infix(a, " - ", b, sum),
             Binary::Mul => infix(a, " * ", b, product),
             Binary::Div => infix(a, " / ", b, product),
-            Binary::Pow => infix(a, "^", b, [Binding::Whole, Binding::Power, Binding::Whole]),
+            Binary::Pow => infix(a, "^", b, [Precedence::Primary, Precedence::Power, Precedence::Primary]),
             Binary::Less => infix(a, " < ", b, comparison),
             Binary::LessEqual => infix(a, " <= ", b, comparison),
             Binary::Equal => infix(a, " == ", b, comparison),
@@ -143,8 +143,8 @@ fn spell(op: Op, texts: &[Text]) -> Text {
             Binary::Hypot => call("norm2", a, b),
         },
         Op::Select(condition, a, b) => {
-            let [condition, a] = [condition, a].map(|id| at_least(id, Binding::Comparison));
-            (format!("if {condition} then {a} else {}", plain(b)), Binding::Choice)
+            let [condition, a] = [condition, a].map(|id| at_least(id, Precedence::Comparison));
+            (format!("if {condition} then {a} else {}", plain(b)), Precedence::Choice)
         }
         Op::Weight(_) | Op::Literal(_) | Op::Negate(_) | Op::Chain(..) => unreachable!("only derivatives have {op:?}"),
     }

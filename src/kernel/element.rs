@@ -10,7 +10,7 @@ use crate::ir::{Binary, Expr, Graph, Node, Var};
 /// template. Beyond it the wasted second derivatives would matter more.
 const MAX_UNIFORM_INPUTS: usize = 16;
 
-enum Step {
+enum Traversal {
     Enter(Expr),
     Leave(Expr),
 }
@@ -26,7 +26,7 @@ pub struct Element<'a> {
     /// Where each node and variable was last copied to. Never cleared: an entry counts only if it points back.
     copy_of_node: Vec<u32>,
     copy_of_variable: Vec<u32>,
-    steps: Vec<Step>,
+    steps: Vec<Traversal>,
     operands: Vec<Id>,
 }
 
@@ -91,16 +91,16 @@ impl<'a> Element<'a> {
         self.operands.clear();
     }
 
-    /// Leaves the atom's copy in `operands`, and tells whether it met an interior node of an earlier atom. Gives up
+    /// Leaves the atom's copy in `operands`, and returns whether it met an interior node of an earlier atom. Gives up
     /// at a new variable unless `may_add_variables`.
     fn copy(&mut self, atom: Expr, may_add_variables: bool) -> bool {
         let earlier = self.template.ops.len();
         let mut shares = false;
-        self.steps.push(Step::Enter(atom));
+        self.steps.push(Traversal::Enter(atom));
         while let Some(step) = self.steps.pop() {
             let id = match step {
-                Step::Leave(expr) => self.copy_interior(expr),
-                Step::Enter(expr) => match self.graph[expr] {
+                Traversal::Leave(expr) => self.copy_interior(expr),
+                Traversal::Enter(expr) => match self.graph[expr] {
                     Node::Const(value) => self.constant(value),
                     Node::Var(var) => match self.find_variable(var) {
                         Some(id) => id,
@@ -109,9 +109,9 @@ impl<'a> Element<'a> {
                     },
                     node => {
                         let Some(id) = self.find_interior(expr) else {
-                            self.steps.push(Step::Leave(expr));
+                            self.steps.push(Traversal::Leave(expr));
                             for operand in node.operands().rev() {
-                                self.steps.push(Step::Enter(operand));
+                                self.steps.push(Traversal::Enter(operand));
                             }
                             continue;
                         };

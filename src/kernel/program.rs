@@ -14,7 +14,7 @@ use crate::diagnostic::Fallible;
 const MAX_OPS: usize = 20_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Mode {
+pub enum EvalMode {
     Residual,
     /// The residual too.
     Jacobian,
@@ -22,14 +22,14 @@ pub enum Mode {
 }
 
 /// `Σ coefficient·value`, with each coefficient by its position among those of the row.
-pub type Sum = Vec<(usize, Id)>;
+pub type LinearCombination = Vec<(usize, Id)>;
 
 /// What each row that uses one mix gains.
 pub struct RowUpdate {
     pub mix: Mix,
-    pub residual: Sum,
+    pub residual: LinearCombination,
     /// By input. Each takes the next slot.
-    pub jacobian: Vec<(u32, Sum)>,
+    pub jacobian: Vec<(u32, LinearCombination)>,
 }
 
 pub enum Updates {
@@ -49,15 +49,16 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn derive(template: &Template, mode: Mode) -> Fallible<Program> {
+    pub fn derive(template: &Template, mode: EvalMode) -> Fallible<Program> {
         let (mut algebra, atoms) = Algebra::of(template);
         let last_input = template.inputs.saturating_sub(1) as u32;
-        let updates = if mode == Mode::Hessian {
+        let updates = if mode == EvalMode::Hessian {
             Updates::Hessian { mixes: template.mixes.clone(), entries: hessian(&mut algebra, &atoms, last_input)? }
         } else {
             let one = algebra.literal(1.0);
-            let gradient =
-                |&atom| if mode == Mode::Jacobian { algebra.gradient(&[(one, atom)], last_input) } else { Vec::new() };
+            let gradient = |&atom| {
+                if mode == EvalMode::Jacobian { algebra.gradient(&[(one, atom)], last_input) } else { Vec::new() }
+            };
             let gradients: Vec<_> = atoms.iter().map(gradient).collect();
             Updates::Rows(template.mixes.iter().map(|&mix| row_update(mix, &atoms, &gradients)).collect())
         };
@@ -114,7 +115,7 @@ impl Updates {
 }
 
 fn row_update(mix: Mix, atoms: &[Id], gradients: &[Vec<(u32, Id)>]) -> RowUpdate {
-    let mut jacobian = BTreeMap::<u32, Sum>::new();
+    let mut jacobian = BTreeMap::<u32, LinearCombination>::new();
     for (coefficient, atom) in mix.atoms().enumerate() {
         for &(input, derivative) in &gradients[atom] {
             jacobian.entry(input).or_default().push((coefficient, derivative));

@@ -6,7 +6,7 @@
 use super::buckets::{Buckets, accumulate};
 use super::check_size;
 use super::program::{Program, RowUpdate, Updates};
-use super::table::Table;
+use super::table::OperandTable;
 use crate::diagnostic::Fallible;
 use crate::ir::Var;
 use crate::linalg::Pattern;
@@ -67,7 +67,7 @@ impl<'a> Contributions<'a> {
     }
 
     /// Adds what a program contributes as it runs over a table.
-    pub fn add_table(&mut self, program: &Program, table: &Table) -> Fallible<()> {
+    pub fn add_table(&mut self, program: &Program, table: &OperandTable) -> Fallible<()> {
         let unknowns = self.unknowns;
         match &program.updates {
             Updates::Rows(updates) => {
@@ -94,7 +94,7 @@ impl<'a> Contributions<'a> {
         Ok(())
     }
 
-    fn reserve(&mut self, table: &Table, runs_each: usize, contributions_each: usize) -> Fallible<()> {
+    fn reserve(&mut self, table: &OperandTable, runs_each: usize, contributions_each: usize) -> Fallible<()> {
         check_size(self.count() + table.instances * contributions_each, MAX_CONTRIBUTIONS, "the derivatives")?;
         self.runs.reserve(table.instances * runs_each);
         self.columns.reserve(table.instances * contributions_each);
@@ -139,7 +139,7 @@ impl<'a> Contributions<'a> {
         let mut rows = vec![0; entries as usize + SPARE_SLOTS];
         for row in 0..height {
             for &(start, end) in by_row.get(row) {
-                for &slot in slots[start as usize..end as usize].iter() {
+                for &slot in &slots[start as usize..end as usize] {
                     rows[slot as usize] = row as u32;
                 }
             }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::code::{Buffers, Engine, Kernel, Width};
-use super::program::Mode;
+use super::code::{Engine, Kernel, KernelBuffers, Width};
+use super::program::EvalMode;
 use super::slots::{Columns, Contributions, SPARE_SLOTS};
-use super::table::{self, Family};
+use super::table::{self, TemplateFamily};
 use crate::diagnostic::Fallible;
 use crate::ir::{Form, Graph, Var};
 use crate::linalg::{Lanes, Pattern, vectorised};
@@ -28,13 +28,13 @@ pub struct System {
     constants: Vec<f64>,
     /// Those of unknowns come first.
     pub(super) linear: Vec<LinearTerm>,
-    pub(super) families: Vec<Family>,
+    pub(super) families: Vec<TemplateFamily>,
     /// One past the last variable that is read.
     variable_count: usize,
     /// For each family.
     pub(super) kernels: Vec<Arc<Kernel>>,
-    jacobian: Option<Matrix>,
-    hessian: Option<Matrix>,
+    jacobian: Option<DerivativeMatrix>,
+    hessian: Option<DerivativeMatrix>,
 }
 
 pub(super) struct LinearTerm {
@@ -43,7 +43,7 @@ pub(super) struct LinearTerm {
     coefficient: f64,
 }
 
-pub(super) struct Matrix {
+pub(super) struct DerivativeMatrix {
     /// For each family.
     pub kernels: Vec<Arc<Kernel>>,
     pattern: Pattern,
@@ -68,15 +68,16 @@ impl System {
         let columns = Columns::new(unknowns);
         let families = table::group(graph, rows, &columns)?;
         let (mut linear, known): (Vec<_>, Vec<_>) = linear_terms(rows).partition(|term| columns.is_unknown(term.var));
-        let matrix =
-            |mode, linear, height| Matrix::new(kernels(&families, mode, engine)?, &families, linear, &columns, height);
-        let jacobian = (derivatives >= Derivatives::First).then(|| matrix(Mode::Jacobian, &linear, rows.len()));
-        let hessian = (derivatives >= Derivatives::Second).then(|| matrix(Mode::Hessian, &[], unknowns.len()));
+        let matrix = |mode, linear, height| {
+            DerivativeMatrix::new(kernels(&families, mode, engine)?, &families, linear, &columns, height)
+        };
+        let jacobian = (derivatives >= Derivatives::First).then(|| matrix(EvalMode::Jacobian, &linear, rows.len()));
+        let hessian = (derivatives >= Derivatives::Second).then(|| matrix(EvalMode::Hessian, &[], unknowns.len()));
         linear.extend(known);
         Ok(System {
             constants: rows.iter().map(|form| form.constant).collect(),
             variable_count: variable_count(&linear, &families),
-            kernels: kernels(&families, Mode::Residual, engine)?,
+            kernels: kernels(&families, EvalMode::Residual, engine)?,
             jacobian: jacobian.transpose()?,
             hessian: hessian.transpose()?,
             linear,
@@ -102,7 +103,7 @@ impl System {
     ///
     /// `x` must have an entry of this width for each variable, and `out` for each row.
     unsafe fn add_atoms(&self, width: Width, x: &[f64], out: &mut [f64]) {
-        let mut buffers = Buffers { width, x, weights: &[], residual: out, matrix: &mut [] };
+        let mut buffers = KernelBuffers { width, x, weights: &[], residual: out, matrix: &mut [] };
         for (family, kernel) in self.families.iter().zip(&self.kernels) {
             for table in &family.tables {
                 // SAFETY: the caller answers for the buffers, and these kernels use no slots.
@@ -121,7 +122,10 @@ impl System {
         }
         // SAFETY: `set_affine_part` checked `x` and `out`, and `clear` checked `values`.
         unsafe {
-            matrix.run(&self.families, Buffers { width: Width::One, x, weights: &[], residual: out, matrix: values })
+            matrix.run(
+                &self.families,
+                KernelBuffers { width: Width::One, x, weights: &[], residual: out, matrix: values },
+            )
         };
     }
 
@@ -132,7 +136,8 @@ impl System {
         matrix.clear(values);
         // SAFETY: `check_lengths` checked `x` and `weights`, and `clear` checked `values`.
         unsafe {
-            matrix.run(&self.families, Buffers { width: Width::One, x, weights, residual: &mut [], matrix: values })
+            matrix
+                .run(&self.families, KernelBuffers { width: Width::One, x, weights, residual: &mut [], matrix: values })
         };
     }
 
@@ -159,11 +164,11 @@ impl System {
         self.second().buffer_len()
     }
 
-    pub(super) fn first(&self) -> &Matrix {
+    pub(super) fn first(&self) -> &DerivativeMatrix {
         self.jacobian.as_ref().expect("the system was compiled without first derivatives")
     }
 
-    fn second(&self) -> &Matrix {
+    fn second(&self) -> &DerivativeMatrix {
         self.hessian.as_ref().expect("the system was compiled without second derivatives")
     }
 
@@ -196,16 +201,16 @@ impl System {
     }
 }
 
-impl Matrix {
+impl DerivativeMatrix {
     fn new(
         kernels: Vec<Arc<Kernel>>,
-        families: &[Family],
+        families: &[TemplateFamily],
         linear: &[LinearTerm],
         columns: &Columns,
         height: usize,
-    ) -> Fallible<Matrix> {
+    ) -> Fallible<DerivativeMatrix> {
         let mut contributions = Contributions::new(columns);
-        for term in linear.iter() {
+        for term in linear {
             contributions.add_entry(term.row, term.var);
         }
         let mut table_starts = Vec::new();
@@ -216,7 +221,7 @@ impl Matrix {
             }
         }
         let (pattern, slots) = contributions.place(height);
-        Ok(Matrix { kernels, pattern, slots, linear_count: linear.len(), table_starts })
+        Ok(DerivativeMatrix { kernels, pattern, slots, linear_count: linear.len(), table_starts })
     }
 
     fn buffer_len(&self) -> usize {
@@ -231,7 +236,7 @@ impl Matrix {
     /// # Safety
     ///
     /// The families must be those it was made from, and the buffers must have the lengths that their system asks for.
-    unsafe fn run(&self, families: &[Family], mut buffers: Buffers) {
+    unsafe fn run(&self, families: &[TemplateFamily], mut buffers: KernelBuffers) {
         let kernels = families.iter().zip(&self.kernels);
         let tables = kernels.flat_map(|(family, kernel)| family.tables.iter().map(move |table| (table, kernel)));
         for ((table, kernel), &start) in tables.zip(&self.table_starts) {
@@ -246,12 +251,12 @@ fn linear_terms(rows: &[Form]) -> impl Iterator<Item = LinearTerm> {
     terms.map(|(row, (var, coefficient))| LinearTerm { row, var, coefficient })
 }
 
-fn kernels(families: &[Family], mode: Mode, engine: Engine) -> Fallible<Vec<Arc<Kernel>>> {
+fn kernels(families: &[TemplateFamily], mode: EvalMode, engine: Engine) -> Fallible<Vec<Arc<Kernel>>> {
     let engine_at = |rank| if rank < MAX_COMPILED_TEMPLATES { engine } else { Engine::Tape };
     families.iter().enumerate().map(|(rank, family)| Kernel::of(&family.template, mode, engine_at(rank))).collect()
 }
 
-fn variable_count(linear: &[LinearTerm], families: &[Family]) -> usize {
+fn variable_count(linear: &[LinearTerm], families: &[TemplateFamily]) -> usize {
     let records =
         families.iter().flat_map(|family| family.tables.iter().flat_map(|table| table.records(family.template.inputs)));
     let read = records.flat_map(|(variables, _)| variables).copied().chain(linear.iter().map(|term| term.var.0));

@@ -17,7 +17,7 @@ const MAX_COPIED_OPS: usize = 200_000_000;
 
 /// The instances of a template that feed equally many rows, so that the processor foresees every inner loop.
 #[derive(Default)]
-pub struct Table {
+pub struct OperandTable {
     pub instances: usize,
     /// How many rows use each of the template's mixes. Never zero.
     pub repeats: Vec<u32>,
@@ -27,7 +27,7 @@ pub struct Table {
     pub numbers: Vec<f64>,
 }
 
-impl Table {
+impl OperandTable {
     /// The variables and the rows of each instance.
     pub fn records(&self, inputs: usize) -> impl Iterator<Item = (&[u32], &[u32])> + Clone {
         self.indices.chunks_exact(self.indices.len() / self.instances).map(move |record| record.split_at(inputs))
@@ -44,19 +44,19 @@ impl Table {
     }
 }
 
-pub struct Family {
+pub struct TemplateFamily {
     pub template: Template,
-    pub tables: Vec<Table>,
+    pub tables: Vec<OperandTable>,
 }
 
-impl Family {
+impl TemplateFamily {
     pub fn instances(&self) -> usize {
         self.tables.iter().map(|table| table.instances).sum()
     }
 }
 
 /// The families, with the most work first.
-pub fn group(graph: &Graph, rows: &[Form], columns: &Columns) -> Fallible<Vec<Family>> {
+pub fn group(graph: &Graph, rows: &[Form], columns: &Columns) -> Fallible<Vec<TemplateFamily>> {
     let (atoms, terms) = terms_by_atom(graph, rows);
     // An atom made of leaves alone has nothing to share. It goes last, so that it does not part two that have.
     let is_flat = |atom: &usize| graph[atoms[*atom]].operands().all(|a| graph[a].operands().next().is_none());
@@ -79,7 +79,8 @@ pub fn group(graph: &Graph, rows: &[Form], columns: &Columns) -> Fallible<Vec<Fa
         copied += element.template.ops.len();
         check_size(copied, MAX_COPIED_OPS, "the nonlinear expressions")?;
     }
-    let mut families: Vec<_> = tables.of.into_iter().map(|(template, tables)| Family { template, tables }).collect();
+    let mut families: Vec<_> =
+        tables.of.into_iter().map(|(template, tables)| TemplateFamily { template, tables }).collect();
     families.sort_by_key(|family| std::cmp::Reverse(family.instances() * family.template.ops.len()));
     Ok(families)
 }
@@ -87,16 +88,16 @@ pub fn group(graph: &Graph, rows: &[Form], columns: &Columns) -> Fallible<Vec<Fa
 /// An atom's place in a row.
 #[derive(Clone, Copy, Default)]
 #[repr(C, packed(4))]
-struct Term {
+struct AtomUse {
     row: u32,
     coefficient: f64,
 }
 
 /// The live atoms in node order, and the terms of each in row order.
-fn terms_by_atom(graph: &Graph, rows: &[Form]) -> (Vec<Expr>, Buckets<Term>) {
+fn terms_by_atom(graph: &Graph, rows: &[Form]) -> (Vec<Expr>, Buckets<AtomUse>) {
     let terms = rows.iter().zip(0..).flat_map(|(form, row)| {
         let live = form.atoms.iter().filter(|&&(_, coefficient)| coefficient != 0.0);
-        live.map(move |&(atom, coefficient)| (atom.index(), Term { row, coefficient }))
+        live.map(move |&(atom, coefficient)| (atom.index(), AtomUse { row, coefficient }))
     });
     // Atoms are numbered by their rank in a bit set, which stays cheap for a few rows of a large graph.
     let mut words = vec![0u64; graph.len().div_ceil(64)];
@@ -126,7 +127,7 @@ struct Output {
 
 #[derive(Default)]
 struct Tables {
-    of: IndexMap<Template, Vec<Table>, FxBuildHasher>,
+    of: IndexMap<Template, Vec<OperandTable>, FxBuildHasher>,
     /// The last element's template. The next one mostly has it too, which saves hashing.
     recent: usize,
     outputs: Vec<Output>,
@@ -135,7 +136,7 @@ struct Tables {
 
 impl Tables {
     /// Adds an element, given the terms of each of its atoms.
-    fn add(&mut self, element: &mut Element, terms: &mut [&[Term]]) {
+    fn add(&mut self, element: &mut Element, terms: &mut [&[AtomUse]]) {
         self.merge_by_row(terms);
         self.outputs.sort_by_key(|output| output.mix);
         element.template.mixes.clear();
@@ -148,7 +149,7 @@ impl Tables {
         self.find_template(&element.template);
         let tables = &mut self.of[self.recent];
         let position = tables.iter().position(|table| table.repeats.iter().eq(&repeats)).unwrap_or_else(|| {
-            tables.push(Table { repeats: repeats.to_vec(), ..Table::default() });
+            tables.push(OperandTable { repeats: repeats.to_vec(), ..OperandTable::default() });
             tables.len() - 1
         });
         let table = &mut tables[position];
@@ -168,7 +169,7 @@ impl Tables {
         }
     }
 
-    fn merge_by_row(&mut self, terms: &mut [&[Term]]) {
+    fn merge_by_row(&mut self, terms: &mut [&[AtomUse]]) {
         self.outputs.clear();
         self.coefficients.clear();
         while let Some(row) = terms.iter().filter_map(|terms| Some(terms.first()?.row)).min() {

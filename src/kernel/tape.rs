@@ -2,9 +2,9 @@
 
 use std::cell::RefCell;
 
-use super::code::Buffers;
-use super::program::{Program, RowUpdate, Sum, Updates};
-use super::table::Table;
+use super::code::KernelBuffers;
+use super::program::{LinearCombination, Program, RowUpdate, Updates};
+use super::table::OperandTable;
 use super::template::{Id, Mix, Op};
 
 thread_local! {
@@ -12,7 +12,7 @@ thread_local! {
     static RESULTS: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
 }
 
-pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffers, lane: usize) {
+pub fn run(program: &Program, table: &OperandTable, slots: &[u32], buffers: &mut KernelBuffers, lane: usize) {
     let stride = buffers.width.numbers();
     let at = |index: u32| index as usize * stride + lane;
     let x = |var: u32| buffers.x[at(var)];
@@ -20,7 +20,7 @@ pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffer
     RESULTS.with_borrow_mut(|results| {
         for ((variables, rows), numbers) in table.records(program.inputs).zip(table.number_records()) {
             let (constants, mut coefficients) = numbers.split_at(program.constants);
-            let mut instance = Instance { variables, constants, weights: [0.0; Mix::MAX_ATOMS] };
+            let mut instance = InstanceData { variables, constants, weights: [0.0; Mix::MAX_ATOMS] };
             let rows = rows.iter().map(|&row| at(row)).zip(table.mix_of_rows());
             let mut next_coefficients =
                 |mix: Mix| coefficients.split_off(..mix.atom_count()).expect("every row has its coefficients");
@@ -30,7 +30,9 @@ pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffer
                     for (row, mix) in rows {
                         let RowUpdate { mix, residual, jacobian } = &updates[mix];
                         let coefficients = next_coefficients(*mix);
-                        let total = |sum: &Sum| sum.iter().map(|&(k, id)| coefficients[k] * results[id.index()]).sum();
+                        let total = |sum: &LinearCombination| {
+                            sum.iter().map(|&(k, id)| coefficients[k] * results[id.index()]).sum()
+                        };
                         let value: f64 = total(residual);
                         buffers.residual[row] += value;
                         for ((_, sum), slot) in jacobian.iter().zip(&mut slots) {
@@ -54,13 +56,13 @@ pub fn run(program: &Program, table: &Table, slots: &[u32], buffers: &mut Buffer
     });
 }
 
-struct Instance<'a> {
+struct InstanceData<'a> {
     variables: &'a [u32],
     constants: &'a [f64],
     weights: [f64; Mix::MAX_ATOMS],
 }
 
-impl Instance<'_> {
+impl InstanceData<'_> {
     fn evaluate(&self, ops: &[Op], x: impl Fn(u32) -> f64, results: &mut Vec<f64>) {
         results.clear();
         for &op in ops {

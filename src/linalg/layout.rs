@@ -14,7 +14,7 @@ use super::{NONE, Pattern};
 const MOST_BLOCKS: usize = u32::MAX as usize / 4;
 
 /// The unchecked loops over the factors rely on what `within` makes true of these fields, so nothing else writes them.
-pub struct Layout {
+pub struct FactorLayout {
     pub order: Order,
     /// The caller's row at each step of the elimination.
     pub rows: Vec<u32>,
@@ -30,14 +30,14 @@ pub struct Layout {
     pub padded: Vec<u32>,
 }
 
-impl Layout {
+impl FactorLayout {
     /// The layout in which column `j` pivots on row `pivot_rows[j]`.
-    pub fn new(pattern: &Pattern, order: &Order, pivot_rows: &[u32]) -> Layout {
-        Layout::within(MOST_BLOCKS, pattern, order, pivot_rows).expect("the factors have fewer than 2³² entries")
+    pub fn new(pattern: &Pattern, order: &Order, pivot_rows: &[u32]) -> FactorLayout {
+        FactorLayout::within(MOST_BLOCKS, pattern, order, pivot_rows).expect("the factors have fewer than 2³² entries")
     }
 
     /// The same, unless it has more than `room` blocks.
-    pub fn within(room: usize, pattern: &Pattern, order: &Order, pivot_rows: &[u32]) -> Option<Layout> {
+    pub fn within(room: usize, pattern: &Pattern, order: &Order, pivot_rows: &[u32]) -> Option<FactorLayout> {
         let places = order.places(pivot_rows);
         let mut fill = Fill::new(order.groups());
         let mut slot_of = vec![0; order.groups()];
@@ -61,7 +61,7 @@ impl Layout {
         }
         let Fill { blocks, diagonal, .. } = fill;
         let lone = (0..order.groups()).filter(|&group| order.group(group).len() == 1);
-        Some(Layout {
+        Some(FactorLayout {
             order: order.clone(),
             rows: order.columns.iter().map(|&column| pivot_rows[column as usize]).collect(),
             steps: order.starts.windows(2).map(|ends| [ends[0], ends[1] - 1]).collect(),

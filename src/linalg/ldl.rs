@@ -1,7 +1,7 @@
 //! `P K Pᵀ = L D Lᵀ` for a saddle-point matrix, in 2×2 blocks and with static pivots.
 //!
 //! The pivots, their order and the fill are found once, so a factorisation is arithmetic alone. An index with no mate
-//! is padded with a 1. By Sylvester's distribution, `K` has the inertia of `D`. A pivot that vanishes is perturbed (Li and
+//! is padded with a 1. By Sylvester's law, `K` has the inertia of `D`. A pivot that vanishes is perturbed (Li and
 //! Demmel, 1998), and nothing bounds the growth of the others: the caller must check and refine what it is given.
 
 use super::ordering::minimum_degree;
@@ -13,7 +13,7 @@ const VANISHING: f64 = 1e-16;
 const PERTURBATION: f64 = 1e-8;
 
 /// By columns: `[a₀₀, a₁₀, a₀₁, a₁₁]`.
-type Block = [f64; 4];
+type LdlBlock = [f64; 4];
 
 /// What all matrices of one pattern share.
 pub struct Analysis {
@@ -48,7 +48,7 @@ impl Analysis {
         };
         let targets = matrix.entries.iter().map(target).collect();
         let mut taken = vec![false; 2 * count];
-        for &place in places.iter() {
+        for &place in &places {
             taken[place as usize] = true;
         }
         let padding = (0..2 * count as u32).filter(|&place| !taken[place as usize]).collect();
@@ -93,7 +93,7 @@ fn with_fill(matrix: &Pattern) -> Pattern {
     let mut seen_in = vec![NONE; size];
     for column in 0..size {
         lower.rows.extend(matrix.column(column));
-        for &row in matrix.column(column).iter() {
+        for &row in matrix.column(column) {
             seen_in[row as usize] = column as u32;
         }
         let mut child = first_child[column];
@@ -137,10 +137,10 @@ fn by_rows(lower: &Pattern) -> (Vec<u32>, Vec<(u32, u32)>) {
 #[derive(Default)]
 pub struct Ldl {
     /// `L`, with `D⁻¹` on its diagonal.
-    factor: Vec<Block>,
+    factor: Vec<LdlBlock>,
     /// `L D`
-    product: Vec<Block>,
-    column: Vec<Block>,
+    product: Vec<LdlBlock>,
+    column: Vec<LdlBlock>,
     vector: Vec<[f64; 2]>,
 }
 
@@ -222,17 +222,17 @@ impl Ldl {
     }
 }
 
-fn apply(a: &Block, x: [f64; 2]) -> [f64; 2] {
+fn apply(a: &LdlBlock, x: [f64; 2]) -> [f64; 2] {
     [a[0] * x[0] + a[2] * x[1], a[1] * x[0] + a[3] * x[1]]
 }
 
-fn times(a: &Block, b: &Block) -> Block {
+fn times(a: &LdlBlock, b: &LdlBlock) -> LdlBlock {
     let (left, right) = (apply(a, [b[0], b[1]]), apply(a, [b[2], b[3]]));
     [left[0], left[1], right[0], right[1]]
 }
 
 /// The inverse of the pivot with this lower triangle, and its number of negative eigenvalues.
-fn invert([mut h, a, _, mut c]: Block) -> Option<(Block, usize)> {
+fn invert([mut h, a, _, mut c]: LdlBlock) -> Option<(LdlBlock, usize)> {
     if (h * c - a * a).abs() <= VANISHING * (1.0 + a * a) {
         h += PERTURBATION * h.abs().max(1.0);
         c -= PERTURBATION * c.abs().max(1.0);

@@ -8,7 +8,7 @@
 use std::sync::Arc;
 
 use super::factors::Factors;
-use super::layout::Layout;
+use super::layout::FactorLayout;
 use super::matching::match_rows;
 use super::ordering::Order;
 use super::pivoting::choose_rows;
@@ -27,7 +27,7 @@ const FILL_MARGIN: f64 = 1.2;
 /// The factors of a square matrix. Clones share the analysis.
 #[derive(Clone)]
 pub struct Lu {
-    layout: Arc<Layout>,
+    layout: Arc<FactorLayout>,
     factors: Factors,
     growth_limit: f64,
     /// The most blocks that new pivots may need in the present order.
@@ -48,7 +48,7 @@ impl Lu {
             return Ok(());
         }
         let matched = match_rows(pattern, values)?;
-        let in_same_order = Layout::within(self.room, pattern, &self.layout.order, &matched);
+        let in_same_order = FactorLayout::within(self.room, pattern, &self.layout.order, &matched);
         *self = match in_same_order.and_then(|layout| Lu::factor(layout, values, FRESH_GROWTH).ok()) {
             Some(lu) => Lu { room: self.room, ..lu },
             None => Lu::analyse(pattern, values, matched)?,
@@ -58,13 +58,13 @@ impl Lu {
 
     fn analyse(pattern: &Pattern, values: &[f64], matched: Vec<u32>) -> Result<Lu, Singular> {
         let order = Order::new(pattern, &matched);
-        Lu::factor(Layout::new(pattern, &order, &matched), values, FRESH_GROWTH).or_else(|_| {
+        Lu::factor(FactorLayout::new(pattern, &order, &matched), values, FRESH_GROWTH).or_else(|_| {
             let pivot_rows = choose_rows(pattern, values, &order.columns, matched)?;
-            Lu::factor(Layout::new(pattern, &order, &pivot_rows), values, f64::MAX)
+            Lu::factor(FactorLayout::new(pattern, &order, &pivot_rows), values, f64::MAX)
         })
     }
 
-    fn factor(layout: Layout, values: &[f64], growth_limit: f64) -> Result<Lu, Singular> {
+    fn factor(layout: FactorLayout, values: &[f64], growth_limit: f64) -> Result<Lu, Singular> {
         let mut factors = Factors::new(&layout);
         let growth = factors.compute(&layout, values, growth_limit)?;
         Ok(Lu {
@@ -105,7 +105,7 @@ impl Lu {
     }
 
     #[cfg(test)]
-    pub(super) fn layout(&self) -> &Arc<Layout> {
+    pub(super) fn layout(&self) -> &Arc<FactorLayout> {
         &self.layout
     }
 }

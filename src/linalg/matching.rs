@@ -16,9 +16,9 @@ const UNREACHED: i64 = i64::MAX;
 
 /// The row matched to each column.
 pub fn match_rows(pattern: &Pattern, values: &[f64]) -> Result<Vec<u32>, Singular> {
-    let mut matching = Matching::new(pattern, costs(pattern, values)?);
+    let mut matching = WeightedMatching::new(pattern, costs(pattern, values)?);
     let left_over: Vec<usize> = (0..pattern.width()).filter(|&column| !matching.match_greedily(column)).collect();
-    let mut search = Search::new(pattern.height);
+    let mut search = AugmentingPathSearch::new(pattern.height);
     for column in left_over {
         let free_row = search.nearest_free_row(&matching, column).ok_or(Singular { column })?;
         matching.augment(&search, column, free_row);
@@ -47,7 +47,7 @@ fn rough_log(magnitude: f64) -> u32 {
     (magnitude.to_bits() >> 32) as u32
 }
 
-struct Matching<'a> {
+struct WeightedMatching<'a> {
     pattern: &'a Pattern,
     costs: Vec<u32>,
     row_of: Vec<u32>,
@@ -56,7 +56,7 @@ struct Matching<'a> {
     column_price: Vec<i64>,
 }
 
-impl<'a> Matching<'a> {
+impl<'a> WeightedMatching<'a> {
     /// Nothing is matched, and each row is priced at its cheapest entry.
     fn new(pattern: &'a Pattern, costs: Vec<u32>) -> Self {
         let n = pattern.height;
@@ -66,11 +66,11 @@ impl<'a> Matching<'a> {
         }
         let row_of = vec![NONE; n];
         let column_of = vec![NONE; n];
-        Matching { pattern, costs, row_of, column_of, row_price, column_price: vec![0; n] }
+        WeightedMatching { pattern, costs, row_of, column_of, row_price, column_price: vec![0; n] }
     }
 
     /// The rows that a column could take, with their reduced costs.
-    fn offers(&self, column: usize) -> impl Iterator<Item = (usize, i64)> {
+    fn reduced_costs(&self, column: usize) -> impl Iterator<Item = (usize, i64)> {
         let price = self.column_price[column];
         let entries = self.pattern.column(column).iter().zip(&self.costs[self.pattern.slots(column)]);
         entries
@@ -80,7 +80,7 @@ impl<'a> Matching<'a> {
 
     /// Takes a free row of no reduced cost, if there is one.
     fn match_greedily(&mut self, column: usize) -> bool {
-        let found = self.offers(column).find(|&(row, cost)| cost == 0 && self.column_of[row] == NONE);
+        let found = self.reduced_costs(column).find(|&(row, cost)| cost == 0 && self.column_of[row] == NONE);
         let Some((row, _)) = found else { return false };
         self.row_of[column] = row as u32;
         self.column_of[row] = column as u32;
@@ -88,7 +88,7 @@ impl<'a> Matching<'a> {
     }
 
     /// Moves the prices so that the path found costs nothing, then swaps the matches along it.
-    fn augment(&mut self, search: &Search, root: usize, free_row: usize) {
+    fn augment(&mut self, search: &AugmentingPathSearch, root: usize, free_row: usize) {
         let length = search.distance[free_row];
         self.column_price[root] += length;
         for &row in &search.reached {
@@ -108,7 +108,7 @@ impl<'a> Matching<'a> {
 }
 
 /// Dijkstra's search over rows. From a matched row, a path goes on through that row's column.
-struct Search {
+struct AugmentingPathSearch {
     distance: Vec<i64>,
     came_from: Vec<u32>,
     reached: Vec<usize>,
@@ -116,12 +116,17 @@ struct Search {
     queue: BinaryHeap<Reverse<(i64, u32, u32)>>,
 }
 
-impl Search {
+impl AugmentingPathSearch {
     fn new(n: usize) -> Self {
-        Search { distance: vec![UNREACHED; n], came_from: vec![0; n], reached: Vec::new(), queue: BinaryHeap::new() }
+        AugmentingPathSearch {
+            distance: vec![UNREACHED; n],
+            came_from: vec![0; n],
+            reached: Vec::new(),
+            queue: BinaryHeap::new(),
+        }
     }
 
-    fn nearest_free_row(&mut self, matching: &Matching, root: usize) -> Option<usize> {
+    fn nearest_free_row(&mut self, matching: &WeightedMatching, root: usize) -> Option<usize> {
         for row in self.reached.drain(..) {
             self.distance[row] = UNREACHED;
         }
@@ -130,7 +135,7 @@ impl Search {
         let mut shortest = UNREACHED;
         let mut next = Some((root, 0));
         while let Some((column, base)) = next.filter(|&(_, base)| base < shortest) {
-            for (row, cost) in matching.offers(column) {
+            for (row, cost) in matching.reduced_costs(column) {
                 let distance = base + cost;
                 if distance >= shortest.min(self.distance[row]) {
                     continue;

@@ -126,7 +126,7 @@ fn components(graph: &Pattern) -> Vec<u32> {
     let edges = (0..graph.width()).flat_map(|column| graph.column(column).iter().map(move |&row| (column as u32, row)));
     let mut component = vec![0; graph.width()];
     for (number, nodes) in (0..).zip(kosaraju_scc(&DiGraph::<(), ()>::from_edges(edges))) {
-        for node in nodes.iter() {
+        for node in nodes {
             component[node.index()] = number;
         }
     }

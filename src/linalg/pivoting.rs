@@ -54,11 +54,11 @@ struct Elimination {
     starts: Vec<usize>,
     /// The step at which each row was the pivot.
     step_of: Vec<u32>,
-    column: Column,
+    column: ActiveColumn,
 }
 
 /// The column being reduced.
-struct Column {
+struct ActiveColumn {
     values: Vec<f64>,
     present: Vec<bool>,
     /// The steps still to apply, each with its pivot row.
@@ -67,7 +67,7 @@ struct Column {
     candidates: Vec<u32>,
 }
 
-impl Column {
+impl ActiveColumn {
     fn add(&mut self, row: u32, value: f64, step_of: &[u32]) {
         self.values[row as usize] += value;
         if !replace(&mut self.present[row as usize], true) {
@@ -86,7 +86,7 @@ impl Column {
 
 impl Elimination {
     fn new(n: usize) -> Self {
-        let column = Column {
+        let column = ActiveColumn {
             values: vec![0.0; n],
             present: vec![false; n],
             pending: BinaryHeap::new(),

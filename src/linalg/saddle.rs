@@ -25,13 +25,13 @@ impl Saddle {
     pub(super) fn mates(&self, values: &[f64]) -> Vec<u32> {
         let candidates = self.candidates(values);
         let mut mates = vec![NONE; self.size];
-        let mut offers = Vec::new();
+        let mut ranked = Vec::new();
         for (row, entries) in (0u32..).zip(&candidates).skip(self.primal) {
             let largest = entries.first().map_or(0.0, |entry| entry.0).max(f64::MIN_POSITIVE);
-            offers.extend(entries.iter().map(|&(size, column)| (size / largest, size, row, column)));
+            ranked.extend(entries.iter().map(|&(size, column)| (size / largest, size, row, column)));
         }
-        offers.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(b.1.total_cmp(&a.1)));
-        for (_, _, row, column) in offers {
+        ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(b.1.total_cmp(&a.1)));
+        for (_, _, row, column) in ranked {
             if mates[row as usize] == NONE && mates[column as usize] == NONE {
                 mates[row as usize] = column;
                 mates[column as usize] = row;
@@ -63,7 +63,7 @@ impl Saddle {
             }
             candidates[row].retain(|&(_, column)| column == slack);
         }
-        for entries in candidates.iter_mut() {
+        for entries in &mut candidates {
             entries.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
         }
         candidates

@@ -5,15 +5,15 @@
 
 use std::ops::Range;
 
-use super::block::{Block, Pair, Pivots};
+use super::block::{Block2x2, Pivots, Vector2};
 use super::factors::Factors;
 use super::lanes::Lanes;
-use super::layout::Layout;
+use super::layout::FactorLayout;
 
 impl Factors {
     /// `x ← U⁻¹ L⁻¹ x`
-    pub fn substitute(&self, layout: &Layout, x: &mut [f64]) {
-        let mut sweep = Sweep::new(layout, &self.blocks, x);
+    pub fn substitute(&self, layout: &FactorLayout, x: &mut [f64]) {
+        let mut sweep = TriangularSolve::new(layout, &self.blocks, x);
         for column in 0..layout.steps.len() {
             let solved = sweep.pivots(column).solve_lower(sweep.get(column));
             sweep.set(column, solved);
@@ -28,7 +28,7 @@ impl Factors {
 
     /// `x ← U⁻¹ L⁻¹ x` in every lane.
     #[inline(always)]
-    pub fn substitute_lanes(&self, layout: &Layout, x: &mut [Lanes]) {
+    pub fn substitute_lanes(&self, layout: &FactorLayout, x: &mut [Lanes]) {
         for (column, &[first, last]) in layout.steps.iter().enumerate() {
             let Pivots { l, .. } = Pivots::unpack(self.blocks[layout.diagonal[column] as usize]);
             let solved = [x[first as usize], x[last as usize] - x[first as usize] * l];
@@ -44,11 +44,18 @@ impl Factors {
 
     /// Stores the solution of a column, and takes its share off the rows of `slots`.
     #[inline(always)]
-    fn settle_lanes(&self, layout: &Layout, column: usize, slots: Range<usize>, [a, b]: [Lanes; 2], x: &mut [Lanes]) {
+    fn settle_lanes(
+        &self,
+        layout: &FactorLayout,
+        column: usize,
+        slots: Range<usize>,
+        [a, b]: [Lanes; 2],
+        x: &mut [Lanes],
+    ) {
         let [first, last] = layout.steps[column].map(|step| step as usize);
         x[last] = b;
         x[first] = a;
-        for (&row, Block(entries)) in layout.blocks.rows[slots.clone()].iter().zip(&self.blocks[slots]) {
+        for (&row, Block2x2(entries)) in layout.blocks.rows[slots.clone()].iter().zip(&self.blocks[slots]) {
             let [first, last] = layout.steps[row as usize].map(|step| step as usize);
             x[first] = x[first] - (a * entries[0] + b * entries[2]);
             if last != first {
@@ -58,8 +65,8 @@ impl Factors {
     }
 
     /// `x ← L⁻ᵀ U⁻ᵀ x`
-    pub fn substitute_transposed(&self, layout: &Layout, x: &mut [f64]) {
-        let mut sweep = Sweep::new(layout, &self.blocks, x);
+    pub fn substitute_transposed(&self, layout: &FactorLayout, x: &mut [f64]) {
+        let mut sweep = TriangularSolve::new(layout, &self.blocks, x);
         for column in 0..layout.steps.len() {
             let rest = sweep.minus_dot(sweep.get(column), layout.upper(column));
             sweep.set(column, sweep.pivots(column).solve_upper_transposed(rest));
@@ -72,17 +79,17 @@ impl Factors {
 }
 
 /// The factors, and a vector seen as one pair for each column of blocks.
-struct Sweep<'a> {
+struct TriangularSolve<'a> {
     rows: &'a [u32],
     diagonal: &'a [u32],
     steps: &'a [[u32; 2]],
-    blocks: &'a [Block],
+    blocks: &'a [Block2x2],
     x: &'a mut [f64],
 }
 
-impl<'a> Sweep<'a> {
-    fn new(layout: &'a Layout, blocks: &'a [Block], x: &'a mut [f64]) -> Self {
-        Sweep { rows: &layout.blocks.rows, diagonal: &layout.diagonal, steps: &layout.steps, blocks, x }
+impl<'a> TriangularSolve<'a> {
+    fn new(layout: &'a FactorLayout, blocks: &'a [Block2x2], x: &'a mut [f64]) -> Self {
+        TriangularSolve { rows: &layout.blocks.rows, diagonal: &layout.diagonal, steps: &layout.steps, blocks, x }
     }
 
     #[inline(always)]
@@ -91,32 +98,32 @@ impl<'a> Sweep<'a> {
     }
 
     #[inline(always)]
-    fn get(&self, group: usize) -> Pair {
+    fn get(&self, group: usize) -> Vector2 {
         self.steps[group].map(|step| self.x[step as usize])
     }
 
     #[inline(always)]
-    fn set(&mut self, group: usize, pair: Pair) {
+    fn set(&mut self, group: usize, pair: Vector2) {
         let [first, last] = self.steps[group];
         self.x[last as usize] = pair[1];
         self.x[first as usize] = pair[0];
     }
 
     #[inline(always)]
-    fn subtract_column(&mut self, slots: Range<usize>, factor: Pair) {
+    fn subtract_column(&mut self, slots: Range<usize>, factor: Vector2) {
         for (&row, block) in self.rows[slots.clone()].iter().zip(&self.blocks[slots]) {
             self.set(row as usize, minus(self.get(row as usize), block.times(factor)));
         }
     }
 
     #[inline(always)]
-    fn minus_dot(&self, from: Pair, slots: Range<usize>) -> Pair {
+    fn minus_dot(&self, from: Vector2, slots: Range<usize>) -> Vector2 {
         let entries = self.rows[slots.clone()].iter().zip(&self.blocks[slots]);
         entries.fold(from, |rest, (&row, block)| minus(rest, block.transposed_times(self.get(row as usize))))
     }
 }
 
 #[inline(always)]
-fn minus(a: Pair, b: Pair) -> Pair {
+fn minus(a: Vector2, b: Vector2) -> Vector2 {
     [a[0] - b[0], a[1] - b[1]]
 }

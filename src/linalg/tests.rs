@@ -39,27 +39,27 @@ impl Random {
         (0..n * n).map(|k| (k / n, k % n, self.value())).collect()
     }
 
-    /// Shuffles rows and columns apart, and scales the columns over sixteen orders of magnitude.
-    fn disguise(&mut self, n: usize, entries: &Entries) -> Matrix {
+    /// Shuffles rows and columns independently, and scales the columns over sixteen orders of magnitude.
+    fn disguise(&mut self, n: usize, entries: &Entries) -> TestMatrix {
         let rows = self.permutation(n);
         let columns = self.permutation(n);
         let scales: Vec<f64> = (0..n).map(|_| 1e8_f64.powf(self.value())).collect();
-        Matrix::new(n, &entries.iter().map(|&(i, j, value)| (rows[i], columns[j], value * scales[j])).collect())
+        TestMatrix::new(n, &entries.iter().map(|&(i, j, value)| (rows[i], columns[j], value * scales[j])).collect())
     }
 }
 
-struct Matrix {
+struct TestMatrix {
     pattern: Pattern,
     values: Vec<f64>,
 }
 
-impl Matrix {
-    fn new(n: usize, entries: &Entries) -> Matrix {
+impl TestMatrix {
+    fn new(n: usize, entries: &Entries) -> TestMatrix {
         let mut columns = vec![BTreeMap::new(); n];
         for &(row, column, value) in entries {
             *columns[column].entry(row as u32).or_insert(0.0) += value;
         }
-        let mut matrix = Matrix { pattern: Pattern::empty(n), values: Vec::new() };
+        let mut matrix = TestMatrix { pattern: Pattern::empty(n), values: Vec::new() };
         for column in columns {
             matrix.pattern.rows.extend(column.keys());
             matrix.pattern.close_column();
@@ -68,8 +68,8 @@ impl Matrix {
         matrix
     }
 
-    fn square(rows: [[f64; 3]; 3]) -> Matrix {
-        Matrix::new(3, &(0..9).map(|k| (k / 3, k % 3, rows[k / 3][k % 3])).collect())
+    fn square(rows: [[f64; 3]; 3]) -> TestMatrix {
+        TestMatrix::new(3, &(0..9).map(|k| (k / 3, k % 3, rows[k / 3][k % 3])).collect())
     }
 
     fn factor(&self) -> Result<Lu, Singular> {
@@ -127,7 +127,7 @@ fn network(random: &mut Random, nodes: usize, width: usize) -> Entries {
 
 #[test]
 fn solves_a_known_system() {
-    let lu = Matrix::square([[0.0, 2.0, 1.0], [1.0, 0.0, 0.0], [4.0, 1.0, -1.0]]).factor().unwrap();
+    let lu = TestMatrix::square([[0.0, 2.0, 1.0], [1.0, 0.0, 0.0], [4.0, 1.0, -1.0]]).factor().unwrap();
     let (mut x, mut y) = ([7.0, 1.0, 3.0], [14.0, 5.0, -2.0]);
     lu.solve(&mut x, &mut [0.0; 3]);
     lu.solve_transposed(&mut y, &mut [0.0; 3]);
@@ -211,7 +211,7 @@ fn the_matching_has_the_largest_product() {
     for _ in 0..200 {
         // The matching's logarithm is exact on powers of two.
         let mut size = || if random.below(2) == 0 { 0.0 } else { f64::from(1 << random.below(12)) };
-        let matrix = Matrix::new(n, &(0..n * n).map(|k| (k / n, k % n, size())).collect());
+        let matrix = TestMatrix::new(n, &(0..n * n).map(|k| (k / n, k % n, size())).collect());
         let product = |rows: Vec<u32>| (0..n).map(|j| matrix.values[j * n + rows[j] as usize]).product();
         assert_eq!(match_rows(&matrix.pattern, &matrix.values).map_or(0.0, product), best(&matrix.values, n, 0, 0));
     }
@@ -219,11 +219,11 @@ fn the_matching_has_the_largest_product() {
 
 #[test]
 fn names_a_column_without_a_pivot() {
-    let column = |matrix: Matrix| matrix.factor().err().map(|singular| singular.column);
-    assert_eq!(column(Matrix::new(1, &vec![])), Some(0));
-    assert_eq!(column(Matrix::square([[1.0, 0.0, 2.0], [3.0, 0.0, 4.0], [5.0, 0.0, 7.0]])), Some(1));
-    assert!(matches!(column(Matrix::square([[1.0, 2.0, 3.0], [4.0, 0.0, 0.0], [5.0, 0.0, 0.0]])), Some(1 | 2)));
-    assert!(matches!(column(Matrix::square([[0.1, 1.0, 0.3], [0.2, 0.0, 0.6], [0.3, 5.0, 0.9]])), Some(0 | 2)));
+    let column = |matrix: TestMatrix| matrix.factor().err().map(|singular| singular.column);
+    assert_eq!(column(TestMatrix::new(1, &vec![])), Some(0));
+    assert_eq!(column(TestMatrix::square([[1.0, 0.0, 2.0], [3.0, 0.0, 4.0], [5.0, 0.0, 7.0]])), Some(1));
+    assert!(matches!(column(TestMatrix::square([[1.0, 2.0, 3.0], [4.0, 0.0, 0.0], [5.0, 0.0, 0.0]])), Some(1 | 2)));
+    assert!(matches!(column(TestMatrix::square([[0.1, 1.0, 0.3], [0.2, 0.0, 0.6], [0.3, 5.0, 0.9]])), Some(0 | 2)));
 }
 
 #[test]
@@ -261,8 +261,8 @@ fn refactoring_keeps_good_pivots_and_leaves_clones_alone() {
 #[test]
 fn refactoring_replaces_pivots_that_go_bad() {
     for small in [0.0, 1e-11] {
-        let mut lu = Matrix::square([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]).factor().unwrap();
-        let matrix = Matrix::square([[small, 1.0, 0.7], [0.3, small, 1.0], [1.0, 0.9, small]]);
+        let mut lu = TestMatrix::square([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]).factor().unwrap();
+        let matrix = TestMatrix::square([[small, 1.0, 0.7], [0.3, small, 1.0], [1.0, 0.9, small]]);
         lu.refactor(&matrix.pattern, &matrix.values).unwrap();
         matrix.assert_solved_by(&lu, 1e-14);
     }
@@ -277,10 +277,10 @@ fn refactoring_follows_rows_that_switch() {
     let mut switched = || {
         let mut entries = fixed.clone();
         for k in 0..switches {
-            let held = 6 * k + 1;
+            let regulated = 6 * k + 1;
             let extra = 2 * nodes + k;
             let on = random.below(2) as f64;
-            entries.extend([(held, extra, -1.0), (extra, held, on), (extra, extra, 1.0 - on)]);
+            entries.extend([(regulated, extra, -1.0), (extra, regulated, on), (extra, extra, 1.0 - on)]);
         }
         Random(0).disguise(2 * nodes + switches, &entries)
     };
@@ -299,7 +299,7 @@ fn refactoring_orders_again_where_new_pivots_would_fill_in() {
     for lost in [1, n / 2, n - 1] {
         let arrow = |pivot| {
             let spokes = (1..n).flat_map(|i| [(i, i, if i == lost { pivot } else { 2.0 }), (0, i, 1.0), (i, 0, 1.0)]);
-            Matrix::new(n, &spokes.chain([(0, 0, 2.0)]).collect())
+            TestMatrix::new(n, &spokes.chain([(0, 0, 2.0)]).collect())
         };
         let mut lu = arrow(2.0).factor().unwrap();
         let matrix = arrow(0.0);
@@ -312,7 +312,7 @@ fn refactoring_orders_again_where_new_pivots_would_fill_in() {
 #[test]
 fn refactoring_to_unrelated_values_stays_accurate() {
     let mut random = Random(11);
-    let mut matrix = Matrix::new(80, &random.sparse(80, 4));
+    let mut matrix = TestMatrix::new(80, &random.sparse(80, 4));
     let mut lu = matrix.factor().unwrap();
     for _ in 0..200 {
         matrix.values.fill_with(|| random.value());
@@ -323,7 +323,7 @@ fn refactoring_to_unrelated_values_stays_accurate() {
 
 #[test]
 fn a_value_that_is_not_finite_is_an_error_to_recover_from() {
-    let matrix = Matrix::new(20, &Random(12).sparse(20, 1));
+    let matrix = TestMatrix::new(20, &Random(12).sparse(20, 1));
     let mut lu = matrix.factor().unwrap();
     for column in 0..20 {
         for (slot, bad) in matrix.pattern.slots(column).flat_map(|slot| [(slot, f64::NAN), (slot, f64::INFINITY)]) {
@@ -357,7 +357,7 @@ fn negative_eigenvalues(mut a: Vec<Vec<f64>>) -> usize {
         }
         let (sin, cos) = ((2.0 * a[p][q] / (a[q][q] - a[p][p])).atan() / 2.0).sin_cos();
         let rotate = |x: f64, y: f64| (cos * x - sin * y, sin * x + cos * y);
-        for row in a.iter_mut() {
+        for row in &mut a {
             (row[p], row[q]) = rotate(row[p], row[q]);
         }
         (a[p], a[q]) = a[p].iter().zip(&a[q]).map(|(&x, &y)| rotate(x, y)).unzip();
@@ -372,7 +372,7 @@ fn ldl_has_the_inertia_and_the_solutions_of_the_dense_matrix() {
     for _ in 0..100 {
         let (matrix, mut values) = random_saddle(&mut random);
         let analysis = Analysis::new(&matrix, &values);
-        for value in values.iter_mut() {
+        for value in &mut values {
             *value *= 1.0 + 0.2 * random.value();
         }
         let mut dense = vec![vec![0.0; matrix.size]; matrix.size];

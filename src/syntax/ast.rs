@@ -50,7 +50,7 @@ pub enum StatementKind {
     UseLibrary(Vec<Name>),
     /// `use "pipes.grid"`
     UseFile(Text),
-    /// `needs bus, gen from std.ac, std.dc`: names that the model must bring, and modules that offer them.
+    /// `needs bus, gen from std.ac, std.dc`: names that the model must bring, and modules that provide them.
     Needs {
         names: Vec<Name>,
         from: Vec<Vec<Name>>,

@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::grammar::{Rule, is_a};
 use super::piece::{MISSING_CLOSER, Piece, UNCLOSED_TEXT};
 use super::token::{Kind, Token, tokens};
-use super::{slips, syntax_error};
+use super::{syntax_error, typo_hints};
 use crate::diagnostic::{Diagnostic, Span};
 
 /// What is known where a parse stopped.
-pub struct Stop<'a> {
+pub struct ParseFailure<'a> {
     /// The tokens that were read, and the others.
     pub before: &'a [Token<'a>],
     pub rest: &'a [Token<'a>],
@@ -20,34 +20,34 @@ pub struct Stop<'a> {
 pub fn explain(piece: &Piece, part: Range<usize>, offset: usize, goal: Rule, expected: &[Rule]) -> Diagnostic {
     let tokens: Vec<Token> = tokens(&piece.text, part.clone()).collect();
     let (before, rest) = tokens.split_at(tokens.partition_point(|token| token.end <= offset));
-    let stop = Stop { before, rest, expected, in_statement: goal == Rule::whole_statement };
+    let failure = ParseFailure { before, rest, expected, in_statement: goal == Rule::whole_statement };
     let span = |token: &Token| piece.span(token.range());
     let place = rest.first().map_or_else(|| piece.span(part.end..part.end), span);
-    if stop.found() == UNCLOSED_TEXT {
+    if failure.found() == UNCLOSED_TEXT {
         let help = match piece.source[place.range()].chars().skip(1).find(|quote| matches!(quote, '“' | '”')) {
             Some(curly) => format!("write `\"` for `{curly}`"),
             None => r#"end it with `"` on the same line; a backslash at its end is written `\\`"#.to_owned(),
         };
         return syntax_error(place, "this string is never closed").help(help);
     }
-    if let Some((word, help)) = slips::wrong_keyword(&stop) {
+    if let Some((word, help)) = typo_hints::wrong_keyword(&failure) {
         return syntax_error(span(&word), format!("no statement starts with `{}`", word.text)).help(help);
     }
-    if let Some(word) = stop.keyword_as_name() {
+    if let Some(word) = failure.keyword_as_name() {
         return syntax_error(span(word), format!("`{}` is a keyword, so it cannot be a name", word.text))
             .help(format!("choose another name, such as `{}_`", word.text));
     }
-    let opener = stop.opener();
-    if let Some(opener) = opener.filter(|_| stop.found() == MISSING_CLOSER) {
+    let opener = failure.opener();
+    if let Some(opener) = opener.filter(|_| failure.found() == MISSING_CLOSER) {
         return unclosed(opener.text, span(opener), place);
     }
-    let mut error = syntax_error(place, stop.sentence());
+    let mut error = syntax_error(place, failure.sentence());
     if let Some(opener) =
-        opener.filter(|opener| stop.found_kind() == Some(Kind::Close) && stop.found() != closer(opener.text))
+        opener.filter(|opener| failure.found_kind() == Some(Kind::Close) && failure.found() != closer(opener.text))
     {
         error = error.label(span(opener), format!("this `{}` is still open", opener.text));
     }
-    Diagnostic { help: slips::help(&stop), ..error }
+    Diagnostic { help: typo_hints::help(&failure), ..error }
 }
 
 pub fn unclosed(bracket: &str, opener: Span, end: Span) -> Diagnostic {
@@ -64,7 +64,7 @@ fn closer(opener: &str) -> &'static str {
     }
 }
 
-impl<'a> Stop<'a> {
+impl<'a> ParseFailure<'a> {
     /// The token that could not be read, or nothing at the end.
     pub fn found(&self) -> &'a str {
         self.rest.first().map_or("", |token| token.text)
@@ -162,7 +162,7 @@ impl<'a> Stop<'a> {
     /// Whether a rule was tried only for a reading that the writer is unlikely to have meant.
     fn is_far_fetched(&self, rule: Rule) -> bool {
         match rule {
-            Rule::assign => slips::example(self.keyword()).is_some(),
+            Rule::assign => typo_hints::example(self.keyword()).is_some(),
             Rule::unit_name | Rule::unit_factor | Rule::colon | Rule::kw_once => self.expects(Rule::operator),
             _ => false,
         }
@@ -172,7 +172,7 @@ impl<'a> Stop<'a> {
         match self.found() {
             _ if self.at_line_end() => if self.in_statement { "the end of the line" } else { "nothing" }.to_owned(),
             _ if self.found_kind() == Some(Kind::Text) => "a string".to_owned(),
-            found => match found.chars().next().filter(|&first| slips::is_invisible(first)) {
+            found => match found.chars().next().filter(|&first| typo_hints::is_invisible(first)) {
                 Some(first) => format!("the invisible character U+{:04X}", u32::from(first)),
                 None => format!("`{found}`"),
             },

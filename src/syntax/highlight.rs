@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::grammar::{Rule, is_a};
-use super::slips;
 use super::token::{Kind, Token, tokens};
+use super::typo_hints;
 
 /// The parts that stand out, in order, each as a `comment`, `keyword`, `number`, `unit` or `string`.
 pub fn highlight(text: &str) -> Vec<(Range<usize>, &'static str)> {
@@ -39,7 +39,7 @@ pub fn highlight(text: &str) -> Vec<(Range<usize>, &'static str)> {
 fn is_keyword(before: Option<&Token>, word: &str, after: Option<&Token>) -> bool {
     let before = before.map_or("\n", |token| token.text);
     let after = after.map_or("\n", |token| token.text);
-    let opens_statement = matches!(before, "\n" | ";" | "{") && slips::example(word).is_some();
+    let opens_statement = matches!(before, "\n" | ";" | "{") && typo_hints::example(word).is_some();
     let is_name = before == "." || matches!(after, "." | ":" | "=" | "," | ")");
     !is_name && (opens_statement || is_a(Rule::follower, word))
 }

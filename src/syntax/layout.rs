@@ -12,16 +12,16 @@ use super::token::{Kind, Token, tokens};
 use crate::diagnostic::{FileId, Span};
 
 pub fn pieces(file: FileId, source: &str) -> Vec<Piece<'_>> {
-    let trusting = Layout::new(file, source, FxHashSet::default()).run();
+    let trusting = StatementSplitter::new(file, source, FxHashSet::default()).run();
     if trusting.unclosed.is_empty() {
         trusting.pieces
     } else {
-        Layout::new(file, source, trusting.unclosed).run().pieces
+        StatementSplitter::new(file, source, trusting.unclosed).run().pieces
     }
 }
 
 #[derive(Clone, Copy)]
-struct Bracket {
+struct OpenBracket {
     start: usize,
     is_brace: bool,
     /// Whether a line end inside it parts statements or fields.
@@ -30,12 +30,12 @@ struct Bracket {
     indent: usize,
 }
 
-struct Layout<'a> {
+struct StatementSplitter<'a> {
     file: FileId,
     source: &'a str,
     pieces: Vec<Piece<'a>>,
     piece: Piece<'a>,
-    open: Vec<Bracket>,
+    open: Vec<OpenBracket>,
     /// The indentation of the statement being read.
     indent: usize,
     last: Option<Token<'a>>,
@@ -49,9 +49,9 @@ struct Layout<'a> {
     braces_owed: usize,
 }
 
-impl<'a> Layout<'a> {
+impl<'a> StatementSplitter<'a> {
     fn new(file: FileId, source: &'a str, suspects: FxHashSet<usize>) -> Self {
-        Layout {
+        StatementSplitter {
             file,
             source,
             pieces: Vec::new(),
@@ -92,13 +92,13 @@ impl<'a> Layout<'a> {
             self.end_statement();
             self.indent = indent;
         }
-        for token in line.iter() {
+        for token in line {
             self.add(token);
         }
     }
 
     /// Whether an open bracket should have been closed before this line.
-    fn ends_before(&self, bracket: Bracket, line: &[Token], indent: usize) -> bool {
+    fn ends_before(&self, bracket: OpenBracket, line: &[Token], indent: usize) -> bool {
         let is_suspect = if bracket.is_brace { self.braces_owed > 0 } else { self.suspects.contains(&bracket.start) };
         let is_outside = match line[0].kind {
             Kind::Word => indent <= bracket.indent,
@@ -146,7 +146,7 @@ impl<'a> Layout<'a> {
         let is_brace = token.text == "{";
         let in_expression = self.open.last().is_some_and(|outer| !outer.holds_lines)
             || (self.wants_more && self.last.is_some_and(|last| last.text != "else"));
-        self.open.push(Bracket {
+        self.open.push(OpenBracket {
             start: token.start,
             is_brace,
             holds_lines: is_brace && !in_expression,
@@ -171,7 +171,7 @@ impl<'a> Layout<'a> {
         }
     }
 
-    fn abandon_while(&mut self, is_lost: impl Fn(&Self, Bracket) -> bool) {
+    fn abandon_while(&mut self, is_lost: impl Fn(&Self, OpenBracket) -> bool) {
         while let Some(bracket) = self.open.last().copied().filter(|&bracket| is_lost(self, bracket)) {
             self.open.pop();
             self.unclosed.insert(bracket.start);

@@ -11,10 +11,10 @@ mod grammar;
 mod highlight;
 mod layout;
 mod piece;
-mod slips;
 #[cfg(test)]
 mod tests;
 mod token;
+mod typo_hints;
 mod visit;
 
 pub use format::format;
@@ -23,7 +23,7 @@ pub use token::{Kind as TokenKind, Token, tokens};
 pub use visit::{for_each_expression, for_each_statement, for_each_unit_name, for_each_unit_name_in, inner_statements};
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
-use build::Builder;
+use build::AstBuilder;
 use grammar::{Pair, Rule};
 
 /// How deep brackets and blocks may nest, and likewise unary operators, `^` and `if`.
@@ -48,7 +48,7 @@ pub fn parse(file: FileId, text: &str) -> (Vec<ast::Statement>, Vec<Diagnostic>)
             errors.push(error.help("is this a `.grid` file? A table is read with `csv(…)`"));
             break;
         }
-        Builder::new(&piece, &mut errors).add_top_level(&mut statements);
+        AstBuilder::new(&piece, &mut errors).add_top_level(&mut statements);
         broken += usize::from(statements.last().is_some_and(|last| matches!(last.kind, ast::StatementKind::Broken(_))));
     }
     (statements, errors)
@@ -64,10 +64,15 @@ pub fn parse_unit(file: FileId, text: &str) -> Fallible<ast::Unit> {
     parse_whole(file, text, Rule::whole_unit, |builder, pair| builder.unit(pair))
 }
 
-fn parse_whole<T>(file: FileId, text: &str, rule: Rule, build: fn(&mut Builder, Pair) -> Fallible<T>) -> Fallible<T> {
+fn parse_whole<T>(
+    file: FileId,
+    text: &str,
+    rule: Rule,
+    build: fn(&mut AstBuilder, Pair) -> Fallible<T>,
+) -> Fallible<T> {
     let mut pieces = layout::pieces(file, text).into_iter();
     let piece = pieces.next().unwrap_or_else(|| piece::Piece::new(file, text));
-    let built = build(&mut Builder::new(&piece, &mut Vec::new()), grammar::read(rule, &piece, piece.all())?)?;
+    let built = build(&mut AstBuilder::new(&piece, &mut Vec::new()), grammar::read(rule, &piece, piece.all())?)?;
     match pieces.next() {
         Some(extra) => syntax_error(extra.span(extra.all()), "expected the text to end, but it goes on").fail(),
         None => Ok(built),

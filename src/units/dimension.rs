@@ -20,14 +20,14 @@ impl Ratio {
         let mut best = (value.floor(), 1.0);
         let mut rest = value - value.floor();
         while (best.0 / best.1 - value).abs() > 1e-12 * value.abs().max(1.0) {
-            let whole = rest.recip().floor();
-            let next = (whole * best.0 + last.0, whole * best.1 + last.1);
+            let integer_part = rest.recip().floor();
+            let next = (integer_part * best.0 + last.0, integer_part * best.1 + last.1);
             if next.1 > LARGEST {
                 break;
             }
             last = best;
             best = next;
-            rest = rest.recip() - whole;
+            rest = rest.recip() - integer_part;
         }
         Ratio { numerator: best.0 as i64, denominator: best.1 as i64 }
     }

@@ -1,4 +1,4 @@
-//! Dimensions with rational exponents, and the units that measure them. Every number is held in base units.
+//! Dimensions with rational exponents, and the units that measure them. Every number is stored in base units.
 
 mod dimension;
 mod table;

@@ -101,7 +101,7 @@ impl UnitTable {
         self.compose(dimension, &FAMILIAR_PARTS)
     }
 
-    /// Sets money and the user's own dimensions apart from the physical ones.
+    /// Separates money and the user's own dimensions from the physical ones.
     fn split(&self, dimension: &Dimension) -> (Vec<(Unit, f64)>, Dimension) {
         let mut counted = self.in_bases(dimension);
         counted.retain(|(unit, _)| !SI_BASES.contains(&&*unit.name));

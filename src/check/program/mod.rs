@@ -2,9 +2,9 @@
 //!
 //! Code runs in a frame of local values. Slot 0 is `self`; each enclosing loop, index or argument adds one slot.
 
-mod doubt;
+mod uncertainty;
 
-pub use doubt::*;
+pub use uncertainty::*;
 
 use super::types::Type;
 use crate::diagnostic::{FileId, Span};
@@ -87,7 +87,7 @@ pub enum DeclKind {
     /// A `param` or a `ref`.
     Input {
         value: Option<Expr>,
-        whole_number: bool,
+        is_integer: bool,
         overridden: bool,
     },
     /// A `let` or a `set`. A case has its own copy only of one that reads a component's variable.
@@ -164,12 +164,12 @@ pub enum SiteKind {
     Table {
         numbers: Vec<i64>,
         spans: Vec<Span>,
-        columns: Vec<Option<Column>>,
+        columns: Vec<Option<InputColumn>>,
     },
 }
 
 #[derive(Debug)]
-pub enum Column {
+pub enum InputColumn {
     Numbers(Vec<Option<f64>>),
     Lists(Vec<Option<Vec<f64>>>),
     /// Rows of another table.
@@ -180,7 +180,7 @@ pub enum Column {
 pub struct Case {
     pub name: String,
     pub span: Span,
-    /// How many slots after `self` tell its copies apart.
+    /// How many slots after `self` distinguish its copies.
     pub keys: usize,
 }
 
@@ -208,7 +208,7 @@ pub enum Stmt {
     Case(CaseId, Vec<Clause>, Vec<Stmt>),
     Edit(Edit),
     Term {
-        balance: Place,
+        balance: DeclRef,
         sign: f64,
         value: Expr,
     },
@@ -227,13 +227,13 @@ pub enum Stmt {
 
 #[derive(Debug)]
 pub struct Edit {
-    pub target: Place,
-    pub change: Change,
+    pub target: DeclRef,
+    pub change: EditKind,
     pub span: Span,
 }
 
 #[derive(Debug)]
-pub enum Change {
+pub enum EditKind {
     Assign(AssignOp, Expr),
     Decide(Box<Unknown>),
 }
@@ -318,7 +318,7 @@ pub struct Draw {
 
 /// One value of a declaration: in which instance, and at which keys.
 #[derive(Clone, Debug)]
-pub struct Place {
+pub struct DeclRef {
     pub decl: DeclId,
     pub owner: Option<Box<Expr>>,
     pub keys: Vec<Expr>,
@@ -338,12 +338,12 @@ pub enum ExprKind {
     Local(usize),
     /// A member of `self` with no index: by far the commonest read.
     Member(DeclId),
-    Read(Place),
+    Read(DeclRef),
     /// The list of a declaration's values whose keys start with these.
-    Whole(Place),
+    Whole(DeclRef),
     /// The first of several declarations of one name, in branches of an `if`, that exists.
     Either(Vec<Expr>),
-    Given(Place),
+    Given(DeclRef),
     Dual(RuleRef),
     Instances(ComponentId),
     /// `bus[9]`
@@ -427,12 +427,12 @@ pub enum Builtin {
 #[derive(Clone, Debug)]
 pub struct Data {
     /// The outermost first. None is empty.
-    pub axes: Vec<Axis>,
+    pub axes: Vec<DataAxis>,
     pub values: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Axis {
+pub struct DataAxis {
     pub len: usize,
     pub keys: Option<Vec<WordId>>,
 }

@@ -1,8 +1,8 @@
-//! Tells the columns of values from those that label the rows, and reads them.
+//! Separates the columns of values from those that label the rows, and reads them.
 
 use rustc_hash::FxHashSet;
 
-use super::layout::{Form, Row, Sheet};
+use super::layout::{Sheet, SheetFormat, SheetRow};
 use super::number::{Content, content, mark_shown_by, parse};
 use super::worksheet::UNCOMPUTED;
 use super::{Headings, folded, split_heading, split_suffix};
@@ -52,15 +52,15 @@ pub struct Request<'a> {
 }
 
 #[derive(Clone)]
-pub struct Table {
+pub struct DataTable {
     pub header: Span,
     /// At least one, all of one length.
-    pub columns: Vec<Column>,
+    pub columns: Vec<DataColumn>,
     pub row_keys: Option<Vec<String>>,
 }
 
 #[derive(Clone)]
-pub struct Column {
+pub struct DataColumn {
     pub heading: String,
     /// What the file gives as the unit, though it may be any remark in brackets.
     pub unit: Option<String>,
@@ -70,28 +70,28 @@ pub struct Column {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum ColumnRole {
     Values,
     Names,
     Counter,
     Times,
 }
 
-pub fn select(sheet: &Sheet, request: &Request) -> Fallible<Table> {
+pub fn select(sheet: &Sheet, request: &Request) -> Fallible<DataTable> {
     let find = |name: Option<&str>| name.map(|name| sheet.column_named(name, request.span)).transpose();
     let wanted = find(request.column)?;
     let key = find(request.key)?;
-    let roles: Vec<Role> = (0..sheet.header.width()).map(|column| sheet.role(column)).collect();
+    let roles: Vec<ColumnRole> = (0..sheet.header.width()).map(|column| sheet.role(column)).collect();
     let mut chosen: Vec<usize> = match wanted {
         Some(column) => vec![column],
-        None => (0..roles.len()).filter(|&column| roles[column] == Role::Values && Some(column) != key).collect(),
+        None => (0..roles.len()).filter(|&column| roles[column] == ColumnRole::Values && Some(column) != key).collect(),
     };
     if chosen.is_empty() {
         chosen.push(roles.len() - 1);
     }
     let key = key.or_else(|| sheet.key_column(&roles, &chosen));
     let mark = request.decimal_mark.map_or_else(|| sheet.decimal_mark(&chosen), Ok)?;
-    Ok(Table {
+    Ok(DataTable {
         header: sheet.header.span,
         columns: chosen.iter().map(|&column| sheet.values(column, mark)).collect::<Fallible<_>>()?,
         row_keys: key.map(|key| sheet.cells(key).map(str::to_owned).collect()),
@@ -107,32 +107,32 @@ impl Sheet {
         })
     }
 
-    fn role(&self, column: usize) -> Role {
+    fn role(&self, column: usize) -> ColumnRole {
         let heading = folded(split_heading(self.header.cell(column)).0);
         let holds = |wanted| self.cells(column).any(|cell| content(cell) == wanted);
         if IDENTIFIERS.contains(&heading.as_str()) {
-            Role::Names
+            ColumnRole::Names
         } else if holds(Content::Number) {
-            if COUNTERS.contains(&heading.as_str()) { Role::Counter } else { Role::Values }
+            if COUNTERS.contains(&heading.as_str()) { ColumnRole::Counter } else { ColumnRole::Values }
         } else if holds(Content::Name) {
-            Role::Names
+            ColumnRole::Names
         } else if holds(Content::Time) || heading.is_empty() {
-            Role::Times
+            ColumnRole::Times
         } else {
-            Role::Values
+            ColumnRole::Values
         }
     }
 
-    /// A column of names, or a leading one of whole numbers, or else a counter that could name the rows.
-    fn key_column(&self, roles: &[Role], chosen: &[usize]) -> Option<usize> {
+    /// A column of names, or a leading one of integers, or else a counter that could name the rows.
+    fn key_column(&self, roles: &[ColumnRole], chosen: &[usize]) -> Option<usize> {
         let others = || (0..roles.len()).filter(|column| !chosen.contains(column));
         let is_distinct = |column| self.cells(column).collect::<FxHashSet<_>>().len() == self.rows.len();
-        let is_whole = |column| self.cells(column).all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()));
+        let is_integer = |column| self.cells(column).all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()));
         let is_position = |column| self.cells(column).zip(0..).all(|(cell, position)| cell.parse() == Ok(position));
         let with = |role| others().filter(move |&column| roles[column] == role);
-        let leading = with(Role::Values).next().filter(|&column| column < chosen[0] && is_whole(column));
-        let counters = with(Role::Counter).filter(|&column| is_whole(column) && !is_position(column));
-        let named = || with(Role::Names).chain(leading);
+        let leading = with(ColumnRole::Values).next().filter(|&column| column < chosen[0] && is_integer(column));
+        let counters = with(ColumnRole::Counter).filter(|&column| is_integer(column) && !is_position(column));
+        let named = || with(ColumnRole::Names).chain(leading);
         // Names that repeat are still keys: to fall back on the rows' order would hide the repeat.
         named().chain(counters).find(|&column| is_distinct(column)).or(named().next())
     }
@@ -144,15 +144,15 @@ impl Sheet {
             let places = self.rows.iter().flat_map(|row| chosen.iter().map(move |&column| (row, column)));
             places.map(|(row, column)| (row, column, row.cell(column).trim_end_matches('%')))
         };
-        if self.form != Form::Worksheet
+        if self.form != SheetFormat::Worksheet
             && let Some(mark) = cells().find_map(|(.., cell)| mark_shown_by(cell))
         {
             return Ok(mark);
         }
-        let in_doubt = |cell: &str| {
-            (self.form == Form::Delimited(b';') || cell.contains(',')) && parse(cell, '.') != parse(cell, ',')
+        let is_ambiguous = |cell: &str| {
+            (self.form == SheetFormat::Delimited(b';') || cell.contains(',')) && parse(cell, '.') != parse(cell, ',')
         };
-        let Some((row, column, cell)) = cells().find(|(.., cell)| in_doubt(cell)) else { return Ok('.') };
+        let Some((row, column, cell)) = cells().find(|(.., cell)| is_ambiguous(cell)) else { return Ok('.') };
         let problem = match mark_shown_by(cell) {
             Some(_) => "is text with a comma, not a number",
             None => "may be a fraction or a number of thousands",
@@ -162,19 +162,24 @@ impl Sheet {
             .fail()
     }
 
-    fn values(&self, column: usize, mark: char) -> Fallible<Column> {
+    fn values(&self, column: usize, mark: char) -> Fallible<DataColumn> {
         let heading = self.header.cell(column);
         let percent = self.rows[0].cell(column).ends_with('%');
-        let value = |row: &Row| {
+        let value = |row: &SheetRow| {
             let cell = if percent { row.cell(column).strip_suffix('%') } else { Some(row.cell(column)) };
             cell.and_then(|cell| parse(cell, mark)).ok_or_else(|| self.no_number(row, column, mark))
         };
         let unit = if percent { Some("%") } else { split_heading(heading).1 };
         let values = self.rows.iter().map(value).collect::<Fallible<_>>()?;
-        Ok(Column { heading: heading.to_owned(), unit: unit.map(str::to_owned), hint: split_suffix(heading).1, values })
+        Ok(DataColumn {
+            heading: heading.to_owned(),
+            unit: unit.map(str::to_owned),
+            hint: split_suffix(heading).1,
+            values,
+        })
     }
 
-    fn no_number(&self, row: &Row, column: usize, mark: char) -> Box<Diagnostic> {
+    fn no_number(&self, row: &SheetRow, column: usize, mark: char) -> Box<Diagnostic> {
         let cell = row.cell(column);
         let digits = cell.trim_end_matches('%');
         let (problem, help) = if cell == UNCOMPUTED {
@@ -195,9 +200,9 @@ impl Sheet {
         Box::new(self.fault(row, column, problem).help(help))
     }
 
-    fn fault(&self, row: &Row, column: usize, problem: &str) -> Diagnostic {
+    fn fault(&self, row: &SheetRow, column: usize, problem: &str) -> Diagnostic {
         let position = self.header.margin + column;
-        let label = if self.form == Form::Worksheet { letters(position) } else { (position + 1).to_string() };
+        let label = if self.form == SheetFormat::Worksheet { letters(position) } else { (position + 1).to_string() };
         let place = format!("row {}, column {label} (`{}`)", row.number, excerpt(self.header.cell(column)));
         let message = match row.cell(column) {
             "" => format!("{place} is empty"),

@@ -7,17 +7,17 @@ use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span, count_of, exce
 const DELIMITERS: [u8; 4] = *b"\t;|,";
 /// How many rows show the delimiter and the width.
 const SAMPLE: usize = 200;
-/// How scripts write the empty cell of a single column, to tell it from an empty row.
+/// How scripts write the empty cell of a single column, to distinguish it from an empty row.
 const EMPTY_CELL: &str = "\"\"";
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Form {
+pub enum SheetFormat {
     Delimited(u8),
     /// The text that `worksheet` makes.
     Worksheet,
 }
 
-pub struct Row {
+pub struct SheetRow {
     cells: csv::StringRecord,
     /// The empty columns to the left of the table, which are not counted.
     pub margin: usize,
@@ -26,7 +26,7 @@ pub struct Row {
     pub number: usize,
 }
 
-impl Row {
+impl SheetRow {
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(self.margin + column).unwrap_or_default().trim().trim_matches('"')
     }
@@ -44,16 +44,16 @@ impl Row {
         self.filled().any(|cell| content(cell) == wanted)
     }
 
-    fn is_whole_numbers(&self) -> bool {
+    fn is_all_integers(&self) -> bool {
         (0..self.width()).all(|column| self.cell(column).parse::<i64>().is_ok())
     }
 }
 
 pub struct Sheet {
-    pub form: Form,
-    pub header: Row,
+    pub form: SheetFormat,
+    pub header: SheetRow,
     /// At least one.
-    pub rows: Vec<Row>,
+    pub rows: Vec<SheetRow>,
 }
 
 impl Sheet {
@@ -64,8 +64,8 @@ impl Sheet {
 
 /// The first delimiter that parts most rows. A stated decimal comma parts nothing in a single column.
 pub fn delimiter(file: FileId, text: &str, decimal_mark: Option<char>) -> u8 {
-    let sample = |delimiter| -> Vec<Row> {
-        rows(file, text, Form::Delimited(delimiter)).filter(|row| row.width() > 0).take(SAMPLE).collect()
+    let sample = |delimiter| -> Vec<SheetRow> {
+        rows(file, text, SheetFormat::Delimited(delimiter)).filter(|row| row.width() > 0).take(SAMPLE).collect()
     };
     let parts_most_rows = |&delimiter: &u8| {
         let sample = sample(delimiter);
@@ -73,8 +73,8 @@ pub fn delimiter(file: FileId, text: &str, decimal_mark: Option<char>) -> u8 {
     };
     let is_single_column = || {
         let sample = sample(b',');
-        let is_one_cell = |row: &Row| row.cells.len() == 1;
-        let is_one_number = |row: &Row| parse(text[row.span.range()].trim_end_matches('%'), ',').is_some();
+        let is_one_cell = |row: &SheetRow| row.cells.len() == 1;
+        let is_one_number = |row: &SheetRow| parse(text[row.span.range()].trim_end_matches('%'), ',').is_some();
         sample.first().is_some_and(is_one_cell) && sample.iter().all(|row| is_one_cell(row) || is_one_number(row))
     };
     match DELIMITERS.into_iter().find(parts_most_rows).unwrap_or(b',') {
@@ -83,17 +83,17 @@ pub fn delimiter(file: FileId, text: &str, decimal_mark: Option<char>) -> u8 {
     }
 }
 
-pub fn sheet(file: FileId, text: &str, form: Form, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Sheet> {
-    let is_kept = |row: &Row| row.width() > 0 || &text[row.span.range()] == EMPTY_CELL;
+pub fn sheet(file: FileId, text: &str, form: SheetFormat, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Sheet> {
+    let is_kept = |row: &SheetRow| row.width() > 0 || &text[row.span.range()] == EMPTY_CELL;
     let (mut rows, empty): (Vec<_>, Vec<_>) = rows(file, text, form).filter(is_kept).partition(|row| row.width() > 0);
     check_quotes(text, rows.last())?;
     if rows.len() < 2 {
         let error = Diagnostic::error(Code::DataFile, "this table has no rows of values");
         return error.at(Span::new(file, 0..0)).help("its first row is a header, and the values stand below").fail();
     }
-    let indent = |row: &Row| (0..row.width()).take_while(|&column| row.cell(column).is_empty()).count();
+    let indent = |row: &SheetRow| (0..row.width()).take_while(|&column| row.cell(column).is_empty()).count();
     let margin = rows.iter().map(indent).min().unwrap_or(0);
-    for row in rows.iter_mut() {
+    for row in &mut rows {
         row.margin = margin;
     }
     let titles = count_titles(&rows, form, diagnostics)?;
@@ -114,20 +114,20 @@ pub fn sheet(file: FileId, text: &str, form: Form, diagnostics: &mut Vec<Diagnos
     Ok(Sheet { form, header, rows })
 }
 
-fn if_decimal_commas(form: Form) -> &'static str {
+fn if_decimal_commas(form: SheetFormat) -> &'static str {
     match form {
-        Form::Delimited(b',') => {
+        SheetFormat::Delimited(b',') => {
             "; with decimal commas, part the cells by semicolons, or for a single column write `decimal: \",\"`"
         }
         _ => "",
     }
 }
 
-fn rows(file: FileId, text: &str, form: Form) -> impl Iterator<Item = Row> {
+fn rows(file: FileId, text: &str, form: SheetFormat) -> impl Iterator<Item = SheetRow> {
     let mut builder = csv::ReaderBuilder::new();
     match form {
-        Form::Delimited(delimiter) => builder.delimiter(delimiter),
-        Form::Worksheet => builder.delimiter(b'\t').quoting(false),
+        SheetFormat::Delimited(delimiter) => builder.delimiter(delimiter),
+        SheetFormat::Worksheet => builder.delimiter(b'\t').quoting(false),
     };
     let reader = builder.has_headers(false).flexible(true).from_reader(text.as_bytes());
     let mut counted = 0;
@@ -138,13 +138,13 @@ fn rows(file: FileId, text: &str, form: Form) -> impl Iterator<Item = Row> {
         let start = text.len() - rest.len();
         number += text[std::mem::replace(&mut counted, start)..start].matches('\n').count();
         let span = Span::new(file, start..start + rest.lines().next().map_or(0, str::len));
-        Row { cells, margin: 0, number, span }
+        SheetRow { cells, margin: 0, number, span }
     })
 }
 
 /// A quote that stays open takes all the rows below it into one cell, which may be a remark that nothing reads.
-fn check_quotes(text: &str, last: Option<&Row>) -> Fallible<()> {
-    let has_lines = |row: &&Row| row.filled().any(|cell| cell.contains('\n'));
+fn check_quotes(text: &str, last: Option<&SheetRow>) -> Fallible<()> {
+    let has_lines = |row: &&SheetRow| row.filled().any(|cell| cell.contains('\n'));
     match last.filter(has_lines).filter(|row| text[row.span.start as usize..].matches('"').count() % 2 == 1) {
         None => Ok(()),
         Some(row) => Diagnostic::error(Code::DataFile, format!("a quote in row {} is never closed", row.number))
@@ -155,19 +155,20 @@ fn check_quotes(text: &str, last: Option<&Row>) -> Fallible<()> {
 }
 
 /// Whether `row` stands above the header of a table that is so wide.
-fn is_title(row: &Row, next: &Row, width: usize) -> bool {
-    let is_comment = |row: &Row| row.cell(0).starts_with("# ");
-    let is_words = |row: &Row| row.filled().all(|cell| content(cell) == Content::Name);
+fn is_title(row: &SheetRow, next: &SheetRow, width: usize) -> bool {
+    let is_comment = |row: &SheetRow| row.cell(0).starts_with("# ");
+    let is_words = |row: &SheetRow| row.filled().all(|cell| content(cell) == Content::Name);
     match width {
-        1 => !row.is_whole_numbers() && (is_comment(next) || next.holds(Content::Name)) && !next.holds(Content::Number),
+        1 => !row.is_all_integers() && (is_comment(next) || next.holds(Content::Name)) && !next.holds(Content::Number),
         _ if row.width() < width => content(row.cell(0)) != Content::Number,
         _ => next.number > row.number + 1 && next.width() >= width && is_words(next),
     }
 }
 
 /// How many rows stand above the header.
-fn count_titles(rows: &[Row], form: Form, diagnostics: &mut Vec<Diagnostic>) -> Fallible<usize> {
-    let mut widths: Vec<usize> = rows.iter().rev().take(SAMPLE.min(rows.len().div_ceil(2))).map(Row::width).collect();
+fn count_titles(rows: &[SheetRow], form: SheetFormat, diagnostics: &mut Vec<Diagnostic>) -> Fallible<usize> {
+    let mut widths: Vec<usize> =
+        rows.iter().rev().take(SAMPLE.min(rows.len().div_ceil(2))).map(SheetRow::width).collect();
     widths.sort_unstable();
     let width = widths[widths.len() / 2];
     let titles = rows[..rows.len() - 1].windows(2).take_while(|pair| is_title(&pair[0], &pair[1], width)).count();
@@ -178,8 +179,8 @@ fn count_titles(rows: &[Row], form: Form, diagnostics: &mut Vec<Diagnostic>) -> 
     }
     let way_out = "if it is a title, leave an empty row below it";
     let may_be_decimals =
-        form == Form::Delimited(b',') && width == 2 && rows[titles..].iter().all(Row::is_whole_numbers);
-    if header.holds(Content::Number) && (may_be_decimals || title.width() > 1 || !header.is_whole_numbers()) {
+        form == SheetFormat::Delimited(b',') && width == 2 && rows[titles..].iter().all(SheetRow::is_all_integers);
+    if header.holds(Content::Number) && (may_be_decimals || title.width() > 1 || !header.is_all_integers()) {
         return Diagnostic::error(Code::DataFile, "this row may be a title, or a header with too few cells")
             .at(title.span)
             .help(format!("{way_out}; else give each column a heading{}", if_decimal_commas(form)))

@@ -1,10 +1,10 @@
 //! Tables of numbers in CSV files and workbooks, as spreadsheets and people write them.
 //!
-//! `workbook` and `worksheet` turn a sheet into text. In any text, `layout` finds the header and the rows, `doubts`
-//! warns of what may be meant otherwise, `columns` tells values from labels, and `number` reads the cells.
+//! `workbook` and `worksheet` turn a sheet into text. In any text, `layout` finds the header and the rows, `ambiguity`
+//! warns of what may be meant otherwise, `columns` separates values from labels, and `number` reads the cells.
 
+mod ambiguity;
 mod columns;
-mod doubts;
 mod layout;
 mod number;
 mod workbook;
@@ -14,22 +14,27 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub use columns::{Column, Request, Table};
+pub use columns::{DataColumn, DataTable, Request};
 pub use workbook::is_workbook;
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Sources};
-use layout::Form;
+use layout::SheetFormat;
 
 /// The units that are known at the end of a heading with no brackets, and in any case: `load_kw`, `P/MW`.
 const SUFFIXES: [&str; 11] = ["kW", "MW", "GW", "kWh", "MWh", "GWh", "kvar", "Mvar", "kVA", "MVA", "kV"];
 
 /// Reads the part of a CSV file that is asked for, adding any warnings to `diagnostics`.
-pub fn read_table(file: FileId, text: &str, request: &Request, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Table> {
+pub fn read_table(
+    file: FileId,
+    text: &str,
+    request: &Request,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Fallible<DataTable> {
     if request.sheet.is_some() {
         let error = Diagnostic::error(Code::DataFile, "only a workbook has sheets");
         return error.at(request.span).help("leave out `sheet:`, or name an `.xlsx` file").fail();
     }
-    read(file, text, Form::Delimited(layout::delimiter(file, text, request.decimal_mark)), request, diagnostics)
+    read(file, text, SheetFormat::Delimited(layout::delimiter(file, text, request.decimal_mark)), request, diagnostics)
 }
 
 /// Reads a sheet of a workbook. It joins `sources` as `path[sheet]`, so that messages can show its rows.
@@ -39,18 +44,24 @@ pub fn read_workbook(
     request: &Request,
     sources: &mut Sources,
     diagnostics: &mut Vec<Diagnostic>,
-) -> Fallible<Table> {
+) -> Fallible<DataTable> {
     let (sheet, text) = workbook::sheet_text(bytes, request, diagnostics).map_err(|error| {
         Diagnostic { message: format!("cannot read `{path}`: {}", error.message), ..*error }.at(request.span)
     })?;
     let text: Arc<str> = text.into();
     let file = sources.add_named_at(format!("{path}[{sheet}]"), text.clone(), Some(request.span));
-    read(file, &text, Form::Worksheet, request, diagnostics)
+    read(file, &text, SheetFormat::Worksheet, request, diagnostics)
 }
 
-fn read(file: FileId, text: &str, form: Form, request: &Request, diagnostics: &mut Vec<Diagnostic>) -> Fallible<Table> {
+fn read(
+    file: FileId,
+    text: &str,
+    form: SheetFormat,
+    request: &Request,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Fallible<DataTable> {
     let sheet = layout::sheet(file, text, form, diagnostics)?;
-    diagnostics.extend(doubts::doubts(&sheet));
+    diagnostics.extend(ambiguity::warnings(&sheet));
     columns::select(&sheet, request)
 }
 

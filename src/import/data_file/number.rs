@@ -47,8 +47,9 @@ pub fn parse(cell: &str, mark: char) -> Option<f64> {
         _ => narrow(symbol),
     };
     let cell: String = cell.trim().chars().map(ascii).collect();
-    let (whole, fraction) = cell.split_once(mark).map_or((&*cell, None), |(whole, rest)| (whole, Some(rest)));
-    let groups: Vec<&str> = whole.split(['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+    let (integer_part, fraction) =
+        cell.split_once(mark).map_or((&*cell, None), |(integer_part, rest)| (integer_part, Some(rest)));
+    let groups: Vec<&str> = integer_part.split(['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
     let lead = groups[0].trim_start_matches(['-', '+']);
     let in_thousands = (1..=3).contains(&lead.len())
         && !lead.starts_with('0')

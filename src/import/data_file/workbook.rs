@@ -9,7 +9,7 @@ use zip::ZipArchive;
 use super::{Headings, Request, worksheet};
 use crate::diagnostic::{Code, Diagnostic, Fallible, list_some};
 
-/// Only the first two can be read. The others are here to be told so.
+/// Only the first two can be read. The others are listed so that the error can name them.
 const EXTENSIONS: [&str; 5] = ["xlsx", "xlsm", "xls", "xlsb", "ods"];
 /// A small archive can unpack to gigabytes. This many bytes hold some ten million cells.
 pub const LARGEST_UNPACKED: u64 = 512 << 20;

@@ -17,7 +17,7 @@ const MOST_CELLS: u64 = 20_000_000;
 const CALENDAR: std::ops::Range<f64> = 1.0..2_958_466.0;
 
 /// A row and a column, from 0.
-type Place = (u32, u32);
+type CellAddress = (u32, u32);
 
 /// Numbers get this decimal mark. Unless the workbook `is_computed`, a formula's 0 only holds a place.
 pub fn text(book: &mut Book, name: &str, mark: char, is_computed: bool) -> Fallible<String> {
@@ -36,7 +36,7 @@ pub fn text(book: &mut Book, name: &str, mark: char, is_computed: bool) -> Falli
 }
 
 /// The cells that show 0.05 as 5%. Under a heading such as `share (%)`, the bare number would be read as 0.05%.
-fn percentages(book: &mut Book, name: &str) -> Fallible<FxHashSet<Place>> {
+fn percentages(book: &mut Book, name: &str) -> Fallible<FxHashSet<CellAddress>> {
     let mut cells = book.worksheet_cells_reader(name).map_err(damaged)?;
     let in_percent: Vec<bool> = cells.styles().iter().map(is_percentage).collect();
     let mut places = FxHashSet::default();
@@ -87,12 +87,12 @@ fn date_and_time(time: ExcelDateTime) -> String {
 #[derive(Default)]
 struct Page {
     text: String,
-    last: Option<Place>,
+    last: Option<CellAddress>,
     cells: u64,
 }
 
 impl Page {
-    fn put(&mut self, place @ (row, column): Place, cell: &str) -> Fallible<()> {
+    fn put(&mut self, place @ (row, column): CellAddress, cell: &str) -> Fallible<()> {
         if self.last >= Some(place) {
             return Err(damaged("its cells are out of order"));
         }

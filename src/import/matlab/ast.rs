@@ -42,7 +42,7 @@ pub enum Jump {
     Return,
 }
 
-/// A variable with its subscripts or a function with its arguments: only the evaluation can tell.
+/// A variable with its subscripts or a function with its arguments: only the evaluation can decide.
 pub struct Reference<'a> {
     pub name: &'a str,
     pub arguments: Vec<Expr<'a>>,
@@ -50,11 +50,11 @@ pub struct Reference<'a> {
 }
 
 pub struct Expr<'a> {
-    pub kind: Kind<'a>,
+    pub kind: ExprKind<'a>,
     pub span: Span,
 }
 
-pub enum Kind<'a> {
+pub enum ExprKind<'a> {
     Constant(Rc<Matrix>),
     /// A string, or a cell array as it stands in the file. Cases keep only names in these.
     Text(&'a str),

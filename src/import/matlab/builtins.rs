@@ -1,6 +1,6 @@
 //! The functions that a case file may call.
 
-use super::Outcome;
+use super::OpResult;
 use super::matrix::Matrix;
 
 /// MATPOWER's names for its codes and columns, in the order that each function returns them.
@@ -53,7 +53,7 @@ pub fn reads_only_shape(name: &str) -> bool {
 }
 
 /// The results of a function on the right of `[a, b, …] =`.
-pub fn call_for_several(name: &str, arguments: &[&Matrix]) -> Outcome<Vec<f64>> {
+pub fn call_for_several(name: &str, arguments: &[&Matrix]) -> OpResult<Vec<f64>> {
     match (INDEX_FUNCTIONS.iter().find(|(function, _)| *function == name), name, arguments) {
         (Some((_, runs)), _, []) => Ok(numbered(runs).map(|(_, value)| value).collect()),
         (_, "size", [matrix]) => Ok(vec![matrix.rows as f64, matrix.columns as f64]),
@@ -65,7 +65,7 @@ pub fn unknown(name: &str) -> String {
     format!("`{name}` is neither a variable nor a supported function")
 }
 
-pub fn call(name: &str, arguments: &[&Matrix]) -> Outcome<Matrix> {
+pub fn call(name: &str, arguments: &[&Matrix]) -> OpResult<Matrix> {
     let count = |count: usize| Matrix::scalar(count as f64);
     Ok(match (name, arguments) {
         (_, [x]) if let Some(function) = elementwise(name) => x.map(function),
@@ -142,7 +142,7 @@ fn filler(name: &str) -> Option<f64> {
 }
 
 /// The shape that `()`, `(n)`, `(m, n)` or `([m n])` asks for.
-fn shape(arguments: &[&Matrix]) -> Outcome<(usize, usize)> {
+fn shape(arguments: &[&Matrix]) -> OpResult<(usize, usize)> {
     let extents: Vec<f64> = arguments.iter().flat_map(|argument| argument.elements()).take(3).collect();
     match extents[..] {
         _ if extents.iter().any(|extent| extent.fract() != 0.0) => Err("a size must be a whole number".into()),

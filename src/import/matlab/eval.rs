@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::ast::{Expr, Jump, Kind, Operator, Reference, Statement};
+use super::ast::{Expr, ExprKind, Jump, Operator, Reference, Statement};
 use super::index::Subscript;
 use super::matrix::Matrix;
-use super::{Outcome, builtins, cannot_evaluate, operators};
+use super::{OpResult, builtins, cannot_evaluate, operators};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 
 /// Counted in cells read or made. This bounds time to seconds and memory to about a gigabyte.
@@ -48,7 +48,7 @@ struct Machine<'a> {
     work: usize,
 }
 
-fn placed<T>(outcome: Outcome<T>, span: Span) -> Fallible<T> {
+fn placed<T>(outcome: OpResult<T>, span: Span) -> Fallible<T> {
     outcome.map_err(|reason| cannot_evaluate(reason, span))
 }
 
@@ -117,14 +117,14 @@ impl<'a> Machine<'a> {
             Some(Variable { value: Value::Matrix(matrix), span }) => (matrix.clone(), *span),
             // Names are never read, so an edit of them changes nothing.
             Some(_) => return self.spend(0, span),
-            None if matches!(source.kind, Kind::Text(_)) => return self.define(name, Value::Text(""), span),
+            None if matches!(source.kind, ExprKind::Text(_)) => return self.define(name, Value::Text(""), span),
             None => (Rc::default(), span),
         };
         let subscripts = self.subscripts(&matrix, &target.arguments)?;
         let value = self.matrix(source)?;
         // With the variable's own handle gone, the matrix changes in place.
         self.variables.remove(name);
-        let written = if matches!(&source.kind, Kind::Above(parts) if parts.is_empty()) {
+        let written = if matches!(&source.kind, ExprKind::Above(parts) if parts.is_empty()) {
             let size = matrix.len();
             matrix = Rc::new(placed(matrix.without(&subscripts), span)?);
             size
@@ -189,28 +189,30 @@ impl<'a> Machine<'a> {
     fn value(&mut self, expr: &Expr<'a>) -> Fallible<Value<'a>> {
         let span = expr.span;
         let made = match &expr.kind {
-            Kind::Constant(matrix) => return Ok(Value::Matrix(matrix.clone())),
-            Kind::Text(text) => return Ok(Value::Text(text)),
-            Kind::Reference(reference) => return self.reference(reference),
-            Kind::Chain(first, links) => return self.chain(first, links).map(Value::Matrix),
-            Kind::Above(parts) => return self.above(parts),
-            Kind::All => Err("`:` alone can only be a subscript".into()),
-            Kind::End => self.end.map(|end| Matrix::scalar(end as f64)).ok_or("`end` is outside any subscript".into()),
-            Kind::Negate(inner) => Ok(self.matrix(inner)?.map(|cell| -cell)),
-            Kind::Not(inner) => Ok(self.matrix(inner)?.test(|cell| cell == 0.0)),
-            Kind::Transpose(inner) => Ok(self.matrix(inner)?.transposed()),
-            Kind::Range(parts) => {
+            ExprKind::Constant(matrix) => return Ok(Value::Matrix(matrix.clone())),
+            ExprKind::Text(text) => return Ok(Value::Text(text)),
+            ExprKind::Reference(reference) => return self.reference(reference),
+            ExprKind::Chain(first, links) => return self.chain(first, links).map(Value::Matrix),
+            ExprKind::Above(parts) => return self.above(parts),
+            ExprKind::All => Err("`:` alone can only be a subscript".into()),
+            ExprKind::End => {
+                self.end.map(|end| Matrix::scalar(end as f64)).ok_or("`end` is outside any subscript".into())
+            }
+            ExprKind::Negate(inner) => Ok(self.matrix(inner)?.map(|cell| -cell)),
+            ExprKind::Not(inner) => Ok(self.matrix(inner)?.test(|cell| cell == 0.0)),
+            ExprKind::Transpose(inner) => Ok(self.matrix(inner)?.transposed()),
+            ExprKind::Range(parts) => {
                 let bounds: Vec<f64> = parts.iter().map(|part| self.scalar(part)).collect::<Fallible<_>>()?;
                 let step = if bounds.len() == 3 { bounds[1] } else { 1.0 };
                 operators::range(bounds[0], step, bounds[bounds.len() - 1])
             }
-            Kind::Beside(parts) if parts.iter().all(is_text) => return self.value(&parts[0]),
-            Kind::Beside(parts) => Matrix::beside(&self.matrices(parts)?),
+            ExprKind::Beside(parts) if parts.iter().all(is_text) => return self.value(&parts[0]),
+            ExprKind::Beside(parts) => Matrix::beside(&self.matrices(parts)?),
         };
         self.made(made, span).map(Value::Matrix)
     }
 
-    fn made(&mut self, outcome: Outcome<Matrix>, span: Span) -> Fallible<Rc<Matrix>> {
+    fn made(&mut self, outcome: OpResult<Matrix>, span: Span) -> Fallible<Rc<Matrix>> {
         let matrix = placed(outcome, span)?;
         self.spend(matrix.len().max(matrix.rows).max(matrix.columns), span)?;
         Ok(Rc::new(matrix))
@@ -226,16 +228,16 @@ impl<'a> Machine<'a> {
 
     fn above(&mut self, parts: &[Expr<'a>]) -> Fallible<Value<'a>> {
         match parts {
-            [only @ Expr { kind: Kind::Constant(_), .. }] => return self.value(only),
+            [only @ Expr { kind: ExprKind::Constant(_), .. }] => return self.value(only),
             [first, ..] if parts.iter().all(is_text) => return self.value(first),
             _ => {}
         }
-        let mut whole = Matrix::default();
+        let mut stacked = Matrix::default();
         for part in parts {
             let lower = self.matrix(part)?;
-            placed(whole.append(&lower, part.span), part.span)?;
+            placed(stacked.append(&lower, part.span), part.span)?;
         }
-        Ok(whole.into())
+        Ok(stacked.into())
     }
 
     fn chain(&mut self, first: &Expr<'a>, links: &[(Operator, Expr<'a>)]) -> Fallible<Rc<Matrix>> {
@@ -268,7 +270,7 @@ impl<'a> Machine<'a> {
         self.made(made, span).map(Value::Matrix)
     }
 
-    fn call<T>(&mut self, call: &Reference<'a>, function: fn(&str, &[&Matrix]) -> Outcome<T>) -> Fallible<T> {
+    fn call<T>(&mut self, call: &Reference<'a>, function: fn(&str, &[&Matrix]) -> OpResult<T>) -> Fallible<T> {
         let evaluate = if builtins::reads_only_shape(call.name) { Self::handle } else { Self::matrix };
         let arguments: Vec<_> =
             call.arguments.iter().map(|argument| evaluate(self, argument)).collect::<Fallible<_>>()?;
@@ -286,7 +288,7 @@ impl<'a> Machine<'a> {
             };
             self.end = Some(extent);
             subscripts.push(match argument.kind {
-                Kind::All => self.spend(extent, argument.span).map(|()| None)?,
+                ExprKind::All => self.spend(extent, argument.span).map(|()| None)?,
                 _ => Some(self.matrix(argument)?),
             });
         }
@@ -298,8 +300,8 @@ impl<'a> Machine<'a> {
 /// Whether this is a string, or a row of them.
 fn is_text(expr: &Expr) -> bool {
     match &expr.kind {
-        Kind::Text(_) => true,
-        Kind::Beside(parts) => parts.iter().all(is_text),
+        ExprKind::Text(_) => true,
+        ExprKind::Beside(parts) => parts.iter().all(is_text),
         _ => false,
     }
 }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::ast::{Expr, Kind, Operator, Reference};
+use super::ast::{Expr, ExprKind, Operator, Reference};
 use super::lexer::Token;
 use super::matrix::Matrix;
 use super::parser::Parser;
@@ -16,14 +16,14 @@ const LOGICAL: &[&[Operator]] =
 const ARITHMETIC: &[&[Operator]] = &[&[Plus, Minus], &[Times, Divide, MatrixTimes, MatrixDivide]];
 
 type Parsed<'a> = Fallible<Expr<'a>>;
-type Rule<'a> = fn(&mut Parser<'a>) -> Parsed<'a>;
+type ParseFn<'a> = fn(&mut Parser<'a>) -> Parsed<'a>;
 
 impl<'a> Parser<'a> {
     pub fn expression(&mut self) -> Parsed<'a> {
         self.chain(LOGICAL, Self::range)
     }
 
-    fn chain(&mut self, levels: &[&[Operator]], operand: Rule<'a>) -> Parsed<'a> {
+    fn chain(&mut self, levels: &[&[Operator]], operand: ParseFn<'a>) -> Parsed<'a> {
         let Some((operators, tighter)) = levels.split_first() else { return operand(self) };
         let first = self.chain(tighter, operand)?;
         self.links(first, operators, |parser| parser.chain(tighter, operand))
@@ -44,7 +44,7 @@ impl<'a> Parser<'a> {
             links.push((operator, operand(self)?));
         }
         let span = self.since(first.span);
-        Ok(if links.is_empty() { first } else { Expr { kind: Kind::Chain(Box::new(first), links), span } })
+        Ok(if links.is_empty() { first } else { Expr { kind: ExprKind::Chain(Box::new(first), links), span } })
     }
 
     /// `[1 -2]` and `[a (1)]` have two elements each, but `[1 - 2]` and `[a(1)]` have one.
@@ -61,14 +61,14 @@ impl<'a> Parser<'a> {
         while parts.len() < 3 && self.eat(Token::Colon) {
             parts.push(self.chain(ARITHMETIC, Self::factor)?);
         }
-        Ok(Expr { span: self.since(parts[0].span), kind: Kind::Range(parts) })
+        Ok(Expr { span: self.since(parts[0].span), kind: ExprKind::Range(parts) })
     }
 
     fn factor(&mut self) -> Parsed<'a> {
         self.signed(Self::power)
     }
 
-    fn signed(&mut self, operand: Rule<'a>) -> Parsed<'a> {
+    fn signed(&mut self, operand: ParseFn<'a>) -> Parsed<'a> {
         let start = self.span();
         let sign = self.token;
         if !matches!(sign, Token::Operator(Plus | Minus) | Token::Not) {
@@ -77,8 +77,8 @@ impl<'a> Parser<'a> {
         self.advance();
         let inner = self.nested(self.in_row, |parser| parser.signed(operand))?;
         let kind = match sign {
-            Token::Operator(Minus) => Kind::Negate(Box::new(inner)),
-            Token::Not => Kind::Not(Box::new(inner)),
+            Token::Operator(Minus) => ExprKind::Negate(Box::new(inner)),
+            Token::Not => ExprKind::Not(Box::new(inner)),
             _ => inner.kind,
         };
         Ok(Expr { kind, span: self.since(start) })
@@ -94,7 +94,7 @@ impl<'a> Parser<'a> {
 
     fn transposed(&mut self, inner: Expr<'a>) -> Expr<'a> {
         if !self.starts_element() && (self.eat(Token::Quote) || self.eat(Token::Transpose)) {
-            return Expr { span: self.since(inner.span), kind: Kind::Transpose(Box::new(inner)) };
+            return Expr { span: self.since(inner.span), kind: ExprKind::Transpose(Box::new(inner)) };
         }
         inner
     }
@@ -102,11 +102,11 @@ impl<'a> Parser<'a> {
     fn primary(&mut self) -> Parsed<'a> {
         let start = self.span();
         let kind = match self.token {
-            Token::Number(value) => self.single(Kind::Constant(Rc::new(Matrix::scalar(value)))),
-            Token::End => self.single(Kind::End),
-            Token::Name => Kind::Reference(self.reference()?),
-            Token::Quote | Token::DoubleQuote => Kind::Text(self.string()?),
-            Token::OpenBrace => Kind::Text(self.cell_array()?),
+            Token::Number(value) => self.single(ExprKind::Constant(Rc::new(Matrix::scalar(value)))),
+            Token::End => self.single(ExprKind::End),
+            Token::Name => ExprKind::Reference(self.reference()?),
+            Token::Quote | Token::DoubleQuote => ExprKind::Text(self.string()?),
+            Token::OpenBrace => ExprKind::Text(self.cell_array()?),
             Token::OpenBracket => self.nested(true, Self::matrix)?,
             Token::OpenParen => self.nested(false, Self::enclosed)?,
             _ => return self.expected("a value"),
@@ -114,12 +114,12 @@ impl<'a> Parser<'a> {
         Ok(Expr { kind, span: self.since(start) })
     }
 
-    fn single(&mut self, kind: Kind<'a>) -> Kind<'a> {
+    fn single(&mut self, kind: ExprKind<'a>) -> ExprKind<'a> {
         self.advance();
         kind
     }
 
-    fn enclosed(&mut self) -> Fallible<Kind<'a>> {
+    fn enclosed(&mut self) -> Fallible<ExprKind<'a>> {
         self.advance();
         let inner = self.expression()?;
         self.expect(Token::CloseParen, "`)`").map(|()| inner.kind)
@@ -145,7 +145,11 @@ impl<'a> Parser<'a> {
                 self.expect(Token::Comma, expected)?;
             }
             let span = self.span();
-            arguments.push(if self.eat(Token::Colon) { Expr { kind: Kind::All, span } } else { self.expression()? });
+            arguments.push(if self.eat(Token::Colon) {
+                Expr { kind: ExprKind::All, span }
+            } else {
+                self.expression()?
+            });
         }
         Ok(arguments)
     }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::Outcome;
+use super::OpResult;
 use super::matrix::{Matrix, checked_size};
 
 /// A matrix of positions or a mask, or `None` for `:`.
@@ -11,7 +11,7 @@ pub type Subscript = Option<Rc<Matrix>>;
 const TOO_MANY: &str = "a matrix takes one or two subscripts";
 
 /// The positions from 0 that a subscript picks, along a dimension of `extent`. They may lie beyond it.
-fn positions(subscript: &Subscript, extent: usize) -> Outcome<Vec<usize>> {
+fn positions(subscript: &Subscript, extent: usize) -> OpResult<Vec<usize>> {
     let position = |value: f64| match value >= 1.0 && value.fract() == 0.0 {
         true => Ok(value as usize - 1),
         false => Err(format!("a subscript must be a whole number from 1, but this is {value}")),
@@ -30,7 +30,7 @@ fn reach(positions: &[usize]) -> usize {
     positions.iter().max().map_or(0, |last| last + 1)
 }
 
-fn existing(subscript: &Subscript, extent: usize) -> Outcome<Vec<usize>> {
+fn existing(subscript: &Subscript, extent: usize) -> OpResult<Vec<usize>> {
     let positions = positions(subscript, extent)?;
     match reach(&positions) {
         last if last > extent => Err(format!("subscript {last} is past the end, which is {extent}")),
@@ -39,7 +39,7 @@ fn existing(subscript: &Subscript, extent: usize) -> Outcome<Vec<usize>> {
 }
 
 /// The positions that deleting `subscript` leaves.
-fn others(subscript: &Subscript, extent: usize) -> Outcome<Vec<usize>> {
+fn others(subscript: &Subscript, extent: usize) -> OpResult<Vec<usize>> {
     let mut kept = vec![true; extent];
     for position in existing(subscript, extent)? {
         kept[position] = false;
@@ -48,7 +48,7 @@ fn others(subscript: &Subscript, extent: usize) -> Outcome<Vec<usize>> {
 }
 
 impl Matrix {
-    pub fn select(&self, subscripts: &[Subscript]) -> Outcome<Matrix> {
+    pub fn select(&self, subscripts: &[Subscript]) -> OpResult<Matrix> {
         match subscripts {
             [rows, columns] => self.block(&existing(rows, self.rows)?, &existing(columns, self.columns)?),
             [subscript] => {
@@ -71,14 +71,14 @@ impl Matrix {
         Matrix::vector(as_row, cells).marked(self.logical)
     }
 
-    fn block(&self, rows: &[usize], columns: &[usize]) -> Outcome<Matrix> {
+    fn block(&self, rows: &[usize], columns: &[usize]) -> OpResult<Matrix> {
         let block = Matrix::from_fn(rows.len(), columns.len(), |row, column| self.at(rows[row], columns[column]))?;
         let spans = rows.iter().map_while(|&row| self.spans.get(row).copied()).collect();
         Ok(Matrix { spans, logical: self.logical, ..block })
     }
 
     /// What `self(subscripts) = []` leaves.
-    pub fn without(&self, subscripts: &[Subscript]) -> Outcome<Matrix> {
+    pub fn without(&self, subscripts: &[Subscript]) -> OpResult<Matrix> {
         match subscripts {
             [rows, None] => self.block(&others(rows, self.rows)?, &positions(&None, self.columns)?),
             [None, columns] => self.block(&positions(&None, self.rows)?, &others(columns, self.columns)?),
@@ -88,7 +88,7 @@ impl Matrix {
     }
 
     /// `self(subscripts) = value`, growing with zeros as needed. Gives the number of cells that it wrote.
-    pub fn assign(&mut self, subscripts: &[Subscript], value: &Matrix) -> Outcome<usize> {
+    pub fn assign(&mut self, subscripts: &[Subscript], value: &Matrix) -> OpResult<usize> {
         self.logical = value.logical && (self.logical || self.is_void());
         let (slots, moved) = match subscripts {
             [rows, columns] => self.block_slots(rows, columns, value)?,
@@ -104,7 +104,7 @@ impl Matrix {
         Ok(slots.len() + moved)
     }
 
-    fn block_slots(&mut self, rows: &Subscript, columns: &Subscript, value: &Matrix) -> Outcome<(Vec<usize>, usize)> {
+    fn block_slots(&mut self, rows: &Subscript, columns: &Subscript, value: &Matrix) -> OpResult<(Vec<usize>, usize)> {
         let extents = if self.is_void() { value } else { &*self };
         let rows = positions(rows, extents.rows)?;
         let columns = positions(columns, extents.columns)?;
@@ -118,7 +118,7 @@ impl Matrix {
         Ok((columns.iter().flat_map(|column| rows.iter().map(move |row| row * width + column)).collect(), moved))
     }
 
-    fn element_slots(&mut self, subscript: &Subscript) -> Outcome<(Vec<usize>, usize)> {
+    fn element_slots(&mut self, subscript: &Subscript) -> OpResult<(Vec<usize>, usize)> {
         let positions = positions(subscript, self.len())?;
         let moved = match reach(&positions) {
             length if length <= self.len() => 0,
@@ -130,7 +130,7 @@ impl Matrix {
     }
 
     /// Pads to at least this shape. Gives the number of cells that it wrote.
-    fn grow(&mut self, rows: usize, columns: usize) -> Outcome<usize> {
+    fn grow(&mut self, rows: usize, columns: usize) -> OpResult<usize> {
         let rows = rows.max(self.rows);
         let columns = columns.max(self.columns);
         let size = checked_size(rows, columns)?;

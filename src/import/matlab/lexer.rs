@@ -1,4 +1,4 @@
-//! MATLAB's tokens. Strings are left to the parser, as only it can tell a quote from a transpose.
+//! MATLAB's tokens. Strings are left to the parser, as only it can distinguish a quote from a transpose.
 
 use logos::{Lexer, Logos, Skip};
 

@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use super::ast::{Expr, Kind};
+use super::ast::{Expr, ExprKind};
 use super::cannot_evaluate;
 use super::lexer::Token;
 use super::matrix::Matrix;
@@ -16,7 +16,7 @@ use crate::diagnostic::{Fallible, Span};
 const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
 impl<'a> Parser<'a> {
-    pub fn matrix(&mut self) -> Fallible<Kind<'a>> {
+    pub fn matrix(&mut self) -> Fallible<ExprKind<'a>> {
         let open = self.span();
         self.advance();
         let mut parts = Vec::new();
@@ -29,7 +29,7 @@ impl<'a> Parser<'a> {
             }
         }
         self.advance();
-        Ok(Kind::Above(parts))
+        Ok(ExprKind::Above(parts))
     }
 
     fn skip_row_ends(&mut self) {
@@ -53,7 +53,7 @@ impl<'a> Parser<'a> {
             self.skip_row_ends();
         }
         block.cells.truncate(block.rows * block.columns);
-        Some(Expr { span: *block.spans.first()?, kind: Kind::Constant(Rc::new(block)) })
+        Some(Expr { span: *block.spans.first()?, kind: ExprKind::Constant(Rc::new(block)) })
     }
 
     fn row(&mut self) -> Fallible<Expr<'a>> {
@@ -67,7 +67,7 @@ impl<'a> Parser<'a> {
                 return self.expected("a space or a comma");
             }
         }
-        Ok(Expr { kind: Kind::Beside(elements), span: self.since(start) })
+        Ok(Expr { kind: ExprKind::Beside(elements), span: self.since(start) })
     }
 
     /// The text between the quotes. A doubled quote does not end it.

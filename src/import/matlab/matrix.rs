@@ -1,6 +1,6 @@
 //! A real matrix that remembers where its rows were written.
 
-use super::Outcome;
+use super::OpResult;
 use crate::diagnostic::{Span, count_of};
 
 /// Room for the branches of a network of half a million buses, in 160 MB.
@@ -19,7 +19,7 @@ pub struct Matrix {
 }
 
 /// The number of cells, if a matrix may have that shape.
-pub fn checked_size(rows: usize, columns: usize) -> Outcome<usize> {
+pub fn checked_size(rows: usize, columns: usize) -> OpResult<usize> {
     if rows.max(1).saturating_mul(columns.max(1)) > MAX_CELLS {
         return Err(format!("this matrix would have more than {MAX_CELLS} elements"));
     }
@@ -43,7 +43,7 @@ impl Matrix {
         if is_row { Matrix::new(1, cells.len(), cells) } else { Matrix::new(cells.len(), 1, cells) }
     }
 
-    pub fn from_fn(rows: usize, columns: usize, cell: impl Fn(usize, usize) -> f64) -> Outcome<Matrix> {
+    pub fn from_fn(rows: usize, columns: usize, cell: impl Fn(usize, usize) -> f64) -> OpResult<Matrix> {
         let mut cells = Vec::with_capacity(checked_size(rows, columns)?);
         for row in 0..rows {
             cells.extend((0..columns).map(|column| cell(row, column)));
@@ -77,7 +77,7 @@ impl Matrix {
         format!("{}×{}", self.rows, self.columns)
     }
 
-    pub fn as_scalar(&self) -> Outcome<f64> {
+    pub fn as_scalar(&self) -> OpResult<f64> {
         match self.cells[..] {
             [value] => Ok(value),
             _ => Err(format!("expected one number, found a {} matrix", self.shape())),
@@ -115,7 +115,7 @@ impl Matrix {
     }
 
     /// Element by element. A single row or column stretches to fit the other matrix.
-    pub fn zip(&self, other: &Matrix, function: impl Fn(f64, f64) -> f64) -> Outcome<Matrix> {
+    pub fn zip(&self, other: &Matrix, function: impl Fn(f64, f64) -> f64) -> OpResult<Matrix> {
         let common = |a: usize, b: usize| if a == 1 { Some(b) } else { (a == b || b == 1).then_some(a) };
         let Some((rows, columns)) = common(self.rows, other.rows).zip(common(self.columns, other.columns)) else {
             return Err(self.mismatch(other));
@@ -131,7 +131,7 @@ impl Matrix {
     }
 
     /// `[self; lower]`. Rows with no place of their own get `span`.
-    pub fn append(&mut self, lower: &Matrix, span: Span) -> Outcome<()> {
+    pub fn append(&mut self, lower: &Matrix, span: Span) -> OpResult<()> {
         if self.is_empty() {
             *self = Matrix::new(0, lower.columns, Vec::new()).marked(lower.logical);
         } else if lower.is_empty() {
@@ -151,7 +151,7 @@ impl Matrix {
     }
 
     /// `[a, b, …]`.
-    pub fn beside(parts: &[impl AsRef<Matrix>]) -> Outcome<Matrix> {
+    pub fn beside(parts: &[impl AsRef<Matrix>]) -> OpResult<Matrix> {
         let parts: Vec<&Matrix> = parts.iter().map(AsRef::as_ref).filter(|part| !part.is_empty()).collect();
         let Some(first) = parts.first() else { return Ok(Matrix::default()) };
         if let Some(misfit) = parts.iter().find(|part| part.rows != first.rows) {

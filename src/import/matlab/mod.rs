@@ -20,19 +20,19 @@ pub use matrix::Matrix;
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
 
 /// What a file leaves behind.
-pub struct Workspace<'a> {
+pub struct MatlabWorkspace<'a> {
     /// The names that its function returns. A script has none.
     pub outputs: Vec<&'a str>,
     pub variables: Variables<'a>,
 }
 
-pub fn run(file: FileId, text: &str) -> Fallible<Workspace<'_>> {
+pub fn run(file: FileId, text: &str) -> Fallible<MatlabWorkspace<'_>> {
     let program = parser::parse(file, text)?;
-    Ok(Workspace { variables: eval::run(&program.body)?, outputs: program.outputs })
+    Ok(MatlabWorkspace { variables: eval::run(&program.body)?, outputs: program.outputs })
 }
 
 /// The result of an operation that does not know its place in the file.
-type Outcome<T> = Result<T, String>;
+type OpResult<T> = Result<T, String>;
 
 fn cannot_evaluate(reason: impl Into<String>, span: Span) -> Box<Diagnostic> {
     let help = "correct the statement, or run the file in MATLAB or Octave and write plain numbers with `savecase`";

@@ -1,13 +1,13 @@
 //! What MATLAB's operators compute.
 
-use super::Outcome;
+use super::OpResult;
 use super::ast::Operator;
 use super::matrix::{Matrix, checked_size};
 
 /// Lets `0:0.1:0.3` reach its end in spite of rounding.
 const RANGE_SLACK: f64 = 1e-10;
 
-pub fn apply(operator: Operator, left: &Matrix, right: &Matrix) -> Outcome<Matrix> {
+pub fn apply(operator: Operator, left: &Matrix, right: &Matrix) -> OpResult<Matrix> {
     let test = |holds: fn(f64, f64) -> bool| Ok(left.zip(right, |a, b| holds(a, b).into())?.marked(true));
     match operator {
         Operator::OrElse => Ok(Matrix::truth(left.holds() || right.holds())),
@@ -40,7 +40,7 @@ pub fn extra_work(operator: Operator, left: &Matrix, right: &Matrix) -> usize {
     if operator == Operator::MatrixTimes && left.columns == right.rows { left.len() * right.columns } else { 0 }
 }
 
-fn product(left: &Matrix, right: &Matrix) -> Outcome<Matrix> {
+fn product(left: &Matrix, right: &Matrix) -> OpResult<Matrix> {
     if left.columns != right.rows {
         return Err(left.mismatch(right));
     }
@@ -48,7 +48,7 @@ fn product(left: &Matrix, right: &Matrix) -> Outcome<Matrix> {
 }
 
 /// `first:step:last`.
-pub fn range(first: f64, step: f64, last: f64) -> Outcome<Matrix> {
+pub fn range(first: f64, step: f64, last: f64) -> OpResult<Matrix> {
     let count = if step == 0.0 { 0 } else { ((last - first) / step + RANGE_SLACK + 1.0) as usize };
     Ok(Matrix::vector(true, (0..checked_size(1, count)?).map(|k| first + k as f64 * step).collect()))
 }

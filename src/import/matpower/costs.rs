@@ -1,7 +1,7 @@
 //! `gencost`: a row for each generator's active power, then perhaps one for each one's reactive power.
 //! `dclinecost` has a row of the same form for each DC line.
 
-use super::fields::{Fields, Row, Rows};
+use super::fields::{Fields, MatrixRow, MatrixRows};
 use crate::diagnostic::{Code, Diagnostic, count_of};
 use crate::import::case::{Cost, DcLink, Generator};
 use crate::import::findings::{Findings, rows_where};
@@ -49,7 +49,7 @@ pub fn read_for_links(fields: &Fields, links: &mut [DcLink], findings: &mut Find
 }
 
 /// A matrix that is not empty needs a row for each of `count` owners, and its first `used` rows must be costs.
-fn check(rows: Rows, name: &str, owner: &str, count: usize, used: usize, findings: &mut Findings) -> Option<()> {
+fn check(rows: MatrixRows, name: &str, owner: &str, count: usize, used: usize, findings: &mut Findings) -> Option<()> {
     if (1..count).contains(&rows.len()) {
         let message = format!("`{name}` has {} for {}", count_of(rows.len(), "row"), count_of(count, owner));
         let help = format!("add a row for each {owner}");
@@ -63,7 +63,7 @@ fn check(rows: Rows, name: &str, owner: &str, count: usize, used: usize, finding
     findings.proceed()
 }
 
-fn cost(row: Row) -> Option<Cost> {
+fn cost(row: MatrixRow) -> Option<Cost> {
     let (&[model, startup, shutdown, count], rest) = row.cells.split_first_chunk::<HEAD>()?;
     let numbers = rest.get(..(if model == PIECEWISE_LINEAR { 2.0 * count } else { count }) as usize)?;
     let finite = numbers.iter().chain([&startup, &shutdown]).all(|number| number.is_finite());

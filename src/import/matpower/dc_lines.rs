@@ -1,6 +1,6 @@
 //! `dcline` and `dclinecost`, with the meaning that MATPOWER's `toggle_dcline` gives them.
 
-use super::fields::{Fields, Row, Rows};
+use super::fields::{Fields, MatrixRow, MatrixRows};
 use super::{convert, costs};
 use crate::import::ASK_FOR_DC_LINES;
 use crate::import::case::{DcLink, Terminal, bus_number};
@@ -18,7 +18,7 @@ pub fn read(fields: &Fields, findings: &mut Findings) -> Option<Vec<DcLink>> {
 }
 
 pub fn report_left_out(fields: &Fields, findings: &mut Findings) {
-    let rows = findings.accept(fields.optional("dcline", 0)).flatten().into_iter().flat_map(Rows::iter);
+    let rows = findings.accept(fields.optional("dcline", 0)).flatten().into_iter().flat_map(MatrixRows::iter);
     findings.left_out(
         "DC lines are left out, as they are by default in MATPOWER",
         ASK_FOR_DC_LINES,
@@ -26,7 +26,7 @@ pub fn report_left_out(fields: &Fields, findings: &mut Findings) {
     );
 }
 
-fn link(Row { cells, span }: Row) -> Option<DcLink> {
+fn link(MatrixRow { cells, span }: MatrixRow) -> Option<DcLink> {
     let (&[from, to, status, p, _delivered, q_from, q_to, v_from, v_to], rest) = cells.split_first_chunk()?;
     let &[p_min, p_max, q_from_min, q_from_max, q_to_min, q_to_max, loss_fixed, loss_linear] = rest.first_chunk()?;
     let end = |bus, v_set, q, q_min, q_max| {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span, count_of};
-use crate::import::matlab::{Matrix, Value, Variable, Workspace};
+use crate::import::matlab::{MatlabWorkspace, Matrix, Value, Variable};
 
 /// What a version 1 function returns, in order.
 const VERSION_1: [&str; 6] = ["baseMVA", "bus", "gen", "branch", "areas", "gencost"];
@@ -16,26 +16,27 @@ pub struct Fields<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Rows<'a> {
+pub struct MatrixRows<'a> {
     matrix: &'a Matrix,
     /// The matrix's name, where it is defined.
     pub span: Span,
 }
 
 #[derive(Clone, Copy)]
-pub struct Row<'a> {
+pub struct MatrixRow<'a> {
     pub cells: &'a [f64],
     pub span: Span,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> MatrixRows<'a> {
     pub fn len(self) -> usize {
         if self.matrix.is_empty() { 0 } else { self.matrix.rows }
     }
 
-    pub fn iter(self) -> impl Iterator<Item = Row<'a>> {
-        let Rows { matrix, span } = self;
-        (0..self.len()).map(move |row| Row { cells: matrix.row(row), span: *matrix.spans.get(row).unwrap_or(&span) })
+    pub fn iter(self) -> impl Iterator<Item = MatrixRow<'a>> {
+        let MatrixRows { matrix, span } = self;
+        (0..self.len())
+            .map(move |row| MatrixRow { cells: matrix.row(row), span: *matrix.spans.get(row).unwrap_or(&span) })
     }
 }
 
@@ -44,7 +45,7 @@ fn malformed<T>(message: String, span: Span, help: &str) -> Fallible<T> {
 }
 
 impl<'a> Fields<'a> {
-    pub fn of(Workspace { outputs, variables }: &'a Workspace<'a>, file: FileId) -> Fallible<Self> {
+    pub fn of(MatlabWorkspace { outputs, variables }: &'a MatlabWorkspace<'a>, file: FileId) -> Fallible<Self> {
         let structs = || variables.keys().filter_map(|name| name.strip_suffix(".bus"));
         let owner = match outputs[..] {
             [] => structs().find(|&name| name == "mpc").or_else(|| structs().next()),
@@ -79,7 +80,7 @@ impl<'a> Fields<'a> {
     }
 
     /// A matrix that is empty, or at least `columns` wide.
-    pub fn optional(&self, name: &str, columns: usize) -> Fallible<Option<Rows<'a>>> {
+    pub fn optional(&self, name: &str, columns: usize) -> Fallible<Option<MatrixRows<'a>>> {
         let Some(&Variable { value, span }) = self.by_name.get(name) else { return Ok(None) };
         let help = "see MATPOWER's `caseformat` for what each matrix holds";
         match value {
@@ -88,11 +89,11 @@ impl<'a> Fields<'a> {
                 let message = format!("`{name}` has {}, but needs {columns}", count_of(matrix.columns, "column"));
                 malformed(message, *matrix.spans.first().unwrap_or(span), help)
             }
-            Value::Matrix(matrix) => Ok(Some(Rows { matrix, span: *span })),
+            Value::Matrix(matrix) => Ok(Some(MatrixRows { matrix, span: *span })),
         }
     }
 
-    pub fn required(&self, name: &str, columns: usize) -> Fallible<Rows<'a>> {
+    pub fn required(&self, name: &str, columns: usize) -> Fallible<MatrixRows<'a>> {
         match self.optional(name, columns)? {
             Some(rows) if rows.len() > 0 || name != "bus" => Ok(rows),
             _ => malformed(format!("the case has no `{name}` data"), self.start, &format!("define `mpc.{name}`")),
@@ -100,15 +101,15 @@ impl<'a> Fields<'a> {
     }
 
     pub fn base_power(&self) -> Fallible<f64> {
-        let Rows { matrix, span } = self.required("baseMVA", 1)?;
+        let MatrixRows { matrix, span } = self.required("baseMVA", 1)?;
         match matrix.cells[..] {
             [base] if base > 0.0 && base.is_finite() => Ok(base),
             _ => malformed("`baseMVA` must be one positive number".into(), span, "most cases use 100"),
         }
     }
 
-    /// Where no version is stated, the generators' width tells, as it does in MATPOWER's `loadcase`.
-    pub fn is_version_2(&self, generators: Rows) -> bool {
+    /// Where no version is stated, the generators' width decides, as it does in MATPOWER's `loadcase`.
+    pub fn is_version_2(&self, generators: MatrixRows) -> bool {
         match self.by_name.get("version").map(|variable| &variable.value) {
             Some(Value::Text(version)) => *version != "1",
             Some(Value::Matrix(version)) => version.cells != [1.0],

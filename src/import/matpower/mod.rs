@@ -3,13 +3,13 @@
 mod costs;
 mod dc_lines;
 mod fields;
-mod left_out;
+mod unsupported;
 
 use super::case::{Branch, Bus, BusKind, Case, Generator, Power, bus_number, rating};
 use super::findings::{Findings, rows_where};
 use super::{Options, matlab};
 use crate::diagnostic::FileId;
-use fields::{Fields, Row, Rows};
+use fields::{Fields, MatrixRow, MatrixRows};
 
 /// The columns that each matrix must have.
 const BUS_COLUMNS: usize = 13;
@@ -40,12 +40,17 @@ pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings)
     if !options.dc_lines {
         dc_lines::report_left_out(&fields, findings);
     }
-    left_out::report(&fields, &case, version_2.then_some(generators), findings);
+    unsupported::report(&fields, &case, version_2.then_some(generators), findings);
     Some(case)
 }
 
 /// A record for each row, or an error that lists the rows whose codes mean nothing.
-fn convert<T>(noun: &str, rows: Rows, record: impl Fn(Row) -> Option<T>, findings: &mut Findings) -> Vec<T> {
+fn convert<T>(
+    noun: &str,
+    rows: MatrixRows,
+    record: impl Fn(MatrixRow) -> Option<T>,
+    findings: &mut Findings,
+) -> Vec<T> {
     let mut records = Vec::with_capacity(rows.len());
     records.extend(rows.iter().map_while(&record));
     if records.len() < rows.len() {
@@ -58,7 +63,7 @@ fn convert<T>(noun: &str, rows: Rows, record: impl Fn(Row) -> Option<T>, finding
     records
 }
 
-fn bus(Row { cells, span }: Row) -> Option<Bus> {
+fn bus(MatrixRow { cells, span }: MatrixRow) -> Option<Bus> {
     let &[number, kind, pd, qd, gs, bs, area, vm, va, base_kv, zone, v_max, v_min] = cells.first_chunk()?;
     Some(Bus {
         span,
@@ -77,14 +82,14 @@ fn bus(Row { cells, span }: Row) -> Option<Bus> {
     })
 }
 
-fn generator(Row { cells, span }: Row) -> Option<Generator> {
+fn generator(MatrixRow { cells, span }: MatrixRow) -> Option<Generator> {
     let &[bus, p, q, q_max, q_min, v_set, _machine_base, status, p_max, p_min] = cells.first_chunk()?;
     let bus = bus_number(bus)?;
     let in_service = status.partial_cmp(&0.0)?.is_gt();
     Some(Generator { span, bus, p, q, v_set, p_min, p_max, q_min, q_max, in_service, ..Generator::default() })
 }
 
-fn branch(Row { cells, span }: Row, version_2: bool) -> Option<Branch> {
+fn branch(MatrixRow { cells, span }: MatrixRow, version_2: bool) -> Option<Branch> {
     let (&[from, to, r, x, b, rate, _rate_b, _rate_c, ratio, shift, status], rest) = cells.split_first_chunk()?;
     // Version 1 keeps a solution's flows in these columns.
     let (angle_min, angle_max) = angle_limits(if version_2 { rest } else { &[] });

@@ -5,8 +5,8 @@
 
 use powerio_tx::{BalancedNetwork, BusId, Switch, Transformer3W};
 
-use super::records::{Raw, Record, Section};
-use super::{Builder, number};
+use super::records::{Raw, RawRecord, RawSection};
+use super::{CaseBuilder, number};
 use crate::diagnostic::Span;
 use crate::import::case::{Branch, Bus, BusKind, rating};
 
@@ -15,12 +15,12 @@ const STAR_ROUNDING: f64 = 1e-14;
 /// PSS/E's default, in per unit.
 const SWITCH_REACTANCE: f64 = 1e-4;
 
-impl Builder {
+impl CaseBuilder {
     pub fn add_branches(&mut self, raw: &Raw, network: &BalancedNetwork) {
         let (three_winding, two_winding): (Vec<_>, Vec<_>) =
-            raw[Section::Transformer].iter().partition(|record| record.has_third_winding());
-        let (lines, transformers) = network.branches().split_at(raw[Section::Branch].len());
-        for (line, record) in lines.iter().zip(&raw[Section::Branch]) {
+            raw[RawSection::Transformer].iter().partition(|record| record.has_third_winding());
+        let (lines, transformers) = network.branches().split_at(raw[RawSection::Branch].len());
+        for (line, record) in lines.iter().zip(&raw[RawSection::Branch]) {
             self.add_branch(line, record.number(0, 5).unwrap_or(0.0), record.span);
         }
         for (transformer, record) in transformers.iter().zip(two_winding) {
@@ -32,7 +32,7 @@ impl Builder {
         for ((transformer, record), star) in network.transformers_3w().iter().zip(three_winding).zip(stars) {
             self.add_star(transformer, star, record.span);
         }
-        for (switch, record) in network.switches().iter().zip(&raw[Section::Switch]) {
+        for (switch, record) in network.switches().iter().zip(&raw[RawSection::Switch]) {
             self.add_switch(switch, record);
         }
     }
@@ -93,7 +93,7 @@ impl Builder {
         }
     }
 
-    fn add_switch(&mut self, it: &Switch, record: &Record) {
+    fn add_switch(&mut self, it: &Switch, record: &RawRecord) {
         let mut branch = powerio_tx::Branch::new(it.from, it.to, 0.0, record.number(0, 3).unwrap_or(SWITCH_REACTANCE));
         branch.rate_a = it.thermal_rating.unwrap_or(0.0);
         branch.in_service = it.closed;

@@ -5,15 +5,15 @@
 
 use powerio_tx::{BusId, Hvdc, HvdcConverter};
 
-use super::left_out::running;
-use super::records::{Raw, Record, Section};
-use super::{Builder, number};
+use super::records::{Raw, RawRecord, RawSection};
+use super::unsupported::running;
+use super::{CaseBuilder, number};
 use crate::import::ASK_FOR_DC_LINES;
 use crate::import::case::{DcLink, Terminal};
 use crate::import::findings::Findings;
 
 /// The sections that are read on request. Lines 1 and 2 of each record start with a converter's bus.
-pub const SECTIONS: [(Section, &str); 2] = [(Section::TwoTerminalDc, "two-terminal"), (Section::VscDc, "VSC")];
+pub const SECTIONS: [(RawSection, &str); 2] = [(RawSection::TwoTerminalDc, "two-terminal"), (RawSection::VscDc, "VSC")];
 /// The field whose 0 blocks a line.
 const CONTROL_MODE: usize = 1;
 /// The field of a voltage-source converter that names the bus whose voltage it holds, or has 0 for its own.
@@ -26,8 +26,8 @@ pub fn leave_out(raw: &mut Raw, findings: &mut Findings) {
     }
 }
 
-impl Builder {
-    pub fn add_commutated_lines(&mut self, lines: &[Hvdc], records: &[Record], findings: &mut Findings) {
+impl CaseBuilder {
+    pub fn add_commutated_lines(&mut self, lines: &[Hvdc], records: &[RawRecord], findings: &mut Findings) {
         let mut unsolved = Vec::new();
         for (line, record) in lines.iter().zip(records) {
             let ends = self.operating_point(line).unwrap_or_else(|| {
@@ -56,7 +56,7 @@ impl Builder {
         );
     }
 
-    pub fn add_voltage_source_lines(&mut self, lines: &[Hvdc], records: &[Record], findings: &mut Findings) {
+    pub fn add_voltage_source_lines(&mut self, lines: &[Hvdc], records: &[RawRecord], findings: &mut Findings) {
         let end = |bus, converter: &Option<HvdcConverter>, v_set, q, q_min, q_max| {
             let regulating = converter.as_ref().is_some_and(|it| it.voltage_regulator_on == Some(true));
             Terminal { bus: number(bus), regulating, v_set, q, q_min, q_max }
@@ -91,7 +91,7 @@ fn taking(bus: BusId, q: f64) -> Terminal {
     Terminal { bus: number(bus), regulating: false, v_set: 1.0, q: -q, q_min: -q, q_max: -q }
 }
 
-fn regulates_remotely(record: &Record) -> bool {
+fn regulates_remotely(record: &RawRecord) -> bool {
     let is_other = |line, bus| bus != 0.0 && Some(bus) != record.number(line, 0);
     [1, 2].into_iter().any(|line| record.number(line, REGULATED_BUS).is_some_and(|bus| is_other(line, bus)))
 }

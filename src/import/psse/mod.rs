@@ -1,15 +1,15 @@
 //! PSS/E `.raw` files, versions 30 to 35.
 //!
-//! `powerio` reads the records and brings transformers to the system base. But it starts at version 32, tells sections
-//! by comments that are optional, and keeps no places. So `records` first finds the sections, and `restate` hands
-//! them over in the form that it expects.
+//! `powerio` reads the records and brings transformers to the system base. But it starts at version 32, identifies
+//! sections by comments that are optional, and keeps no places. So `records` first finds the sections, and `restate`
+//! hands them over in the form that it expects.
 
 mod branches;
 mod dc_lines;
-mod flaws;
-mod left_out;
+mod record_checks;
 mod records;
 mod restate;
+mod unsupported;
 
 use std::vec::IntoIter;
 
@@ -20,49 +20,49 @@ use super::case::{Bus, BusKind, Case, Generator, bus_number};
 use super::findings::Findings;
 use super::{Options, validate};
 use crate::diagnostic::{FileId, Span};
-use records::{Raw, Record, Section};
+use records::{Raw, RawRecord, RawSection};
 
 /// The sections whose records connect to buses, and how many fields at their start name one.
-const CONNECTED: [(Section, &str, usize); 7] = [
-    (Section::Load, "loads", 1),
-    (Section::FixedShunt, "fixed shunts", 1),
-    (Section::Generator, "generators", 1),
-    (Section::Branch, "branches", 2),
-    (Section::Switch, "switching devices", 2),
-    (Section::Transformer, "transformers", 3),
-    (Section::SwitchedShunt, "switched shunts", 1),
+const CONNECTED: [(RawSection, &str, usize); 7] = [
+    (RawSection::Load, "loads", 1),
+    (RawSection::FixedShunt, "fixed shunts", 1),
+    (RawSection::Generator, "generators", 1),
+    (RawSection::Branch, "branches", 2),
+    (RawSection::Switch, "switching devices", 2),
+    (RawSection::Transformer, "transformers", 3),
+    (RawSection::SwitchedShunt, "switched shunts", 1),
 ];
 
 pub fn read(file: FileId, text: &str, options: Options, findings: &mut Findings) -> Option<Case> {
     let mut raw = findings.accept(records::split(file, text))?;
-    flaws::check_quotes(&raw, findings)?;
+    record_checks::check_quotes(&raw, findings)?;
     restate::modernise(&mut raw);
     if !options.dc_lines {
         dc_lines::leave_out(&mut raw, findings);
     }
     check_buses(&raw, findings)?;
     let network = restate::parse(&raw, findings)?;
-    let mut builder = Builder::new(&raw, &network);
+    let mut builder = CaseBuilder::new(&raw, &network);
     builder.add_loads(&network);
     builder.add_branches(&raw, &network);
-    let (commutated, voltage_source) = network.hvdc().split_at(raw[Section::TwoTerminalDc].len());
-    builder.add_commutated_lines(commutated, &raw[Section::TwoTerminalDc], findings);
-    builder.add_voltage_source_lines(voltage_source, &raw[Section::VscDc], findings);
-    flaws::report(&raw, findings);
-    left_out::report(&raw, &network, findings);
+    let (commutated, voltage_source) = network.hvdc().split_at(raw[RawSection::TwoTerminalDc].len());
+    builder.add_commutated_lines(commutated, &raw[RawSection::TwoTerminalDc], findings);
+    builder.add_voltage_source_lines(voltage_source, &raw[RawSection::VscDc], findings);
+    record_checks::report(&raw, findings);
+    unsupported::report(&raw, &network, findings);
     Some(builder.case)
 }
 
 /// `powerio` would stop at the first of these faults and not say where it is, or take a bus 0 for a section's end.
 fn check_buses(raw: &Raw, findings: &mut Findings) -> Option<()> {
-    let untyped = raw[Section::Bus].iter().filter(|record| record.number(0, 3).and_then(BusKind::of_code).is_none());
+    let untyped = raw[RawSection::Bus].iter().filter(|record| record.number(0, 3).and_then(BusKind::of_code).is_none());
     findings.error(
         "bus types are not valid",
         "a bus record starts with its number, name, base voltage and type, which is 1, 2, 3 or 4",
         untyped.map(|record| (format!("bus {}", record.field(0, 0)), record.span)),
     );
     let mut malformed = Vec::new();
-    let buses = validate::distinct_buses(bus_fields(&raw[Section::Bus], 1, &mut malformed), findings);
+    let buses = validate::distinct_buses(bus_fields(&raw[RawSection::Bus], 1, &mut malformed), findings);
     for (section, users, count) in CONNECTED {
         validate::check_references(users, bus_fields(&raw[section], count, &mut malformed), &buses, findings);
     }
@@ -77,7 +77,7 @@ fn check_buses(raw: &Raw, findings: &mut Findings) -> Option<()> {
 }
 
 /// The buses in the first `count` fields of each record.
-fn bus_fields(records: &[Record], count: usize, malformed: &mut Vec<(String, Span)>) -> IntoIter<(i64, Span)> {
+fn bus_fields(records: &[RawRecord], count: usize, malformed: &mut Vec<(String, Span)>) -> IntoIter<(i64, Span)> {
     let mut buses = Vec::new();
     for record in records {
         for field in (0..count).filter(|&field| field < 2 || record.has_third_winding()) {
@@ -88,7 +88,12 @@ fn bus_fields(records: &[Record], count: usize, malformed: &mut Vec<(String, Spa
 }
 
 /// The bus in one field. What names no bus goes to `malformed`.
-fn bus_field(record: &Record, line: usize, field: usize, malformed: &mut Vec<(String, Span)>) -> Option<(i64, Span)> {
+fn bus_field(
+    record: &RawRecord,
+    line: usize,
+    field: usize,
+    malformed: &mut Vec<(String, Span)>,
+) -> Option<(i64, Span)> {
     let number = record.number(line, field).and_then(bus_number).filter(|&number| number > 0);
     if number.is_none() {
         malformed.push((format!("`{}`", record.field(line, field)), record.span));
@@ -100,21 +105,21 @@ fn number(bus: BusId) -> i64 {
     bus.0 as i64
 }
 
-struct Builder {
+struct CaseBuilder {
     case: Case,
     positions: FxHashMap<i64, usize>,
 }
 
-impl Builder {
+impl CaseBuilder {
     fn new(raw: &Raw, network: &BalancedNetwork) -> Self {
         let case = Case {
             base_power: network.base_mva(),
-            buses: network.buses().iter().zip(&raw[Section::Bus]).map(bus).collect(),
-            generators: network.generators().iter().zip(&raw[Section::Generator]).map(generator).collect(),
+            buses: network.buses().iter().zip(&raw[RawSection::Bus]).map(bus).collect(),
+            generators: network.generators().iter().zip(&raw[RawSection::Generator]).map(generator).collect(),
             branches: Vec::new(),
             dc_links: Vec::new(),
         };
-        Builder { positions: case.bus_positions(), case }
+        CaseBuilder { positions: case.bus_positions(), case }
     }
 
     /// `powerio` has checked that every bus that a record names is there.
@@ -149,7 +154,7 @@ impl Builder {
     }
 }
 
-fn bus((it, record): (&powerio_tx::Bus, &Record)) -> Bus {
+fn bus((it, record): (&powerio_tx::Bus, &RawRecord)) -> Bus {
     Bus {
         span: record.span,
         number: number(it.id),
@@ -170,7 +175,7 @@ fn bus((it, record): (&powerio_tx::Bus, &Record)) -> Bus {
     }
 }
 
-fn generator((it, record): (&powerio_tx::Generator, &Record)) -> Generator {
+fn generator((it, record): (&powerio_tx::Generator, &RawRecord)) -> Generator {
     Generator {
         span: record.span,
         bus: number(it.bus),

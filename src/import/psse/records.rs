@@ -3,11 +3,11 @@
 use std::ops::{Index, IndexMut};
 
 use crate::diagnostic::{Code, Diagnostic, Fallible, FileId, Span};
-use Section::*;
+use RawSection::*;
 
 /// In the order of versions 34 and 35.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd)]
-pub enum Section {
+pub enum RawSection {
     SystemWide,
     Bus,
     Load,
@@ -33,7 +33,7 @@ pub enum Section {
 }
 
 /// Each section, with the name that a comment gives it after "BEGIN".
-const SECTIONS: [(Section, &str); 22] = [
+const SECTIONS: [(RawSection, &str); 22] = [
     (SystemWide, "SYSTEM-WIDE"),
     (Bus, "BUS"),
     (Load, "LOAD"),
@@ -58,12 +58,12 @@ const SECTIONS: [(Section, &str); 22] = [
     (Substation, "SUBSTATION"),
 ];
 
-impl Section {
+impl RawSection {
     pub fn title(self) -> &'static str {
         SECTIONS[self as usize].1
     }
 
-    fn next(self, version: u32) -> Option<Section> {
+    fn next(self, version: u32) -> Option<RawSection> {
         match (self, version) {
             (Load, 30) => Some(Generator),
             (VscDc, 30) => Some(SwitchedShunt),
@@ -75,7 +75,7 @@ impl Section {
     }
 
     /// How many lines the record has that starts with this one.
-    fn lines(self, first: &Record) -> usize {
+    fn lines(self, first: &RawRecord) -> usize {
         let count = |field| first.number(0, field).unwrap_or(0.0) as u16;
         match self {
             Transformer if first.has_third_winding() => 5,
@@ -87,14 +87,14 @@ impl Section {
     }
 }
 
-pub struct Record<'a> {
+pub struct RawRecord<'a> {
     /// The first line.
     pub span: Span,
     /// The fields of each line. Names keep their quotes, and an omitted field is empty.
     pub lines: Vec<Vec<&'a str>>,
 }
 
-impl<'a> Record<'a> {
+impl<'a> RawRecord<'a> {
     pub fn field(&self, line: usize, field: usize) -> &'a str {
         self.lines.get(line).and_then(|fields| fields.get(field)).unwrap_or(&"")
     }
@@ -127,21 +127,21 @@ impl<'a> Record<'a> {
 }
 
 pub struct Raw<'a> {
-    pub header: Record<'a>,
+    pub header: RawRecord<'a>,
     pub version: u32,
-    sections: [Vec<Record<'a>>; SECTIONS.len()],
+    sections: [Vec<RawRecord<'a>>; SECTIONS.len()],
 }
 
-impl<'a> Index<Section> for Raw<'a> {
-    type Output = Vec<Record<'a>>;
+impl<'a> Index<RawSection> for Raw<'a> {
+    type Output = Vec<RawRecord<'a>>;
 
-    fn index(&self, section: Section) -> &Self::Output {
+    fn index(&self, section: RawSection) -> &Self::Output {
         &self.sections[section as usize]
     }
 }
 
-impl IndexMut<Section> for Raw<'_> {
-    fn index_mut(&mut self, section: Section) -> &mut Self::Output {
+impl IndexMut<RawSection> for Raw<'_> {
+    fn index_mut(&mut self, section: RawSection) -> &mut Self::Output {
         &mut self.sections[section as usize]
     }
 }
@@ -154,9 +154,9 @@ pub fn split(file: FileId, text: &str) -> Fallible<Raw<'_>> {
     let mut lines = text.split_inclusive('\n').scan(0, |start, line| {
         let span = Span::new(file, *start..*start + line.trim_end().len());
         *start += line.len();
-        Some(Record { span, lines: vec![fields(line)] })
+        Some(RawRecord { span, lines: vec![fields(line)] })
     });
-    let is_data = |line: &Record| !line.lines[0].is_empty() && !line.field(0, 0).starts_with('@');
+    let is_data = |line: &RawRecord| !line.lines[0].is_empty() && !line.field(0, 0).starts_with('@');
     let not_raw =
         |span| malformed("this file is not a PSS/E case", span, "a case starts with a line such as `0, 100.0, 33`");
     let Some(header) = lines.find(is_data) else { return not_raw(Span::new(file, 0..0)) };
@@ -177,8 +177,8 @@ pub fn split(file: FileId, text: &str) -> Fallible<Raw<'_>> {
     Ok(raw)
 }
 
-/// Before version 31 the header has no field for it, but a comment such as `PSS/E-30.3`. Else the buses' width tells.
-fn version(header: &Record, line: &str, first_bus: &Record) -> Fallible<u32> {
+/// Before version 31 the header has no field for it, but a comment such as `PSS/E-30.3`. Else the buses' width decides.
+fn version(header: &RawRecord, line: &str, first_bus: &RawRecord) -> Fallible<u32> {
     let in_comment = || line.split_once("PSS")?.1.split_once("E-")?.1.get(..2)?.parse().ok();
     let by_width = if first_bus.lines[0].len() == 11 { 30 } else { 33 };
     match header.number(0, 2).map(|stated| stated as u32).or_else(in_comment).unwrap_or(by_width) {
@@ -191,7 +191,12 @@ fn version(header: &Record, line: &str, first_bus: &Record) -> Fallible<u32> {
 }
 
 impl<'a> Raw<'a> {
-    fn fill(&mut self, mut section: Section, mut lines: impl Iterator<Item = Record<'a>>, text: &str) -> Fallible<()> {
+    fn fill(
+        &mut self,
+        mut section: RawSection,
+        mut lines: impl Iterator<Item = RawRecord<'a>>,
+        text: &str,
+    ) -> Fallible<()> {
         let mut last = self.header.span;
         while let Some(mut record) = lines.next() {
             last = record.span;
@@ -225,7 +230,7 @@ impl<'a> Raw<'a> {
 }
 
 /// Some programs skip empty sections, so a comment that names the next one outweighs the count.
-fn announced(line: &str) -> Option<Section> {
+fn announced(line: &str) -> Option<RawSection> {
     let line = line.to_ascii_uppercase();
     let title = line.split_once("BEGIN ")?.1.split_once(" DATA")?.0.trim();
     SECTIONS.iter().find(|(_, known)| *known == title).map(|&(section, _)| section)

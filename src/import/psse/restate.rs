@@ -3,7 +3,7 @@
 use powerio_core::Source;
 use powerio_tx::BalancedNetwork;
 
-use super::records::{Raw, Record, Section};
+use super::records::{Raw, RawRecord, RawSection};
 use super::{CONNECTED, dc_lines};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::import::findings::Findings;
@@ -18,19 +18,19 @@ const MISREAD: [&str; 2] = ["READ.PSSE.VALUE_SUBSTITUTED", "READ.PSSE.VALUE_UNSU
 /// Gives old records the layout of version 33, and fills in PSS/E's defaults where `powerio`'s differ.
 pub fn modernise(raw: &mut Raw) {
     if raw.version == 30 {
-        raw[Section::FixedShunt] = raw[Section::Bus].iter_mut().map(take_bus_shunt).collect();
-        insert(&mut raw[Section::Branch], 14, &["1"]); // the metered end
+        raw[RawSection::FixedShunt] = raw[RawSection::Bus].iter_mut().map(take_bus_shunt).collect();
+        insert(&mut raw[RawSection::Branch], 14, &["1"]); // the metered end
     }
     if raw.version <= 31 {
-        insert(&mut raw[Section::SwitchedShunt], 2, &["0", "1"]); // the method and the status
+        insert(&mut raw[RawSection::SwitchedShunt], 2, &["0", "1"]); // the method and the status
     }
     let active_limits = if raw.version >= 35 { 17 } else { 16 };
     let no_limits = [(4, "9999"), (5, "-9999"), (active_limits, "9999"), (active_limits + 1, "-9999")];
-    fill(&mut raw[Section::Generator], &no_limits);
-    fill(&mut raw[Section::Bus], &[(3, "1"), (4, "1"), (5, "1")]); // type, area and zone
+    fill(&mut raw[RawSection::Generator], &no_limits);
+    fill(&mut raw[RawSection::Bus], &[(3, "1"), (4, "1"), (5, "1")]); // type, area and zone
     fill(std::slice::from_mut(&mut raw.header), &[(1, "100")]);
     let has_names = raw.version >= 34;
-    for branch in &mut raw[Section::Branch] {
+    for branch in &mut raw[RawSection::Branch] {
         if has_names && branch.number(0, 6).is_none() {
             pad(branch, NAMED_BRANCH_FIELDS);
         }
@@ -42,29 +42,29 @@ pub fn modernise(raw: &mut Raw) {
 }
 
 /// Version 30 keeps a bus's shunt in its own record.
-fn take_bus_shunt<'a>(bus: &mut Record<'a>) -> Record<'a> {
+fn take_bus_shunt<'a>(bus: &mut RawRecord<'a>) -> RawRecord<'a> {
     let fields = pad(bus, 6);
     let shunt = [fields[0], "1", "1"].into_iter().chain(fields.drain(4..6)).collect();
     // The owner moves from after the voltage to before it.
     fields.truncate(8);
     fields.insert(fields.len().min(6), "");
-    Record { span: bus.span, lines: vec![shunt] }
+    RawRecord { span: bus.span, lines: vec![shunt] }
 }
 
 /// The fields of the first line, with empty ones added up to `length`.
-fn pad<'r, 'a>(record: &'r mut Record<'a>, length: usize) -> &'r mut Vec<&'a str> {
+fn pad<'r, 'a>(record: &'r mut RawRecord<'a>, length: usize) -> &'r mut Vec<&'a str> {
     let fields = &mut record.lines[0];
     fields.resize(fields.len().max(length), "");
     fields
 }
 
-fn insert(records: &mut [Record], at: usize, values: &[&'static str]) {
+fn insert(records: &mut [RawRecord], at: usize, values: &[&'static str]) {
     for record in records {
         pad(record, at).splice(at..at, values.iter().copied());
     }
 }
 
-fn fill(records: &mut [Record], defaults: &[(usize, &'static str)]) {
+fn fill(records: &mut [RawRecord], defaults: &[(usize, &'static str)]) {
     for record in records {
         for &(at, default) in defaults {
             if record.field(0, at).is_empty() {
@@ -108,7 +108,7 @@ impl Restated {
         let mut places = vec![(0, raw.header.span)];
         let connected = CONNECTED.map(|(section, ..)| section);
         for section in
-            std::iter::once(Section::Bus).chain(connected).chain(dc_lines::SECTIONS.map(|(section, _)| section))
+            std::iter::once(RawSection::Bus).chain(connected).chain(dc_lines::SECTIONS.map(|(section, _)| section))
         {
             text += &format!("0 / BEGIN {} DATA\n", section.title());
             for record in &raw[section] {

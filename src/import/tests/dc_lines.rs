@@ -1,21 +1,21 @@
-use super::{Reading, read_with};
+use super::{ImportResult, read_with};
 use crate::import::{Format, Options};
 
 const RING: &str = include_str!("../../../tests/data/dc_lines.m");
 
-fn ring(statements: &str) -> Reading {
+fn ring(statements: &str) -> ImportResult {
     read_with(Format::Matpower, &format!("{RING}{statements}"), Options { dc_lines: true })
 }
 
 /// Two buses of 400 kV, and a record of this section on line 15.
-fn joined_by(section: &str, record: &str) -> Reading {
+fn joined_by(section: &str, record: &str) -> ImportResult {
     let buses = "0, 100, 33\n\n\n1,'A',400,3\n2,'B',400,3\n0\n0\n0\n1,'1'\n2,'1'\n0\n0\n0";
     let text = format!("{buses}\n0 / BEGIN {section} DATA\n'LINK',{record}\n0\nQ");
     read_with(Format::Psse, &text, Options { dc_lines: true })
 }
 
 /// A line at 500 kV, whose rectifier has one bridge with no impedance.
-fn two_terminal(schedule: &str, inverter: &str) -> Reading {
+fn two_terminal(schedule: &str, inverter: &str) -> ImportResult {
     joined_by("TWO-TERMINAL DC", &format!("{schedule},500\n1,1,30,5,0,0,400\n{inverter}"))
 }
 

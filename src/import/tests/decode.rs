@@ -21,7 +21,7 @@ fn unicode_is_read_with_or_without_its_mark() {
 }
 
 #[test]
-fn legacy_encodings_are_told_apart() {
+fn legacy_encodings_are_distinguished() {
     for text in ["% 节点数据\n1 2 3", "风电,光伏\n1,2", "bus '北'"] {
         assert_eq!(decode(&GBK.encode(text).0), decoded(text, Some("GBK")));
     }

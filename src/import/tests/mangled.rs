@@ -67,8 +67,8 @@ proptest! {
     }
 
     #[test]
-    fn numbers_keep_every_bit(whole in 1..999_999_999u32, fraction in 0..999_999_999_999u64, exponent in -99..99i32) {
-        let digits = format!("-{whole}.{fraction}e{exponent}");
+    fn numbers_keep_every_bit(integer in 1..999_999_999u32, fraction in 0..999_999_999_999u64, exponent in -99..99i32) {
+        let digits = format!("-{integer}.{fraction}e{exponent}");
         let text = FEEDER.replace("[2 0 0 3 0.5 40 0]", &format!("[2 0 0 1 {digits}]"));
         let grid = read(Format::Matpower, &text).grid();
         let written = grid.split_once("cost_fixed: ").unwrap().1.split_once(' ').unwrap().0;

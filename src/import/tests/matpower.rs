@@ -1,4 +1,4 @@
-use super::{FEEDER, Reading, read};
+use super::{FEEDER, ImportResult, read};
 use crate::import::Format;
 
 /// One matrix a line, so that a test's own statements start on line 6.
@@ -10,7 +10,7 @@ s.gen = [1 0 0 Inf -Inf 1 100 1 Inf -Inf; 2 50 0 Inf -Inf 1.02 100 1 Inf -Inf];
 s.branch = [1 2 0 0.1 0 0 0 0 0 0 1 -360 360; 2 7 0 0.2 0 0 0 0 0 0 1 -360 360]; define_constants;
 ";
 
-fn edited(statements: &str) -> Reading {
+fn edited(statements: &str) -> ImportResult {
     read(Format::Matpower, &format!("{THREE_BUSES}{statements}"))
 }
 
@@ -132,12 +132,15 @@ fn switches_whose_flows_nothing_fixes_are_named() {
 
 #[test]
 fn data_left_out_is_named() {
-    edited("s.dcline = [1 7 0; 1 7 1];\ns.gen(2, PC1:QC2MAX) = [0 80 -9 9 -5 5];\ns.reserves.req = [1 2]; s.areas = [1 1];")
-        .says(&[
-            "6 warning[left-out] DC lines …: dcline 2",
-            "4 warning[left-out] capability curves are left out: gen 2",
-            "8 warning[left-out] fields of the case are left out: `reserves.req`",
-        ]);
+    edited(
+        "s.dcline = [1 7 0; 1 7 1];\ns.gen(2, PC1:QC2MAX) = [0 80 -9 9 -5 5];\n\
+            s.reserves.req = [1 2]; s.areas = [1 1];",
+    )
+    .says(&[
+        "6 warning[left-out] DC lines …: dcline 2",
+        "4 warning[left-out] capability curves are left out: gen 2",
+        "8 warning[left-out] fields of the case are left out: `reserves.req`",
+    ]);
     edited("s.gen(2, [PMIN PMAX QMIN QMAX]) = [-9 0 -3 0];").says(&["4 warning[left-out] the constant power …: gen 2"]);
 }
 

@@ -13,17 +13,17 @@ use crate::diagnostic::{Diagnostic, Sources};
 const FEEDER: &str = include_str!("../../../tests/data/feeder_in_ohms.m");
 const SUBSTATION: &str = include_str!("../../../tests/data/three_winding.raw");
 
-struct Reading {
+struct ImportResult {
     network: Option<Network>,
     /// Each as "line severity[code] message".
     messages: Vec<String>,
 }
 
-fn read(format: Format, text: &str) -> Reading {
+fn read(format: Format, text: &str) -> ImportResult {
     read_with(format, text, Options::default())
 }
 
-fn read_with(format: Format, text: &str, options: Options) -> Reading {
+fn read_with(format: Format, text: &str, options: Options) -> ImportResult {
     let mut sources = Sources::default();
     let mut diagnostics = Vec::new();
     let network = read_case(format, sources.add("case", text), text, options, &mut diagnostics);
@@ -33,10 +33,10 @@ fn read_with(format: Format, text: &str, options: Options) -> Reading {
         assert!(text.get(span.range()).is_some() && found.help.is_some());
         format!("{} {}[{}] {}", sources.position(span).0, found.severity.name(), found.code.name(), found.message)
     };
-    Reading { network, messages: diagnostics.iter().map(describe).collect() }
+    ImportResult { network, messages: diagnostics.iter().map(describe).collect() }
 }
 
-impl Reading {
+impl ImportResult {
     #[track_caller]
     fn network(&self) -> &Network {
         self.network.as_ref().unwrap_or_else(|| panic!("refused: {:?}", self.messages))

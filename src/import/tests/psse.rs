@@ -1,12 +1,12 @@
-use super::{Reading, SUBSTATION, read};
+use super::{ImportResult, SUBSTATION, read};
 use crate::import::Format;
 
-fn raw(text: &str) -> Reading {
+fn raw(text: &str) -> ImportResult {
     read(Format::Psse, text)
 }
 
 /// Buses of 200 kV and 20 kV, with these sections after the generator's. Those start on line 12.
-fn two_buses(loads: &str, sections: &str) -> Reading {
+fn two_buses(loads: &str, sections: &str) -> ImportResult {
     raw(&format!("0, 100, 33\n\n\n1,'A',200,3\n2,'B',20\n0\n{loads}\n0\n0\n1,'1'\n0\n{sections}\nQ"))
 }
 

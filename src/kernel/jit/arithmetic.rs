@@ -15,7 +15,7 @@ use crate::ir::{Binary, Unary};
 const VECTOR_BYTES: i32 = 16;
 
 /// An address, as a base and an offset in bytes.
-pub type Place = (Value, i32);
+pub type MemoryOperand = (Value, i32);
 
 pub struct Arithmetic<'a> {
     pub builder: FunctionBuilder<'a>,
@@ -35,20 +35,20 @@ impl<'a> Arithmetic<'a> {
     }
 
     /// A number that is the same in all lanes.
-    pub fn load(&mut self, (base, offset): Place) -> Value {
+    pub fn load(&mut self, (base, offset): MemoryOperand) -> Value {
         let scalar = self.ins().load(F64, MemFlagsData::trusted(), base, offset);
         self.ins().splat(F64X2, scalar)
     }
 
     /// One vector of an entry of a buffer.
-    pub fn load_part(&mut self, (base, offset): Place, part: usize) -> Value {
+    pub fn load_part(&mut self, (base, offset): MemoryOperand, part: usize) -> Value {
         match self.width {
             Width::One => self.load((base, offset)),
             Width::Lanes => self.ins().load(F64X2, MemFlagsData::trusted(), base, offset + part as i32 * VECTOR_BYTES),
         }
     }
 
-    pub fn store_part(&mut self, (base, offset): Place, part: usize, value: Value) {
+    pub fn store_part(&mut self, (base, offset): MemoryOperand, part: usize, value: Value) {
         let stored = if self.width == Width::One { self.ins().extractlane(value, 0) } else { value };
         self.ins().store(MemFlagsData::trusted(), stored, base, offset + part as i32 * VECTOR_BYTES);
     }

@@ -10,9 +10,9 @@ use cranelift_codegen::ir::{AbiParam, Function, InstBuilder, MemFlagsData, Signa
 use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 
-use super::arithmetic::{Arithmetic, Place};
-use super::{Arguments, Products, Width};
-use crate::kernel::program::{Program, RowUpdate, Sum, Updates};
+use super::arithmetic::{Arithmetic, MemoryOperand};
+use super::{KernelArguments, Products, Width};
+use crate::kernel::program::{LinearCombination, Program, RowUpdate, Updates};
 use crate::kernel::template::{Id, Mix, Op};
 
 const INDEX_BYTES: usize = size_of::<u32>();
@@ -32,7 +32,7 @@ pub fn function(program: &Program, products: Products, width: Width, target: Tar
     function
 }
 
-/// The fields are those of [`Arguments`].
+/// The fields are those of [`KernelArguments`].
 struct Emitter<'a> {
     math: Arithmetic<'a>,
     instances: Value,
@@ -53,7 +53,7 @@ impl<'a> Emitter<'a> {
         builder.switch_to_block(entry);
         macro_rules! argument {
             ($field:ident) => {
-                builder.ins().load(I64, MemFlagsData::trusted(), arguments, offset_of!(Arguments, $field) as i32)
+                builder.ins().load(I64, MemFlagsData::trusted(), arguments, offset_of!(KernelArguments, $field) as i32)
             };
         }
         let [indices, numbers, slots] = [argument!(indices), argument!(numbers), argument!(slots)].map(|start| {
@@ -132,7 +132,7 @@ impl<'a> Emitter<'a> {
     }
 
     fn update_row(&mut self, update: &RowUpdate, coefficients: &[Value], results: &[Vec<Value>]) {
-        let add = |math: &mut Arithmetic, place: Place, sum: &Sum| {
+        let add = |math: &mut Arithmetic, place: MemoryOperand, sum: &LinearCombination| {
             for (part, results) in results.iter().enumerate() {
                 let old = math.load_part(place, part);
                 let new =
@@ -152,7 +152,7 @@ impl<'a> Emitter<'a> {
     fn gather_weights(&mut self, mixes: &[Mix]) -> [Variable; Mix::MAX_ATOMS] {
         let zero = self.math.literal(0.0);
         let sums = [(); Mix::MAX_ATOMS].map(|()| self.math.builder.declare_var(F64X2));
-        for &sum in sums.iter() {
+        for sum in sums {
             self.math.builder.def_var(sum, zero);
         }
         for (position, &mix) in mixes.iter().enumerate() {
@@ -218,7 +218,7 @@ impl<'a> Emitter<'a> {
     }
 
     /// `&array[list[position]]`
-    fn element(&mut self, array: Value, list: Value, position: usize) -> Place {
+    fn element(&mut self, array: Value, list: Value, position: usize) -> MemoryOperand {
         let index = self.load_index(list, position);
         let entry_bytes = self.math.width.numbers() * NUMBER_BYTES;
         let shift = self.math.ins().iconst(I64, i64::from(entry_bytes.ilog2()));
@@ -227,7 +227,7 @@ impl<'a> Emitter<'a> {
     }
 
     /// `&array[cursor[position]]`
-    fn named_by(&mut self, cursor: Variable, position: usize, array: Value) -> Place {
+    fn named_by(&mut self, cursor: Variable, position: usize, array: Value) -> MemoryOperand {
         let list = self.math.builder.use_var(cursor);
         self.element(array, list, position)
     }

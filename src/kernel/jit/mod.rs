@@ -13,9 +13,9 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
-use super::code::{Buffers, Width};
+use super::code::{KernelBuffers, Width};
 use super::program::Program;
-use super::table::Table;
+use super::table::OperandTable;
 
 /// Whether `a·b + c` is one instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -44,7 +44,7 @@ pub fn host_products() -> Option<Products> {
 
 /// The argument of every compiled loop.
 #[repr(C)]
-struct Arguments {
+struct KernelArguments {
     instances: usize,
     repeats: *const u32,
     indices: *const u32,
@@ -56,17 +56,17 @@ struct Arguments {
     matrix: *mut f64,
 }
 
-type Entry = unsafe extern "C" fn(*const Arguments);
+type EntryPoint = unsafe extern "C" fn(*const KernelArguments);
 
 /// Machine code, which stays for the life of the process.
-pub struct Compiled(Entry);
+pub struct Compiled(EntryPoint);
 
 impl Compiled {
     /// # Safety
     ///
     /// As for [`super::code::Kernel::run`].
-    pub unsafe fn run(&self, table: &Table, slots: &[u32], buffers: &mut Buffers) {
-        let arguments = Arguments {
+    pub unsafe fn run(&self, table: &OperandTable, slots: &[u32], buffers: &mut KernelBuffers) {
+        let arguments = KernelArguments {
             instances: table.instances,
             repeats: table.repeats.as_ptr(),
             indices: table.indices.as_ptr(),
@@ -91,7 +91,7 @@ pub fn compile(program: &Program, products: Products, width: Width) -> Option<Co
     module.define_function(id, &mut context).ok()?;
     module.finalize_definitions().ok()?;
     // SAFETY: the function has this signature, in the host's convention. Dropping a module does not free its code.
-    Some(Compiled(unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) }))
+    Some(Compiled(unsafe { std::mem::transmute::<*const u8, EntryPoint>(module.get_finalized_function(id)) }))
 }
 
 /// The program in Cranelift's textual IR, where code is made for the host.

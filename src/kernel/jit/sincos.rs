@@ -17,7 +17,7 @@ use crate::ir::Unary;
 const HALF_PI_PIECES: [f64; 3] = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21];
 /// Keeps `k` within 20 bits. Larger angles go to the standard library.
 const MAX_REDUCED_ANGLE: f64 = 1e6;
-/// 1.5·2⁵². Adding it and taking it off again rounds to a whole number.
+/// 1.5·2⁵². Adding it and taking it off again rounds to an integer.
 const ROUNDER: f64 = 6755399441055744.0;
 
 /// `(sin r - r) / r³`, in rising powers of `r²`.
@@ -112,9 +112,9 @@ impl Arithmetic<'_> {
         let whole_turns = self.round_product(k, 0.25);
         let m = self.add_multiple(k, -4.0, whole_turns);
         let size = self.ins().fabs(m);
-        let [along, rest] = [1.0, 2.0].map(|whole| {
-            let whole = self.literal(whole);
-            self.ins().fsub(whole, size)
+        let [along, rest] = [1.0, 2.0].map(|integer| {
+            let integer = self.literal(integer);
+            self.ins().fsub(integer, size)
         });
         let across = self.ins().fmul(m, rest);
         let [from_cosine, from_sine] = [cosine, sine].map(|part| self.ins().fmul(part, across));

@@ -1,13 +1,13 @@
 //! Kinks, values that are not numbers, and extremes of size.
 
-use super::{Model, Random, assert_close, engines, hessian, jacobian, residual};
+use super::{Random, TestSystem, assert_close, engines, hessian, jacobian, residual};
 use crate::ir::{Binary, Expr, Graph, Unary, Var};
 use crate::kernel::Derivatives;
 use crate::kernel::code::Engine;
 
 /// Checks the one row of a model in two unknowns. The Hessian is `[xx, xy, yy]`.
 #[track_caller]
-fn assert_at(model: &Model, x: [f64; 2], value: f64, slope: [f64; 2], [xx, xy, yy]: [f64; 3]) {
+fn assert_at(model: &TestSystem, x: [f64; 2], value: f64, slope: [f64; 2], [xx, xy, yy]: [f64; 3]) {
     for engine in engines() {
         let system = model.compile(engine, Derivatives::Second);
         let (values, slopes) = jacobian(&system, &x);
@@ -27,7 +27,7 @@ fn sum(graph: &mut Graph, count: u32, term: impl Fn(&mut Graph, Expr) -> Expr) -
 #[test]
 fn a_branch_not_taken_does_not_leak() {
     // y · (if 0 < x then y·√x else x²)
-    let model = Model::of(|graph, [x, y]| {
+    let model = TestSystem::of(|graph, [x, y]| {
         let zero = graph.constant(0.0);
         let root = graph.unary(Unary::Sqrt, x);
         let square = graph.unary(Unary::Square, x);
@@ -39,7 +39,7 @@ fn a_branch_not_taken_does_not_leak() {
     assert_at(&model, [-3.0, 2.0], 18.0, [-12.0, 9.0], [4.0, -6.0, 0.0]);
     assert_at(&model, [-3.0, 0.0], 0.0, [0.0, 9.0], [0.0, -6.0, 0.0]);
     assert_at(&model, [0.0, 2.0], 0.0, [0.0, 0.0], [4.0, 0.0, 0.0]);
-    let model = Model::of(|graph, [x, y]| {
+    let model = TestSystem::of(|graph, [x, y]| {
         let logarithm = graph.unary(Unary::Log, x);
         graph.binary(Binary::Max, logarithm, y)
     });
@@ -51,19 +51,19 @@ fn a_branch_not_taken_does_not_leak() {
 
 #[test]
 fn kinks_follow_their_conventions() {
-    let binary = |op| Model::of(|graph, [x, y]| graph.binary(op, x, y));
+    let binary = |op| TestSystem::of(|graph, [x, y]| graph.binary(op, x, y));
     assert_at(&binary(Binary::Hypot), [0.0, 0.0], 0.0, [0.0; 2], [0.0; 3]);
     assert_at(&binary(Binary::Hypot), [0.0, 2.0], 2.0, [0.0, 1.0], [0.5, 0.0, 0.0]);
     assert_at(&binary(Binary::Min), [1.0, 1.0], 1.0, [1.0, 0.0], [0.0; 3]);
     assert_at(&binary(Binary::Equal), [1.0, 1.0], 1.0, [0.0; 2], [0.0; 3]);
     assert_at(&binary(Binary::Pow), [0.0, 2.0], 0.0, [0.0; 2], [2.0, 0.0, 0.0]);
-    assert_at(&Model::of(|graph, [x, _]| graph.unary(Unary::Abs, x)), [0.0, 0.0], 0.0, [0.0; 2], [0.0; 3]);
-    assert_at(&Model::of(|graph, [x, _]| graph.power(x, 3.0)), [-2.0, 0.0], -8.0, [12.0, 0.0], [-12.0, 0.0, 0.0]);
+    assert_at(&TestSystem::of(|graph, [x, _]| graph.unary(Unary::Abs, x)), [0.0, 0.0], 0.0, [0.0; 2], [0.0; 3]);
+    assert_at(&TestSystem::of(|graph, [x, _]| graph.power(x, 3.0)), [-2.0, 0.0], -8.0, [12.0, 0.0], [-12.0, 0.0, 0.0]);
 }
 
 #[test]
 fn a_zero_coefficient_adds_neither_nan_nor_pattern() {
-    let mut model = Model::of(|graph, [x, y]| graph.binary(Binary::Div, x, y));
+    let mut model = TestSystem::of(|graph, [x, y]| graph.binary(Binary::Div, x, y));
     let idle = model.graph.scale(model.rows[0].atoms[0].0, 0.0);
     model.add_row(idle);
     for engine in engines() {
@@ -77,7 +77,7 @@ fn a_zero_coefficient_adds_neither_nan_nor_pattern() {
 #[test]
 fn a_long_sum_has_a_gradient_of_linear_size() {
     const COUNT: u32 = 30_000;
-    let mut model = Model { unknowns: (0..COUNT).map(Var).collect(), ..Model::default() };
+    let mut model = TestSystem { unknowns: (0..COUNT).map(Var).collect(), ..TestSystem::default() };
     let squares = sum(&mut model.graph, COUNT, |graph, x| graph.unary(Unary::Square, x));
     let norm = model.graph.unary(Unary::Sqrt, squares);
     model.add_row(norm);
@@ -96,7 +96,7 @@ fn a_long_sum_has_a_gradient_of_linear_size() {
 #[test]
 fn hessians_are_structurally_sparse() {
     const COUNT: u32 = 3_000;
-    let mut model = Model { unknowns: (0..=COUNT).map(Var).collect(), ..Model::default() };
+    let mut model = TestSystem { unknowns: (0..=COUNT).map(Var).collect(), ..TestSystem::default() };
     let waves = sum(&mut model.graph, COUNT, |graph, x| graph.unary(Unary::Sin, x));
     let last = model.graph.variable(Var(COUNT));
     let product = model.graph.binary(Binary::Mul, waves, last);
@@ -106,16 +106,16 @@ fn hessians_are_structurally_sparse() {
 
 #[test]
 fn systems_may_lack_rows_or_unknowns() {
-    let empty = Model::default().compile(Engine::of_host(), Derivatives::Second);
+    let empty = TestSystem::default().compile(Engine::of_host(), Derivatives::Second);
     assert_eq!(jacobian(&empty, &[]), (vec![], vec![]));
-    let known = Model { unknowns: vec![], ..Model::of(|graph, [x, y]| graph.binary(Binary::Mul, x, y)) };
+    let known = TestSystem { unknowns: vec![], ..TestSystem::of(|graph, [x, y]| graph.binary(Binary::Mul, x, y)) };
     known.check(&[2.0, 3.0], &[1.0]);
 }
 
 #[test]
 #[should_panic(expected = "must hold every variable")]
 fn a_short_buffer_is_refused() {
-    let model = Model::of(|graph, [x, y]| graph.binary(Binary::Mul, x, y));
+    let model = TestSystem::of(|graph, [x, y]| graph.binary(Binary::Mul, x, y));
     residual(&model.compile(Engine::of_host(), Derivatives::None), &[1.0]);
 }
 
@@ -128,7 +128,7 @@ fn sines_and_cosines_are_accurate() {
     }
     angles.extend((1..600_000).step_by(7).map(|k| f64::from(k) * std::f64::consts::FRAC_PI_2));
     for (op, engine) in engines().into_iter().flat_map(|engine| [(Unary::Sin, engine), (Unary::Cos, engine)]) {
-        let system = Model::of(|graph, [x]| graph.unary(op, x)).compile(engine, Derivatives::None);
+        let system = TestSystem::of(|graph, [x]| graph.unary(op, x)).compile(engine, Derivatives::None);
         for &angle in &angles {
             let ulps = residual(&system, &[angle])[0].to_bits().abs_diff(op.apply(angle).to_bits());
             assert!(ulps <= if angle.abs() < 0.78 { 1 } else { 2 }, "{op:?}({angle}) is off by {ulps} ulps");

@@ -41,16 +41,16 @@ impl Random {
 }
 
 #[derive(Default)]
-struct Model {
+struct TestSystem {
     graph: Graph,
     rows: Vec<Form>,
     unknowns: Vec<Var>,
 }
 
-impl Model {
+impl TestSystem {
     /// One row in `N` unknowns.
-    fn of<const N: usize>(row: impl FnOnce(&mut Graph, [Expr; N]) -> Expr) -> Model {
-        let mut model = Model { unknowns: (0..N as u32).map(Var).collect(), ..Model::default() };
+    fn of<const N: usize>(row: impl FnOnce(&mut Graph, [Expr; N]) -> Expr) -> TestSystem {
+        let mut model = TestSystem { unknowns: (0..N as u32).map(Var).collect(), ..TestSystem::default() };
         let variables = std::array::from_fn(|k| model.graph.variable(Var(k as u32)));
         let row = row(&mut model.graph, variables);
         model.add_row(row);

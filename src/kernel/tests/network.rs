@@ -1,6 +1,6 @@
 //! A model with much repetition: the polar power flow equations of a random network.
 
-use super::{Model, Random};
+use super::{Random, TestSystem};
 use crate::ir::{Binary, Expr, Graph, Unary, Var};
 use crate::kernel::code::Engine;
 use crate::kernel::{Derivatives, System, clif};
@@ -12,9 +12,9 @@ fn combine(graph: &mut Graph, terms: [(f64, Expr); 3]) -> Expr {
 }
 
 /// Node `i` has the magnitude `2i` and the angle `2i + 1`. Every sixth magnitude is known, as is the first angle.
-fn network(nodes: usize, edges: usize, with_ratings: bool) -> (Model, Vec<f64>) {
+fn network(nodes: usize, edges: usize, with_ratings: bool) -> (TestSystem, Vec<f64>) {
     let mut random = Random(7);
-    let mut model = Model::default();
+    let mut model = TestSystem::default();
     let graph = &mut model.graph;
     let x: Vec<Expr> = (0..2 * nodes as u32).map(|k| graph.variable(Var(k))).collect();
     let mut balances: Vec<Expr> = x.iter().map(|_| graph.constant(random.between(-1.0, 1.0))).collect();

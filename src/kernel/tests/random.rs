@@ -1,6 +1,6 @@
 //! Random graphs with every kind of node.
 
-use super::{Model, Random};
+use super::{Random, TestSystem};
 use crate::ir::{Binary, Expr, Node, Unary, Var};
 
 const VARIABLES: usize = 5;
@@ -16,7 +16,7 @@ const BINARY: [Binary; 11] = {
     [Add, Sub, Mul, Div, Pow, Min, Max, Hypot, Less, LessEqual, Equal]
 };
 
-fn random_node(model: &mut Model, pool: &[Expr], random: &mut Random) -> Expr {
+fn random_node(model: &mut TestSystem, pool: &[Expr], random: &mut Random) -> Expr {
     let graph = &mut model.graph;
     let [a, b, c] = [(); 3].map(|()| random.pick(pool));
     let number = random.between(-2.0, 2.0);
@@ -35,25 +35,25 @@ fn random_node(model: &mut Model, pool: &[Expr], random: &mut Random) -> Expr {
     }
 }
 
-fn is_smooth(model: &Model, expr: Expr, x: &[f64]) -> bool {
+fn is_smooth(model: &TestSystem, expr: Expr, x: &[f64]) -> bool {
     let values = model.graph.evaluate(x);
     let value = |expr: Expr| values[expr.index()];
-    let apart = |a: f64, b: f64| (a - b).abs() > MARGIN;
+    let differ = |a: f64, b: f64| (a - b).abs() > MARGIN;
     let node_is_smooth = |node| match node {
-        Node::Unary(Unary::Asin | Unary::Acos, a) => apart(value(a).abs(), 1.0),
-        Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Log, a) | Node::Power(a, _) => apart(value(a), 0.0),
+        Node::Unary(Unary::Asin | Unary::Acos, a) => differ(value(a).abs(), 1.0),
+        Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Log, a) | Node::Power(a, _) => differ(value(a), 0.0),
         Node::Binary(Binary::Pow, a, _) => value(a) > MARGIN,
-        Node::Binary(Binary::Div | Binary::Hypot, _, b) => apart(value(b), 0.0),
+        Node::Binary(Binary::Div | Binary::Hypot, _, b) => differ(value(b), 0.0),
         Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => true,
-        Node::Binary(_, a, b) => apart(value(a), value(b)),
+        Node::Binary(_, a, b) => differ(value(a), value(b)),
         _ => true,
     };
     let condition = if let Node::Select(condition, ..) = model.graph[expr] { condition } else { expr };
     value(expr).abs() < 5.0 && node_is_smooth(model.graph[expr]) && node_is_smooth(model.graph[condition])
 }
 
-fn random_model(x: &[f64], random: &mut Random) -> Model {
-    let mut model = Model::default();
+fn random_model(x: &[f64], random: &mut Random) -> TestSystem {
+    let mut model = TestSystem::default();
     let mut pool: Vec<Expr> = (0..VARIABLES as u32).map(|k| model.graph.variable(Var(k))).collect();
     while pool.len() < 24 {
         let expr = random_node(&mut model, &pool[pool.len().saturating_sub(8)..], random);

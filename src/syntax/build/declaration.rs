@@ -1,13 +1,13 @@
 //! The statements that are a keyword and a name, with their indices and attributes.
 
-use super::Builder;
+use super::AstBuilder;
 use super::expression::binary;
 use crate::diagnostic::{Fallible, Span};
 use crate::syntax::ast::*;
 use crate::syntax::grammar::{Children, Pair, Rule};
 use crate::syntax::syntax_error;
 
-impl Builder<'_> {
+impl AstBuilder<'_> {
     pub(super) fn declaration(&mut self, pair: &Pair) -> Fallible<StatementKind> {
         let name = self.name(pair.the(Rule::name));
         let index = self.declared_index(pair)?;

@@ -4,17 +4,17 @@ use std::iter::Peekable;
 
 use pest::iterators::Pairs;
 
-use super::Builder;
+use super::AstBuilder;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::syntax::ast::*;
 use crate::syntax::grammar::{Children, Pair, Rule};
 use crate::syntax::{MAX_CHAIN, syntax_error};
 
-type Run<'p> = Peekable<Pairs<'p, Rule>>;
+type PairStream<'p> = Peekable<Pairs<'p, Rule>>;
 
 /// How tightly an operator binds, from loosest to tightest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Level {
+enum Precedence {
     Choice,
     Or,
     And,
@@ -36,33 +36,33 @@ enum Infix {
     Range,
 }
 
-fn infix(symbol: &str) -> (Infix, Level) {
+fn infix(symbol: &str) -> (Infix, Precedence) {
     match symbol {
-        "or" => (Infix::Binary(BinaryOp::Or), Level::Or),
-        "and" => (Infix::Binary(BinaryOp::And), Level::And),
-        "==" => (Infix::Compare(CompareOp::Equal), Level::Comparison),
-        "!=" => (Infix::Compare(CompareOp::NotEqual), Level::Comparison),
-        "<" => (Infix::Compare(CompareOp::Less), Level::Comparison),
-        "<=" => (Infix::Compare(CompareOp::LessEqual), Level::Comparison),
-        ">" => (Infix::Compare(CompareOp::Greater), Level::Comparison),
-        ">=" => (Infix::Compare(CompareOp::GreaterEqual), Level::Comparison),
-        "in" => (Infix::In, Level::Comparison),
-        "not in" => (Infix::NotIn, Level::Comparison),
-        ".." => (Infix::Range, Level::Range),
-        "+" => (Infix::Binary(BinaryOp::Add), Level::Sum),
-        "-" => (Infix::Binary(BinaryOp::Subtract), Level::Sum),
-        "*" => (Infix::Binary(BinaryOp::Multiply), Level::Product),
-        "/" => (Infix::Binary(BinaryOp::Divide), Level::Product),
-        "^" => (Infix::Binary(BinaryOp::Power), Level::Power),
+        "or" => (Infix::Binary(BinaryOp::Or), Precedence::Or),
+        "and" => (Infix::Binary(BinaryOp::And), Precedence::And),
+        "==" => (Infix::Compare(CompareOp::Equal), Precedence::Comparison),
+        "!=" => (Infix::Compare(CompareOp::NotEqual), Precedence::Comparison),
+        "<" => (Infix::Compare(CompareOp::Less), Precedence::Comparison),
+        "<=" => (Infix::Compare(CompareOp::LessEqual), Precedence::Comparison),
+        ">" => (Infix::Compare(CompareOp::Greater), Precedence::Comparison),
+        ">=" => (Infix::Compare(CompareOp::GreaterEqual), Precedence::Comparison),
+        "in" => (Infix::In, Precedence::Comparison),
+        "not in" => (Infix::NotIn, Precedence::Comparison),
+        ".." => (Infix::Range, Precedence::Range),
+        "+" => (Infix::Binary(BinaryOp::Add), Precedence::Sum),
+        "-" => (Infix::Binary(BinaryOp::Subtract), Precedence::Sum),
+        "*" => (Infix::Binary(BinaryOp::Multiply), Precedence::Product),
+        "/" => (Infix::Binary(BinaryOp::Divide), Precedence::Product),
+        "^" => (Infix::Binary(BinaryOp::Power), Precedence::Power),
         other => unreachable!("`{other}` is not an operator"),
     }
 }
 
-fn next_infix(run: &mut Run) -> Option<(Infix, Level)> {
+fn next_infix(run: &mut PairStream) -> Option<(Infix, Precedence)> {
     run.peek().map(|operator| infix(operator.as_str()))
 }
 
-fn next_of<'p>(run: &mut Run<'p>, rule: Rule) -> Option<Pair<'p>> {
+fn next_of<'p>(run: &mut PairStream<'p>, rule: Rule) -> Option<Pair<'p>> {
     run.next_if(|pair| pair.as_rule() == rule)
 }
 
@@ -70,9 +70,9 @@ pub(super) fn binary(op: BinaryOp, left: Expr, right: Expr) -> Expr {
     Expr { span: left.span.to(right.span), kind: ExprKind::Binary(op, Box::new(left), Box::new(right)) }
 }
 
-impl Builder<'_> {
+impl AstBuilder<'_> {
     pub fn expression(&mut self, pair: Pair) -> Fallible<Expr> {
-        self.tighter_than(Level::Choice, &mut pair.into_inner().peekable())
+        self.tighter_than(Precedence::Choice, &mut pair.into_inner().peekable())
     }
 
     /// The expression that `parent` must have.
@@ -84,13 +84,15 @@ impl Builder<'_> {
         self.optional(parent, Rule::expression, Self::expression)
     }
 
-    fn tighter_than(&mut self, floor: Level, run: &mut Run) -> Fallible<Expr> {
+    fn tighter_than(&mut self, floor: Precedence, run: &mut PairStream) -> Fallible<Expr> {
         let tallest_sibling = std::mem::take(&mut self.height);
         let mut left = self.operand(run)?;
         while let Some((operator, level)) = next_infix(run).filter(|&(_, level)| level > floor) {
             run.next();
             let right = match level {
-                Level::Power => self.nested(left.span, |builder| builder.tighter_than(Level::Negation, run))?,
+                Precedence::Power => {
+                    self.nested(left.span, |builder| builder.tighter_than(Precedence::Negation, run))?
+                }
                 _ => self.tighter_than(level, run)?,
             };
             self.grow(right.span)?;
@@ -113,7 +115,7 @@ impl Builder<'_> {
             .fail()
     }
 
-    fn join(&mut self, left: Expr, operator: Infix, right: Expr, run: &mut Run) -> Fallible<Expr> {
+    fn join(&mut self, left: Expr, operator: Infix, right: Expr, run: &mut PairStream) -> Fallible<Expr> {
         let span = left.span.to(right.span);
         let kind = match operator {
             Infix::Binary(op) => return Ok(binary(op, left, right)),
@@ -130,7 +132,7 @@ impl Builder<'_> {
         Ok(Expr { kind, span })
     }
 
-    fn comparison(&mut self, first: Expr, mut links: Vec<(CompareOp, Expr)>, run: &mut Run) -> Fallible<Expr> {
+    fn comparison(&mut self, first: Expr, mut links: Vec<(CompareOp, Expr)>, run: &mut PairStream) -> Fallible<Expr> {
         while let Some((Infix::Compare(op), level)) = next_infix(run) {
             run.next();
             links.push((op, self.tighter_than(level, run)?));
@@ -139,7 +141,7 @@ impl Builder<'_> {
         Ok(Expr { kind: ExprKind::Compare(Box::new(first), links), span })
     }
 
-    fn operand(&mut self, run: &mut Run) -> Fallible<Expr> {
+    fn operand(&mut self, run: &mut PairStream) -> Fallible<Expr> {
         let first = run.next().expect("the grammar requires an operand");
         if matches!(first.as_rule(), Rule::unary | Rule::choice) {
             return self.nested(self.span(&first), |builder| builder.prefixed(&first, run));
@@ -157,11 +159,11 @@ impl Builder<'_> {
         Ok(value)
     }
 
-    fn prefixed(&mut self, prefix: &Pair, run: &mut Run) -> Fallible<Expr> {
+    fn prefixed(&mut self, prefix: &Pair, run: &mut PairStream) -> Fallible<Expr> {
         let level = match prefix.as_str() {
-            "-" | "+" => Level::Negation,
-            "not" => Level::Not,
-            _ => Level::Choice,
+            "-" | "+" => Precedence::Negation,
+            "not" => Precedence::Not,
+            _ => Precedence::Choice,
         };
         let last = self.tighter_than(level, run)?;
         let span = self.span(prefix).to(last.span);
@@ -178,7 +180,7 @@ impl Builder<'_> {
         Ok(Expr { kind, span })
     }
 
-    fn primary(&mut self, pair: Pair, run: &mut Run) -> Fallible<Expr> {
+    fn primary(&mut self, pair: Pair, run: &mut PairStream) -> Fallible<Expr> {
         let mut span = self.span(&pair);
         let kind = match pair.as_rule() {
             Rule::number => {

@@ -1,13 +1,13 @@
 //! Numbers, strings, units and types.
 
-use super::Builder;
+use super::AstBuilder;
 use crate::diagnostic::Fallible;
 use crate::syntax::ast::{Text, Type, Unit, UnitFactor};
 use crate::syntax::grammar::{Children, Pair, Rule};
 use crate::syntax::syntax_error;
 use crate::syntax::token::unquoted;
 
-impl Builder<'_> {
+impl AstBuilder<'_> {
     pub(super) fn number(&self, pair: &Pair) -> Fallible<f64> {
         let value = decimal(pair.as_str());
         if value.is_finite() {

@@ -14,7 +14,7 @@ use super::token::{Kind, Token, tokens};
 use super::{MAX_NESTING, explain, too_deep};
 use crate::diagnostic::{Diagnostic, Fallible, Span};
 
-pub struct Builder<'a> {
+pub struct AstBuilder<'a> {
     piece: &'a Piece<'a>,
     errors: &'a mut Vec<Diagnostic>,
     /// How many unary operators, `^` and `if` enclose what is being built.
@@ -23,9 +23,9 @@ pub struct Builder<'a> {
     height: usize,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> AstBuilder<'a> {
     pub fn new(piece: &'a Piece<'a>, errors: &'a mut Vec<Diagnostic>) -> Self {
-        Builder { piece, errors, nesting: 0, height: 0 }
+        AstBuilder { piece, errors, nesting: 0, height: 0 }
     }
 
     pub fn add_top_level(&mut self, statements: &mut Vec<Statement>) {
@@ -111,7 +111,7 @@ impl<'a> Builder<'a> {
     }
 }
 
-type Build<'a, T> = fn(&mut Builder<'a>, Pair) -> Fallible<T>;
+type Build<'a, T> = fn(&mut AstBuilder<'a>, Pair) -> Fallible<T>;
 
 fn range(pair: &Pair) -> Range<usize> {
     pair.as_span().start()..pair.as_span().end()

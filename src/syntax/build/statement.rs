@@ -1,11 +1,11 @@
 //! Each form of statement.
 
-use super::Builder;
+use super::AstBuilder;
 use crate::diagnostic::Fallible;
 use crate::syntax::ast::*;
 use crate::syntax::grammar::{Children, Pair, Rule};
 
-impl Builder<'_> {
+impl AstBuilder<'_> {
     pub(super) fn statement(&mut self, pair: Pair) -> Fallible<StatementKind> {
         Ok(match pair.as_rule() {
             Rule::use_module => match pair.find(Rule::text) {
@@ -95,17 +95,17 @@ impl Builder<'_> {
         &mut self,
         first: Pair<'p>,
         rest: &mut impl Iterator<Item = Pair<'p>>,
-        whole: &Pair,
+        statement_pair: &Pair,
     ) -> Fallible<StatementKind> {
         let condition = self.value(&first)?;
         let then = self.body(&first);
         let otherwise = match rest.next() {
             Some(next) => {
-                let span = self.span(&next).to(self.span(whole));
-                let kind = self.nested(self.span(&next), |builder| builder.branches(next, rest, whole))?;
+                let span = self.span(&next).to(self.span(statement_pair));
+                let kind = self.nested(self.span(&next), |builder| builder.branches(next, rest, statement_pair))?;
                 vec![Statement { kind, doc: None, span }]
             }
-            None => self.body(whole),
+            None => self.body(statement_pair),
         };
         Ok(StatementKind::If { condition, then, otherwise })
     }

@@ -1,4 +1,5 @@
-//! What the grammar knows of tokens that look alike: a sign or a difference, a list or a subscript, a unit or a quotient.
+//! What the grammar knows of tokens that look alike: a sign or a difference, a list or a subscript, a unit or a
+//! quotient.
 
 use std::ops::Range;
 

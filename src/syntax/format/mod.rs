@@ -28,7 +28,7 @@ pub fn format(text: &str) -> Fallible<String> {
     for piece in pieces(FileId::default(), text) {
         let pairs = pairs(&piece)?;
         marks.add(&piece, &pairs);
-        tree.extend(pairs.iter().map(Node::of));
+        tree.extend(pairs.iter().map(FlatNode::of));
     }
     let mark = if text.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK } else { "" };
     let lines = lines(text);
@@ -41,37 +41,37 @@ pub fn format(text: &str) -> Fallible<String> {
         .fail()
 }
 
-struct Line<'a> {
+struct SourceLine<'a> {
     tokens: Vec<Token<'a>>,
     comment: Option<&'a str>,
     ending: &'static str,
 }
 
-impl Line<'_> {
+impl SourceLine<'_> {
     fn is_blank(&self) -> bool {
         self.tokens.is_empty() && self.comment.is_none()
     }
 }
 
 /// A last line with no ending takes that of the line above.
-fn lines(text: &str) -> Vec<Line<'_>> {
+fn lines(text: &str) -> Vec<SourceLine<'_>> {
     let mut lines = Vec::new();
     let mut start = 0;
     let mut ending = "\n";
-    for whole in text.split_inclusive('\n') {
-        let end = start + whole.trim_end_matches('\n').len();
-        ending = ["\r\n", "\n"].into_iter().find(|ending| whole.ends_with(ending)).unwrap_or(ending);
+    for raw_line in text.split_inclusive('\n') {
+        let end = start + raw_line.trim_end_matches('\n').len();
+        ending = ["\r\n", "\n"].into_iter().find(|ending| raw_line.ends_with(ending)).unwrap_or(ending);
         let tokens: Vec<Token> = tokens(text, start..end).collect();
         let rest = &text[tokens.last().map_or(start, |last| last.end)..end];
         let comment = rest.find(['#', '＃']).map(|hash| rest[hash..].trim_end());
-        lines.push(Line { tokens, comment, ending });
-        start += whole.len();
+        lines.push(SourceLine { tokens, comment, ending });
+        start += raw_line.len();
     }
     lines
 }
 
 /// The tokens and the comment of each line that has any.
-fn words<'a>(lines: &[Line<'a>]) -> impl Iterator<Item = Vec<&'a str>> {
+fn words<'a>(lines: &[SourceLine<'a>]) -> impl Iterator<Item = Vec<&'a str>> {
     let written = lines.iter().filter(|line| !line.is_blank());
     written.map(|line| line.tokens.iter().map(|token| token.text).chain(line.comment).collect())
 }
@@ -84,24 +84,24 @@ fn pairs<'a>(piece: &'a Piece) -> Fallible<Vec<Pair<'a>>> {
 
 /// A pair without its place. A run of these, in the order of [`pairs`], fixes a tree.
 #[derive(PartialEq)]
-enum Node {
+enum FlatNode {
     Leaf(Rule, String),
     Parent(Rule, usize),
 }
 
-impl Node {
-    fn of(pair: &Pair) -> Node {
+impl FlatNode {
+    fn of(pair: &Pair) -> FlatNode {
         match pair.clone().into_inner().len() {
-            0 => Node::Leaf(pair.as_rule(), pair.as_str().to_owned()),
-            children => Node::Parent(pair.as_rule(), children),
+            0 => FlatNode::Leaf(pair.as_rule(), pair.as_str().to_owned()),
+            children => FlatNode::Parent(pair.as_rule(), children),
         }
     }
 }
 
-fn has_tree(text: &str, tree: Vec<Node>) -> bool {
+fn has_tree(text: &str, tree: Vec<FlatNode>) -> bool {
     let mut wanted = tree.into_iter();
-    let agrees = pieces(FileId::default(), text)
-        .iter()
-        .all(|piece| pairs(piece).is_ok_and(|pairs| pairs.iter().all(|pair| wanted.next() == Some(Node::of(pair)))));
+    let agrees = pieces(FileId::default(), text).iter().all(|piece| {
+        pairs(piece).is_ok_and(|pairs| pairs.iter().all(|pair| wanted.next() == Some(FlatNode::of(pair))))
+    });
     agrees && wanted.next().is_none()
 }

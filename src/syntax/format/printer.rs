@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::Line;
+use super::SourceLine;
 use super::marks::Marks;
 use crate::syntax::token::{Kind, Token};
 
@@ -10,9 +10,9 @@ const INDENT: usize = 2;
 /// Between the longest of a run of lines and their comments.
 const COMMENT_GAP: usize = 2;
 
-pub fn print(source: &str, lines: &[Line], marks: &Marks) -> String {
+pub fn print(source: &str, lines: &[SourceLine], marks: &Marks) -> String {
     let mut printer = Printer { source, marks, open: Vec::new(), statement: 0 };
-    let mut rows: Vec<(String, &Line)> = Vec::new();
+    let mut rows: Vec<(String, &SourceLine)> = Vec::new();
     // Each group is a line of code, with the comments and blank lines above it.
     for group in lines.split_inclusive(|line| !line.tokens.is_empty()) {
         let first = group.last().and_then(|line| line.tokens.first());
@@ -31,15 +31,15 @@ pub fn print(source: &str, lines: &[Line], marks: &Marks) -> String {
 }
 
 /// Whether a blank line stays: only the last of a run does, and none at the edge of a file or a bracket.
-fn is_parting(above: Option<&Line>, below: Option<&Line>) -> bool {
+fn is_parting(above: Option<&SourceLine>, below: Option<&SourceLine>) -> bool {
     let is = |token: Option<&Token>, kind| token.is_some_and(|token| token.kind == kind);
     above.is_some_and(|above| !is(above.tokens.last(), Kind::Open))
         && below.is_some_and(|below| !below.is_blank() && !is(below.tokens.first(), Kind::Close))
 }
 
 /// Comments that end neighbouring lines stand in one column.
-fn with_comments(rows: &[(String, &Line)]) -> String {
-    let has_both = |line: &Line| line.comment.is_some() && !line.tokens.is_empty();
+fn with_comments(rows: &[(String, &SourceLine)]) -> String {
+    let has_both = |line: &SourceLine| line.comment.is_some() && !line.tokens.is_empty();
     let mut text = String::new();
     for run in rows.chunk_by(|(_, above), (_, below)| has_both(above) && has_both(below)) {
         let widest = run.iter().map(|(code, _)| code.width()).max().unwrap_or(0);
@@ -52,7 +52,7 @@ fn with_comments(rows: &[(String, &Line)]) -> String {
 }
 
 /// An open bracket, and the indentation that it gives.
-struct Bracket {
+struct IndentScope {
     inside: usize,
     closer: usize,
     /// Whether it holds statements or fields, and not the rest of an expression.
@@ -64,7 +64,7 @@ struct Bracket {
 struct Printer<'a> {
     source: &'a str,
     marks: &'a Marks,
-    open: Vec<Bracket>,
+    open: Vec<IndentScope>,
     /// The indentation of the line on which the statement in hand began.
     statement: usize,
 }
@@ -111,6 +111,6 @@ impl Printer<'_> {
         let ends_heading = holds_lines && left.is_none_or(|left| left.text != "where");
         let closer = if ends_heading { self.statement } else { indent };
         let inside = first_item.filter(|_| is_collection).unwrap_or(closer + INDENT);
-        self.open.push(Bracket { inside, closer, holds_lines, statement: self.statement });
+        self.open.push(IndentScope { inside, closer, holds_lines, statement: self.statement });
     }
 }

@@ -2,9 +2,9 @@ use std::fmt::Write;
 
 use super::{FILE, outcome};
 use crate::syntax::parse;
-use crate::syntax::slips::FORMS;
+use crate::syntax::typo_hints::FORMS;
 
-const SLIPS: &str = r#"param a = 3 +* 4
+const TYPOS: &str = r#"param a = 3 +* 4
 param c = (6 ]
 let a = f(1, 2
 let a = 1)
@@ -79,9 +79,9 @@ else { }
 + b"#;
 
 #[test]
-fn each_slip_gets_one_message() {
+fn each_typo_gets_one_message() {
     let mut report = String::new();
-    for text in SLIPS.lines().chain(["var a\u{200B}"]) {
+    for text in TYPOS.lines().chain(["var a\u{200B}"]) {
         let errors = parse(FILE, text).1;
         let [error] = &errors[..] else { panic!("{text}: {errors:#?}") };
         writeln!(report, "{text}").unwrap();
@@ -92,7 +92,7 @@ fn each_slip_gets_one_message() {
         }
         writeln!(report, "{}", error.help.iter().map(|help| format!("help: {help}\n")).collect::<String>()).unwrap();
     }
-    insta::with_settings!({ prepend_module_to_snapshot => false }, { insta::assert_snapshot!("slips", report) });
+    insta::with_settings!({ prepend_module_to_snapshot => false }, { insta::assert_snapshot!("typo_hints", report) });
 }
 
 #[test]

@@ -1,14 +1,14 @@
-//! What an editor needs to know of a model: which declaration each name means, and what is known of it.
+//! The symbol index, for an editor: which declaration each name means, and what is known of it.
 //!
-//! The checker takes these notes only when it surveys. Then it also goes on where a file or a needed name is missing.
+//! The checker takes these notes only for the index. Then it also goes on where a file or a needed name is missing.
 
 use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use super::influences::{self, Influences};
+use super::completion::{CURSOR, Offer};
+use super::dependency_graph::{self, Dependencies};
 use super::load::Loader;
-use super::offers::{CURSOR, Offer};
 use super::program::ComponentId;
 use super::scope::MODEL;
 use super::types::Type;
@@ -47,7 +47,7 @@ pub struct Meaning {
     pub unit: Option<String>,
     /// As a phrase, unless it is one number.
     pub ty: Option<String>,
-    pub influences: Option<Influences>,
+    pub influences: Option<Dependencies>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -86,22 +86,22 @@ impl NameKind {
 }
 
 #[derive(Default)]
-pub struct Notes {
+pub struct IndexNotes {
     mentions: Vec<Mention>,
     /// The declaration and the type of each key, parameter and report.
     typed: FxHashMap<Span, (Span, Type)>,
-    pub offers: Vec<Offer>,
+    pub completions: Vec<Offer>,
 }
 
-/// Surveys the model at `path`, whatever its errors.
+/// Indexes the model at `path`, whatever its errors.
 pub fn survey(files: &dyn Files, path: &Path) -> Survey {
     let mut sources = Sources::default();
     let mut diagnostics = Vec::new();
     let modules = Loader::new(files, &mut sources, &mut diagnostics).load(path);
     let mut checker = Checker::new(files, &modules, &mut sources, &mut diagnostics);
-    checker.notes = Some(Notes::default());
+    checker.notes = Some(IndexNotes::default());
     checker.run();
-    let found = checker.conclude_survey();
+    let found = checker.build_symbol_index();
     Survey { sources, diagnostics, ..found }
 }
 
@@ -137,16 +137,16 @@ impl Checker<'_> {
         }
     }
 
-    fn conclude_survey(&mut self) -> Survey {
+    fn build_symbol_index(&mut self) -> Survey {
         let modules = self.modules;
         let mut statements = Vec::new();
         let outermost: Vec<_> = self.program.files.iter().flat_map(|file| &modules.by_file[file].statements).collect();
-        for outer in outermost.iter() {
+        for outer in &outermost {
             for_each_statement(outer, &mut |statement, _| statements.push(statement));
         }
         self.mention_units(&outermost);
         self.mention_needs(&outermost);
-        let Notes { mut mentions, typed, offers } = self.notes.take().unwrap_or_default();
+        let IndexNotes { mut mentions, typed, completions } = self.notes.take().unwrap_or_default();
         let mut meanings = statements.into_iter().filter_map(stated_meaning).collect();
         self.add_types(&mut meanings, &typed);
         for &Mention { of, .. } in &mentions {
@@ -156,7 +156,7 @@ impl Checker<'_> {
         mentions.extend(meanings.keys().map(|&name| Mention { at: name, of: name }));
         mentions.sort_unstable();
         mentions.dedup();
-        Survey { mentions, meanings, offers, ..Survey::default() }
+        Survey { mentions, meanings, offers: completions, ..Survey::default() }
     }
 
     fn mention_units(&mut self, statements: &[&ast::Statement]) {
@@ -164,7 +164,7 @@ impl Checker<'_> {
         let declared: Vec<&ast::Name> = units.filter_map(|statement| statement.name()).collect();
         let mut mention = |written: &str, at: Span| {
             if written == CURSOR {
-                self.offer_units(&declared);
+                self.complete_units(&declared);
             }
             let endings = declared.iter().filter(|unit| written.ends_with(&unit.text));
             if let Some(unit) = endings.min_by_key(|unit| written.len() - unit.text.len())
@@ -173,7 +173,7 @@ impl Checker<'_> {
                 self.mention(&unit.text, at, unit.span);
             }
         };
-        for statement in statements.iter() {
+        for statement in statements {
             for_each_unit_name(statement, &mut mention);
         }
     }
@@ -198,13 +198,15 @@ impl Checker<'_> {
         for (&name, &(declaration, ref ty)) in typed {
             self.add_type(meanings.entry(name).or_insert(Meaning { declaration, ..Meaning::default() }), ty);
         }
-        for (name, influences) in influences::trace(&self.program, !self.objectives.is_empty()) {
-            meanings.entry(name).and_modify(|meaning| meaning.influences = Some(influences));
+        for (name, dependencies) in dependency_graph::trace(&self.program, !self.objectives.is_empty()) {
+            meanings.entry(name).and_modify(|meaning| meaning.influences = Some(dependencies));
         }
     }
 
     fn add_type(&self, meaning: &mut Meaning, ty: &Type) {
-        if let (Type::Number(dimension, unit), false) = (ty.innermost(), matches!(ty, Type::Set(_))) {
+        if let Type::Number(dimension, unit) = ty.innermost()
+            && !matches!(ty, Type::Set(_))
+        {
             let name = unit.as_ref().map_or_else(|| self.units.familiar(dimension).name, |unit| unit.name.clone());
             meaning.unit = Some(name.to_string());
         }

@@ -1,7 +1,7 @@
 //! Warnings for data that would change an answer, but that the library has no place for.
 
 use super::GEN_COLUMNS;
-use super::fields::{Fields, Row, Rows};
+use super::fields::{Fields, MatrixRow, MatrixRows};
 use crate::import::case::{Case, Generator};
 use crate::import::findings::{Findings, rows_where};
 
@@ -10,11 +10,11 @@ const ACCOUNTED_FOR: &str = "bus gen branch gencost dcline dclinecost \
     areas bus_geo bus_coords order x om mu var lin nle nli qdc nlc raw cost";
 
 /// `generators` is their matrix, if its version has capability curves.
-pub fn report(fields: &Fields, case: &Case, generators: Option<Rows>, findings: &mut Findings) {
+pub fn report(fields: &Fields, case: &Case, generators: Option<MatrixRows>, findings: &mut Findings) {
     findings.left_out(
         "capability curves are left out",
         "only the fixed limits on `p` and `q` apply; state a curve's sloped sides with `limit`",
-        rows_where("gen", generators.into_iter().flat_map(Rows::iter), |row| {
+        rows_where("gen", generators.into_iter().flat_map(MatrixRows::iter), |row| {
             has_sloped_limits(row).then_some(row.span)
         }),
     );
@@ -31,7 +31,7 @@ pub fn report(fields: &Fields, case: &Case, generators: Option<Rows>, findings: 
     );
 }
 
-fn has_sloped_limits(row: Row) -> bool {
+fn has_sloped_limits(row: MatrixRow) -> bool {
     match row.cells[GEN_COLUMNS..] {
         [p1, p2, q1_min, q1_max, q2_min, q2_max, ..] => p1 != p2 && (q1_min != q2_min || q1_max != q2_max),
         _ => false,

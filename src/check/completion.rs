@@ -1,4 +1,4 @@
-//! What may stand at an editor's cursor.
+//! Completion: what may stand at an editor's cursor.
 //!
 //! The editor writes the name [`CURSOR`] there. Nothing has that name, so the checker comes to the point where it would
 //! report an unknown one, and there it knows the choices.
@@ -9,7 +9,7 @@ use super::currency::MONEY;
 use super::path::CONSTANTS;
 use super::program::ComponentId;
 use super::scope::{Env, MODEL, ScopeId};
-use super::survey::NameKind;
+use super::symbol_index::NameKind;
 use crate::diagnostic::Span;
 use crate::syntax::ast;
 
@@ -21,7 +21,7 @@ const OFTEN_PREFIXED: [&str; 9] = ["W", "var", "VA", "Wh", "varh", "V", "A", "J"
 #[derive(Default)]
 pub struct Offer {
     pub name: String,
-    /// Its kind, where it has no declaration to tell.
+    /// Its kind, where it has no declaration to give it.
     pub kind: NameKind,
     pub declared: Option<Span>,
     pub detail: Option<String>,
@@ -41,74 +41,85 @@ impl Offer {
 
 impl Checker<'_> {
     /// Notes some choices, best first, if `written` is the cursor.
-    pub(super) fn offer(&mut self, written: &str, choices: impl FnOnce(&Self) -> Vec<Offer>) {
+    pub(super) fn complete(&mut self, written: &str, choices: impl FnOnce(&Self) -> Vec<Offer>) {
         if written == CURSOR {
             let mut choices = choices(self);
-            choices.retain(|offer| !["", CURSOR].contains(&offer.name.as_str()));
-            for notes in &mut self.notes {
-                notes.offers.append(&mut choices);
+            choices.retain(|choice| !["", CURSOR].contains(&choice.name.as_str()));
+            if let Some(notes) = &mut self.notes {
+                notes.completions.append(&mut choices);
             }
         }
     }
 
-    pub(super) fn offer_words<'w>(&mut self, written: &str, kind: NameKind, words: impl IntoIterator<Item = &'w str>) {
-        self.offer(written, |_| words.into_iter().map(|word| Offer::new(word, kind)).collect());
+    pub(super) fn complete_words<'w>(
+        &mut self,
+        written: &str,
+        kind: NameKind,
+        words: impl IntoIterator<Item = &'w str>,
+    ) {
+        self.complete(written, |_| words.into_iter().map(|word| Offer::new(word, kind)).collect());
     }
 
     /// All that an expression can name.
-    pub(super) fn offer_names(&mut self, written: &str, env: &Env) {
-        self.offer(written, |_| {
+    pub(super) fn complete_names(&mut self, written: &str, env: &Env) {
+        self.complete(written, |_| {
             env.locals.iter().rev().map(|local| Offer::declared(&local.name, local.span)).collect()
         });
-        self.offer_scope(written, env.scope);
-        self.offer(written, |this| this.labels.keys().map(|label| Offer::new(label, NameKind::Label)).collect());
-        self.offer_words(written, NameKind::Function, BUILTINS.iter().map(|(name, _)| *name));
-        self.offer_words(written, NameKind::Input, CONSTANTS.into_iter().chain(["true", "false"]));
+        self.complete_scope(written, env.scope);
+        self.complete(written, |this| this.labels.keys().map(|label| Offer::new(label, NameKind::Label)).collect());
+        self.complete_words(written, NameKind::Function, BUILTINS.iter().map(|(name, _)| *name));
+        self.complete_words(written, NameKind::Input, CONSTANTS.into_iter().chain(["true", "false"]));
     }
 
-    pub(super) fn offer_scope(&mut self, written: &str, scope: ScopeId) {
-        self.offer(written, |this| {
-            let offer = |name| Some(Offer::declared(name, this.scopes.lookup(scope, name)?.1));
-            this.scopes.visible(scope).filter_map(offer).collect()
+    pub(super) fn complete_scope(&mut self, written: &str, scope: ScopeId) {
+        self.complete(written, |this| {
+            let completion = |name| Some(Offer::declared(name, this.scopes.lookup(scope, name)?.1));
+            this.scopes.visible(scope).filter_map(completion).collect()
         });
     }
 
-    pub(super) fn offer_members(&mut self, written: &str, component: ComponentId, names: &[&str], takes_value: bool) {
-        self.offer(written, |this| {
+    pub(super) fn complete_members(
+        &mut self,
+        written: &str,
+        component: ComponentId,
+        names: &[&str],
+        takes_value: bool,
+    ) {
+        self.complete(written, |this| {
             let members = &this.scopes[this.components[component.index()]].names;
-            let offer = |name: &&str| {
+            let completion = |name: &&str| {
                 let declared = members.get(name).map(|(_, span)| *span);
                 Offer { declared, takes_value, ..Offer::new(name, NameKind::Input) }
             };
-            names.iter().map(offer).collect()
+            names.iter().map(completion).collect()
         });
     }
 
     /// In `sum(g.`, nothing says yet what `g` is. It is likely to be a component whose name starts so.
-    pub(super) fn offer_likely_fields(&mut self, written: &str, owner: Span) {
+    pub(super) fn complete_likely_fields(&mut self, written: &str, owner: Span) {
         let components = if written == CURSOR { self.components.len() as u32 } else { 0 };
         for component in (0..components).map(ComponentId) {
             if self.program.component(component).name.starts_with(self.sources.snippet(owner)) {
-                self.offer_members(written, component, &self.member_names(component), false);
+                self.complete_members(written, component, &self.member_names(component), false);
             }
         }
     }
 
-    pub(super) fn offer_components(&mut self, written: &str) {
-        self.offer(written, |this| {
+    pub(super) fn complete_components(&mut self, written: &str) {
+        self.complete(written, |this| {
             let components = this.program.components.iter().zip((0..).map(ComponentId));
             components.map(|(component, id)| Offer::declared(&component.name, this.place_of_component(id))).collect()
         });
     }
 
     /// The parameters that a call has not named yet, where the cursor is an argument or the name of one.
-    pub(super) fn offer_parameters(&mut self, call: &ast::Call, parameters: &[(&str, bool)]) {
+    pub(super) fn complete_parameters(&mut self, call: &ast::Call, parameters: &[(&str, bool)]) {
         for argument in &call.arguments {
             let written = match (&argument.name, &argument.value.kind) {
                 (Some(ast::Name { text, .. }), _) | (None, ast::ExprKind::Name(text)) => text,
                 _ => continue,
             };
-            self.offer(written, |_| {
+            self.complete(written, |_| {
                 let is_named = |name: &str| call.arguments.iter().flat_map(|it| &it.name).any(|it| it.text == name);
                 let open = parameters.iter().filter(|(name, _)| !is_named(name));
                 open.map(|(name, _)| Offer { takes_value: true, ..Offer::new(name, NameKind::Input) }).collect()
@@ -117,17 +128,17 @@ impl Checker<'_> {
     }
 
     /// The arguments of a call that lacks some are not checked, so their scope is not known.
-    pub(super) fn offer_in_unchecked(&mut self, call: &ast::Call) {
+    pub(super) fn complete_in_unchecked(&mut self, call: &ast::Call) {
         for argument in &call.arguments {
             if let ast::ExprKind::Name(written) = &argument.value.kind {
-                self.offer_scope(written, MODEL);
+                self.complete_scope(written, MODEL);
             }
         }
     }
 
-    pub(super) fn offer_units(&mut self, declared: &[&ast::Name]) {
-        self.offer(CURSOR, |_| declared.iter().map(|unit| Offer::declared(&unit.text, unit.span)).collect());
+    pub(super) fn complete_units(&mut self, declared: &[&ast::Name]) {
+        self.complete(CURSOR, |_| declared.iter().map(|unit| Offer::declared(&unit.text, unit.span)).collect());
         let prefixed = OFTEN_PREFIXED.map(|unit| ["k", "M", "G"].map(|prefix| format!("{prefix}{unit}")));
-        self.offer_words(CURSOR, NameKind::Unit, prefixed.iter().flatten().map(String::as_str).chain(["km", MONEY]));
+        self.complete_words(CURSOR, NameKind::Unit, prefixed.iter().flatten().map(String::as_str).chain(["km", MONEY]));
     }
 }

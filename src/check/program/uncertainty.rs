@@ -5,7 +5,8 @@ use crate::check::measure::OptionRule;
 use crate::diagnostic::Span;
 use crate::ir::MethodKind;
 
-/// Bounds, the arguments of a distribution and the sizes of boxes are read at each key. All else is read once, without keys.
+/// Bounds, the arguments of a distribution and the sizes of boxes are read at each key.
+/// All else is read once, without keys.
 #[derive(Debug)]
 pub struct Uncertain {
     pub unknown: Unknown,
@@ -20,7 +21,7 @@ pub struct Uncertain {
 #[derive(Debug)]
 pub struct UncertainDistribution {
     pub kind: DistributionKind,
-    pub drawing: Drawing,
+    pub sample_options: SampleOptions,
     pub span: Span,
 }
 
@@ -52,7 +53,7 @@ pub enum Parametric {
 
 /// The options of `samples`.
 #[derive(Debug, Default)]
-pub struct Drawing {
+pub struct SampleOptions {
     pub weights: Option<Expr>,
     pub draw: Option<Expr>,
     pub reduce: Option<Expr>,

@@ -1,25 +1,25 @@
-//! Warnings for a table that can be read, but perhaps not as it is meant.
+//! Ambiguity warnings, for a table that can be read, but perhaps not as it is meant.
 
 use super::folded;
-use super::layout::{Row, Sheet};
+use super::layout::{Sheet, SheetRow};
 use super::number::{Content, content};
 use crate::diagnostic::{Code, Diagnostic, list_some};
 
 /// What labels a row that sums up those above it.
 const SUMMARIES: [&str; 8] = ["total", "totals", "sum", "mean", "average", "合计", "总计", "平均"];
 
-pub fn doubts(sheet: &Sheet) -> impl Iterator<Item = Diagnostic> {
+pub fn warnings(sheet: &Sheet) -> impl Iterator<Item = Diagnostic> {
     [missing_header(sheet), gaps(sheet), summary(sheet), falling_dates(sheet)].into_iter().flatten()
 }
 
-fn doubt(row: &Row, message: &str, help: &str) -> Diagnostic {
+fn warning(row: &SheetRow, message: &str, help: &str) -> Diagnostic {
     Diagnostic::warning(Code::DataFile, message).at(row.span).help(help)
 }
 
 fn missing_header(Sheet { header, .. }: &Sheet) -> Option<Diagnostic> {
     let has_fraction = header.filled().any(|cell| cell.contains(['.', ',']));
     (!header.holds(Content::Name) && header.holds(Content::Number) && has_fraction).then(|| {
-        doubt(header, "this row looks like values, but is read as the header", "add a row of headings above it")
+        warning(header, "this row looks like values, but is read as the header", "add a row of headings above it")
     })
 }
 
@@ -29,12 +29,12 @@ fn gaps(Sheet { header, rows, .. }: &Sheet) -> Option<Diagnostic> {
         return None;
     }
     let pairs = std::iter::once(header).chain(rows).zip(rows);
-    let apart: Vec<_> = pairs.filter(|(above, row)| row.number > above.number + 1).collect();
-    let &(_, first) = apart.first().filter(|_| apart.len() < rows.len())?;
-    let empty = apart.iter().flat_map(|(above, row)| above.number + 1..row.number);
+    let separated: Vec<_> = pairs.filter(|(above, row)| row.number > above.number + 1).collect();
+    let &(_, first) = separated.first().filter(|_| separated.len() < rows.len())?;
+    let empty = separated.iter().flat_map(|(above, row)| above.number + 1..row.number);
     let message =
         format!("empty rows are skipped, though in a single column they may be missing values: {}", list_some(empty));
-    Some(doubt(first, &message, "fill them in, or delete them"))
+    Some(warning(first, &message, "fill them in, or delete them"))
 }
 
 /// Among rows with names, a total is one more name, which no key asks for.
@@ -45,7 +45,7 @@ fn summary(Sheet { rows, .. }: &Sheet) -> Option<Diagnostic> {
     };
     (0..last.width())
         .any(is_label)
-        .then(|| doubt(last, "this row looks like a summary, but is read as values", "delete it from the table"))
+        .then(|| warning(last, "this row looks like a summary, but is read as values", "delete it from the table"))
 }
 
 /// Dates that start with their year sort as text does.
@@ -57,5 +57,5 @@ fn falling_dates(sheet @ Sheet { header, rows, .. }: &Sheet) -> Option<Diagnosti
             && sheet.cells(column).is_sorted_by(|above, below| above > below)
     };
     let message = "the dates run backwards, but the rows are read from the top";
-    (rows.len() > 1 && (0..header.width()).any(falls)).then(|| doubt(&rows[0], message, "sort the rows by date"))
+    (rows.len() > 1 && (0..header.width()).any(falls)).then(|| warning(&rows[0], message, "sort the rows by date"))
 }

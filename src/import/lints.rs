@@ -33,9 +33,9 @@ fn impedance(branch: &Branch) -> f64 {
 fn report_switches(case: &Case, findings: &mut Findings) {
     let positions = case.bus_positions();
     let mut nodes = UnionFind::new(case.buses.len());
-    let mut is_held = vec![false; case.buses.len()];
+    let mut is_regulated = vec![false; case.buses.len()];
     for generator in case.generators.iter().filter(|it| it.in_service && it.regulating) {
-        is_held[positions[&generator.bus]] = true;
+        is_regulated[positions[&generator.bus]] = true;
     }
     let mut loops = Vec::new();
     let mut rivals = Vec::new();
@@ -47,10 +47,10 @@ fn report_switches(case: &Case, findings: &mut Findings) {
         let [from, to] = ends.map(|end| nodes.find_mut(end));
         if !nodes.union(from, to) {
             loops.push((format!("branch {row}"), switch.span));
-        } else if is_held[from] && is_held[to] {
+        } else if is_regulated[from] && is_regulated[to] {
             rivals.push((format!("branch {row}"), switch.span));
         }
-        is_held[nodes.find_mut(from)] = is_held[from] || is_held[to];
+        is_regulated[nodes.find_mut(from)] = is_regulated[from] || is_regulated[to];
     }
     findings.warn(
         "branches with no impedance close a loop of such branches, so nothing fixes their flows",

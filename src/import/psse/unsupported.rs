@@ -2,17 +2,17 @@
 
 use powerio_tx::{BalancedNetwork, SwitchedShuntMode};
 
-use super::records::{Raw, Record, Section};
+use super::records::{Raw, RawRecord, RawSection};
 use crate::diagnostic::Span;
 use crate::import::findings::{Findings, rows_where};
 
 /// A section of devices, and the field whose 0 takes one out of service.
-const DEVICES: [(Section, &str, usize); 2] =
-    [(Section::MultiTerminalDc, "multi-terminal DC lines", 4), (Section::Facts, "FACTS devices", 3)];
-const OTHER_SECTIONS: [(Section, &str); 3] = [
-    (Section::Gne, "GNE devices"),
-    (Section::InductionMachine, "induction machines"),
-    (Section::Substation, "the switching inside substations"),
+const DEVICES: [(RawSection, &str, usize); 2] =
+    [(RawSection::MultiTerminalDc, "multi-terminal DC lines", 4), (RawSection::Facts, "FACTS devices", 3)];
+const OTHER_SECTIONS: [(RawSection, &str); 3] = [
+    (RawSection::Gne, "GNE devices"),
+    (RawSection::InductionMachine, "induction machines"),
+    (RawSection::Substation, "the switching inside substations"),
 ];
 const TRANSFORMER_STATUS: usize = 11;
 
@@ -29,12 +29,12 @@ pub fn report(raw: &Raw, network: &BalancedNetwork, findings: &mut Findings) {
 }
 
 /// The names of the devices whose field `status` is not 0.
-pub fn running(records: &[Record], status: usize) -> impl Iterator<Item = (String, Span)> {
-    records.iter().filter(move |record| record.number(0, status) != Some(0.0)).map(Record::named)
+pub fn running(records: &[RawRecord], status: usize) -> impl Iterator<Item = (String, Span)> {
+    records.iter().filter(move |record| record.number(0, status) != Some(0.0)).map(RawRecord::named)
 }
 
 fn report_generators(raw: &Raw, network: &BalancedNetwork, findings: &mut Findings) {
-    let generators = || network.generators().iter().zip(&raw[Section::Generator]);
+    let generators = || network.generators().iter().zip(&raw[RawSection::Generator]);
     findings.left_out(
         "remote regulation is left out, so generators hold their own bus at the set point",
         "set each one's `v_set` to the voltage wanted at its own bus",
@@ -60,11 +60,12 @@ fn report_transformers(raw: &Raw, findings: &mut Findings) {
         _ => (15, 23),
     };
     let with_positive = |field: usize| {
-        let is_set =
-            move |record: &Record| (2..5).any(|winding| record.number(winding, field).is_some_and(|code| code > 0.0));
+        let is_set = move |record: &RawRecord| {
+            (2..5).any(|winding| record.number(winding, field).is_some_and(|code| code > 0.0))
+        };
         let running =
-            raw[Section::Transformer].iter().filter(|record| record.number(0, TRANSFORMER_STATUS) != Some(0.0));
-        running.filter(move |record| is_set(record)).map(Record::by_windings)
+            raw[RawSection::Transformer].iter().filter(|record| record.number(0, TRANSFORMER_STATUS) != Some(0.0));
+        running.filter(move |record| is_set(record)).map(RawRecord::by_windings)
     };
     findings.left_out(
         "automatic control is left out, so transformers keep their ratio and shift",
@@ -79,7 +80,7 @@ fn report_transformers(raw: &Raw, findings: &mut Findings) {
 }
 
 fn report_switched_shunts(raw: &Raw, network: &BalancedNetwork, findings: &mut Findings) {
-    let shunts = network.shunts().iter().skip(raw[Section::FixedShunt].len()).zip(&raw[Section::SwitchedShunt]);
+    let shunts = network.shunts().iter().skip(raw[RawSection::FixedShunt].len()).zip(&raw[RawSection::SwitchedShunt]);
     let moves =
         |it: &powerio_tx::Shunt| it.control.as_ref().is_some_and(|control| control.mode != SwitchedShuntMode::Locked);
     findings.left_out(

@@ -1,9 +1,11 @@
-//! What each value depends on, as far as the text tells. No set is gone through, so it works in spite of errors.
+//! The dependency graph: what each value depends on, by static analysis.
+//!
+//! No set is enumerated, so it works in spite of errors.
 
 use std::ops::BitOr;
 
 use super::program::{
-    Builtin, Change, Clause, Decl, DeclId, DeclKind, Expr, ExprKind, Observation, Place, Program, Report, SiteKind,
+    Builtin, Clause, Decl, DeclId, DeclKind, DeclRef, EditKind, Expr, ExprKind, Observation, Program, Report, SiteKind,
     Stmt, Unknown,
 };
 use crate::diagnostic::{Span, list_some};
@@ -15,13 +17,13 @@ const DECISIONS: u8 = 4;
 const UNCHECKED: u8 = 8;
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Influences {
-    sure: u8,
+pub struct Dependencies {
+    definite: u8,
     /// With those that hold only in some instances, or on one branch of an `if`.
     possible: u8,
 }
 
-impl Influences {
+impl Dependencies {
     /// As sentences, which are none where an error hides the answer.
     pub fn describe(self) -> Vec<String> {
         if self.possible == 0 {
@@ -32,49 +34,52 @@ impl Influences {
             let names = list_some(all.into_iter().filter(|(bit, _)| bits & bit != 0).map(|(_, name)| name));
             (!names.is_empty()).then(|| format!("{verb} on {names}"))
         };
-        [("Depends", self.sure), ("May depend", self.possible & !self.sure)].into_iter().filter_map(sentence).collect()
+        [("Depends", self.definite), ("May depend", self.possible & !self.definite)]
+            .into_iter()
+            .filter_map(sentence)
+            .collect()
     }
 
     fn of(bits: u8) -> Self {
-        Influences { sure: bits, possible: bits }
+        Dependencies { definite: bits, possible: bits }
     }
 
-    fn sure_if(self, holds: bool) -> Self {
-        if holds { self } else { Influences { sure: 0, ..self } }
+    fn definite_if(self, holds: bool) -> Self {
+        if holds { self } else { Dependencies { definite: 0, ..self } }
     }
 
     fn without(self, bits: u8) -> Self {
-        Influences { sure: self.sure & !bits, possible: self.possible & !bits }
+        Dependencies { definite: self.definite & !bits, possible: self.possible & !bits }
     }
 
     fn either(self, other: Self) -> Self {
-        Influences { sure: self.sure & other.sure, possible: self.possible | other.possible }
+        Dependencies { definite: self.definite & other.definite, possible: self.possible | other.possible }
     }
 }
 
-impl BitOr for Influences {
+impl BitOr for Dependencies {
     type Output = Self;
 
     fn bitor(self, other: Self) -> Self {
-        Influences { sure: self.sure | other.sure, possible: self.possible | other.possible }
+        Dependencies { definite: self.definite | other.definite, possible: self.possible | other.possible }
     }
 }
 
-/// The influences on each value and report, by the place of its name.
-pub fn trace(program: &Program, has_objective: bool) -> Vec<(Span, Influences)> {
-    let mut tracer = Tracer {
+/// The dependencies of each value and report, by the place of its name.
+pub fn trace(program: &Program, has_objective: bool) -> Vec<(Span, Dependencies)> {
+    let mut graph = DependencyGraph {
         program,
         has_objective,
         has_uncertainty: program.decls.iter().any(|decl| matches!(decl.kind, DeclKind::Uncertain(_))),
-        step: Influences::of(if program.horizon.is_some() { STEP } else { 0 }),
-        given: vec![Influences::default(); program.decls.len() + program.functions.len()],
-        decided: vec![Influences::default(); program.decls.len()],
-        flows: Vec::new(),
+        step: Dependencies::of(if program.horizon.is_some() { STEP } else { 0 }),
+        given: vec![Dependencies::default(); program.decls.len() + program.functions.len()],
+        decided: vec![Dependencies::default(); program.decls.len()],
+        edges: Vec::new(),
         reports: Vec::new(),
     };
-    tracer.add_declarations();
-    tracer.add_statements(&program.body, true);
-    tracer.settle();
+    graph.add_declarations();
+    graph.add_statements(&program.body, true);
+    graph.propagate();
     let is_value = |decl: &Decl| {
         matches!(decl.kind, DeclKind::Input { .. } | DeclKind::Let(_) | DeclKind::Var(_) | DeclKind::Uncertain(_))
     };
@@ -82,55 +87,59 @@ pub fn trace(program: &Program, has_objective: bool) -> Vec<(Span, Influences)> 
     let is_written = |decl: &Decl, id| decl.owner.is_none_or(|owner| program.component(owner).in_service != id);
     let values =
         program.decls.iter().zip((0..).map(DeclId)).filter(|&(decl, id)| is_value(decl) && is_written(decl, id));
-    let reports = tracer.reports.iter().map(|report| (report.span, tracer.expr(&report.value)));
-    values.map(|(decl, id)| (decl.span, tracer.value(id))).chain(reports).collect()
+    let reports = graph.reports.iter().map(|report| (report.span, graph.expr(&report.value)));
+    values.map(|(decl, id)| (decl.span, graph.value(id))).chain(reports).collect()
 }
 
 /// An expression that a value or a function is made from.
-struct Flow<'p> {
+struct DependencyEdge<'p> {
     from: &'p Expr,
-    /// A position in [`Tracer::given`].
+    /// A position in [`DependencyGraph::given`].
     into: usize,
     always: bool,
 }
 
-struct Tracer<'p> {
+struct DependencyGraph<'p> {
     program: &'p Program,
     has_objective: bool,
     has_uncertainty: bool,
     /// The time step, if there is a horizon.
-    step: Influences,
+    step: Dependencies,
     /// Of each declaration before any `decide`, and then of each function's body.
-    given: Vec<Influences>,
-    decided: Vec<Influences>,
-    flows: Vec<Flow<'p>>,
+    given: Vec<Dependencies>,
+    decided: Vec<Dependencies>,
+    edges: Vec<DependencyEdge<'p>>,
     reports: Vec<&'p Report>,
 }
 
-impl<'p> Tracer<'p> {
+impl<'p> DependencyGraph<'p> {
     fn add_declarations(&mut self) {
         let program = self.program;
         for (into, decl) in program.decls.iter().enumerate() {
             match &decl.kind {
                 DeclKind::Input { value: Some(from), .. } => {
-                    self.flows.push(Flow { from, into, always: decl.owner.is_none() });
+                    self.edges.push(DependencyEdge { from, into, always: decl.owner.is_none() });
                 }
                 DeclKind::Let(from) | DeclKind::Hoisted { value: from, .. } => {
-                    self.flows.push(Flow { from, into, always: true });
+                    self.edges.push(DependencyEdge { from, into, always: true });
                 }
                 DeclKind::Var(unknown) => self.given[into] = self.unknown(unknown, decl.owner.is_some()),
-                DeclKind::Uncertain(it) => self.given[into] = Influences::of(UNCERTAINTY) | self.steps(&it.unknown),
-                DeclKind::Unchecked => self.given[into] = Influences::of(UNCHECKED),
+                DeclKind::Uncertain(it) => self.given[into] = Dependencies::of(UNCERTAINTY) | self.steps(&it.unknown),
+                DeclKind::Unchecked => self.given[into] = Dependencies::of(UNCHECKED),
                 _ => {}
             }
         }
         for site in &program.sites {
             if let SiteKind::Named { fields, .. } | SiteKind::Numbered { fields, .. } = &site.kind {
-                self.flows.extend(fields.iter().map(|(input, from)| Flow { from, into: input.index(), always: false }));
+                self.edges.extend(fields.iter().map(|(input, from)| DependencyEdge {
+                    from,
+                    into: input.index(),
+                    always: false,
+                }));
             }
         }
         let bodies = program.functions.iter().zip(program.decls.len()..);
-        self.flows.extend(bodies.map(|(from, into)| Flow { from, into, always: true }));
+        self.edges.extend(bodies.map(|(from, into)| DependencyEdge { from, into, always: true }));
     }
 
     fn add_statements(&mut self, statements: &'p [Stmt], unconditional: bool) {
@@ -144,11 +153,11 @@ impl<'p> Tracer<'p> {
                     let owner = self.program.decl(edit.target.decl).owner;
                     let always = unconditional && owner.is_none() && edit.target.keys.is_empty();
                     match &edit.change {
-                        Change::Assign(_, from) => self.flows.push(Flow { from, into, always }),
-                        Change::Decide(unknown) => {
+                        EditKind::Assign(_, from) => self.edges.push(DependencyEdge { from, into, always }),
+                        EditKind::Decide(unknown) => {
                             let mut sites = self.program.sites.iter().filter(|site| Some(site.component) == owner);
                             let decision = self.unknown(unknown, sites.any(|site| observes(&site.after)));
-                            self.decided[into] = self.decided[into] | decision.sure_if(always);
+                            self.decided[into] = self.decided[into] | decision.definite_if(always);
                         }
                     }
                 }
@@ -158,55 +167,56 @@ impl<'p> Tracer<'p> {
         }
     }
 
-    fn steps(&self, unknown: &Unknown) -> Influences {
-        if unknown.once { Influences::default() } else { self.step }
+    fn steps(&self, unknown: &Unknown) -> Dependencies {
+        if unknown.once { Dependencies::default() } else { self.step }
     }
 
-    /// One that `may_follow` uncertainty can do so with no `after` of its own: by equations, or by its instance's stage.
-    fn unknown(&self, unknown: &Unknown, may_follow: bool) -> Influences {
+    /// One that `may_follow` uncertainty can do so with no `after` of its own: by equations, or by its instance's
+    /// stage.
+    fn unknown(&self, unknown: &Unknown, may_follow: bool) -> Dependencies {
         let is_recourse = observes(&unknown.after);
         let follows = self.has_uncertainty && (is_recourse || may_follow || !self.has_objective);
-        let uncertainty = Influences::of(if follows { UNCERTAINTY } else { 0 }).sure_if(is_recourse);
-        Influences::of(DECISIONS) | self.steps(unknown) | uncertainty
+        let uncertainty = Dependencies::of(if follows { UNCERTAINTY } else { 0 }).definite_if(is_recourse);
+        Dependencies::of(DECISIONS) | self.steps(unknown) | uncertainty
     }
 
     /// Sweeps both ways, so that a long chain of definitions settles at once in either order.
-    fn settle(&mut self) {
+    fn propagate(&mut self) {
         let mut before = Vec::new();
         while before != self.given {
             before.clone_from(&self.given);
-            for flow in self.flows.iter().chain(self.flows.iter().rev()) {
-                self.given[flow.into] = self.given[flow.into] | self.expr(flow.from).sure_if(flow.always);
+            for edge in self.edges.iter().chain(self.edges.iter().rev()) {
+                self.given[edge.into] = self.given[edge.into] | self.expr(edge.from).definite_if(edge.always);
             }
         }
     }
 
-    fn value(&self, decl: DeclId) -> Influences {
+    fn value(&self, decl: DeclId) -> Dependencies {
         self.given[decl.index()] | self.decided[decl.index()]
     }
 
-    fn all<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> Influences {
-        exprs.into_iter().fold(Influences::default(), |all, expr| all | self.expr(expr))
+    fn all<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> Dependencies {
+        exprs.into_iter().fold(Dependencies::default(), |all, expr| all | self.expr(expr))
     }
 
-    fn address(&self, place: &Place) -> Influences {
+    fn address(&self, place: &DeclRef) -> Dependencies {
         self.all(place.keys.iter().chain(place.owner.as_deref()))
     }
 
-    fn expr(&self, expr: &Expr) -> Influences {
+    fn expr(&self, expr: &Expr) -> Dependencies {
         use ExprKind::*;
         match &expr.kind {
-            Number(_) | Label(_) | Text(_) | Local(_) | Instances(_) | Data(_) => Influences::default(),
-            Error => Influences::of(UNCHECKED),
+            Number(_) | Label(_) | Text(_) | Local(_) | Instances(_) | Data(_) => Dependencies::default(),
+            Error => Dependencies::of(UNCHECKED),
             Member(decl) => self.value(*decl),
             Read(place) | Whole(place) => self.value(place.decl) | self.address(place),
             Given(place) => self.given[place.decl.index()] | self.address(place),
-            Dual(_) => Influences::of(DECISIONS) | self.step.sure_if(false),
+            Dual(_) => Dependencies::of(DECISIONS) | self.step.definite_if(false),
             Numbered(_, a) | Referring(_, a) | InCase(_, _, a) | Scale(a, _) | Not(a) | Unary(_, a) => self.expr(a),
             Range(a, b) | Item(a, b) | Contains(a, b) | And(a, b) | Or(a, b) | Binary(_, a, b) => self.all([&**a, b]),
             List(items) | Set(items) | Reduce(_, items) => self.all(items),
             Compare(first, rest) => self.expr(first) | self.all(rest.iter().map(|(_, side)| side)),
-            Either(reads) => reads.iter().map(|read| self.expr(read)).reduce(Influences::either).unwrap_or_default(),
+            Either(reads) => reads.iter().map(|read| self.expr(read)).reduce(Dependencies::either).unwrap_or_default(),
             If(condition, then, otherwise) => self.expr(condition) | self.expr(then).either(self.expr(otherwise)),
             Comprehension(_, clauses, item) => self.expr(item) | self.all(clauses.iter().filter_map(expr_of)),
             Call(function, arguments) => {
@@ -219,10 +229,10 @@ impl<'p> Tracer<'p> {
         }
     }
 
-    fn builtin(&self, builtin: Builtin, arguments: Influences) -> Influences {
+    fn builtin(&self, builtin: Builtin, arguments: Dependencies) -> Dependencies {
         use Builtin::*;
         match builtin {
-            IsConstant => Influences::default(),
+            IsConstant => Dependencies::default(),
             Total | SumSteps | MaxSteps | MinSteps => arguments.without(STEP),
             Step | StepNumber | Elapsed | Series | During | Prev | SumRecent => arguments | self.step,
             _ => arguments,

@@ -1,6 +1,6 @@
-//! Help for the slips that people make: habits from other languages, misspellings and pasted symbols.
+//! Typo hints: habits from other languages, misspellings and pasted symbols.
 
-use super::explain::Stop;
+use super::explain::ParseFailure;
 use super::grammar::{Rule, is_a};
 use super::token::{Kind, Token};
 use crate::diagnostic::{narrow, nearest};
@@ -47,18 +47,19 @@ pub fn example(keyword: &str) -> Option<&'static str> {
 }
 
 /// The first word of a statement, if it was meant as a keyword, and what to write for it.
-pub fn wrong_keyword<'a>(stop: &Stop<'a>) -> Option<(Token<'a>, String)> {
-    let first = *stop.before.first().filter(|first| stop.in_statement && example(first.text).is_none())?;
+pub fn wrong_keyword<'a>(failure: &ParseFailure<'a>) -> Option<(Token<'a>, String)> {
+    let first = *failure.before.first().filter(|first| failure.in_statement && example(first.text).is_none())?;
     // Past a `{` or an `=` it reads as an instance or an assignment, unless the braces hold statements.
-    let is_committed = stop.before.iter().any(|token| token.text == "{" || token.text.ends_with('='));
-    let is_reference = stop.before.iter().chain(stop.rest).nth(1).is_some_and(|next| matches!(next.text, "." | "["));
-    if (is_committed && example(stop.previous()).is_none()) || (is_reference && first.text != "s") {
+    let is_committed = failure.before.iter().any(|token| token.text == "{" || token.text.ends_with('='));
+    let is_reference =
+        failure.before.iter().chain(failure.rest).nth(1).is_some_and(|next| matches!(next.text, "." | "["));
+    if (is_committed && example(failure.previous()).is_none()) || (is_reference && first.text != "s") {
         return None;
     }
     let keyword = match first.text {
         "min" => "minimize",
         "max" => "maximize",
-        "s" if stop.before.get(2).is_none_or(|letter| letter.text != "t") => return None,
+        "s" if failure.before.get(2).is_none_or(|letter| letter.text != "t") => return None,
         "subject" | "s" | "st" | "constraint" => "require",
         "const" | "constant" | "parameter" => "param",
         "variable" => "var",
@@ -71,17 +72,17 @@ pub fn wrong_keyword<'a>(stop: &Stop<'a>) -> Option<(Token<'a>, String)> {
     Some((first, format!("write `{keyword}`, as in `{}`", example(keyword)?)))
 }
 
-pub fn help(stop: &Stop) -> Option<String> {
-    foreign_symbol(stop)
+pub fn help(failure: &ParseFailure) -> Option<String> {
+    foreign_symbol(failure)
         .map(str::to_owned)
-        .or_else(|| pasted_symbol(stop.found()))
-        .or_else(|| spaced_unit(stop))
-        .or_else(|| misplaced(stop).map(str::to_owned))
-        .or_else(|| usual_form(stop))
+        .or_else(|| pasted_symbol(failure.found()))
+        .or_else(|| spaced_unit(failure))
+        .or_else(|| misplaced(failure).map(str::to_owned))
+        .or_else(|| usual_form(failure))
 }
 
-fn foreign_symbol(stop: &Stop) -> Option<&'static str> {
-    Some(match stop.found() {
+fn foreign_symbol(failure: &ParseFailure) -> Option<&'static str> {
+    Some(match failure.found() {
         "**" => "write `^` for a power",
         "&&" | "&" => "write `and`",
         "||" | "|" => "write `or`; an absolute value is `abs(x)`",
@@ -95,10 +96,10 @@ fn foreign_symbol(stop: &Stop) -> Option<&'static str> {
         }
         "?" => "write `if c then a else b`",
         "\\" => "a statement goes on by itself after an operator or a comma, and inside brackets",
-        "%" if !stop.before.is_empty() => PERCENT,
+        "%" if !failure.before.is_empty() => PERCENT,
         "%" => "a comment starts with `#`",
-        _ if stop.found_kind() == Some(Kind::ForeignComment) => "a comment starts with `#`",
-        "/" if stop.rest.get(1).is_some_and(|next| next.text.starts_with('*')) => "a comment starts with `#`",
+        _ if failure.found_kind() == Some(Kind::ForeignComment) => "a comment starts with `#`",
+        "/" if failure.rest.get(1).is_some_and(|next| next.text.starts_with('*')) => "a comment starts with `#`",
         _ => return None,
     })
 }
@@ -141,68 +142,75 @@ pub fn is_invisible(character: char) -> bool {
 }
 
 /// `USD / MWh` where only a unit can stand.
-fn spaced_unit(stop: &Stop) -> Option<String> {
+fn spaced_unit(failure: &ParseFailure) -> Option<String> {
     let is_joint = |text: &str| matches!(text, "/" | "*" | "^");
     let is_part = |token: &&Token| matches!(token.kind, Kind::Word | Kind::Number) || is_joint(token.text);
-    if stop.expects(Rule::operator) || stop.expects_value() || !(is_joint(stop.found()) || is_joint(stop.previous())) {
+    if failure.expects(Rule::operator)
+        || failure.expects_value()
+        || !(is_joint(failure.found()) || is_joint(failure.previous()))
+    {
         return None;
     }
-    let start = stop.before.len() - stop.before.iter().rev().take_while(is_part).count();
-    if start.checked_sub(1).map_or(stop.in_statement, |lead| !matches!(stop.before[lead].text, ":" | "->")) {
+    let start = failure.before.len() - failure.before.iter().rev().take_while(is_part).count();
+    if start.checked_sub(1).map_or(failure.in_statement, |lead| !matches!(failure.before[lead].text, ":" | "->")) {
         return None;
     }
-    let parts = stop.before[start..].iter().chain(stop.rest).take_while(is_part);
+    let parts = failure.before[start..].iter().chain(failure.rest).take_while(is_part);
     let unit: String = parts.map(|token| token.text).take_while(|text| !is_a(Rule::follower, text)).collect();
     (!unit.ends_with(['/', '*', '^'])).then(|| format!("a compound unit has no spaces: write `{unit}`"))
 }
 
-fn misplaced(stop: &Stop) -> Option<&'static str> {
-    let after_value = stop.expects(Rule::operator);
-    let inside = stop.opener().map_or("", |opener| opener.text);
-    let second_last = stop.before.iter().rev().nth(1).map_or("", |token| token.text);
-    let starts_statement = stop.in_statement && stop.before.is_empty();
-    Some(match stop.found() {
+fn misplaced(failure: &ParseFailure) -> Option<&'static str> {
+    let after_value = failure.expects(Rule::operator);
+    let inside = failure.opener().map_or("", |opener| opener.text);
+    let second_last = failure.before.iter().rev().nth(1).map_or("", |token| token.text);
+    let starts_statement = failure.in_statement && failure.before.is_empty();
+    Some(match failure.found() {
         "{" if starts_statement => "put `{` at the end of the line above",
-        "}" | ")" | "]" if inside.is_empty() && !stop.expects_value() => {
+        "}" | ")" | "]" if inside.is_empty() && !failure.expects_value() => {
             "it closes nothing: delete it, or add its opener"
         }
         "while" if starts_statement => "`while` stays on the line of its `require`; to repeat statements, write `for`",
-        found if starts_statement && (stop.found_kind() == Some(Kind::Operator) || matches!(found, "and" | "or")) => {
+        found
+            if starts_statement && (failure.found_kind() == Some(Kind::Operator) || matches!(found, "and" | "or")) =>
+        {
             "to go on from the line above, end that line with the operator, or put the whole in `( )`"
         }
-        "=" if inside == "{" && stop.expects(Rule::colon) => "a field is written `name: value`",
+        "=" if inside == "{" && failure.expects(Rule::colon) => "a field is written `name: value`",
         "=" if inside == "(" && matches!(second_last, "(" | ",") => "name an argument with `:`, or compare with `==`",
-        "=" if stop.keyword() == "var" && inside.is_empty() => {
+        "=" if failure.keyword() == "var" && inside.is_empty() => {
             "a variable has no value: give it a `start`, fix it with `require`, or write `let`"
         }
         "=" if after_value => "write `==` to compare",
-        "==" if stop.expects(Rule::equals) => "write `=` to give a value",
-        "==" | "<=" | ">=" if stop.expects(Rule::assign) => "a constraint starts with `require`",
-        "<" | ">" if stop.expects(Rule::at_least) => "a bound includes its end: write `>=` or `<=`",
+        "==" if failure.expects(Rule::equals) => "write `=` to give a value",
+        "==" | "<=" | ">=" if failure.expects(Rule::assign) => "a constraint starts with `require`",
+        "<" | ">" if failure.expects(Rule::at_least) => "a bound includes its end: write `>=` or `<=`",
         ":" if after_value && inside == "[" => "a range is written `1..3`",
         ":" if after_value && inside == "{" => "put `,` or a line end between two fields",
         ";" if inside == "[" => "a matrix is a list of rows: `[[1, 2], [3, 4]]`",
         "for" if after_value => "a comprehension stands alone in a call, a list or a set: `sum(x[i] for i in s)`",
         "if" if after_value => "a choice is written `if c then a else b`",
-        _ if stop.expects(Rule::kw_else) && stop.keyword() != "assert" && after_value => {
+        _ if failure.expects(Rule::kw_else) && failure.keyword() != "assert" && after_value => {
             "a choice needs both values: `if c then a else b`"
         }
-        found if example(found).is_some() && stop.expects(Rule::EOI) => {
+        found if example(found).is_some() && failure.expects(Rule::EOI) => {
             "start a new line for the next statement, or put `;` before it"
         }
         "(" if after_value => "write `*` to multiply",
-        _ if after_value && matches!(stop.found_kind(), Some(Kind::Word | Kind::Number)) => return missing_joint(stop),
+        _ if after_value && matches!(failure.found_kind(), Some(Kind::Word | Kind::Number)) => {
+            return missing_joint(failure);
+        }
         _ => return None,
     })
 }
 
 /// Two values side by side.
-fn missing_joint(stop: &Stop) -> Option<&'static str> {
-    if is_a(Rule::follower, stop.found()) {
+fn missing_joint(failure: &ParseFailure) -> Option<&'static str> {
+    if is_a(Rule::follower, failure.found()) {
         None
-    } else if stop.previous() == "%" {
+    } else if failure.previous() == "%" {
         Some(PERCENT)
-    } else if stop.expects(Rule::comma) {
+    } else if failure.expects(Rule::comma) {
         Some("put `,` between two items, or `*` to multiply")
     } else {
         Some("write `*` to multiply; a unit follows only a number or a list, and has no spaces in it")
@@ -210,18 +218,17 @@ fn missing_joint(stop: &Stop) -> Option<&'static str> {
 }
 
 /// An example of the statement, where it went wrong in its own form and not inside an expression.
-fn usual_form(stop: &Stop) -> Option<String> {
-    if !stop.in_statement || stop.expects_value() || stop.previous() == "." {
+fn usual_form(failure: &ParseFailure) -> Option<String> {
+    if !failure.in_statement || failure.expects_value() || failure.previous() == "." {
         return None;
     }
-    let in_fields = stop.opener().is_some_and(|opener| opener.text == "{") && stop.expects(Rule::colon);
-    match example(stop.keyword()) {
-        Some(example) => stop.opener().is_none().then(|| format!("write it like `{example}`")),
-        None if stop.expects(Rule::assign) => Some(
+    let in_fields = failure.opener().is_some_and(|opener| opener.text == "{") && failure.expects(Rule::colon);
+    match example(failure.keyword()) {
+        Some(example) => failure.opener().is_none().then(|| format!("write it like `{example}`")),
+        None if failure.expects(Rule::assign) => Some(
             "a statement is a declaration such as `param x = 1`, an instance, or an edit such as `a.p = 1`".to_owned(),
         ),
-        None => {
-            (in_fields || stop.expects(Rule::fields)).then(|| "an instance is written `pump p1 { size: 3 }`".to_owned())
-        }
+        None => (in_fields || failure.expects(Rule::fields))
+            .then(|| "an instance is written `pump p1 { size: 3 }`".to_owned()),
     }
 }

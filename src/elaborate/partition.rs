@@ -1,11 +1,11 @@
-//! Sets apart the rows that are no part of the model's own problem: those `after optimum`, and those of inner problems.
+//! Partitions the rows: those `after optimum` and those of inner problems leave the model's own problem.
 
 use super::Elaborator;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{Constraint, Expr, Inner, Model, Objective, Origin, Role, Var};
 
 impl Elaborator<'_> {
-    pub(super) fn set_rows_apart(&mut self, inner_objectives: Vec<Objective>) -> Fallible<()> {
+    pub(super) fn partition_rows(&mut self, inner_objectives: Vec<Objective>) -> Fallible<()> {
         defer(&mut self.model)?;
         inner_objectives.into_iter().try_for_each(|objective| enclose(&mut self.model, objective))
     }
