@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use crate::check::{Files, Setting};
-use crate::cli::Disk;
 use crate::diagnostic::{self, Severity, Sources};
+use crate::disk::Disk;
 use crate::ir::{self, Shape};
 use crate::report::{self, Seconds};
 use crate::solve::Control;

@@ -29,6 +29,7 @@ pub mod bench;
 mod check;
 mod cli;
 mod diagnostic;
+mod disk;
 mod elaborate;
 mod import;
 mod ir;

@@ -8,11 +8,12 @@ use serde_json::Value;
 
 use super::arguments::{Command, Input, Run, completions};
 use super::control::{Watch, is_interrupted};
-use super::files::{Disk, Inputs};
+use super::files::Inputs;
 use super::show::{emit, explain};
 use super::{cluster, format, new, output, save, sweep};
 use crate::check::Setting;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources, render};
+use crate::disk::Disk;
 use crate::ir::Model;
 use crate::report::{self, Seconds, Subject, Sweep};
 use crate::study::{self, Outcome, Status};

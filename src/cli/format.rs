@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::files::{self, Disk};
-use super::{output, save};
+use super::output;
 use crate::check::Files;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Sources};
+use crate::disk::{self, Disk};
 use crate::study::Status;
 use crate::{import, syntax};
 
@@ -35,7 +35,7 @@ fn models(path: &Path) -> Vec<Fallible<PathBuf>> {
     }
     let mut entries = match path.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>) {
         Ok(entries) => entries,
-        Err(error) => return vec![refusal(&path.to_string_lossy(), &files::reason(&error)).fail()],
+        Err(error) => return vec![refusal(&path.to_string_lossy(), &disk::reason(&error)).fail()],
     };
     entries.retain(|entry| {
         let is_model = entry.path().extension().is_some_and(|extension| extension == "grid");
@@ -48,7 +48,7 @@ fn models(path: &Path) -> Vec<Fallible<PathBuf>> {
 
 fn format(path: &Path, check: bool, sources: &mut Sources) -> Fallible<u8> {
     let name = if is_piped(path) { "<stdin>".into() } else { path.to_string_lossy() };
-    let bytes = if is_piped(path) { files::read_input() } else { Disk.read(path) };
+    let bytes = if is_piped(path) { disk::read_stdin() } else { Disk.read(path) };
     let bytes = bytes.map_err(|reason| refusal(&name, &reason))?;
     let text = exact_text(&bytes).ok_or_else(|| {
         refusal(&name, "it is not plain UTF-8 text").help("save it as UTF-8, with LF or CRLF line ends")
@@ -62,7 +62,7 @@ fn format(path: &Path, check: bool, sources: &mut Sources) -> Fallible<u8> {
         _ if !path.is_file() => {
             refusal(&name, "it is a pipe or a device").help("use `gridc fmt -` to format a stream").fail()
         }
-        _ => save::write(path, formatted.as_bytes()).map(|()| 0),
+        _ => disk::write(path, formatted.as_bytes()).map(|()| 0),
     }
 }
 

@@ -1,4 +1,4 @@
-//! The `gridc` command: the only place, with the language server, that touches files, the terminal or the process.
+//! The `gridc` command: arguments, the terminal and the process.
 
 #![allow(clippy::disallowed_methods, reason = "this is where input and output belong")]
 
@@ -21,8 +21,6 @@ use clap::Parser;
 use crate::diagnostic::{Code, Diagnostic, Sources};
 use crate::report::Seconds;
 use crate::study::{Outcome, Status};
-pub use files::Disk;
-pub use save::write;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {

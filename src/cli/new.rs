@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::files::Disk;
-use super::save;
 use crate::check::Files;
 use crate::diagnostic::{Code, Diagnostic, Fallible, nearest};
+use crate::disk::{self, Disk};
 
 /// Its path under `examples/`, and its contents.
 type Example = (&'static str, &'static [u8]);
@@ -34,7 +33,7 @@ pub fn write(name: &str, folder: &Path) -> Fallible<String> {
             .fail();
     }
     let write = |(path, bytes): &(PathBuf, &[u8])| {
-        let done = if is_taken(path) { "kept" } else { save::create(path, bytes).map(|()| "wrote")? };
+        let done = if is_taken(path) { "kept" } else { disk::create(path, bytes).map(|()| "wrote")? };
         Ok(format!("{done} {}\n", path.display()))
     };
     wanted.iter().map(write).collect()
@@ -107,4 +106,26 @@ fn summary(name: &str) -> String {
     let lines = text.lines().map_while(|line| line.trim_start_matches('#').strip_prefix(' '));
     let comment = lines.collect::<Vec<_>>().join(" ");
     comment.split(". ").next().unwrap_or_default().trim_end_matches('.').to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn files_under(path: &Path) -> Vec<PathBuf> {
+        let Ok(entries) = path.read_dir() else { return vec![path.to_owned()] };
+        let is_skipped = |name: &str| name.starts_with('.') || name == "__pycache__";
+        let kept = entries.flatten().filter(|entry| !is_skipped(&entry.file_name().to_string_lossy()));
+        kept.flat_map(|entry| files_under(&entry.path())).collect()
+    }
+
+    /// The build script watches files and not their folder, so it cannot notice a new one.
+    #[test]
+    fn every_file_under_examples_is_embedded() {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
+        let embedded: BTreeSet<_> = EXAMPLES.iter().map(|(path, _)| folder.join(path)).collect();
+        let present = BTreeSet::from_iter(files_under(&folder));
+        let differing: Vec<_> = embedded.symmetric_difference(&present).collect();
+        assert!(differing.is_empty(), "run `touch build.rs`, for {differing:#?} came or went since it last ran");
+    }
 }

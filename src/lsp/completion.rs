@@ -2,27 +2,29 @@
 
 use std::ops::Range;
 
+use lsp_types::{CompletionItem, CompletionItemKind, Documentation, TextEdit};
 use rustc_hash::FxHashSet;
-use serde_json::{Value, json};
 
 use super::cursor::Cursor;
 use super::library;
-use super::mend::{mend, statement_at};
 use super::navigate::{describe, markdown};
+use super::recovery::{recover, statement_at};
 use crate::check::library::MODULES;
 use crate::check::{CURSOR, NameKind, Offer, Survey};
 use crate::syntax::TokenKind;
 
-const OPENING_WORDS: &str = "param var let set fn require limit balance report uncertain minimize maximize solve use \
+const STATEMENT_KEYWORDS: &str = "param var let set fn require limit balance report uncertain minimize maximize solve use \
     needs network component extend group ref decide ignore assert horizon stage case for if unit prefix";
 
-pub fn complete(cursor: &Cursor) -> Vec<Value> {
+pub fn complete(cursor: &Cursor) -> Vec<CompletionItem> {
     if let Some(written) = cursor.module() {
         let range = cursor.lines().range(written);
-        let module = |name: &str| {
-            let edit = json!({"range": range, "newText": name});
-            let doc = library::doc(name).map(markdown);
-            json!({"label": name, "kind": kind_number(NameKind::Module), "textEdit": edit, "documentation": doc})
+        let module = |name: &str| CompletionItem {
+            label: name.to_owned(),
+            kind: Some(CompletionItemKind::MODULE),
+            text_edit: Some(TextEdit::new(range, name.to_owned()).into()),
+            documentation: library::doc(name).map(documentation),
+            ..Default::default()
         };
         return MODULES.iter().map(|(name, _)| module(name)).collect();
     }
@@ -32,14 +34,15 @@ pub fn complete(cursor: &Cursor) -> Vec<Value> {
     let range = cursor.lines().range(word);
     let mut seen = FxHashSet::default();
     let distinct = survey.offers.iter().filter(|offer| seen.insert((&offer.name, offer.takes_value)));
-    let placed = |(rank, offer): (usize, &Offer)| {
+    let ranked = |(rank, offer): (usize, &Offer)| {
         let colon = if offer.takes_value && !has_colon { ": " } else { "" };
-        let mut item = item(offer, &survey);
-        item["textEdit"] = json!({"range": range, "newText": format!("{}{colon}", offer.name)});
-        item["sortText"] = format!("{rank:05}").into();
-        item
+        CompletionItem {
+            text_edit: Some(TextEdit::new(range, format!("{}{colon}", offer.name)).into()),
+            sort_text: Some(format!("{rank:05}")),
+            ..item(offer, &survey)
+        }
     };
-    distinct.enumerate().map(placed).collect()
+    distinct.enumerate().map(ranked).collect()
 }
 
 /// It is empty if none is begun. There is none in a comment, a string or a number, or just after `..`.
@@ -62,38 +65,40 @@ fn word_to_replace(cursor: &Cursor) -> Option<Range<usize>> {
 fn survey_at(cursor: &Cursor, word: Range<usize>) -> Survey {
     let marked = [&cursor.text[..word.start], CURSOR, &cursor.text[word.end..]].concat();
     let mut survey =
-        cursor.survey_with(mend(&marked, word.start..word.start + CURSOR.len()).as_ref().unwrap_or(&marked));
+        cursor.survey_with(recover(&marked, word.start..word.start + CURSOR.len()).as_ref().unwrap_or(&marked));
     if statement_at(&marked, word.start).is_some_and(|statement| statement.span.start as usize == word.start) {
-        survey.offers.splice(..0, OPENING_WORDS.split(' ').map(|word| Offer::new(word, NameKind::Keyword)));
+        survey.offers.splice(..0, STATEMENT_KEYWORDS.split(' ').map(|word| Offer::new(word, NameKind::Keyword)));
     }
     survey
 }
 
-fn item(offer: &Offer, survey: &Survey) -> Value {
+fn item(offer: &Offer, survey: &Survey) -> CompletionItem {
     let declared = offer.declared.filter(|&name| survey.sources.snippet(name) == offer.name);
     let meaning = declared.and_then(|name| survey.meanings.get(&name));
-    let mut item = json!({"label": offer.name, "kind": kind_number(meaning.map_or(offer.kind, |it| it.kind))});
-    if let Some(detail) = meaning.and_then(|it| it.ty.as_ref().or(it.unit.as_ref())).or(offer.detail.as_ref()) {
-        item["detail"] = detail.as_str().into();
+    CompletionItem {
+        label: offer.name.clone(),
+        kind: Some(item_kind(meaning.map_or(offer.kind, |it| it.kind))),
+        detail: meaning.and_then(|it| it.ty.as_ref().or(it.unit.as_ref())).or(offer.detail.as_ref()).cloned(),
+        documentation: meaning.map(|meaning| documentation(describe(meaning, &survey.sources))),
+        ..Default::default()
     }
-    if let Some(meaning) = meaning {
-        item["documentation"] = markdown(describe(meaning, &survey.sources));
-    }
-    item
 }
 
-/// The protocol's `CompletionItemKind`.
-fn kind_number(kind: NameKind) -> u8 {
+fn documentation(text: String) -> Documentation {
+    Documentation::MarkupContent(markdown(text))
+}
+
+fn item_kind(kind: NameKind) -> CompletionItemKind {
     match kind {
-        NameKind::Function => 3,
-        NameKind::Value | NameKind::Instance | NameKind::Report => 6,
-        NameKind::Component => 7,
-        NameKind::Module => 9,
-        NameKind::Input => 10,
-        NameKind::Unit => 11,
-        NameKind::Set => 13,
-        NameKind::Keyword => 14,
-        NameKind::Label => 20,
-        NameKind::Constraint => 24,
+        NameKind::Function => CompletionItemKind::FUNCTION,
+        NameKind::Value | NameKind::Instance | NameKind::Report => CompletionItemKind::VARIABLE,
+        NameKind::Component => CompletionItemKind::CLASS,
+        NameKind::Module => CompletionItemKind::MODULE,
+        NameKind::Input => CompletionItemKind::PROPERTY,
+        NameKind::Unit => CompletionItemKind::UNIT,
+        NameKind::Set => CompletionItemKind::ENUM,
+        NameKind::Keyword => CompletionItemKind::KEYWORD,
+        NameKind::Label => CompletionItemKind::ENUM_MEMBER,
+        NameKind::Constraint => CompletionItemKind::OPERATOR,
     }
 }

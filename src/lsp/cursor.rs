@@ -1,12 +1,13 @@
-//! The document and the place that a request is about.
+//! The document and the position that a request is about.
 
 use std::ops::Range;
 use std::path::PathBuf;
 
-use serde_json::Value;
+use lsp_types::TextDocumentPositionParams;
 
-use super::mend::mend;
-use super::position::Lines;
+use super::position::LineIndex;
+use super::protocol::uri_text;
+use super::recovery::recover;
 use super::workspace::{Workspace, path_of, source_path};
 use crate::check::{Files, Mention, Survey};
 use crate::syntax::{Token, TokenKind, tokens};
@@ -19,16 +20,16 @@ pub struct Cursor<'w> {
 }
 
 impl<'w> Cursor<'w> {
-    pub fn new(workspace: &'w Workspace, params: &Value) -> Result<Self, String> {
-        let uri = params["textDocument"]["uri"].as_str().ok_or("there is no `textDocument`")?;
+    pub fn new(workspace: &'w Workspace, params: &TextDocumentPositionParams) -> Result<Self, String> {
+        let uri = &params.text_document.uri;
         let path = path_of(uri);
-        let text = workspace.text(&path).map_err(|reason| format!("cannot read `{uri}`: {reason}"))?.text;
-        let offset = Lines::new(&text, workspace.encoding).offset(&params["position"]);
+        let text = workspace.text(&path).map_err(|reason| format!("cannot read `{}`: {reason}", uri_text(uri)))?.text;
+        let offset = LineIndex::new(&text, workspace.encoding).offset(params.position);
         Ok(Cursor { workspace, path, text, offset })
     }
 
-    pub fn lines(&self) -> Lines<'_> {
-        Lines::new(&self.text, self.workspace.encoding)
+    pub fn lines(&self) -> LineIndex<'_> {
+        LineIndex::new(&self.text, self.workspace.encoding)
     }
 
     /// The tokens of its line.
@@ -65,7 +66,7 @@ impl<'w> Cursor<'w> {
             let mention = *here.min_by_key(|it| it.of != it.at)?;
             Some((survey, mention))
         };
-        find(self.workspace.survey(&self.path)).or_else(|| find(self.survey_with(&mend(&self.text, word.range())?)))
+        find(self.workspace.survey(&self.path)).or_else(|| find(self.survey_with(&recover(&self.text, word.range())?)))
     }
 
     /// Surveys the model with another text in this document.

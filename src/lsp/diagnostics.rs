@@ -4,50 +4,52 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::Receiver;
 
-use serde_json::{Value, json};
+use lsp_types::notification::PublishDiagnostics;
+use lsp_types::{DiagnosticRelatedInformation, DiagnosticSeverity, NumberOrString, PublishDiagnosticsParams};
 
+use super::FAULT;
+use super::protocol::{notify, parse_uri, uri_text};
 use super::workspace::Workspace;
-use super::{FAULT, notify};
 use crate::check::library;
 use crate::diagnostic::{Code, Diagnostic, Label, Severity, Sources, Span};
 use crate::on_large_stack;
 
 /// Of one model. More would only slow the editor.
-const MOST_SHOWN: usize = 200;
+const MAX_DIAGNOSTICS: usize = 200;
 
-pub struct Change {
+pub struct WorkspaceUpdate {
     pub paths: Vec<PathBuf>,
     /// As it is after the change.
     pub workspace: Workspace,
 }
 
 /// A diagnostic in the protocol's form, with the URI of its file.
-type Shown = (String, Value);
+type FileDiagnostic = (String, lsp_types::Diagnostic);
 
 #[derive(Default)]
-struct Board {
+struct DiagnosticStore {
     /// By the model's root: its files, and its messages.
-    checked: BTreeMap<PathBuf, (BTreeSet<PathBuf>, Vec<Shown>)>,
+    checked: BTreeMap<PathBuf, (BTreeSet<PathBuf>, Vec<FileDiagnostic>)>,
     /// By URI: the version and the messages that the client has.
-    published: BTreeMap<String, (Option<i64>, Vec<Value>)>,
+    published: BTreeMap<String, (Option<i32>, Vec<lsp_types::Diagnostic>)>,
 }
 
 /// A version that a newer one has overtaken is not checked, or if it is too late for that, not published.
-pub fn follow(changes: &Receiver<Change>) {
-    let mut board = Board::default();
-    let mut next = changes.recv().ok();
-    while let Some(Change { paths, workspace }) = next {
+pub fn run(updates: &Receiver<WorkspaceUpdate>) {
+    let mut store = DiagnosticStore::default();
+    let mut next = updates.recv().ok();
+    while let Some(WorkspaceUpdate { paths, workspace }) = next {
         for path in paths.iter() {
-            board.forget(path, &workspace);
+            store.invalidate(path, &workspace);
         }
-        next = changes.try_recv().ok();
+        next = updates.try_recv().ok();
         if next.is_none() {
-            board.check(&workspace);
-            next = changes.try_recv().ok();
+            store.check(&workspace);
+            next = updates.try_recv().ok();
         }
         if next.is_none() {
-            board.publish(&workspace);
-            next = changes.recv().ok();
+            store.publish(&workspace);
+            next = updates.recv().ok();
         }
     }
 }
@@ -61,8 +63,8 @@ pub fn check(workspace: &Workspace, root: &Path) -> (Sources, Vec<Diagnostic>) {
     (sources, diagnostics)
 }
 
-impl Board {
-    fn forget(&mut self, changed: &Path, workspace: &Workspace) {
+impl DiagnosticStore {
+    fn invalidate(&mut self, changed: &Path, workspace: &Workspace) {
         let is_data = !workspace.documents.contains_key(changed) && changed.extension().is_some_and(|it| it != "grid");
         self.checked.retain(|_, (files, _)| !is_data && !files.contains(changed));
     }
@@ -74,7 +76,7 @@ impl Board {
             self.checked.entry(model.root.clone()).or_insert_with(|| {
                 let fault = || (Sources::default(), vec![Diagnostic::error(Code::Internal, FAULT)]);
                 let (sources, diagnostics) = on_large_stack(|| check(workspace, &model.root)).unwrap_or_else(fault);
-                (model.files, Placer { workspace, sources, root: model.root }.place_all(diagnostics))
+                (model.files, Converter { workspace, sources, root: model.root }.convert_all(diagnostics))
             });
         }
     }
@@ -82,7 +84,7 @@ impl Board {
     fn publish(&mut self, workspace: &Workspace) {
         let open = workspace.documents.values().map(|document| (document.uri.clone(), (document.version, Vec::new())));
         let mut current: BTreeMap<_, _> = open.collect();
-        for (uri, diagnostic) in self.checked.values().flat_map(|(_, shown)| shown) {
+        for (uri, diagnostic) in self.checked.values().flat_map(|(_, converted)| converted) {
             let (_, listed) = current.entry(uri.clone()).or_default();
             // Two models may share a file.
             if !listed.contains(diagnostic) {
@@ -90,69 +92,75 @@ impl Board {
             }
         }
         for uri in self.published.keys().filter(|uri| !current.contains_key(*uri)) {
-            notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}));
+            publish(uri, Vec::new(), None);
         }
         for (uri, (version, listed)) in current.iter().filter(|&(uri, now)| self.published.get(uri) != Some(now)) {
-            let mut params = json!({"uri": uri, "diagnostics": listed});
-            version.inspect(|&version| params["version"] = version.into());
-            notify("textDocument/publishDiagnostics", params);
+            publish(uri, listed.clone(), *version);
         }
         self.published = current;
     }
 }
 
-/// Puts one model's messages where the user will see them.
-struct Placer<'w> {
+fn publish(uri: &str, diagnostics: Vec<lsp_types::Diagnostic>, version: Option<i32>) {
+    notify::<PublishDiagnostics>(PublishDiagnosticsParams::new(parse_uri(uri), diagnostics, version));
+}
+
+/// Converts one model's diagnostics to the protocol's, located where the user will see them.
+struct Converter<'w> {
     workspace: &'w Workspace,
     sources: Sources,
     root: PathBuf,
 }
 
-impl Placer<'_> {
-    /// The gravest message of each file that is brought in is repeated at the lines that bring it in.
-    fn place_all(&self, mut diagnostics: Vec<Diagnostic>) -> Vec<Shown> {
+impl Converter<'_> {
+    /// The most severe diagnostic of each imported file is repeated at the lines that import it.
+    fn convert_all(&self, mut diagnostics: Vec<Diagnostic>) -> Vec<FileDiagnostic> {
         diagnostics.sort_by_key(|diagnostic| diagnostic.severity);
-        let mut shown = Vec::new();
+        let mut converted = Vec::new();
         let mut repeated = BTreeSet::new();
-        for diagnostic in diagnostics.iter().take(MOST_SHOWN) {
+        for diagnostic in diagnostics.iter().take(MAX_DIAGNOSTICS) {
             let spans = || diagnostic.labels.iter().map(|label| label.span);
             let is_own = |span: &Span| library::source(self.sources.name(span.file)).is_none();
-            let place = spans().chain(spans().flat_map(|span| self.way_in(span))).find(is_own);
-            shown.push(self.show(diagnostic, place, ""));
-            let Some(place) = place else { continue };
-            for entry in self.way_in(place).filter(|&entry| repeated.insert(entry)) {
-                let name = Path::new(self.sources.name(place.file)).file_name().unwrap_or_default().display();
-                let whence = format!("in `{name}`, line {}: ", self.sources.position(place).0);
-                shown.push(self.show(diagnostic, Some(entry), &whence));
+            let primary = spans().chain(spans().flat_map(|span| self.import_chain(span))).find(is_own);
+            converted.push(self.convert(diagnostic, primary, ""));
+            let Some(primary) = primary else { continue };
+            for entry in self.import_chain(primary).filter(|&entry| repeated.insert(entry)) {
+                let name = Path::new(self.sources.name(primary.file)).file_name().unwrap_or_default().display();
+                let prefix = format!("in `{name}`, line {}: ", self.sources.position(primary).0);
+                converted.push(self.convert(diagnostic, Some(entry), &prefix));
             }
         }
-        shown
+        converted
     }
 
-    /// The places that lead to a file, nearest first.
-    fn way_in(&self, span: Span) -> impl Iterator<Item = Span> {
+    /// The spans that import a file, directly or not, nearest first.
+    fn import_chain(&self, span: Span) -> impl Iterator<Item = Span> {
         std::iter::successors(self.sources.named_at(span.file), |entry| self.sources.named_at(entry.file))
     }
 
-    fn show(&self, diagnostic: &Diagnostic, place: Option<Span>, whence: &str) -> Shown {
+    fn convert(&self, diagnostic: &Diagnostic, primary: Option<Span>, prefix: &str) -> FileDiagnostic {
         let locate = |span| self.workspace.location(&self.sources, span);
-        let location = place.map_or_else(|| self.workspace.start_of(&self.root), locate);
-        let related = |label: &Label| json!({"location": locate(label.span), "message": if label.text.is_empty() { "here" } else { &label.text }});
-        let related: Vec<Value> = diagnostic.labels.iter().filter(|it| Some(it.span) != place).map(related).collect();
+        let location = primary.map_or_else(|| self.workspace.start_of(&self.root), locate);
+        let related = |label: &Label| DiagnosticRelatedInformation {
+            location: locate(label.span),
+            message: if label.text.is_empty() { "here" } else { &label.text }.to_owned(),
+        };
+        let related = diagnostic.labels.iter().filter(|it| Some(it.span) != primary).map(related).collect();
         let help = diagnostic.help.as_ref().map(|help| format!("\nHelp: {help}")).unwrap_or_default();
         let severity = match diagnostic.severity {
-            Severity::Error => 1,
-            Severity::Warning => 2,
-            Severity::Note => 3,
+            Severity::Error => DiagnosticSeverity::ERROR,
+            Severity::Warning => DiagnosticSeverity::WARNING,
+            Severity::Note => DiagnosticSeverity::INFORMATION,
         };
-        let shown = json!({
-            "range": location["range"],
-            "severity": severity,
-            "source": "gridc",
-            "code": diagnostic.code.name(),
-            "message": format!("{whence}{}{help}", diagnostic.message),
-            "relatedInformation": related,
-        });
-        (location["uri"].as_str().unwrap_or_default().to_owned(), shown)
+        let converted = lsp_types::Diagnostic {
+            range: location.range,
+            severity: Some(severity),
+            source: Some("gridc".into()),
+            code: Some(NumberOrString::String(diagnostic.code.name().into())),
+            message: format!("{prefix}{}{help}", diagnostic.message),
+            related_information: Some(related),
+            ..Default::default()
+        };
+        (uri_text(&location.uri), converted)
     }
 }

@@ -32,7 +32,7 @@ pub fn copy(module: &str) -> Option<PathBuf> {
     if !std::fs::read(&path).is_ok_and(|bytes| bytes == text) {
         // A stale copy is read-only, and would not be replaced.
         let _ = std::fs::remove_file(&path);
-        crate::cli::write(&path, text).ok()?;
+        crate::disk::write(&path, text).ok()?;
         let mut permissions = path.metadata().ok()?.permissions();
         permissions.set_readonly(true);
         std::fs::set_permissions(&path, permissions).ok()?;

@@ -1,10 +1,10 @@
 //! Hover, and going to a definition.
 
-use serde_json::{Value, json};
+use lsp_types::{Hover, HoverContents, Location, MarkupContent, MarkupKind};
 
 use super::cursor::Cursor;
 use super::library;
-use super::models::quoted_path;
+use super::model_files::quoted_path;
 use crate::check::Meaning;
 use crate::diagnostic::Sources;
 use crate::syntax::TokenKind;
@@ -12,7 +12,7 @@ use crate::syntax::TokenKind;
 /// How much of a declaration is quoted.
 const LONGEST_QUOTE: usize = 120;
 
-pub fn hover(cursor: &Cursor) -> Option<Value> {
+pub fn hover(cursor: &Cursor) -> Option<Hover> {
     let (range, text) = match cursor.module() {
         Some(module) => (module.clone(), library::doc(&cursor.text[module])?),
         None => {
@@ -20,10 +20,10 @@ pub fn hover(cursor: &Cursor) -> Option<Value> {
             (cursor.token(TokenKind::Word)?.range(), describe(survey.meanings.get(&mention.of)?, &survey.sources))
         }
     };
-    Some(json!({"contents": markdown(text), "range": cursor.lines().range(range)}))
+    Some(Hover { contents: HoverContents::Markup(markdown(text)), range: Some(cursor.lines().range(range)) })
 }
 
-pub fn definition(cursor: &Cursor) -> Option<Value> {
+pub fn definition(cursor: &Cursor) -> Option<Location> {
     let workspace = cursor.workspace;
     if let Some(string) = cursor.token(TokenKind::Text) {
         return quoted_path(&cursor.path, &string).filter(|path| path.is_file()).map(|path| workspace.start_of(&path));
@@ -35,8 +35,8 @@ pub fn definition(cursor: &Cursor) -> Option<Value> {
     Some(workspace.location(&survey.sources, mention.of))
 }
 
-pub fn markdown(text: String) -> Value {
-    json!({"kind": "markdown", "value": text})
+pub fn markdown(text: String) -> MarkupContent {
+    MarkupContent { kind: MarkupKind::Markdown, value: text }
 }
 
 /// The declaration, then what is known of it, then its `##` text.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use serde_json::{Value, json};
+use lsp_types::{Position, PositionEncodingKind};
 
 /// What a column counts.
 #[derive(Clone, Copy, Default)]
@@ -14,15 +14,15 @@ pub enum Encoding {
 }
 
 impl Encoding {
-    pub fn named(name: &str) -> Option<Encoding> {
-        [Encoding::Utf8, Encoding::Utf16, Encoding::Utf32].into_iter().find(|encoding| encoding.name() == name)
+    pub fn from_kind(kind: &PositionEncodingKind) -> Option<Encoding> {
+        [Encoding::Utf8, Encoding::Utf16, Encoding::Utf32].into_iter().find(|encoding| encoding.kind() == *kind)
     }
 
-    pub fn name(self) -> &'static str {
+    pub fn kind(self) -> PositionEncodingKind {
         match self {
-            Encoding::Utf8 => "utf-8",
-            Encoding::Utf16 => "utf-16",
-            Encoding::Utf32 => "utf-32",
+            Encoding::Utf8 => PositionEncodingKind::UTF8,
+            Encoding::Utf16 => PositionEncodingKind::UTF16,
+            Encoding::Utf32 => PositionEncodingKind::UTF32,
         }
     }
 
@@ -35,33 +35,34 @@ impl Encoding {
     }
 }
 
-pub struct Lines<'t> {
+pub struct LineIndex<'t> {
     text: &'t str,
     starts: Vec<usize>,
     encoding: Encoding,
 }
 
-impl<'t> Lines<'t> {
+impl<'t> LineIndex<'t> {
     pub fn new(text: &'t str, encoding: Encoding) -> Self {
         let starts = [0].into_iter().chain(text.match_indices('\n').map(|(end, _)| end + 1)).collect();
-        Lines { text, starts, encoding }
+        LineIndex { text, starts, encoding }
     }
 
-    pub fn range(&self, bytes: Range<usize>) -> Value {
-        json!({"start": self.position(bytes.start), "end": self.position(bytes.end)})
+    pub fn range(&self, bytes: Range<usize>) -> lsp_types::Range {
+        lsp_types::Range::new(self.position(bytes.start), self.position(bytes.end))
     }
 
-    fn position(&self, offset: usize) -> Value {
+    fn position(&self, offset: usize) -> Position {
         let offset = self.text.floor_char_boundary(offset);
         let line = self.starts.partition_point(|&start| start <= offset) - 1;
         let before = self.text[self.starts[line]..offset].chars();
-        json!({"line": line, "character": before.map(|character| self.encoding.width(character)).sum::<usize>()})
+        let column: usize = before.map(|character| self.encoding.width(character)).sum();
+        Position::new(line as u32, column as u32)
     }
 
     /// A position past the end of its line, or of the text, is at that end.
-    pub fn offset(&self, position: &Value) -> usize {
-        let [line, column] = ["line", "character"].map(|key| position[key].as_u64().unwrap_or(0) as usize);
-        let Some(&start) = self.starts.get(line) else { return self.text.len() };
+    pub fn offset(&self, position: Position) -> usize {
+        let column = position.character as usize;
+        let Some(&start) = self.starts.get(position.line as usize) else { return self.text.len() };
         let mut counted = 0;
         let before = self.text[start..].lines().next().unwrap_or_default().chars().take_while(|&character| {
             counted += self.encoding.width(character);

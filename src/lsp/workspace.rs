@@ -5,23 +5,24 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
+use lsp_types::{Location, Range, Uri};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
-use serde_json::{Value, json};
 
 use super::library;
-use super::position::{Encoding, Lines};
+use super::position::{Encoding, LineIndex};
+use super::protocol::{parse_uri, uri_text};
 use crate::check::{DataFile, Files};
-use crate::cli::Disk;
 use crate::diagnostic::{FileId, Sources, Span};
+use crate::disk::Disk;
 use crate::import::{self, Decoded};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
 #[derive(Clone)]
 pub struct Document {
-    /// As the client spells it.
+    /// As the client spells it. A [`Uri`] cannot be shared between threads.
     pub uri: String,
-    pub version: Option<i64>,
+    pub version: Option<i32>,
     text: Arc<str>,
 }
 
@@ -39,13 +40,13 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    pub fn open(&mut self, uri: &str, version: Option<i64>, text: &str) {
+    pub fn open(&mut self, uri: &Uri, version: i32, text: &str) {
         // A lone carriage return ends a line, for the protocol as for the command.
         let text = text.split("\r\n").map(|part| part.replace('\r', "\n")).collect::<Vec<_>>().join("\r\n").into();
-        self.documents.insert(path_of(uri), Document { uri: uri.to_owned(), version, text });
+        self.documents.insert(path_of(uri), Document { uri: uri_text(uri), version: Some(version), text });
     }
 
-    pub fn close(&mut self, uri: &str) {
+    pub fn close(&mut self, uri: &Uri) {
         self.documents.remove(&path_of(uri));
         if self.documents.is_empty() {
             self.data = Arc::default();
@@ -57,28 +58,28 @@ impl Workspace {
         let mut changed = self.clone();
         changed
             .documents
-            .insert(path.to_owned(), Document { uri: self.uri_of(path), version: None, text: text.into() });
+            .insert(path.to_owned(), Document { uri: uri_text(&self.uri_of(path)), version: None, text: text.into() });
         changed
     }
 
-    pub fn uri_of(&self, path: &Path) -> String {
+    pub fn uri_of(&self, path: &Path) -> Uri {
         if let Some(document) = self.documents.get(path) {
-            return document.uri.clone();
+            return parse_uri(&document.uri);
         }
         let path = path.to_string_lossy();
         let path = if cfg!(windows) { path.replace(r"\\?\", "/").replace('\\', "/").into() } else { path };
-        format!("file://{}", utf8_percent_encode(&path, ESCAPED))
+        parse_uri(&format!("file://{}", utf8_percent_encode(&path, ESCAPED)))
     }
 
-    /// A place that the editor can open.
-    pub fn location(&self, sources: &Sources, span: Span) -> Value {
+    /// A location that the editor can open.
+    pub fn location(&self, sources: &Sources, span: Span) -> Location {
         let path = library::copy(sources.name(span.file)).unwrap_or_else(|| source_path(sources, span.file));
-        let range = Lines::new(sources.text(span.file), self.encoding).range(span.range());
-        json!({"uri": self.uri_of(&path), "range": range})
+        let range = LineIndex::new(sources.text(span.file), self.encoding).range(span.range());
+        Location::new(self.uri_of(&path), range)
     }
 
-    pub fn start_of(&self, path: &Path) -> Value {
-        json!({"uri": self.uri_of(path), "range": Lines::new("", self.encoding).range(0..0)})
+    pub fn start_of(&self, path: &Path) -> Location {
+        Location::new(self.uri_of(path), Range::default())
     }
 }
 
@@ -121,7 +122,8 @@ pub fn identity(path: &Path) -> PathBuf {
 }
 
 /// A document that is no file, such as `untitled:1`, has its URI for a path.
-pub fn path_of(uri: &str) -> PathBuf {
+pub fn path_of(uri: &Uri) -> PathBuf {
+    let uri = uri_text(uri);
     let Some(path) = uri.strip_prefix("file://") else { return uri.into() };
     let path = percent_decode_str(path.trim_start_matches("localhost")).decode_utf8_lossy();
     identity(Path::new(if cfg!(windows) { path.trim_start_matches('/') } else { &path }))

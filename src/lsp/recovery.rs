@@ -1,4 +1,4 @@
-//! Finishes a half-written statement somehow, so that the checker can tell what a word in it means.
+//! Error recovery for completion and hover: finishes a half-written statement, so that its names can be resolved.
 
 use std::ops::Range;
 
@@ -23,17 +23,17 @@ pub fn statement_at(text: &str, offset: usize) -> Option<Statement> {
     found.cloned()
 }
 
-/// A text in which the statement round `word` parses, if it does not already. The word and all lines stay in place.
-pub fn mend(text: &str, word: Range<usize>) -> Option<String> {
+/// A text in which the statement around `word` parses, if it does not already. The word and all lines stay in place.
+pub fn recover(text: &str, word: Range<usize>) -> Option<String> {
     let broken = statement_at(text, word.start).filter(is_broken)?.span.range();
     let head = &text[broken.start..word.end];
     let tail = text.get(word.end..broken.end)?;
     let offset = word.start - broken.start;
-    let mended = (attempts(head, tail))
+    let recovered = (attempts(head, tail))
         .find(|attempt| statement_at(attempt, offset).is_some_and(|it| !is_broken(&it)))
         .or_else(|| word_alone(head, offset))?;
-    let lost_lines = "\n".repeat(text[broken.clone()].matches('\n').count() - mended.matches('\n').count());
-    Some([&text[..broken.start], &mended, &lost_lines, &text[broken.end..]].concat())
+    let lost_lines = "\n".repeat(text[broken.clone()].matches('\n').count() - recovered.matches('\n').count());
+    Some([&text[..broken.start], &recovered, &lost_lines, &text[broken.end..]].concat())
 }
 
 fn is_broken(statement: &Statement) -> bool {

@@ -14,7 +14,7 @@ use crate::syntax::{self, Token, TokenKind, tokens};
 const MOST_FOLDERS: usize = 5000;
 const BUILD_FOLDERS: [&str; 2] = ["target", "node_modules"];
 
-pub struct Model {
+pub struct ModelFiles {
     pub root: PathBuf,
     /// The root, and the user's files that it brings in by `use`.
     pub files: BTreeSet<PathBuf>,
@@ -23,8 +23,8 @@ pub struct Model {
 
 impl Workspace {
     /// The open files that no other uses. One that `needs` names gives way to the files near it that use it.
-    pub fn open_models(&self) -> Vec<Model> {
-        let with_users = |model: Model| {
+    pub fn open_models(&self) -> Vec<ModelFiles> {
+        let with_users = |model: ModelFiles| {
             let near = if model.has_needs { beside(&model.root) } else { Vec::new() };
             let mut users = self.outermost(near);
             users.retain(|user| user.files.contains(&model.root));
@@ -34,7 +34,7 @@ impl Workspace {
     }
 
     /// Every model that is open, beside `path`, or under the editor's folders.
-    pub fn all_models(&self, path: &Path) -> Vec<Model> {
+    pub fn all_models(&self, path: &Path) -> Vec<ModelFiles> {
         let mut folders = self.folders.clone();
         let mut files = beside(path);
         let mut next = 0;
@@ -57,18 +57,18 @@ impl Workspace {
         check::survey(self, model.as_ref().map_or(path, |model| &model.root))
     }
 
-    /// Those of some files that none of the others uses, except in a circle.
-    fn outermost(&self, files: impl IntoIterator<Item = PathBuf>) -> Vec<Model> {
+    /// Those of some files that none of the others uses, except in a cycle.
+    fn outermost(&self, files: impl IntoIterator<Item = PathBuf>) -> Vec<ModelFiles> {
         let files: BTreeSet<PathBuf> = files.into_iter().filter(|file| library::module_at(file).is_none()).collect();
-        let models: Vec<Model> = files.into_iter().map(|root| self.model(root)).collect();
-        let is_part = |part: &Model| {
+        let models: Vec<ModelFiles> = files.into_iter().map(|root| self.model_files(root)).collect();
+        let is_part = |part: &ModelFiles| {
             models.iter().any(|whole| whole.files.contains(&part.root) && !part.files.contains(&whole.root))
         };
         let parts: Vec<bool> = models.iter().map(is_part).collect();
         models.into_iter().zip(parts).filter(|(_, is_part)| !is_part).map(|(model, _)| model).collect()
     }
 
-    fn model(&self, root: PathBuf) -> Model {
+    fn model_files(&self, root: PathBuf) -> ModelFiles {
         let mut files = BTreeSet::new();
         let mut pending = vec![root.clone()];
         let mut has_needs = false;
@@ -80,7 +80,7 @@ impl Workspace {
                 pending.extend((word.text == "use").then(|| quoted_path(&file, next)).flatten());
             }
         }
-        Model { root, files, has_needs }
+        ModelFiles { root, files, has_needs }
     }
 }
 
