@@ -21,6 +21,7 @@ mod mutants;
 mod nonconvex_robust;
 mod outputs;
 mod page;
+mod phases;
 mod properties;
 mod ranges;
 mod robust;
