@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use crate::check::{Files, Setting};
-use crate::cli::Disk;
+use crate::disk::Disk;
 use crate::diagnostic::{Severity, Sources};
 use crate::ir::Shape;
 use crate::report::Seconds;

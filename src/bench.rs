@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::cli::Disk;
+use crate::disk::Disk;
 use crate::diagnostic::{Sources, render};
 use crate::evaluate::equations::Equations;
 

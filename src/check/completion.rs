@@ -19,7 +19,7 @@ pub const CURSOR: &str = "__cursor__";
 const OFTEN_PREFIXED: [&str; 9] = ["W", "var", "VA", "Wh", "varh", "V", "A", "J", "Pa"];
 
 #[derive(Default)]
-pub struct Offer {
+pub struct Completion {
     pub name: String,
     /// Its kind, where it has no declaration to give it.
     pub kind: NameKind,
@@ -29,19 +29,19 @@ pub struct Offer {
     pub takes_value: bool,
 }
 
-impl Offer {
-    pub fn new(name: &str, kind: NameKind) -> Offer {
-        Offer { name: name.to_owned(), kind, ..Offer::default() }
+impl Completion {
+    pub fn new(name: &str, kind: NameKind) -> Completion {
+        Completion { name: name.to_owned(), kind, ..Completion::default() }
     }
 
-    fn declared(name: &str, at: Span) -> Offer {
-        Offer { declared: Some(at), ..Offer::new(name, NameKind::Value) }
+    fn declared(name: &str, at: Span) -> Completion {
+        Completion { declared: Some(at), ..Completion::new(name, NameKind::Value) }
     }
 }
 
 impl Checker<'_> {
     /// Notes some choices, best first, if `written` is the cursor.
-    pub(super) fn complete(&mut self, written: &str, choices: impl FnOnce(&Self) -> Vec<Offer>) {
+    pub(super) fn complete(&mut self, written: &str, choices: impl FnOnce(&Self) -> Vec<Completion>) {
         if written == CURSOR {
             let mut choices = choices(self);
             choices.retain(|choice| !["", CURSOR].contains(&choice.name.as_str()));
@@ -57,23 +57,23 @@ impl Checker<'_> {
         kind: NameKind,
         words: impl IntoIterator<Item = &'w str>,
     ) {
-        self.complete(written, |_| words.into_iter().map(|word| Offer::new(word, kind)).collect());
+        self.complete(written, |_| words.into_iter().map(|word| Completion::new(word, kind)).collect());
     }
 
     /// All that an expression can name.
     pub(super) fn complete_names(&mut self, written: &str, env: &Env) {
         self.complete(written, |_| {
-            env.locals.iter().rev().map(|local| Offer::declared(&local.name, local.span)).collect()
+            env.locals.iter().rev().map(|local| Completion::declared(&local.name, local.span)).collect()
         });
         self.complete_scope(written, env.scope);
-        self.complete(written, |this| this.labels.keys().map(|label| Offer::new(label, NameKind::Label)).collect());
+        self.complete(written, |this| this.labels.keys().map(|label| Completion::new(label, NameKind::Label)).collect());
         self.complete_words(written, NameKind::Function, BUILTINS.iter().map(|(name, _)| *name));
         self.complete_words(written, NameKind::Input, CONSTANTS.into_iter().chain(["true", "false"]));
     }
 
     pub(super) fn complete_scope(&mut self, written: &str, scope: ScopeId) {
         self.complete(written, |this| {
-            let completion = |name| Some(Offer::declared(name, this.scopes.lookup(scope, name)?.1));
+            let completion = |name| Some(Completion::declared(name, this.scopes.lookup(scope, name)?.1));
             this.scopes.visible(scope).filter_map(completion).collect()
         });
     }
@@ -89,7 +89,7 @@ impl Checker<'_> {
             let members = &this.scopes[this.components[component.index()]].names;
             let completion = |name: &&str| {
                 let declared = members.get(name).map(|(_, span)| *span);
-                Offer { declared, takes_value, ..Offer::new(name, NameKind::Input) }
+                Completion { declared, takes_value, ..Completion::new(name, NameKind::Input) }
             };
             names.iter().map(completion).collect()
         });
@@ -108,7 +108,7 @@ impl Checker<'_> {
     pub(super) fn complete_components(&mut self, written: &str) {
         self.complete(written, |this| {
             let components = this.program.components.iter().zip((0..).map(ComponentId));
-            components.map(|(component, id)| Offer::declared(&component.name, this.place_of_component(id))).collect()
+            components.map(|(component, id)| Completion::declared(&component.name, this.place_of_component(id))).collect()
         });
     }
 
@@ -122,7 +122,7 @@ impl Checker<'_> {
             self.complete(written, |_| {
                 let is_named = |name: &str| call.arguments.iter().flat_map(|it| &it.name).any(|it| it.text == name);
                 let open = parameters.iter().filter(|(name, _)| !is_named(name));
-                open.map(|(name, _)| Offer { takes_value: true, ..Offer::new(name, NameKind::Input) }).collect()
+                open.map(|(name, _)| Completion { takes_value: true, ..Completion::new(name, NameKind::Input) }).collect()
             });
         }
     }
@@ -137,7 +137,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn complete_units(&mut self, declared: &[&ast::Name]) {
-        self.complete(CURSOR, |_| declared.iter().map(|unit| Offer::declared(&unit.text, unit.span)).collect());
+        self.complete(CURSOR, |_| declared.iter().map(|unit| Completion::declared(&unit.text, unit.span)).collect());
         let prefixed = OFTEN_PREFIXED.map(|unit| ["k", "M", "G"].map(|prefix| format!("{prefix}{unit}")));
         self.complete_words(CURSOR, NameKind::Unit, prefixed.iter().flatten().map(String::as_str).chain(["km", MONEY]));
     }

@@ -3,7 +3,7 @@
 use super::program::{Expr, ExprKind, MeasureCall, Observation, Solve, Stmt};
 use super::scope::{Env, Opener};
 use super::types::{Type, Typed};
-use super::{Checker, NameKind, Offer};
+use super::{Checker, NameKind, Completion};
 use crate::ir::MethodKind;
 use crate::syntax::ast;
 
@@ -105,7 +105,7 @@ impl<'a> Checker<'a> {
     }
 }
 
-fn method_completion(name: &str, rules: &[OptionRule]) -> Offer {
+fn method_completion(name: &str, rules: &[OptionRule]) -> Completion {
     let options: Vec<&str> = rules.iter().map(|rule| rule.0).collect();
-    Offer { detail: Some(format!("{name}({})", options.join(", "))), ..Offer::new(name, NameKind::Function) }
+    Completion { detail: Some(format!("{name}({})", options.join(", "))), ..Completion::new(name, NameKind::Function) }
 }

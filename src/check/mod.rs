@@ -36,10 +36,10 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-pub use completion::{CURSOR, Offer};
+pub use completion::{CURSOR, Completion};
 pub use data_file::DataFile;
 pub use load::{Files, read_text};
-pub use symbol_index::{Meaning, Mention, NameKind, Survey, survey};
+pub use symbol_index::{SymbolInfo, Occurrence, NameKind, SymbolIndex, index};
 pub use types::Type;
 
 use crate::diagnostic::{Diagnostic, Fallible, Sources, Span};

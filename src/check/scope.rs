@@ -160,11 +160,11 @@ impl<'a> Scopes<'a> {
     }
 
     pub fn lookup(&self, scope: ScopeId, name: &str) -> Option<&(Symbol, Span)> {
-        self.meanings(scope, name).next()
+        self.symbols(scope, name).next()
     }
 
     /// What a name could mean, nearest first.
-    fn meanings(&self, scope: ScopeId, name: &str) -> impl Iterator<Item = &(Symbol, Span)> {
+    fn symbols(&self, scope: ScopeId, name: &str) -> impl Iterator<Item = &(Symbol, Span)> {
         let is_library = move || scope != MODEL && self.outwards(scope).all(|outer| outer.parent != Some(MODEL));
         self.outwards(scope).filter_map(move |scope| {
             self[scope.home].hidden.get(name).filter(|_| is_library()).or(self[scope.home].names.get(name))
@@ -173,7 +173,7 @@ impl<'a> Scopes<'a> {
 
     /// The nearest meaning of a name that is of the wanted kind, or that did not parse.
     pub fn lookup_kind(&self, scope: ScopeId, name: &str, wanted: fn(&Symbol) -> bool) -> Option<Symbol> {
-        let mut symbols = self.meanings(scope, name).map(|(symbol, _)| symbol);
+        let mut symbols = self.symbols(scope, name).map(|(symbol, _)| symbol);
         symbols.find(|symbol| wanted(symbol) || matches!(symbol, Symbol::Broken)).cloned()
     }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use super::completion::{CURSOR, Offer};
+use super::completion::{CURSOR, Completion};
 use super::dependency_graph::{self, Dependencies};
 use super::load::Loader;
 use super::program::ComponentId;
@@ -18,26 +18,26 @@ use crate::syntax::ast::{self, StatementKind};
 use crate::syntax::{for_each_statement, for_each_unit_name, tokens};
 
 #[derive(Default)]
-pub struct Survey {
+pub struct SymbolIndex {
     pub sources: Sources,
     pub diagnostics: Vec<Diagnostic>,
     /// In the order of the text. A declaration mentions itself.
-    pub mentions: Vec<Mention>,
+    pub occurrences: Vec<Occurrence>,
     /// By the declared name.
-    pub meanings: FxHashMap<Span, Meaning>,
+    pub symbols: FxHashMap<Span, SymbolInfo>,
     /// What may stand where the model has the name [`CURSOR`].
-    pub offers: Vec<Offer>,
+    pub completions: Vec<Completion>,
 }
 
 /// A name, and the name in its declaration.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Mention {
+pub struct Occurrence {
     pub at: Span,
     pub of: Span,
 }
 
 #[derive(Default)]
-pub struct Meaning {
+pub struct SymbolInfo {
     pub kind: NameKind,
     pub declaration: Span,
     pub doc: Option<String>,
@@ -47,7 +47,7 @@ pub struct Meaning {
     pub unit: Option<String>,
     /// As a phrase, unless it is one number.
     pub ty: Option<String>,
-    pub influences: Option<Dependencies>,
+    pub dependencies: Option<Dependencies>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -87,14 +87,14 @@ impl NameKind {
 
 #[derive(Default)]
 pub struct IndexNotes {
-    mentions: Vec<Mention>,
+    occurrences: Vec<Occurrence>,
     /// The declaration and the type of each key, parameter and report.
     typed: FxHashMap<Span, (Span, Type)>,
-    pub completions: Vec<Offer>,
+    pub completions: Vec<Completion>,
 }
 
 /// Indexes the model at `path`, whatever its errors.
-pub fn survey(files: &dyn Files, path: &Path) -> Survey {
+pub fn index_symbols(files: &dyn Files, path: &Path) -> SymbolIndex {
     let mut sources = Sources::default();
     let mut diagnostics = Vec::new();
     let modules = Loader::new(files, &mut sources, &mut diagnostics).load(path);
@@ -102,7 +102,7 @@ pub fn survey(files: &dyn Files, path: &Path) -> Survey {
     checker.notes = Some(IndexNotes::default());
     checker.run();
     let found = checker.build_symbol_index();
-    Survey { sources, diagnostics, ..found }
+    SymbolIndex { sources, diagnostics, ..found }
 }
 
 impl Checker<'_> {
@@ -111,7 +111,7 @@ impl Checker<'_> {
         // What the compiler declares itself, such as `in_service`, has the place of some other name.
         let Some(notes) = self.notes.as_mut().filter(|_| self.sources.snippet(of) == name) else { return };
         let word = tokens(self.sources.text(at.file), at.range()).find(|token| token.text.ends_with(name));
-        notes.mentions.extend(word.map(|word| Mention { at: Span::new(at.file, word.end - name.len()..word.end), of }));
+        notes.occurrences.extend(word.map(|word| Occurrence { at: Span::new(at.file, word.end - name.len()..word.end), of }));
     }
 
     pub(super) fn mention_member(&mut self, component: ComponentId, name: &ast::Name) {
@@ -137,7 +137,7 @@ impl Checker<'_> {
         }
     }
 
-    fn build_symbol_index(&mut self) -> Survey {
+    fn build_symbol_index(&mut self) -> SymbolIndex {
         let modules = self.modules;
         let mut statements = Vec::new();
         let outermost: Vec<_> = self.program.files.iter().flat_map(|file| &modules.by_file[file].statements).collect();
@@ -146,17 +146,17 @@ impl Checker<'_> {
         }
         self.mention_units(&outermost);
         self.mention_needs(&outermost);
-        let IndexNotes { mut mentions, typed, completions } = self.notes.take().unwrap_or_default();
-        let mut meanings = statements.into_iter().filter_map(stated_meaning).collect();
-        self.add_types(&mut meanings, &typed);
-        for &Mention { of, .. } in &mentions {
+        let IndexNotes { mut occurrences, typed, completions } = self.notes.take().unwrap_or_default();
+        let mut symbols = statements.into_iter().filter_map(stated_meaning).collect();
+        self.add_types(&mut symbols, &typed);
+        for &Occurrence { of, .. } in &occurrences {
             // Only a label has no declaration.
-            meanings.entry(of).or_insert(Meaning { kind: NameKind::Label, declaration: of, ..Meaning::default() });
+            symbols.entry(of).or_insert(SymbolInfo { kind: NameKind::Label, declaration: of, ..SymbolInfo::default() });
         }
-        mentions.extend(meanings.keys().map(|&name| Mention { at: name, of: name }));
-        mentions.sort_unstable();
-        mentions.dedup();
-        Survey { mentions, meanings, offers: completions, ..Survey::default() }
+        occurrences.extend(symbols.keys().map(|&name| Occurrence { at: name, of: name }));
+        occurrences.sort_unstable();
+        occurrences.dedup();
+        SymbolIndex { occurrences, symbols, completions: completions, ..SymbolIndex::default() }
     }
 
     fn mention_units(&mut self, statements: &[&ast::Statement]) {
@@ -189,21 +189,21 @@ impl Checker<'_> {
         }
     }
 
-    fn add_types(&self, meanings: &mut FxHashMap<Span, Meaning>, typed: &FxHashMap<Span, (Span, Type)>) {
+    fn add_types(&self, symbols: &mut FxHashMap<Span, SymbolInfo>, typed: &FxHashMap<Span, (Span, Type)>) {
         for (decl, _) in self.program.decls.iter().zip(&self.decls).filter(|(_, pending)| pending.statement.is_some()) {
-            let meaning = meanings.entry(decl.span).or_default();
+            let meaning = symbols.entry(decl.span).or_default();
             meaning.owner = decl.owner.map(|owner| self.program.component(owner).name.clone());
             self.add_type(meaning, &decl.ty);
         }
         for (&name, &(declaration, ref ty)) in typed {
-            self.add_type(meanings.entry(name).or_insert(Meaning { declaration, ..Meaning::default() }), ty);
+            self.add_type(symbols.entry(name).or_insert(SymbolInfo { declaration, ..SymbolInfo::default() }), ty);
         }
         for (name, dependencies) in dependency_graph::trace(&self.program, !self.objectives.is_empty()) {
-            meanings.entry(name).and_modify(|meaning| meaning.influences = Some(dependencies));
+            symbols.entry(name).and_modify(|meaning| meaning.dependencies = Some(dependencies));
         }
     }
 
-    fn add_type(&self, meaning: &mut Meaning, ty: &Type) {
+    fn add_type(&self, meaning: &mut SymbolInfo, ty: &Type) {
         if let Type::Number(dimension, unit) = ty.innermost()
             && !matches!(ty, Type::Set(_))
         {
@@ -216,10 +216,10 @@ impl Checker<'_> {
     }
 }
 
-fn stated_meaning(statement: &ast::Statement) -> Option<(Span, Meaning)> {
+fn stated_meaning(statement: &ast::Statement) -> Option<(Span, SymbolInfo)> {
     // A bare `report x` only mentions its name.
     let name = statement.name().filter(|_| !matches!(statement.kind, StatementKind::Report { value: None, .. }))?;
     let kind = NameKind::of(statement);
     let doc = statement.doc.clone();
-    Some((name.span, Meaning { kind, declaration: statement.span, doc, ..Meaning::default() }))
+    Some((name.span, SymbolInfo { kind, declaration: statement.span, doc, ..SymbolInfo::default() }))
 }

@@ -1,4 +1,4 @@
-//! The `gridc` command: the only place, with the language server, that touches files, the terminal or the process.
+//! The `gridc` command: arguments, the terminal and the process.
 
 #![allow(clippy::disallowed_methods, reason = "this is where input and output belong")]
 
@@ -18,8 +18,6 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-pub use self::files::Disk;
-pub use self::save::write;
 use crate::diagnostic::{Code, Diagnostic, Sources};
 use crate::report::Seconds;
 use crate::results::{Outcome, Status};

@@ -16,7 +16,7 @@ const PERTURBATION: f64 = 1e-8;
 type LdlBlock = [f64; 4];
 
 /// What all matrices of one pattern share.
-pub struct Analysis {
+pub struct SymbolicLdl {
     /// For each index, twice its block's step, plus 1 for a row of `A`.
     places: Vec<u32>,
     /// The places that no index has.
@@ -30,9 +30,9 @@ pub struct Analysis {
     targets: Vec<u32>,
 }
 
-impl Analysis {
+impl SymbolicLdl {
     /// The values guide the choice of pivots.
-    pub fn new(matrix: &Saddle, values: &[f64]) -> Analysis {
+    pub fn new(matrix: &Saddle, values: &[f64]) -> SymbolicLdl {
         let (nodes, count) = nodes(&matrix.mates(values));
         let edges =
             |nodes: &[u32]| matrix.entries.iter().map(|&(i, j)| (nodes[i as usize], nodes[j as usize])).collect();
@@ -53,7 +53,7 @@ impl Analysis {
         }
         let padding = (0..2 * count as u32).filter(|&place| !taken[place as usize]).collect();
         let (update_starts, updates) = by_rows(&lower);
-        Analysis { places, padding, lower, updates, update_starts, targets }
+        SymbolicLdl { places, padding, lower, updates, update_starts, targets }
     }
 }
 
@@ -133,7 +133,7 @@ fn by_rows(lower: &Pattern) -> (Vec<u32>, Vec<(u32, u32)>) {
     (starts, updates)
 }
 
-/// The factors of one matrix. Every call must be given the same [`Analysis`].
+/// The factors of one matrix. Every call must be given the same [`SymbolicLdl`].
 #[derive(Default)]
 pub struct Ldl {
     /// `L`, with `D⁻¹` on its diagonal.
@@ -146,10 +146,10 @@ pub struct Ldl {
 
 impl Ldl {
     /// Gives the number of negative eigenvalues, or nothing where a pivot is not a number.
-    pub fn factor(&mut self, analysis: &Analysis, values: &[f64]) -> Option<usize> {
+    pub fn factor(&mut self, analysis: &SymbolicLdl, values: &[f64]) -> Option<usize> {
         self.assemble(analysis, values);
         let Ldl { factor, product, column, .. } = self;
-        let Analysis { lower, updates, update_starts, .. } = analysis;
+        let SymbolicLdl { lower, updates, update_starts, .. } = analysis;
         let mut negative = 0;
         for j in 0..lower.width() {
             let slots = lower.slots(j);
@@ -176,7 +176,7 @@ impl Ldl {
         Some(negative)
     }
 
-    fn assemble(&mut self, analysis: &Analysis, values: &[f64]) {
+    fn assemble(&mut self, analysis: &SymbolicLdl, values: &[f64]) {
         let lower = &analysis.lower;
         self.product.clear();
         self.product.resize(lower.rows.len(), [0.0; 4]);
@@ -192,8 +192,8 @@ impl Ldl {
     }
 
     /// Replaces `b` with `K⁻¹ b`.
-    pub fn solve(&mut self, analysis: &Analysis, b: &mut [f64]) {
-        let Analysis { lower, places, .. } = analysis;
+    pub fn solve(&mut self, analysis: &SymbolicLdl, b: &mut [f64]) {
+        let SymbolicLdl { lower, places, .. } = analysis;
         let Ldl { factor, vector: x, .. } = self;
         x.clear();
         x.resize(lower.height, [0.0; 2]);

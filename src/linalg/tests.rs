@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::matching::match_rows;
-use super::{Analysis, LANES, Lanes, Ldl, Lu, Pattern, Saddle, Singular};
+use super::{SymbolicLdl, LANES, Lanes, Ldl, Lu, Pattern, Saddle, Singular};
 
 /// Row, column and value. Repeats add up.
 type Entries = Vec<(usize, usize, f64)>;
@@ -371,7 +371,7 @@ fn ldl_has_the_inertia_and_the_solutions_of_the_dense_matrix() {
     let mut factors = Ldl::default();
     for _ in 0..100 {
         let (matrix, mut values) = random_saddle(&mut random);
-        let analysis = Analysis::new(&matrix, &values);
+        let analysis = SymbolicLdl::new(&matrix, &values);
         for value in &mut values {
             *value *= 1.0 + 0.2 * random.value();
         }
@@ -391,7 +391,7 @@ fn ldl_has_the_inertia_and_the_solutions_of_the_dense_matrix() {
 #[test]
 fn ldl_needs_no_diagonal_and_refuses_what_is_no_number() {
     let matrix = Saddle { size: 2, primal: 1, entries: vec![(1, 0)] };
-    let analysis = Analysis::new(&matrix, &[2.0]);
+    let analysis = SymbolicLdl::new(&matrix, &[2.0]);
     let mut factors = Ldl::default();
     let mut b = [2.0, 6.0];
     assert_eq!(factors.factor(&analysis, &[2.0]), Some(1));

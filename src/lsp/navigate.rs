@@ -1,29 +1,29 @@
 //! Hover, and going to a definition.
 
-use serde_json::{Value, json};
+use lsp_types::{Hover, HoverContents, Location, MarkupContent, MarkupKind};
 
 use super::cursor::Cursor;
 use super::library;
-use super::models::quoted_path;
-use crate::check::Meaning;
+use super::model_files::quoted_path;
+use crate::check::SymbolInfo;
 use crate::diagnostic::Sources;
 use crate::syntax::TokenKind;
 
 /// How much of a declaration is quoted.
 const LONGEST_QUOTE: usize = 120;
 
-pub fn hover(cursor: &Cursor) -> Option<Value> {
+pub fn hover(cursor: &Cursor) -> Option<Hover> {
     let (range, text) = match cursor.module() {
         Some(module) => (module.clone(), library::doc(&cursor.text[module])?),
         None => {
-            let (survey, mention) = cursor.mention()?;
-            (cursor.token(TokenKind::Word)?.range(), describe(survey.meanings.get(&mention.of)?, &survey.sources))
+            let (index, mention) = cursor.mention()?;
+            (cursor.token(TokenKind::Word)?.range(), describe(index.symbols.get(&mention.of)?, &index.sources))
         }
     };
-    Some(json!({"contents": markdown(text), "range": cursor.lines().range(range)}))
+    Some(Hover { contents: HoverContents::Markup(markdown(text)), range: Some(cursor.lines().range(range)) })
 }
 
-pub fn definition(cursor: &Cursor) -> Option<Value> {
+pub fn definition(cursor: &Cursor) -> Option<Location> {
     let workspace = cursor.workspace;
     if let Some(string) = cursor.token(TokenKind::Text) {
         return quoted_path(&cursor.path, &string).filter(|path| path.is_file()).map(|path| workspace.start_of(&path));
@@ -31,16 +31,16 @@ pub fn definition(cursor: &Cursor) -> Option<Value> {
     if let Some(module) = cursor.module() {
         return library::copy(&cursor.text[module]).map(|path| workspace.start_of(&path));
     }
-    let (survey, mention) = cursor.mention()?;
-    Some(workspace.location(&survey.sources, mention.of))
+    let (index, mention) = cursor.mention()?;
+    Some(workspace.location(&index.sources, mention.of))
 }
 
-pub fn markdown(text: String) -> Value {
-    json!({"kind": "markdown", "value": text})
+pub fn markdown(text: String) -> MarkupContent {
+    MarkupContent { kind: MarkupKind::Markdown, value: text }
 }
 
 /// The declaration, then what is known of it, then its `##` text.
-pub fn describe(meaning: &Meaning, sources: &Sources) -> String {
+pub fn describe(meaning: &SymbolInfo, sources: &Sources) -> String {
     let declaration = sources.snippet(meaning.declaration);
     let quote: String = declaration.lines().next().unwrap_or_default().chars().take(LONGEST_QUOTE).collect();
     let more = if quote.len() < declaration.len() { " …" } else { "" };
@@ -48,7 +48,7 @@ pub fn describe(meaning: &Meaning, sources: &Sources) -> String {
     let facts = (meaning.owner.iter().map(|owner| format!("A field of `{owner}`")))
         .chain(meaning.unit.iter().map(unit))
         .chain(meaning.ty.iter().map(|ty| format!("Type: {ty}")))
-        .chain(meaning.influences.iter().flat_map(|influences| influences.describe()));
+        .chain(meaning.dependencies.iter().flat_map(|dependencies| dependencies.describe()));
     let facts = facts.map(|fact| fact + ".").collect::<Vec<_>>().join(" ");
     let mut parts = vec![format!("```grid\n{quote}{more}\n```"), facts, meaning.doc.clone().unwrap_or_default()];
     parts.retain(|part| !part.is_empty());

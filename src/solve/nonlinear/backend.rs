@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use pounce_linsol::{EMatrixFormat, ESymSolverStatus as Status, SparseSymLinearSolverInterface as LinearSolver};
 
-use crate::linalg::{Analysis, Ldl, Saddle};
+use crate::linalg::{SymbolicLdl, Ldl, Saddle};
 
 /// A search goes back and forth between a few patterns, as it fixes columns and frees them.
 const KEPT_ANALYSES: usize = 4;
@@ -16,12 +16,12 @@ const MAX_FAILURES: usize = 8;
 
 /// The analyses of recent patterns, the latest first.
 #[derive(Default)]
-pub struct Analyses(Vec<(Saddle, Rc<Analysis>)>);
+pub struct Analyses(Vec<(Saddle, Rc<SymbolicLdl>)>);
 
 impl Analyses {
-    fn of(&mut self, matrix: &Saddle, values: &[f64]) -> Rc<Analysis> {
+    fn of(&mut self, matrix: &Saddle, values: &[f64]) -> Rc<SymbolicLdl> {
         let found = self.0.iter().position(|(known, _)| known == matrix).map(|at| self.0.remove(at));
-        self.0.insert(0, found.unwrap_or_else(|| (matrix.clone(), Rc::new(Analysis::new(matrix, values)))));
+        self.0.insert(0, found.unwrap_or_else(|| (matrix.clone(), Rc::new(SymbolicLdl::new(matrix, values)))));
         self.0.truncate(KEPT_ANALYSES);
         self.0[0].1.clone()
     }
@@ -31,7 +31,7 @@ pub struct Backend {
     matrix: Saddle,
     values: Vec<f64>,
     analyses: Rc<RefCell<Analyses>>,
-    analysis: Option<Rc<Analysis>>,
+    analysis: Option<Rc<SymbolicLdl>>,
     factors: Ldl,
     negative: usize,
     fallback: Box<dyn LinearSolver>,
