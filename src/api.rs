@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use crate::check::{Files, Setting};
-use crate::disk::Disk;
 use crate::diagnostic::{Severity, Sources};
+use crate::disk::Disk;
 use crate::ir::Shape;
 use crate::report::Seconds;
 use crate::results::{Answer, Outcome, Status};

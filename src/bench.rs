@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use crate::disk::Disk;
 use crate::diagnostic::{Sources, render};
+use crate::disk::Disk;
 use crate::evaluate::equations::Equations;
 
 /// Compiles a model, and gives a function that solves it from its start and tells the number of iterations.

@@ -66,7 +66,9 @@ impl Checker<'_> {
             env.locals.iter().rev().map(|local| Completion::declared(&local.name, local.span)).collect()
         });
         self.complete_scope(written, env.scope);
-        self.complete(written, |this| this.labels.keys().map(|label| Completion::new(label, NameKind::Label)).collect());
+        self.complete(written, |this| {
+            this.labels.keys().map(|label| Completion::new(label, NameKind::Label)).collect()
+        });
         self.complete_words(written, NameKind::Function, BUILTINS.iter().map(|(name, _)| *name));
         self.complete_words(written, NameKind::Input, CONSTANTS.into_iter().chain(["true", "false"]));
     }
@@ -108,7 +110,9 @@ impl Checker<'_> {
     pub(super) fn complete_components(&mut self, written: &str) {
         self.complete(written, |this| {
             let components = this.program.components.iter().zip((0..).map(ComponentId));
-            components.map(|(component, id)| Completion::declared(&component.name, this.place_of_component(id))).collect()
+            components
+                .map(|(component, id)| Completion::declared(&component.name, this.place_of_component(id)))
+                .collect()
         });
     }
 
@@ -122,7 +126,8 @@ impl Checker<'_> {
             self.complete(written, |_| {
                 let is_named = |name: &str| call.arguments.iter().flat_map(|it| &it.name).any(|it| it.text == name);
                 let open = parameters.iter().filter(|(name, _)| !is_named(name));
-                open.map(|(name, _)| Completion { takes_value: true, ..Completion::new(name, NameKind::Input) }).collect()
+                open.map(|(name, _)| Completion { takes_value: true, ..Completion::new(name, NameKind::Input) })
+                    .collect()
             });
         }
     }

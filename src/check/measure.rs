@@ -3,7 +3,7 @@
 use super::program::{Expr, ExprKind, MeasureCall, Observation, Solve, Stmt};
 use super::scope::{Env, Opener};
 use super::types::{Type, Typed};
-use super::{Checker, NameKind, Completion};
+use super::{Checker, Completion, NameKind};
 use crate::ir::MethodKind;
 use crate::syntax::ast;
 

@@ -39,7 +39,7 @@ use rustc_hash::FxHashMap;
 pub use completion::{CURSOR, Completion};
 pub use data_file::DataFile;
 pub use load::{Files, read_text};
-pub use symbol_index::{SymbolInfo, Occurrence, NameKind, SymbolIndex, index};
+pub use symbol_index::{NameKind, Occurrence, SymbolIndex, SymbolInfo, index_symbols};
 pub use types::Type;
 
 use crate::diagnostic::{Diagnostic, Fallible, Sources, Span};

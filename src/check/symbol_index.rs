@@ -111,7 +111,9 @@ impl Checker<'_> {
         // What the compiler declares itself, such as `in_service`, has the place of some other name.
         let Some(notes) = self.notes.as_mut().filter(|_| self.sources.snippet(of) == name) else { return };
         let word = tokens(self.sources.text(at.file), at.range()).find(|token| token.text.ends_with(name));
-        notes.occurrences.extend(word.map(|word| Occurrence { at: Span::new(at.file, word.end - name.len()..word.end), of }));
+        notes
+            .occurrences
+            .extend(word.map(|word| Occurrence { at: Span::new(at.file, word.end - name.len()..word.end), of }));
     }
 
     pub(super) fn mention_member(&mut self, component: ComponentId, name: &ast::Name) {

@@ -18,7 +18,7 @@ mod tests;
 
 pub use dense::{Square, add_multiple, add_multiple_inline, dot};
 pub use lanes::{LANES, Lanes, vectorised};
-pub use ldl::{SymbolicLdl, Ldl};
+pub use ldl::{Ldl, SymbolicLdl};
 pub use lu::Lu;
 pub use pattern::Pattern;
 pub use saddle::Saddle;

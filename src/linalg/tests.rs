@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::matching::match_rows;
-use super::{SymbolicLdl, LANES, Lanes, Ldl, Lu, Pattern, Saddle, Singular};
+use super::{LANES, Lanes, Ldl, Lu, Pattern, Saddle, Singular, SymbolicLdl};
 
 /// Row, column and value. Repeats add up.
 type Entries = Vec<(usize, usize, f64)>;

@@ -10,7 +10,7 @@ use super::library;
 use super::navigate::{describe, markdown};
 use super::recovery::{recover, statement_at};
 use crate::check::library::MODULES;
-use crate::check::{CURSOR, NameKind, Completion, SymbolIndex};
+use crate::check::{CURSOR, Completion, NameKind, SymbolIndex};
 use crate::syntax::TokenKind;
 
 const STATEMENT_KEYWORDS: &str = "param var let set fn require limit balance report uncertain minimize maximize solve use \
@@ -67,7 +67,9 @@ fn index_at(cursor: &Cursor, word: Range<usize>) -> SymbolIndex {
     let mut index =
         cursor.index_with(recover(&marked, word.start..word.start + CURSOR.len()).as_ref().unwrap_or(&marked));
     if statement_at(&marked, word.start).is_some_and(|statement| statement.span.start as usize == word.start) {
-        index.completions.splice(..0, STATEMENT_KEYWORDS.split(' ').map(|word| Completion::new(word, NameKind::Keyword)));
+        index
+            .completions
+            .splice(..0, STATEMENT_KEYWORDS.split(' ').map(|word| Completion::new(word, NameKind::Keyword)));
     }
     index
 }

@@ -66,7 +66,8 @@ impl<'w> Cursor<'w> {
             let mention = *here.min_by_key(|it| it.of != it.at)?;
             Some((index, mention))
         };
-        find(self.workspace.index_symbols(&self.path)).or_else(|| find(self.index_with(&recover(&self.text, word.range())?)))
+        find(self.workspace.index_symbols(&self.path))
+            .or_else(|| find(self.index_with(&recover(&self.text, word.range())?)))
     }
 
     /// Surveys the model with another text in this document.

@@ -147,7 +147,12 @@ impl Renaming<'_> {
         (path, offset + before * self.new.len() - before * self.old.len())
     }
 
-    fn require_same_meaning(&self, model: &ModelFiles, before: &SymbolIndex, renamed: &Workspace) -> Result<(), String> {
+    fn require_same_meaning(
+        &self,
+        model: &ModelFiles,
+        before: &SymbolIndex,
+        renamed: &Workspace,
+    ) -> Result<(), String> {
         let after = check::index_symbols(renamed, &model.root);
         let Renaming { old, new, .. } = self;
         let known = located_diagnostics(self.workspace, model, before).into_iter();

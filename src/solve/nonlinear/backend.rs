@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use pounce_linsol::{EMatrixFormat, ESymSolverStatus as Status, SparseSymLinearSolverInterface as LinearSolver};
 
-use crate::linalg::{SymbolicLdl, Ldl, Saddle};
+use crate::linalg::{Ldl, Saddle, SymbolicLdl};
 
 /// A search goes back and forth between a few patterns, as it fixes columns and frees them.
 const KEPT_ANALYSES: usize = 4;
