@@ -16,8 +16,6 @@ use crate::units::Unit;
 
 const PARAMETERS: [(&str, bool); 6] =
     [("path", true), ("unit", false), ("column", false), ("key", false), ("decimal", false), ("sheet", false)];
-/// So many of a table's values count towards the model's scales.
-const SCALE_SAMPLES: usize = 200;
 
 /// Which levels of a table stay lists when they have one member.
 #[derive(Clone, Copy, PartialEq)]
@@ -78,10 +76,7 @@ impl<'a> Checker<'a> {
         let mut table = self.load_table(folder.join(path), &Request { sheet, column, key, decimal_mark, span })?;
         let item = self.convert(&mut table, stated, span)?;
         let data = self.data(&table, if column.is_some() { KeptAxes::Rows } else { kept });
-        if !item.dimension().is_none() {
-            let sample = data.values.iter().step_by(data.values.len().div_ceil(SCALE_SAMPLES));
-            self.program.literals.extend(sample.map(|&value| (item.dimension(), value)));
-        }
+
         let ty = data.axes.iter().fold(item, |ty, _| ty.list());
         Ok(Typed::new(ExprKind::Data(Box::new(data)), ty, span))
     }

@@ -137,16 +137,7 @@ impl<'a> Checker<'a> {
             let error = Diagnostic::error(Code::NotANumber, "in base units, this is too large a number");
             return self.fail(error.at(span).help("for no limit, write `inf`"));
         }
-        self.note_size(&ty, value, span);
         Typed::new(ExprKind::Number(value), ty, span)
-    }
-
-    /// Keeps a number of the model's data, by which ordinary sizes are judged.
-    fn note_size(&mut self, ty: &Type, value: f64, span: Span) {
-        let is_data = !self.in_library(span) || super::library::is_network(self.sources.name(span.file));
-        if is_data && !ty.dimension().is_none() {
-            self.program.literals.push((ty.dimension(), value));
-        }
     }
 
     fn list(&mut self, env: &mut Env, items: &'a [ast::Expr], unit: Option<&ast::Unit>, span: Span) -> Typed {
@@ -164,15 +155,6 @@ impl<'a> Checker<'a> {
         let ty = self.measured(written);
         let list = self.fit(list, &plain, "a list with a unit after it", None);
         let size = ty.unit().map_or(1.0, |unit| unit.size);
-        let mut pending = vec![&list];
-        while let Some(item) = pending.pop() {
-            match &item.kind {
-                ExprKind::List(items) => pending.extend(items),
-                ExprKind::Number(value) => self.note_size(&ty, value * size, span),
-                // Of a computed item, only the unit is known here.
-                _ => self.note_size(&ty, size, span),
-            }
-        }
         Typed::new(scaled(list, size), plain.with_innermost(ty), span)
     }
 

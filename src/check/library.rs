@@ -39,10 +39,6 @@ modules! {
 
 pub const PRELUDE: &str = "std.units";
 
-/// Whether a module is a network, whose numbers are the model's data as much as the user's own.
-pub fn is_network(name: &str) -> bool {
-    name.starts_with("std.cases.")
-}
 
 pub fn source(name: &str) -> Option<&'static str> {
     MODULES.iter().find(|(module, _)| *module == name).map(|(_, text)| *text)

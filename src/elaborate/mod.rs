@@ -21,7 +21,6 @@ mod pairwise;
 mod partition;
 mod read;
 mod reports;
-mod scale;
 mod statements;
 mod time;
 mod uncertain;
@@ -176,7 +175,7 @@ impl Elaborator<'_> {
         self.partition_rows(inner_objectives)?;
         self.conclude_assertions();
         self.settle_starts();
-        self.choose_scales();
+        self.model.infer_scales(0, &[]);
         self.outline();
         Ok(())
     }

@@ -60,8 +60,7 @@ impl Optimum {
             return Err(Box::new(diagnosis::no_answer(model, self, control)));
         }
         let point = self.point(model);
-        let mut broken = point.violations(|_| true);
-        broken.extend(point.bound_violations());
+        let broken = point.violations_in(&self.prepared.problem);
         if broken.is_empty() {
             return Ok(point);
         }

@@ -6,13 +6,18 @@ use serde::{Deserialize, Serialize};
 use super::undefined;
 use crate::diagnostic::{Code, Diagnostic, figure};
 use crate::ir::{Constraint, ConstraintKind, Form, Model, Origin};
+use crate::ir::{Problem, Var, Variable};
 use crate::results::{Answer, BrokenLimit, NamedValue};
 use crate::results::{Outcome, Status};
 
 /// How far, as a share of its scale, a constraint may be off. Solvers aim a hundred times lower.
 pub const TOLERANCE: f64 = 1e-6;
 /// What a constraint with large terms may be off besides, as a share of their sum.
-const RELATIVE_TOLERANCE: f64 = 1e-8;
+const RELATIVE_TOLERANCE: f64 = 1e-7;
+/// What rounding leaves of a zero, as a share of a scale.
+const NOISE: f64 = 1e-13;
+/// A row is as large as its family if its terms come within this factor of that.
+const ALIKE: f64 = 1e3;
 /// More labels than this make a message hard to read.
 const MOST_LABELS: usize = 6;
 
@@ -21,6 +26,8 @@ pub struct Point<'m> {
     pub model: &'m Model,
     pub x: Vec<f64>,
     pub nodes: Vec<f64>,
+    /// The problem that it solves, whose columns and rows may have scales of their own.
+    problem: Option<&'m Problem>,
 }
 
 /// A constraint, or a variable's bound, that does not hold.
@@ -36,38 +43,64 @@ pub struct Violation {
 
 impl<'m> Point<'m> {
     pub fn new(model: &'m Model, x: Vec<f64>) -> Point<'m> {
-        Point { model, nodes: model.graph.evaluate(&x), x }
+        Point { model, nodes: model.graph.evaluate(&x), x, problem: None }
     }
 
+    /// Every violation, by the scales of the problem that was made of the model, where those are the finer.
+    pub fn violations_in(&self, problem: &Problem) -> Vec<Violation> {
+        let point = Point { model: self.model, x: self.x.clone(), nodes: self.nodes.clone(), problem: Some(problem) };
+        [point.violations(|_| true), point.bound_violations()].concat()
+    }
+
+    fn scale_of(&self, var: Var) -> f64 {
+        self.problem.map_or(f64::INFINITY, |problem| problem.column(var).scale).min(self.model.scale_of(var))
+    }
+
+    /// `terms` is the sum of the sizes of the value's terms, and the size of its constant with the bound that it passes.
     fn violation(
         &self,
         origin: Origin,
         row: Option<usize>,
         value: f64,
         (lower, upper): (f64, f64),
+        scale: f64,
+        terms: impl FnOnce(f64) -> (f64, f64),
     ) -> Option<Violation> {
         let bound = if value > upper { upper } else { lower };
-        let excess =
-            if value.is_nan() { f64::INFINITY } else { (lower - value).max(value - upper) / self.model.scale(origin) };
-        (excess > TOLERANCE).then_some(Violation { origin, row, value, bound, excess })
+        let off = if value.is_nan() { f64::INFINITY } else { (lower - value).max(value - upper) };
+        let least = if lower == upper { TOLERANCE } else { NOISE };
+        if off.is_nan() || off <= least * scale {
+            return None;
+        }
+        let (terms, constant) = terms(bound);
+        // A row that has a constant of its own is judged by that, however large the rest of its family is.
+        let size = if constant > NOISE * scale { scale.min(ALIKE * terms.max(constant)) } else { scale };
+        let is_rounding = terms.is_finite() && off <= RELATIVE_TOLERANCE * terms;
+        (off > TOLERANCE * size && !is_rounding).then_some(Violation { origin, row, value, bound, excess: off / size })
+    }
+
+    fn bound_violation(&self, var: Var, bounds: (f64, f64)) -> Option<Violation> {
+        let value = self.x[var.index()];
+        self.violation(self.model.variable(var).origin, None, value, bounds, self.scale_of(var), |bound| {
+            (value.abs(), bound.abs())
+        })
     }
 
     fn row_violation(&self, row: usize) -> Option<Violation> {
         let Constraint { origin, body, lower, upper, .. } = self.model.constraints[row];
         let mut bounds = (lower, upper);
         if let Some((var, low, high)) = self.model.constraints[row].complement() {
-            let value = self.x[var.index()];
-            let of_var = self.model.variable(var).origin;
-            if let Some(outside) = self.violation(of_var, None, value, (low, high)) {
+            if let Some(outside) = self.bound_violation(var, (low, high)) {
                 return Some(outside);
             }
-            let at = |bound: f64| (value - bound).abs() <= TOLERANCE * self.model.scale(of_var);
+            let at = |bound: f64| (self.x[var.index()] - bound).abs() <= TOLERANCE * self.scale_of(var);
             bounds = (if at(high) { f64::NEG_INFINITY } else { lower }, if at(low) { f64::INFINITY } else { upper });
         }
-        let violation = self.violation(origin, Some(row), self.nodes[body.index()], bounds)?;
-        let size = Form::of(&self.model.graph, body).magnitude(&self.x, &self.nodes);
-        let rounding = size.is_finite() && (violation.value - violation.bound).abs() <= RELATIVE_TOLERANCE * size;
-        (!rounding).then_some(violation)
+        let scale = self.problem.map_or(f64::INFINITY, |problem| problem.rows[row].scale).min(self.model.scale(origin));
+        self.violation(origin, Some(row), self.nodes[body.index()], bounds, scale, |bound| {
+            let form = Form::of(&self.model.graph, body);
+            (form.magnitude(&self.x, &self.nodes), (form.constant - bound).abs())
+        })
     }
 
     /// The violations of the wanted constraints, worst first.
@@ -79,11 +112,8 @@ impl<'m> Point<'m> {
     }
 
     pub fn bound_violations(&self) -> Vec<Violation> {
-        let outside = |(variable, &value): (&crate::ir::Variable, &f64)| {
-            let slack = RELATIVE_TOLERANCE * value.abs();
-            self.violation(variable.origin, None, value, (variable.lower - slack, variable.upper + slack))
-        };
-        self.model.variables.iter().zip(&self.x).filter_map(outside).collect()
+        let outside = |(var, variable): (Var, &Variable)| self.bound_violation(var, (variable.lower, variable.upper));
+        self.model.vars().zip(&self.model.variables).filter_map(outside).collect()
     }
 
     /// "is 1.09 pu, above 1.06 pu", or for an equation, "is off by 3 MW".

@@ -9,6 +9,7 @@ mod interval;
 mod model;
 mod names;
 mod problem;
+mod scaling;
 mod snippet;
 mod uncertainty;
 mod undefined;

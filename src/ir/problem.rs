@@ -188,6 +188,17 @@ impl Problem {
         Var(self.columns.len() as u32 - 1)
     }
 
+    /// The size of the objective's smallest term at ordinary values. A penalty may be far larger.
+    pub fn least_objective_term(&self) -> Option<f64> {
+        let ordinary = |&(var, c): &(Var, f64)| {
+            let column = self.column(var);
+            c.abs() * column.scale.min(column.lower.abs().max(column.upper.abs()))
+        };
+        let least = |form: &Form| form.linear.iter().map(ordinary).filter(|&size| size > 0.0).reduce(f64::min);
+        let squares = self.squares.iter().filter_map(|(weight, form)| Some(weight * least(form)?.powi(2)));
+        squares.chain(least(&self.objective)).reduce(f64::min)
+    }
+
     /// How many rows and cones constrain it.
     pub fn size(&self) -> usize {
         self.rows.iter().filter(|row| !row.is_free()).count() + self.cones.len()

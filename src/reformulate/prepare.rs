@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::bounds::{BoundSources, absorb_bounds};
+use super::bounds::{BoundSources, absorb_bounds, implied_bounds};
 use super::complement::lower_complements;
 use super::convex::{self, Blocker, Target};
 use super::eliminate::Definition;
@@ -79,6 +79,14 @@ pub fn prepare(model: &Model, objective: Origin) -> Prepared {
         }
     }
     let mut problem = Problem::of(model);
+    if problem.has_unlike_members() {
+        let mut plain = Problem { columns: problem.columns.clone(), rows: problem.rows.clone(), ..Problem::default() };
+        // A complementarity's equation may give way, so it implies no bound.
+        for (row, _) in plain.rows.iter_mut().zip(&model.constraints).filter(|(_, row)| row.complement().is_some()) {
+            row.clear();
+        }
+        problem.rescale_members(&implied_bounds(&plain));
+    }
     let bound_sources = absorb_bounds(&mut problem, &kept);
     lower_complements(&mut problem, model);
     let mut removed = Vec::new();
@@ -112,11 +120,9 @@ fn smooth(problem: &mut Problem, kept: &[bool], objective: Origin) {
 }
 
 impl Prepared {
-    /// The size of the objective's largest term at ordinary values, against which an optimum of zero is judged.
+    /// The size of the objective's smallest term at ordinary values, against which an optimum of zero is judged.
     pub fn objective_size(&self) -> f64 {
-        let size = |form| crate::ir::magnitude(&self.problem.columns, form);
-        let squares = self.problem.squares.iter().map(|(weight, form)| weight * size(form).powi(2));
-        squares.fold(size(&self.problem.objective), f64::max)
+        self.problem.least_objective_term().unwrap_or(1.0)
     }
 
     /// A member of a conflict as the user knows it, and the origin of its statement.

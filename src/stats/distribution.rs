@@ -62,6 +62,19 @@ impl Distribution {
         }
     }
 
+    /// About how large one of its values is, be that by its mean or by its spread.
+    pub fn ordinary_size(&self, position: usize) -> f64 {
+        match self {
+            Distribution::Parametric { marginals, .. } => {
+                [0.16, 0.84].map(|level| marginals[position].quantile(level).abs()).into_iter().fold(0.0, f64::max)
+            }
+            Distribution::Samples(Samples { rows, weights, .. }) => {
+                rows.iter().zip(weights).map(|(row, weight)| weight * row[position].abs()).sum()
+            }
+            Distribution::Moments { mean, sd } => mean[position].hypot(sd[position]),
+        }
+    }
+
     /// Whether it is one distribution, so that it can be drawn from.
     pub fn is_definite(&self) -> bool {
         !matches!(self, Distribution::Moments { .. })

@@ -10,7 +10,7 @@ use super::types::Type;
 use crate::diagnostic::{FileId, Span};
 use crate::ir::{Binary, Unary};
 pub use crate::syntax::ast::{AssignOp, CompareOp};
-use crate::units::{Dimension, Unit};
+use crate::units::Unit;
 
 macro_rules! ids {
     ($($name:ident),*) => {$(
@@ -48,8 +48,6 @@ pub struct Program {
     /// Every module, in the order read.
     pub files: Vec<FileId>,
     pub library_files: Vec<FileId>,
-    /// The quantities that the user wrote, from which the model's scales are judged.
-    pub literals: Vec<(Dimension, f64)>,
 }
 
 impl Program {

@@ -9,8 +9,8 @@ use super::{Lowered, Lowering, Need};
 use crate::ir::{Binary, Expr, Form, Node, Pick, Var};
 
 const UNBOUNDED: &str = "needs binaries, and so finite bounds on the variables in it";
-/// The share of its scale by which a strict comparison must hold. Solvers keep rows a hundred times more closely.
-const STRICT: f64 = 1e-5;
+/// The share of its size by which a strict comparison must hold. Solvers keep rows a hundred times more closely.
+const STRICT: f64 = 1e-6;
 
 /// For each integer column that has been expanded, a binary for each of its values.
 #[derive(Default)]
@@ -53,13 +53,20 @@ impl Lowering<'_> {
         }
     }
 
-    /// A form of binaries that is 1 where `difference op 0` holds, and else 0.
-    pub(super) fn truth(&mut self, atom: Expr, op: Binary, difference: &Form) -> Lowered {
+    /// A form of binaries that stands in for 1 where `difference op 0` holds, and else for 0.
+    pub(super) fn truth(&mut self, atom: Expr, op: Binary, difference: &Form, need: Need) -> Lowered {
         match op {
-            Binary::Less => return Ok(one_minus(&self.truth(atom, Binary::LessEqual, &difference.times(-1.0))?)),
+            Binary::Less => {
+                return Ok(one_minus(&self.truth(
+                    atom,
+                    Binary::LessEqual,
+                    &difference.times(-1.0),
+                    need.times(-1.0),
+                )?));
+            }
             Binary::Equal if self.analysis.is_integer(difference) => {
-                let at_most = self.truth(atom, Binary::LessEqual, difference)?;
-                return Ok(at_most.plus(&self.truth(atom, Binary::Less, difference)?, -1.0));
+                let at_most = self.truth(atom, Binary::LessEqual, difference, Need::Exact)?;
+                return Ok(at_most.plus(&self.truth(atom, Binary::Less, difference, Need::Exact)?, -1.0));
             }
             Binary::Equal => return self.blocked(atom, "tests whether two real values are equal"),
             _ => {}
@@ -73,13 +80,29 @@ impl Lowering<'_> {
             return self.blocked(atom, UNBOUNDED);
         }
         let difference = self.form(difference, Need::Exact)?;
-        let (kind, gap) =
-            if is_integer { (DISJUNCTION, 1.0) } else { (CONDITION, STRICT * (range.upper - range.lower)) };
+        // Where nothing is gained by calling the comparison false, it needs no margin, and no value is left out.
+        let is_closed = is_integer || need == Need::AtMost;
+        let kind = if is_closed { DISJUNCTION } else { CONDITION };
+        let gap = match is_closed {
+            true => f64::from(is_integer),
+            false => STRICT * self.builder.magnitude(&difference).min(range.upper - range.lower),
+        };
         self.builder.index_by(std::slice::from_ref(&difference));
         let holds = self.builder.binary(kind);
-        self.builder.at_least_zero(kind, one_minus(&holds).times(range.upper).plus(&difference, -1.0));
+        if is_integer || need != Need::AtLeast {
+            self.builder.at_least_zero(kind, one_minus(&holds).times(range.upper).plus(&difference, -1.0));
+        }
         self.builder.at_least_zero(kind, difference.plus(&one_minus(&holds), -gap).plus(&holds, -range.lower));
         Ok(holds)
+    }
+
+    /// What a factor of `value` needs, for their product to have what is needed.
+    pub(super) fn need_of_factor(&mut self, value: &Form, need: Need) -> Need {
+        match self.analysis.declared_range(value) {
+            range if range.lower >= 0.0 => need,
+            range if range.upper <= 0.0 => need.times(-1.0),
+            _ => Need::Exact,
+        }
     }
 
     /// `switch · value`, for a lowered `switch` that is 0 or 1.
@@ -121,7 +144,8 @@ impl Lowering<'_> {
         let mut terms: Vec<(Form, f64)> =
             factor.linear.iter().map(|&(var, weight)| (Form::variable(var), weight)).collect();
         for (condition, weight) in factor.live_atoms() {
-            terms.push((self.atom(condition, Need::Exact)?, weight));
+            let need = self.need_of_factor(value, need.times(weight));
+            terms.push((self.atom(condition, need)?, weight));
         }
         let mut product = self.form(&value.times(factor.constant), need)?;
         for (switch, weight) in terms {

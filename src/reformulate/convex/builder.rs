@@ -47,7 +47,7 @@ pub const PRODUCT: HelperKind = exact(
 pub const CONDITION: HelperKind = HelperKind {
     symbol: "c",
     title: "Binaries for conditions",
-    reason: "A binary tells whether the comparison holds. To tell the two apart, values within a hundred-thousandth of \
+    reason: "A binary tells whether the comparison holds. To tell the two apart, values within a millionth of \
              their scale on the strict side are left out.",
     exact: false,
 };

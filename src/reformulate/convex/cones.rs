@@ -10,6 +10,9 @@ const NOT_CONVEX: &str = "is neither convex nor concave";
 const WRONG_WAY: &str = "bends the wrong way for where it stands";
 const IN_EQUATION: &str = "is curved, and must be met exactly";
 
+/// Its exponential is still far from overflow.
+const LARGEST_EXPONENT: f64 = 300.0;
+
 impl Lowering<'_> {
     /// `natural` is the need that the atom's curvature can meet.
     fn require(&self, atom: Expr, need: Need, natural: Need) -> Lowered<()> {
@@ -119,9 +122,14 @@ impl Lowering<'_> {
 
     fn exponential(&mut self, atom: Expr, a: Expr, rate: f64, need: Need) -> Lowered {
         self.require(atom, need, Need::AtLeast)?;
-        let a = self.operand(a, Need::AtLeast.times(rate))?.times(rate);
-        let bound = self.builder.sized_column(CONE, std::slice::from_ref(&a), 1.0);
-        self.builder.cone(CONE, ConeKind::Exponential, vec![a, Form::number(1.0), bound.clone()]);
+        let exponent = self.analysis.view(a).times(rate);
+        let a = self.form(&exponent, Need::AtLeast)?;
+        // With `exp(a) = exp(s) · exp(a - s)`, the cone sees values near 1.
+        let range = self.analysis.range(&exponent);
+        let shift = range.upper.min(0.0).max(range.lower).clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT);
+        let bound = self.builder.sized_column(CONE, std::slice::from_ref(&a), shift.exp());
+        let entries = vec![a.plus(&Form::number(shift), -1.0), Form::number(1.0), bound.times((-shift).exp())];
+        self.builder.cone(CONE, ConeKind::Exponential, entries);
         Ok(bound)
     }
 

@@ -164,11 +164,15 @@ impl Lowering<'_> {
             }
             Node::Binary(op @ (Binary::Less | Binary::LessEqual | Binary::Equal), a, b) => {
                 let difference = self.analysis.view(a).plus(&self.analysis.view(b), -1.0);
-                self.truth(atom, op, &difference)
+                self.truth(atom, op, &difference, need)
             }
             Node::Select(condition, a, b) => {
                 let (a, b) = (self.analysis.view(a), self.analysis.view(b));
-                let condition = self.operand(condition, Need::Exact)?;
+                let is_comparison =
+                    matches!(self.problem.graph[condition], Node::Binary(Binary::Less | Binary::LessEqual, ..));
+                let gain = a.clone().plus(&b, -1.0);
+                let of_condition = if is_comparison { self.need_of_factor(&gain, need) } else { Need::Exact };
+                let condition = self.operand(condition, of_condition)?;
                 let chosen = self.switched(atom, &condition, &a, need)?;
                 let other = Form::number(1.0).plus(&condition, -1.0);
                 Ok(chosen.plus(&self.switched(atom, &other, &b, need)?, 1.0))

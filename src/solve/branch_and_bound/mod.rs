@@ -153,13 +153,7 @@ pub fn is_within_gap(objective: f64, bound: f64, gap: f64, negligible: f64) -> b
 
 /// A difference in the objective that means nothing.
 pub fn negligible(problem: &Problem) -> f64 {
-    let ordinary = |&(var, c): &(crate::ir::Var, f64)| {
-        let column = problem.column(var);
-        c.abs() * column.scale.min(column.lower.abs().max(column.upper.abs()))
-    };
-    let size = |form: &Form| form.linear.iter().map(ordinary).filter(|&size| size > 0.0).reduce(f64::min);
-    let squares = problem.squares.iter().filter_map(|(weight, form)| Some(weight * size(form)?.powi(2)));
-    NEGLIGIBLE * squares.chain(size(&problem.objective)).reduce(f64::min).unwrap_or(0.0)
+    NEGLIGIBLE * problem.least_objective_term().unwrap_or(0.0)
 }
 
 fn curved_columns(problem: &Problem) -> Vec<bool> {

@@ -5,6 +5,7 @@ use std::f64::consts::SQRT_2;
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
+use super::certificate::{Cancellation, NOISE as NOISE_IN_PROOF, check_farkas, check_ray, clean};
 use super::program::{Affine, ConicProgram};
 use super::{Ending, FEASIBILITY, SolverReply};
 use crate::ir::ConeKind;
@@ -33,8 +34,8 @@ const UNREFINED_REGULARISATION: f64 = 1e-8;
 const LARGE: usize = 3_000;
 /// The gap of a large program sums so much rounding that, below this, it may wander for dozens of iterations.
 const NOISE: f64 = 1e-10;
-/// No other entry of `z` is this much larger than one that counts in a proof of infeasibility.
-const CERTIFICATE_RANGE: f64 = 1e7;
+/// The certified gap sums the errors of all columns, so it may be this many times the solver's own.
+const CERTIFIED_SLACK: f64 = 10.0;
 
 /// How far off a run that stalls may be, and still be optimal.
 #[derive(Clone, Copy)]
@@ -150,9 +151,54 @@ impl Stack {
         duals
     }
 
+    /// Checks `z` as a Farkas certificate, without the constraints that have no weight in it.
+    fn check_farkas(&self, program: &ConicProgram, a: &CscMatrix<f64>, z: &[f64]) -> Result<(), Vec<f64>> {
+        let with = |z: &[f64]| {
+            let column = |j: usize| {
+                let mut sum = Cancellation::default();
+                for slot in a.colptr[j]..a.colptr[j + 1] {
+                    sum.add(-a.nzval[slot] * z[a.rowval[slot]]);
+                }
+                sum
+            };
+            let columns: Vec<Cancellation> = (0..a.n).map(column).collect();
+            check_farkas(program, &columns, -crate::linalg::dot(&self.b, z))
+        };
+        with(z).or_else(|sizes| {
+            let least = NOISE_IN_PROOF * z.iter().fold(0.0, |largest, z| z.abs().max(largest));
+            let mut cleaned = z.to_vec();
+            let mut first = 0;
+            // A cone's entries go together, or what is left would not be in the dual cone.
+            for run in self.parts.chunk_by(|a, b| a.0 == b.0 && matches!(a.0, Source::Cone(_))) {
+                let entries = &mut cleaned[first..][..run.len()];
+                if entries.iter().all(|z| z.abs() <= least) {
+                    entries.fill(0.0);
+                }
+                first += run.len();
+            }
+            with(&cleaned).map_err(|_| sizes)
+        })
+    }
+
+    /// How far the dual point's bound may be from the objective at `x`, as a share of the objective's terms.
+    fn certified_gap(&self, program: &ConicProgram, a: &CscMatrix<f64>, x: &[f64], z: &[f64]) -> f64 {
+        let mut gap = crate::linalg::dot(&self.b, z);
+        let mut leaks = 0.0;
+        let mut terms = 0.0;
+        for (j, column) in program.columns.iter().enumerate() {
+            let slope = column.cost + column.curvature * x[j];
+            let residual =
+                slope + (a.colptr[j]..a.colptr[j + 1]).map(|slot| a.nzval[slot] * z[a.rowval[slot]]).sum::<f64>();
+            gap += slope * x[j];
+            leaks += residual.abs() * x[j].abs().max(1.0);
+            terms += (slope * x[j]).abs();
+        }
+        (gap.abs() + leaks) / terms.max(program.objective_floor / program.objective_unit)
+    }
+
     /// The parts that a proof of infeasibility uses, with their weights.
     fn support(&self, z: &[f64]) -> Vec<(Source, f64)> {
-        let least = z.iter().fold(0.0, |largest, z| z.abs().max(largest)) / CERTIFICATE_RANGE;
+        let least = z.iter().fold(0.0, |largest, z| z.abs().max(largest)) * NOISE_IN_PROOF;
         self.parts.iter().zip(z).map(|(&(part, _), z)| (part, z.abs())).filter(|&(_, z)| z > least).collect()
     }
 }
@@ -257,15 +303,27 @@ fn run(program: &ConicProgram, settings: DefaultSettings<f64>, accepted: Accepte
     });
     solver.solve();
     let result = solver.solution;
+    let infeasible = |error: f64| match stack.check_farkas(program, &a, &result.z) {
+        Ok(()) => (Ending::Infeasible(stack.support(&result.z)), error),
+        Err(sizes) => (Ending::Unproven { support: Some(stack.support(&result.z)), sizes }, f64::INFINITY),
+    };
+    let unbounded = |error: f64| {
+        let ray = clean(&result.x);
+        match check_ray(program, &ray) {
+            Ok(()) => (Ending::Unbounded(ray), error),
+            Err(sizes) => (Ending::Unproven { support: None, sizes }, f64::INFINITY),
+        }
+    };
     let (ending, error) = match result.status {
-        SolverStatus::PrimalInfeasible => (Ending::Infeasible(stack.support(&result.z)), 0.0),
-        SolverStatus::AlmostPrimalInfeasible => (Ending::Infeasible(stack.support(&result.z)), 2.0 * ACCEPTED),
-        SolverStatus::DualInfeasible => (Ending::Unbounded(result.x), 0.0),
-        SolverStatus::AlmostDualInfeasible => (Ending::Unbounded(result.x), 2.0 * ACCEPTED),
+        SolverStatus::PrimalInfeasible => infeasible(0.0),
+        SolverStatus::AlmostPrimalInfeasible => infeasible(2.0 * ACCEPTED),
+        SolverStatus::DualInfeasible => unbounded(0.0),
+        SolverStatus::AlmostDualInfeasible => unbounded(2.0 * ACCEPTED),
         _ => {
             let violation = program.violation(&result.x);
             let gap = (result.obj_val - result.obj_val_dual).abs() / result.obj_val.abs().max(1.0);
-            let residual = if gap.is_nan() { f64::MAX } else { gap.max(result.r_dual) };
+            let certified = stack.certified_gap(program, &a, &result.x, &result.z) / CERTIFIED_SLACK;
+            let residual = if (gap + certified).is_nan() { f64::MAX } else { gap.max(result.r_dual).max(certified) };
             if violation > accepted.violation {
                 (Ending::Failed(result.x), f64::INFINITY)
             } else if residual > accepted.gap || result.r_dual > accepted.residual {

@@ -1,5 +1,6 @@
 //! Linear, quadratic and conic problems, without their integrality and pairs.
 
+mod certificate;
 mod clarabel;
 #[cfg(feature = "highs")]
 mod highs;
@@ -48,6 +49,14 @@ enum Ending {
     Infeasible(Vec<(Source, f64)>),
     /// A direction in which the objective falls without end, if there is any point to start from.
     Unbounded(Vec<f64>),
+    /// A claim of infeasibility, with its support, or of unboundedness, whose certificate does not hold. It would fail
+    /// at values of about these sizes.
+    Unproven {
+        support: Option<Vec<(Source, f64)>>,
+        sizes: Vec<f64>,
+    },
+    /// The objective keeps falling as the values grow, and no ray shows it, as for a logarithm.
+    Diverging,
     /// With the last point that was tried, if any.
     Failed(Vec<f64>),
 }
@@ -129,9 +138,13 @@ impl<'p> Convex<'p> {
             Ending::Feasible { x, bound } => at(Verdict::Feasible, x, Some(bound)),
             Ending::Infeasible(_) => Solution::empty(self.problem, Verdict::Infeasible),
             Ending::Unbounded(ray) => {
-                Solution { x: program.direction(&clean(ray)), ..Solution::empty(self.problem, Verdict::Unbounded) }
+                Solution { x: program.direction(&ray), ..Solution::empty(self.problem, Verdict::Unbounded) }
             }
-            Ending::Failed(_) => Solution::empty(self.problem, Verdict::unknown(control)),
+            Ending::Diverging => {
+                let reason = "the objective keeps improving as the variables grow, so it may be unbounded";
+                Solution::empty(self.problem, Verdict::Unknown(reason.to_owned()))
+            }
+            Ending::Failed(_) | Ending::Unproven { .. } => Solution::empty(self.problem, Verdict::unknown(control)),
         };
         Solution { solver: answer.solver.to_owned(), iterations: answer.iterations, ..solution }
     }
@@ -190,7 +203,7 @@ fn by_interior_point(program: &mut ConicProgram, tolerance: f64, control: &Contr
     if let Ending::Unbounded(_) = answer.ending {
         let ending =
             refine::solve_in_good_units(&mut program.clone().without_objective(), clarabel::COARSE, control).ending;
-        if matches!(ending, Ending::Infeasible(_) | Ending::Failed(_)) {
+        if !matches!(ending, Ending::Optimal { .. } | Ending::Feasible { .. }) {
             answer.ending = ending;
         }
     }
@@ -202,10 +215,4 @@ fn snap(program: &ConicProgram, x: &mut [f64]) {
         let near = [column.lower, column.upper].into_iter().find(|bound| (*x - bound).abs() <= SNAP);
         *x = near.unwrap_or(*x).clamp(column.lower, column.upper);
     }
-}
-
-/// A ray whose largest entry is 1, without the entries that are only the solver's error.
-fn clean(ray: Vec<f64>) -> Vec<f64> {
-    let largest = ray.iter().fold(f64::MIN_POSITIVE, |largest, x| x.abs().max(largest));
-    ray.into_iter().map(|x| if x.abs() > FEASIBILITY * largest { x / largest } else { 0.0 }).collect()
 }

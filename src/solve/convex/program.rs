@@ -65,6 +65,8 @@ pub struct ConicProgram {
     /// In the problem's numbers.
     pub offset: f64,
     pub objective_unit: f64,
+    /// In the problem's numbers, the size against which an objective near zero is judged.
+    pub objective_floor: f64,
     /// By the problem's column, the value that it keeps if the program leaves it out.
     resting: Vec<f64>,
     /// By the problem's column, its position here.
@@ -77,7 +79,11 @@ impl ConicProgram {
         if lower.iter().zip(upper).any(|(&lower, &upper)| is_empty(lower, upper)) {
             return None;
         }
-        let mut program = ConicProgram { objective_unit: 1.0, ..ConicProgram::default() };
+        let mut program = ConicProgram {
+            objective_unit: 1.0,
+            objective_floor: problem.least_objective_term().unwrap_or(1.0),
+            ..ConicProgram::default()
+        };
         program.add_columns(problem, lower, upper);
         for (i, row) in problem.rows.iter().enumerate().filter(|(_, row)| !row.is_free()) {
             let Affine { terms, constant } = program.affine(&row.form);
@@ -170,6 +176,7 @@ impl ConicProgram {
 
     /// The same constraints with nothing to minimise.
     pub fn without_objective(mut self) -> ConicProgram {
+        self.objective_floor = f64::INFINITY;
         for column in &mut self.columns {
             (column.cost, column.curvature) = (0.0, 0.0);
         }

@@ -7,31 +7,65 @@ use crate::runtime::Control;
 /// Scaled values beyond this, or all below the other, show that the units were guessed badly.
 const LARGE: f64 = 8.0;
 const SMALL: f64 = 1e-3;
+/// Values that pass this in every set of units have no limit.
+const DIVERGING: f64 = 1e3;
+const MOST_RESCALINGS: usize = 3;
 /// A constraint that is active with a dual of 0 keeps a slack near the root of the gap, which is in this range.
 const AMBIGUOUS: std::ops::Range<f64> = 1e-9..1e-4;
 /// Two objectives this close, relative above 1, are the same.
 const SAME_OBJECTIVE: f64 = 1e-11;
 
-/// Solves, and does so again in the units that the answer suggests if its own cost it accuracy.
+/// Solves, and does so again in the units that each answer suggests, for as long as its own cost it accuracy.
 pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: &Control) -> SolverReply {
     if let Some(answer) = clarabel::solve_briskly(program, tolerance, control) {
         return answer;
     }
     let mut answer = clarabel::solve(program, tolerance, control);
-    if let Some(rescaled) = rescaled_by(program, &answer, clarabel::enough(tolerance)) {
-        let second = clarabel::solve(&rescaled, tolerance, control);
-        if second.error <= answer.error.max(clarabel::enough(clarabel::COARSE)) {
-            *program = rescaled;
-            answer = SolverReply { iterations: answer.iterations + second.iterations, ..second };
+    let mut growths = 0;
+    for _ in 0..MOST_RESCALINGS {
+        let Some(rescaled) =
+            rescaled_by(program, &answer, clarabel::enough(tolerance)).filter(|_| !control.should_stop())
+        else {
+            break;
+        };
+        let mut next = clarabel::solve(&rescaled, tolerance, control);
+        next.iterations += answer.iterations;
+        // Two proofs, of which the second covers the values that the first left open, make one.
+        if let (Ending::Unproven { support: Some(_), .. }, Ending::Unproven { support: Some(support), .. }) =
+            (&answer.ending, &mut next.ending)
+        {
+            next = SolverReply { ending: Ending::Infeasible(std::mem::take(support)), error: 0.0, ..next };
         }
+        let has_grown = next.error > clarabel::ACCEPTED
+            && next.ending.point().is_some_and(|x| x.iter().any(|x| x.abs() > DIVERGING));
+        growths = if has_grown { growths + 1 } else { 0 };
+        if !has_grown && next.error > answer.error.max(clarabel::enough(clarabel::COARSE)) {
+            break;
+        }
+        *program = rescaled;
+        answer = next;
+    }
+    if growths == MOST_RESCALINGS {
+        return SolverReply { ending: Ending::Diverging, ..answer };
     }
     clarabel::improve(program, answer, tolerance, control)
 }
 
+impl Ending {
+    /// The values that it speaks of.
+    fn point(&self) -> Option<&[f64]> {
+        match self {
+            Ending::Optimal { x, .. }
+            | Ending::Feasible { x, .. }
+            | Ending::Failed(x)
+            | Ending::Unproven { sizes: x, .. } => Some(x),
+            Ending::Infeasible(_) | Ending::Unbounded(_) | Ending::Diverging => None,
+        }
+    }
+}
+
 fn rescaled_by(program: &ConicProgram, answer: &SolverReply, enough: f64) -> Option<ConicProgram> {
-    let (Ending::Optimal { x, .. } | Ending::Feasible { x, .. } | Ending::Failed(x)) = &answer.ending else {
-        return None;
-    };
+    let x = answer.ending.point().filter(|x| x.iter().all(|x| x.is_finite()))?;
     let largest = x.iter().fold(0.0, |largest, x| x.abs().max(largest));
     let is_small = (AMBIGUOUS.start..SMALL).contains(&largest) && answer.error <= enough;
     if !is_small && largest <= LARGE {

@@ -4,6 +4,7 @@
 //! too: that at which it would match the largest other term. The unit moves only if all of them pull the same way, so
 //! a loose bound or a tiny coefficient does no harm. Units are powers of two, so bounds are not rounded.
 
+use super::program::Affine;
 use super::program::{Column, ConicProgram, Terms, largest_term};
 use crate::ir::ConeKind;
 
@@ -11,6 +12,9 @@ use crate::ir::ConeKind;
 const SWEEPS: usize = 8;
 /// The largest cost is at most this many units, however small the others are.
 const LARGEST_COST: f64 = 1e4;
+
+/// Past this ratio, one entry of a cone drowns another.
+const UNBALANCED: f64 = 100.0;
 
 fn power_of_two(size: f64) -> f64 {
     if size.is_normal() { size.log2().round().exp2() } else { 1.0 }
@@ -31,6 +35,27 @@ fn entry_units(kind: ConeKind, sizes: &[f64]) -> Vec<f64> {
     let mut units = vec![first.powf(alpha) * second.powf(1.0 - alpha); sizes.len()];
     units[..2].copy_from_slice(&[first, second]);
     units
+}
+
+/// Where `c` is far larger than `b` in `b exp(a / b) ≤ c`, states that as `b exp((a - s b) / b) ≤ c exp(-s)`.
+fn centre_exponential(entries: &mut [Affine], largest: impl Fn(&Terms) -> f64) {
+    let [a, b, c] = entries else { return };
+    let size = |entry: &Affine| largest(&entry.terms).max(entry.constant.abs());
+    let ratio = size(c) / size(b);
+    if !ratio.is_normal() || ratio < UNBALANCED {
+        return;
+    }
+    a.constant -= ratio.ln() * b.constant;
+    for &(j, coefficient) in &b.terms {
+        match a.terms.iter_mut().find(|term| term.0 == j) {
+            Some(term) => term.1 -= ratio.ln() * coefficient,
+            None => a.terms.push((j, -ratio.ln() * coefficient)),
+        }
+    }
+    c.constant /= ratio;
+    for term in &mut c.terms {
+        term.1 /= ratio;
+    }
 }
 
 /// The least and the greatest size suggested for each column.
@@ -131,6 +156,9 @@ impl ConicProgram {
             (row.lower, row.upper, row.unit) = (row.lower / unit, row.upper / unit, row.unit * unit);
         }
         for cone in &mut self.cones {
+            if cone.kind == ConeKind::Exponential {
+                centre_exponential(&mut cone.entries, largest);
+            }
             let sizes = cone.entries.iter().map(|entry| largest(&entry.terms).max(entry.constant.abs()));
             let units = entry_units(cone.kind, &sizes.collect::<Vec<f64>>());
             for (entry, unit) in cone.entries.iter_mut().zip(units) {

@@ -1,0 +1,107 @@
+//! Checks of a solver's claim that a program is infeasible or unbounded.
+//!
+//! A solver judges its certificates by absolute tolerances, which large values defeat. Here each row and column is
+//! judged against its own terms, which no choice of units changes. A claim that fails suggests better units.
+
+use super::program::{ConicProgram, cone_excess, dot};
+
+/// Terms cancel if they leave less than this share of their sizes.
+const CANCELLED: f64 = 1e-6;
+/// Entries of a certificate that are this much smaller than its largest are only the solver's error.
+pub const NOISE: f64 = 1e-7;
+/// A column's leak may spoil this share of a proof of infeasibility, all together.
+const LEAKS: f64 = 0.5;
+
+/// A sum, with the sum of the sizes of its terms.
+#[derive(Clone, Copy, Default)]
+pub struct Cancellation {
+    pub sum: f64,
+    size: f64,
+}
+
+impl Cancellation {
+    pub fn add(&mut self, term: f64) {
+        self.sum += term;
+        self.size += term.abs();
+    }
+
+    fn is_complete(self) -> bool {
+        self.sum.abs() <= CANCELLED * self.size
+    }
+}
+
+/// A Farkas certificate weighs the constraints into `Σ columns[j] · x[j] ≥ contradiction`, where every `columns[j]`
+/// should be 0. Unless that rules out all points, gives the size at which each column would escape it.
+pub fn check_farkas(program: &ConicProgram, columns: &[Cancellation], contradiction: f64) -> Result<(), Vec<f64>> {
+    let leak = |j: usize| {
+        let column = &program.columns[j];
+        let reach = if columns[j].sum > 0.0 { column.upper } else { column.lower };
+        if columns[j].is_complete() { 0.0 } else { columns[j].sum * reach }
+    };
+    if contradiction > 0.0 && (0..columns.len()).map(leak).sum::<f64>() <= LEAKS * contradiction {
+        return Ok(());
+    }
+    let share = LEAKS * contradiction / columns.len() as f64;
+    Err((0..columns.len()).map(|j| if leak(j) > share { contradiction / columns[j].sum.abs() } else { 1.0 }).collect())
+}
+
+/// A ray whose largest entry is 1, without the entries that are only the solver's error.
+pub fn clean(ray: &[f64]) -> Vec<f64> {
+    let largest = ray.iter().fold(f64::MIN_POSITIVE, |largest, x| x.abs().max(largest));
+    ray.iter().map(|x| if x.abs() > NOISE * largest { x / largest } else { 0.0 }).collect()
+}
+
+/// Unless the objective falls without end along a clean ray, gives about the point at which the ray is blocked.
+pub fn check_ray(program: &ConicProgram, ray: &[f64]) -> Result<(), Vec<f64>> {
+    let along = |terms: &[(usize, f64)]| {
+        let mut change = Cancellation::default();
+        for &(j, a) in terms {
+            change.add(a * ray[j]);
+        }
+        change
+    };
+    let distance = |change: Cancellation, lower: f64, upper: f64| {
+        let bound = if change.sum > 0.0 { upper } else { lower };
+        if change.is_complete() { f64::INFINITY } else { (bound.abs().max(1.0) / change.sum).abs() }
+    };
+    let mut fall = Cancellation::default();
+    let mut nearest = f64::INFINITY;
+    for (j, column) in program.columns.iter().enumerate().filter(|&(j, _)| ray[j] != 0.0) {
+        fall.add(-column.cost * ray[j]);
+        nearest = nearest.min(distance(along(&[(j, 1.0)]), column.lower, column.upper));
+    }
+    for (column, step) in program.columns.iter().zip(ray) {
+        nearest = nearest.min((fall.sum / (column.curvature * step * step)).abs());
+    }
+    for row in &program.rows {
+        nearest = nearest.min(distance(along(&row.terms), row.lower, row.upper));
+    }
+    for cone in &program.cones {
+        let entries: Vec<f64> = cone.entries.iter().map(|entry| dot(&entry.terms, ray)).collect();
+        let size: f64 = cone.entries.iter().map(|entry| along(&entry.terms).size).sum();
+        // A rotated cone's excess is of second order in the error, so it is held to rounding.
+        let excess = cone_excess(cone.kind, &entries);
+        if excess > CANCELLED * CANCELLED * size && !is_on_boundary(cone.kind, &entries) {
+            nearest = nearest.min(excess.recip());
+        }
+    }
+    if nearest == f64::INFINITY && fall.sum > 0.0 && !fall.is_complete() {
+        return Ok(());
+    }
+    Err(ray.iter().map(|step| if nearest.is_finite() { step * nearest } else { *step }).collect())
+}
+
+/// Whether the entries are in their cone once those that it bounds shrink by the solver's error.
+fn is_on_boundary(kind: crate::ir::ConeKind, entries: &[f64]) -> bool {
+    use crate::ir::ConeKind::{Exponential, SecondOrder};
+    let bounded = match kind {
+        SecondOrder => 1..entries.len(),
+        Exponential => 0..1,
+        _ => 2..entries.len(),
+    };
+    let mut shrunk = entries.to_vec();
+    for entry in &mut shrunk[bounded] {
+        *entry -= CANCELLED * if kind == Exponential { entry.abs() } else { *entry };
+    }
+    cone_excess(kind, &shrunk) <= 0.0
+}
