@@ -39,7 +39,6 @@ modules! {
 
 pub const PRELUDE: &str = "std.units";
 
-
 pub fn source(name: &str) -> Option<&'static str> {
     MODULES.iter().find(|(module, _)| *module == name).map(|(_, text)| *text)
 }

@@ -175,7 +175,7 @@ impl Elaborator<'_> {
         self.partition_rows(inner_objectives)?;
         self.conclude_assertions();
         self.settle_starts();
-        self.model.infer_scales(0, &[]);
+        self.model.infer_scales();
         self.outline();
         Ok(())
     }

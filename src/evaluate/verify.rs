@@ -46,14 +46,14 @@ impl<'m> Point<'m> {
         Point { model, nodes: model.graph.evaluate(&x), x, problem: None }
     }
 
-    /// Every violation, by the scales of the problem that was made of the model, where those are the finer.
+    /// Every violation, by the scales of the problem that was made of the model.
     pub fn violations_in(&self, problem: &Problem) -> Vec<Violation> {
         let point = Point { model: self.model, x: self.x.clone(), nodes: self.nodes.clone(), problem: Some(problem) };
         [point.violations(|_| true), point.bound_violations()].concat()
     }
 
     fn scale_of(&self, var: Var) -> f64 {
-        self.problem.map_or(f64::INFINITY, |problem| problem.column(var).scale).min(self.model.scale_of(var))
+        self.problem.map_or(self.model.scale_of(var), |problem| problem.column(var).scale)
     }
 
     /// `terms` is the sum of the sizes of the value's terms, and the size of its constant with the bound that it passes.
@@ -96,10 +96,12 @@ impl<'m> Point<'m> {
             let at = |bound: f64| (self.x[var.index()] - bound).abs() <= TOLERANCE * self.scale_of(var);
             bounds = (if at(high) { f64::NEG_INFINITY } else { lower }, if at(low) { f64::INFINITY } else { upper });
         }
-        let scale = self.problem.map_or(f64::INFINITY, |problem| problem.rows[row].scale).min(self.model.scale(origin));
+        let scale = self.problem.map_or(self.model.scale(origin), |problem| problem.rows[row].scale);
         self.violation(origin, Some(row), self.nodes[body.index()], bounds, scale, |bound| {
             let form = Form::of(&self.model.graph, body);
-            (form.magnitude(&self.x, &self.nodes), (form.constant - bound).abs())
+            // In a row of constants alone, the terms have been folded away.
+            let constant = if form.as_number().is_some() { 0.0 } else { (form.constant - bound).abs() };
+            (form.magnitude(&self.x, &self.nodes), constant)
         })
     }
 

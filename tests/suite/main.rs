@@ -12,6 +12,7 @@ mod enumeration;
 mod explain;
 mod export;
 mod hvdc;
+mod invariance;
 mod library;
 mod limits;
 mod lsp;

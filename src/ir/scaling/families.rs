@@ -2,7 +2,7 @@
 
 use super::propagation::{Hint, Propagation};
 use super::sums::Sums;
-use crate::ir::{Constraint, FamilyId, Form, MeasureKind, Model, Role, Var};
+use crate::ir::{FamilyId, Form, MeasureKind, Model, Role, Var};
 
 /// A median shows in this many members, so a large network costs no more than a small one.
 const SAMPLED: usize = 48;
@@ -32,14 +32,15 @@ fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
 }
 
 impl Model {
-    /// Sets the scale of each family from the `first` on. The earlier ones keep theirs. `more` are rows that a
-    /// pass has taken out of the model.
-    pub fn infer_scales(&mut self, first: usize, more: &[&Constraint]) {
+    /// Sets the scale of every family.
+    pub fn infer_scales(&mut self) {
         let count = self.names.families.len();
         let family = |var: Var| self.variable(var).origin.family;
-        let members = sampled(count, self.vars().map(|var| (family(var), var)));
+        // A dual bears the name of its row.
+        let is_own = |var: &Var| !matches!(self.variable(*var).role, Role::Dual(_));
+        let members = sampled(count, self.vars().filter(is_own).map(|var| (family(var), var)));
         let inner = self.inner.iter().flat_map(|inner| &inner.constraints);
-        let all_rows = self.constraints.iter().chain(&self.afterwards).chain(inner).chain(more.iter().copied());
+        let all_rows = self.constraints.iter().chain(&self.afterwards).chain(inner);
         let all_rows = all_rows.chain(self.uncertainties.iter().flat_map(|declared| &declared.conditions));
         let rows = sampled(count, all_rows.map(|row| (row.origin.family, row)));
 
@@ -71,11 +72,7 @@ impl Model {
             sums.add(terms, false);
         }
 
-        let hint = |at: usize| match at < first {
-            true => Hint::exactly(self.names.families[at].scale.ln()),
-            false => self.hint(&members[at]),
-        };
-        let hints: Vec<Hint> = (0..count).map(hint).collect();
+        let hints: Vec<Hint> = members.iter().map(|members| self.hint(members)).collect();
         let sizes = Propagation::run(&sums, &hints, |at| self.names.families[at].unit.size.ln()).sizes;
         // The nonlinear terms of a row may nearly cancel, as flows do, so its other terms size it if there are any.
         let row_size = |&(size, plain): &(usize, usize)| {
@@ -87,8 +84,8 @@ impl Model {
             let scale = 10f64.powf((of_rows.or(sizes[at]).unwrap_or(0.0) / std::f64::consts::LN_10).round());
             if scale.is_normal() { scale } else { 1.0 }
         };
-        let scales: Vec<f64> = (first..count).map(scale).collect();
-        for (family, scale) in self.names.families[first..].iter_mut().zip(scales) {
+        let scales: Vec<f64> = (0..count).map(scale).collect();
+        for (family, scale) in self.names.families.iter_mut().zip(scales) {
             family.scale = scale;
         }
     }

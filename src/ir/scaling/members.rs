@@ -8,7 +8,7 @@ use crate::ir::{Column, Interval, Problem, Var};
 const ROUNDING: f64 = 1e-14;
 
 impl Problem {
-    /// Whether any bound or constant is far from the scale that it stands beside.
+    /// Whether any bound, constant or term is far from the scale that it stands beside.
     pub fn has_unlike_members(&self) -> bool {
         let is_unlike = |value: f64, scale: f64| value.is_normal() && (value.abs() / scale).ln().abs() > ALIKE;
         let has_unlike_bound =
@@ -16,12 +16,15 @@ impl Problem {
         self.columns.iter().any(has_unlike_bound)
             || self.rows.iter().any(|row| {
                 let size = if row.form.is_affine() { row.form.size(|var| self.column(var).scale) } else { row.scale };
+                let is_dwarfed =
+                    |&(var, c): &(Var, f64)| row.form.is_affine() && is_unlike(c * self.column(var).scale, size);
                 is_unlike(size, row.scale)
+                    || row.form.linear.iter().any(is_dwarfed)
                     || [row.lower, row.upper].into_iter().any(|end| is_unlike(end - row.form.constant, size))
             })
     }
 
-    /// `ranges` hold each column at every feasible point. A row's scale only ever falls, so no check gets looser.
+    /// `ranges` hold each column at every feasible point.
     pub fn rescale_members(&mut self, ranges: &[Interval]) {
         let size_of = |var: Var| var.index();
         let mut sums = Sums::new(&self.graph, self.columns.len(), &size_of);
@@ -51,8 +54,11 @@ impl Problem {
             }
         }
         for (row, sum) in self.rows.iter_mut().zip(row_sums) {
-            if let Some(size) = sizes[sum].filter(|size| size + ALIKE < row.scale.ln() && size.exp().is_normal()) {
-                row.scale = size.exp();
+            match sizes[sum].filter(|size| size.exp().is_normal()) {
+                Some(size) if size + ALIKE < row.scale.ln() => row.scale = size.exp(),
+                // A scale rises only as far as rounding in the row's terms demands, since that loosens the final check.
+                Some(size) if row.form.is_affine() => row.scale = row.scale.max((size - ALIKE).exp()),
+                _ => {}
             }
         }
     }

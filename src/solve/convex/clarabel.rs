@@ -156,8 +156,11 @@ impl Stack {
         let with = |z: &[f64]| {
             let column = |j: usize| {
                 let mut sum = Cancellation::default();
-                for slot in a.colptr[j]..a.colptr[j + 1] {
-                    sum.add(-a.nzval[slot] * z[a.rowval[slot]]);
+                let slots = a.colptr[j]..a.colptr[j + 1];
+                let entries: Vec<(usize, f64)> = slots.map(|slot| (a.rowval[slot], a.nzval[slot])).collect();
+                // A cone is one constraint, and what cancels between its entries is no evidence.
+                for run in entries.chunk_by(|a, b| is_one_cone(self.parts[a.0].0, self.parts[b.0].0)) {
+                    sum.add(-run.iter().map(|&(row, a)| a * z[row]).sum::<f64>());
                 }
                 sum
             };
@@ -169,7 +172,7 @@ impl Stack {
             let mut cleaned = z.to_vec();
             let mut first = 0;
             // A cone's entries go together, or what is left would not be in the dual cone.
-            for run in self.parts.chunk_by(|a, b| a.0 == b.0 && matches!(a.0, Source::Cone(_))) {
+            for run in self.parts.chunk_by(|a, b| is_one_cone(a.0, b.0)) {
                 let entries = &mut cleaned[first..][..run.len()];
                 if entries.iter().all(|z| z.abs() <= least) {
                     entries.fill(0.0);
@@ -201,6 +204,10 @@ impl Stack {
         let least = z.iter().fold(0.0, |largest, z| z.abs().max(largest)) * NOISE_IN_PROOF;
         self.parts.iter().zip(z).map(|(&(part, _), z)| (part, z.abs())).filter(|&(_, z)| z > least).collect()
     }
+}
+
+fn is_one_cone(a: Source, b: Source) -> bool {
+    a == b && matches!(a, Source::Cone(_))
 }
 
 /// By column, whether a cone keeps it from being negative, so that a bound of 0 would only add a row.

@@ -9,6 +9,8 @@ const LARGE: f64 = 8.0;
 const SMALL: f64 = 1e-3;
 /// Values that pass this in every set of units have no limit.
 const DIVERGING: f64 = 1e3;
+/// Each rescaling after a proof of infeasibility that leaks reaches some ten orders of magnitude further.
+const REPEATED_PROOFS: usize = 2;
 const MOST_RESCALINGS: usize = 3;
 /// A constraint that is active with a dual of 0 keeps a slack near the root of the gap, which is in this range.
 const AMBIGUOUS: std::ops::Range<f64> = 1e-9..1e-4;
@@ -22,6 +24,7 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
     }
     let mut answer = clarabel::solve(program, tolerance, control);
     let mut growths = 0;
+    let mut repeats = 0;
     for _ in 0..MOST_RESCALINGS {
         let Some(rescaled) =
             rescaled_by(program, &answer, clarabel::enough(tolerance)).filter(|_| !control.should_stop())
@@ -30,10 +33,10 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
         };
         let mut next = clarabel::solve(&rescaled, tolerance, control);
         next.iterations += answer.iterations;
-        // Two proofs, of which the second covers the values that the first left open, make one.
-        if let (Ending::Unproven { support: Some(_), .. }, Ending::Unproven { support: Some(support), .. }) =
-            (&answer.ending, &mut next.ending)
-        {
+        let is_unproven = |reply: &SolverReply| matches!(reply.ending, Ending::Unproven { support: Some(_), .. });
+        repeats = if is_unproven(&answer) && is_unproven(&next) { repeats + 1 } else { 0 };
+        // Each proof covers the values that the one before left open, so together they leave none of any meaning.
+        if let (Ending::Unproven { support: Some(support), .. }, REPEATED_PROOFS) = (&mut next.ending, repeats) {
             next = SolverReply { ending: Ending::Infeasible(std::mem::take(support)), error: 0.0, ..next };
         }
         let has_grown = next.error > clarabel::ACCEPTED
