@@ -40,6 +40,7 @@ pub fn no_answer(model: &Model, optimum: &Optimum, control: &Control) -> Outcome
         Verdict::Optimal | Verdict::Feasible => Outcome::new(Status::NotConverged),
     };
     outcome.method = Some(optimum.result(None));
+    outcome.diagnostics.extend(optimum.advice(control));
     outcome
 }
 

@@ -8,7 +8,9 @@ use crate::reformulate::{Prepared, prepare};
 use crate::results::optimize::{OptimizeResult, ProblemSize, SolveStatistics};
 use crate::results::{MethodResult, Outcome, Status};
 use crate::runtime::Control;
+use crate::runtime::Progress;
 use crate::solve::{self, Solution, Verdict};
+use crate::solve::{GET_HIGHS, LiveSolver, Solver};
 
 /// The objective as written may be this much worse than a solver's bound, beyond the gap, by the solver's tolerances.
 const SOLVER_SLACK: f64 = 1e-5;
@@ -22,19 +24,23 @@ pub struct Optimum {
 
 impl Optimum {
     pub fn find(model: &Model, objective: &Objective, control: &Control) -> Fallible<Optimum> {
-        Optimum::find_after(model, objective, None, control)
+        Optimum::find_on(&LiveSolver::default(), model, objective, None, control)
     }
 
-    /// The same, knowing the solution of an `earlier` model that this one only adds to.
-    pub fn find_after(
+    /// The same on a solver that may hold a like problem, and knowing the solution of an `earlier` model that this one only adds to.
+    pub fn find_on(
+        live: &LiveSolver,
         model: &Model,
         objective: &Objective,
         earlier: Option<&Solution>,
         control: &Control,
     ) -> Fallible<Optimum> {
         let prepared = prepare(model, objective.origin);
+        if Solver::misses_highs(&prepared.problem, control.solver) {
+            (control.progress)(&Progress { unit: "nodes", advice: Some(GET_HIGHS), ..Progress::default() });
+        }
         let wants_duals = model.variables.iter().any(|variable| matches!(variable.role, Role::Dual(_)));
-        let mut solution = solve::optimize_after(&prepared.problem, earlier, control, wants_duals)?;
+        let mut solution = live.optimize(&prepared.problem, earlier, control, wants_duals)?;
         if solution.verdict != Verdict::Unbounded && solution.x.len() == prepared.problem.columns.len() {
             prepared.complete(&mut solution.x);
             for (variable, value) in model.variables.iter().zip(&mut solution.x) {
@@ -98,8 +104,16 @@ impl Optimum {
         if !proved {
             outcome.diagnostics.push(cut_short(control));
         }
+        outcome.diagnostics.extend(self.advice(control));
         outcome.note_inexact(&prepared.problem.steps);
         outcome
+    }
+
+    /// How to get HiGHS, where this build lacks it and the problem needs it.
+    pub fn advice(&self, control: &Control) -> Option<Diagnostic> {
+        let note =
+            || Diagnostic::note(Code::TooLarge, "this problem is large for the built-in solvers").help(GET_HIGHS);
+        Solver::misses_highs(&self.prepared.problem, control.solver).then(note)
     }
 
     pub fn result(&self, statistics: Option<SolveStatistics>) -> MethodResult {

@@ -52,6 +52,7 @@ impl<T> BoundLog<T> {
             total: None,
             best: Some(self.upper),
             bound: Some(self.lower),
+            ..Progress::default()
         });
     }
 

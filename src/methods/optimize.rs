@@ -6,8 +6,11 @@ use crate::evaluate::optimum::Optimum;
 use crate::evaluate::post_solve::PostSolve;
 use crate::evaluate::verify::Point;
 use crate::ir::{Model, Objective};
+use crate::reformulate::prepare;
 use crate::results::Outcome;
 use crate::runtime::Control;
+use crate::runtime::SolverChoice;
+use crate::solve::Solver;
 
 /// Gives the outcome without its reports, and the solution if there is one that holds in the model as written.
 pub type Optimizer = for<'m> fn(&'m Model, &Objective, &Control) -> Fallible<(Outcome, Option<Point<'m>>)>;
@@ -17,6 +20,9 @@ pub fn by_solver<'m>(
     objective: &Objective,
     control: &Control,
 ) -> Fallible<(Outcome, Option<Point<'m>>)> {
+    if control.solver != SolverChoice::Automatic {
+        Solver::require_choice(&prepare(model, objective.origin).problem, control.solver)?;
+    }
     let optimum = Optimum::find(model, objective, control)?;
     let point = match optimum.verified(model, control) {
         Ok(point) => point,

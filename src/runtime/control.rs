@@ -17,6 +17,27 @@ pub struct Progress {
     /// The objective of the best answer so far, and the bound on it, as the problem minimises them.
     pub best: Option<f64>,
     pub bound: Option<f64>,
+    /// How to make a long wait shorter.
+    pub advice: Option<&'static str>,
+}
+
+/// Which solver the user asked for.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum SolverChoice {
+    #[default]
+    Automatic,
+    /// Only what every build has.
+    Builtin,
+    Clarabel,
+    Library(Library),
+}
+
+/// A solver with a C interface.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Library {
+    Highs,
+    Gurobi,
+    Scip,
 }
 
 /// When to stop, and whom to tell on the way.
@@ -25,13 +46,20 @@ pub struct Control {
     pub deadline: Option<Instant>,
     pub interrupted: Arc<AtomicBool>,
     pub gap: f64,
+    pub solver: SolverChoice,
     /// It is cheap to call often.
     pub progress: Arc<dyn Fn(&Progress) + Send + Sync>,
 }
 
 impl Default for Control {
     fn default() -> Control {
-        Control { deadline: None, interrupted: Arc::default(), gap: DEFAULT_GAP, progress: Arc::new(|_| {}) }
+        Control {
+            deadline: None,
+            interrupted: Arc::default(),
+            gap: DEFAULT_GAP,
+            solver: SolverChoice::Automatic,
+            progress: Arc::new(|_| {}),
+        }
     }
 }
 
@@ -46,6 +74,11 @@ impl Control {
             .load(Ordering::Relaxed)
             .then_some("it was interrupted")
             .or(late.then_some("the time limit passed"))
+    }
+
+    /// The same solver and gap with no limit, for short work on an answer that is already there.
+    pub fn unlimited(&self) -> Control {
+        Control { gap: self.gap, solver: self.solver, ..Control::default() }
     }
 
     /// The same limits, for a solve inside another, whose progress is of no interest.

@@ -4,4 +4,4 @@ mod control;
 pub mod parallel;
 pub mod ranks;
 
-pub use control::{Control, Progress};
+pub use control::{Control, Library, Progress, SolverChoice};

@@ -6,8 +6,10 @@
 
 use std::collections::BTreeMap;
 
+use super::ContinuousSolver;
 use super::branch_and_bound::Bounds;
 use super::convex::Convex;
+use super::convex::Resident;
 use super::solution::Relaxation;
 use super::{Member, Verdict, branch_and_bound};
 use crate::ir::{Bound, Column, Form, Problem, Var};
@@ -15,12 +17,21 @@ use crate::runtime::Control;
 
 /// The filter stops when the problems that it has solved have this many members in all.
 const BUDGET: usize = 300_000;
+/// A test from the last basis takes about this many times less work.
+const WARM_SPEEDUP: usize = 10;
 /// A test with integers or pairs that takes more nodes than this counts as feasible.
 const MOST_NODES: usize = 500;
 
 /// For an infeasible problem without atoms.
 pub fn iis(problem: &Problem, control: &Control) -> Vec<Member> {
-    let mut filter = Filter { problem, control: control.quiet(), work: 0 };
+    let free = |end: f64| vec![end; problem.columns.len()];
+    let resident = match ContinuousSolver::for_tree(problem, control.solver) {
+        ContinuousSolver::Library(library) => {
+            Resident::new(problem, library, &free(f64::NEG_INFINITY), &free(f64::INFINITY))
+        }
+        _ => None,
+    };
+    let mut filter = Filter { problem, control: control.quiet(), work: 0, resident };
     let whole = Bounds::of(problem);
     if let Some(j) = (0..problem.columns.len()).find(|&j| whole.lower[j] > whole.upper[j]) {
         let var = Var(j as u32);
@@ -134,10 +145,16 @@ struct Filter<'p> {
     problem: &'p Problem,
     control: Control,
     work: usize,
+    /// The whole problem, where it is linear and a solver can keep it.
+    resident: Option<Resident<'p>>,
 }
 
 impl Filter<'_> {
     fn is_infeasible(&mut self, members: &[Member]) -> bool {
+        if let Some(is_infeasible) = self.by_resident(members) {
+            self.work += members.len().div_ceil(WARM_SPEEDUP);
+            return is_infeasible;
+        }
         let part = restricted(self.problem, members);
         let bounds = Bounds::of(&part);
         let solution = if part.pairs.is_empty() && !part.columns.iter().any(|column| column.integer) {
@@ -147,6 +164,25 @@ impl Filter<'_> {
         };
         self.work += members.len() * solution.nodes.max(1);
         solution.verdict == Verdict::Infeasible
+    }
+
+    /// Gives nothing for discrete members, nor for crossed bounds and constant rows, which no solver sees.
+    fn by_resident(&self, members: &[Member]) -> Option<bool> {
+        let resident = self.resident.as_ref()?;
+        let Problem { columns, rows, .. } = self.problem;
+        let mut lower = vec![f64::NEG_INFINITY; columns.len()];
+        let mut upper = vec![f64::INFINITY; columns.len()];
+        let mut is_kept = vec![false; rows.len()];
+        for &member in members {
+            match member {
+                Member::Row(i) if !rows[i].form.linear.is_empty() => is_kept[i] = true,
+                Member::Bound(var, _) if columns[var.index()].lower > columns[var.index()].upper => return None,
+                Member::Bound(var, Bound::Lower) => lower[var.index()] = columns[var.index()].lower,
+                Member::Bound(var, Bound::Upper) => upper[var.index()] = columns[var.index()].upper,
+                _ => return None,
+            }
+        }
+        Some(resident.is_infeasible(&lower, &upper, |row| is_kept[row], &self.control))
     }
 
     /// The candidates that are needed. `complete` gives all the members that go with some of them.

@@ -27,6 +27,7 @@ use crate::reformulate::{Prepared, prepare};
 use crate::results::decomposition::CcgResult;
 use crate::results::{MethodResult, Outcome, Status};
 use crate::runtime::{Control, parallel};
+use crate::solve::LiveSolver;
 use crate::solve::{self, Verdict};
 
 /// It takes a handful on most models, and a few dozen on weights.
@@ -76,12 +77,13 @@ pub fn seed(reformulation: &mut Reformulation) {
 /// Gives a master with discrete choices the weights that are worst for its relaxation. Tells whether it is such a one.
 fn settle_weights(reformulation: &mut Reformulation, control: &Control) -> bool {
     let Reformulation { master, adversaries, objective, .. } = reformulation;
+    let live = LiveSolver::default();
     for round in 1..=MOST_RELAXED_ROUNDS {
         let Prepared { problem, class, .. } = prepare(&master.model, objective.origin);
         if !class.is_global() || !(class.integer || class.complementarity) {
             return false;
         }
-        let relaxed = solve::relax(&problem, control);
+        let relaxed = live.relax_integers(&problem, control);
         if relaxed.verdict != Verdict::Optimal {
             break;
         }
@@ -158,9 +160,10 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
     let mut last_master = None;
     let mut pool = Vec::<(usize, Realisation)>::new();
     let mut earlier = None;
+    let live = LiveSolver::default();
     let stopped = loop {
         let model = &reformulation.master.model;
-        let optimum = Optimum::find_after(model, &objective, earlier.as_ref(), &master_control)?;
+        let optimum = Optimum::find_on(&live, model, &objective, earlier.as_ref(), &master_control)?;
         if optimum.solution.verdict == Verdict::Unbounded {
             // A few realisations may leave a direction open that the others close.
             if !reformulation.is_extensive && reformulation.blocks.iter().all(|block| worst_case::has_few(model, block))

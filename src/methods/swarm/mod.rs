@@ -159,6 +159,7 @@ fn fly(swarm: &mut Swarm, fitness: &Fitness, iterations: u64, control: &Control)
             total: Some(iterations),
             best,
             bound: None,
+            ..Progress::default()
         });
         swarm.advance(run.iterations as f64 / iterations as f64);
     }

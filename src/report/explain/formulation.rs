@@ -10,6 +10,7 @@ use crate::methods::{self, Derivation, Method};
 use crate::reformulate::robust::{Reformulation, Unmeasured};
 use crate::reformulate::{Class, prepare};
 use crate::report::details::swarm_title;
+use crate::runtime::SolverChoice;
 use crate::solve::{ContinuousSolver, Solver};
 
 pub struct Formulation {
@@ -137,22 +138,24 @@ fn equivalent(reformulation: &mut Reformulation) -> Formulation {
 
 /// Adds the one deterministic problem that is solved to the stages that lead to it.
 fn one_problem(mut stages: Vec<Stage>, last: Stage) -> Formulation {
-    let solver = Solver::select(&last.problem);
+    let solver = Solver::select(&last.problem, SolverChoice::Automatic);
     let reason = match solver {
-        Solver::Continuous(ContinuousSolver::Simplex) => {
+        Solver::Continuous(ContinuousSolver::Microlp | ContinuousSolver::Library(_)) => {
             "The problem is linear, so the simplex method finds a global optimum at a vertex."
         }
-        Solver::Continuous(ContinuousSolver::InteriorPoint) if last.problem.is_linear() => {
+        Solver::Continuous(ContinuousSolver::Clarabel) if last.problem.is_linear() => {
             "The problem is linear and large, so an interior-point method is the quickest way to its optimum."
         }
-        Solver::Continuous(ContinuousSolver::InteriorPoint) => {
+        Solver::Continuous(ContinuousSolver::Clarabel) => {
             "The problem is convex, so an interior-point method finds a global optimum."
         }
-        #[cfg(feature = "highs")]
-        Solver::BranchAndCut => {
+        Solver::OuterApproximation(_) => {
+            "The problem is convex but for its integers, so branch and cut on its tangents proves a global optimum."
+        }
+        Solver::BranchAndCut(_) => {
             "The problem is linear but for its integers, so branch and cut proves a global optimum."
         }
-        Solver::BranchAndBound => {
+        Solver::BranchAndBound(_) => {
             "The problem is convex but for its discrete choices, so a search over them proves a global optimum."
         }
         Solver::Nonlinear => {
@@ -162,7 +165,7 @@ fn one_problem(mut stages: Vec<Stage>, last: Stage) -> Formulation {
             "The problem is not known to be convex, so the bounds that guide the search are local optima."
         }
     };
-    let method = format!("{}. {reason}", solver.name(&last.problem));
+    let method = format!("{}. {reason}", solver.name());
     stages.push(last);
     Formulation { stages, method, is_single: true }
 }

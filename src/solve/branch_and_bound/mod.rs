@@ -15,14 +15,14 @@ use self::branching::Pseudocosts;
 pub use self::domain::Bounds;
 use self::domain::{Domain, LinearRows};
 use self::lagrangian::ScenarioBlocks;
+use super::ContinuousSolver;
+use super::convex::Resident;
 use super::convex::{Convex, Warm};
 use super::solution::Relaxation;
 use super::{Solution, Verdict, convex};
 use crate::ir::{Form, Pair, Pick, Problem};
 use crate::runtime::Control;
 
-/// Beyond this many rows, microlp's first solve takes longer than a short search with Clarabel.
-const MOST_WARM_ROWS: usize = 20_000;
 /// With no more rows and cones than this, solves are cheap enough to spend on cuts and on trying out splits.
 const MOST_CHEAP_ROWS: usize = 5_000;
 /// Each round of searching the scenarios apart follows a better integer solution, and few find one.
@@ -66,20 +66,22 @@ struct BranchAndBound<'a> {
     iterations: usize,
 }
 
-fn is_warm(problem: &Problem) -> bool {
-    problem.is_linear() && problem.size() <= MOST_WARM_ROWS
+/// Whether each relaxation starts from the basis of an earlier one.
+fn is_warm(problem: &Problem, control: &Control) -> bool {
+    ContinuousSolver::for_tree(problem, control.solver) != ContinuousSolver::Clarabel
 }
 
-/// The name of what solves the relaxations of a problem without atoms.
-pub fn relaxation_solver(problem: &Problem) -> &'static str {
-    if is_warm(problem) { convex::WARM_SOLVER } else { convex::CONIC_SOLVER }
-}
-
-fn convex_relaxation<'p>(problem: &'p Problem, bounds: &Bounds, control: &Control) -> Box<dyn Relaxation + 'p> {
-    match is_warm(problem).then(|| Warm::new(problem, &bounds.lower, &bounds.upper, control)).flatten() {
-        Some(warm) => Box::new(warm),
-        None => Box::new(Convex::quick(problem)),
-    }
+fn convex_relaxation<'p>(
+    problem: &'p Problem,
+    Bounds { lower, upper }: &Bounds,
+    control: &Control,
+) -> Box<dyn Relaxation + 'p> {
+    let warm: Option<Box<dyn Relaxation>> = match ContinuousSolver::for_tree(problem, control.solver) {
+        ContinuousSolver::Microlp => Warm::new(problem, lower, upper, control).map(|it| Box::new(it) as _),
+        ContinuousSolver::Library(library) => Resident::new(problem, library, lower, upper).map(|it| Box::new(it) as _),
+        ContinuousSolver::Clarabel => None,
+    };
+    warm.unwrap_or_else(|| Box::new(Convex::quick(problem)))
 }
 
 /// The incumbent of a problem without atoms within `bounds`, as far as `most_nodes` reach. An `earlier` solution is
@@ -104,7 +106,7 @@ pub fn convex(
         branch_and_bound.exact = Some(Box::new(Convex::precise(problem)));
         branch_and_bound.take_over(known, hint, &root);
         let bound = branch_and_bound.explore(&root, most_nodes, true);
-        branch_and_bound.conclude(bound, relaxation_solver(problem))
+        branch_and_bound.conclude(bound, ContinuousSolver::for_tree(problem, control.solver).name())
     };
     let mut known = Solution::empty(problem, Verdict::unknown(control));
     known.bound = earlier.map_or(known.bound, |earlier| earlier.bound);
@@ -174,7 +176,7 @@ impl<'a> BranchAndBound<'a> {
         let width = problem.columns.len();
         let is_convex = problem.is_conic() && relaxation.unseen_inputs().is_empty();
         let mut is_curved = curved_columns(problem);
-        let is_warm = is_convex && is_warm(problem);
+        let is_warm = is_convex && is_warm(problem, control);
         for var in relaxation.unseen_inputs().iter() {
             is_curved[var.index()] = true;
         }

@@ -84,7 +84,14 @@ impl BranchAndBound<'_> {
             if is_main {
                 let best = self.best.as_ref().map(|best| best.objective);
                 let bound = Some(bound.max(self.floor).min(self.best_objective())).filter(|bound| bound.is_finite());
-                (self.control.progress)(&Progress { unit: "nodes", done: visits as u64, total: None, best, bound });
+                (self.control.progress)(&Progress {
+                    unit: "nodes",
+                    done: visits as u64,
+                    total: None,
+                    best,
+                    bound,
+                    ..Progress::default()
+                });
             }
             if visits == most_nodes || self.control.should_stop() || self.is_pruned(bound) || self.ray.is_some() {
                 return bound;

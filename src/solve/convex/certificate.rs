@@ -1,4 +1,4 @@
-//! Checks of a solver's claim that a program is infeasible or unbounded.
+//! Checks of a solver's claim that a point is optimal, or that a program is infeasible or unbounded.
 //!
 //! A solver judges its certificates by absolute tolerances, which large values defeat. Here each row and column is
 //! judged against its own terms, which no choice of units changes. A claim that fails suggests better units.
@@ -11,6 +11,9 @@ const CANCELLED: f64 = 1e-6;
 pub const NOISE: f64 = 1e-7;
 /// A column's leak may spoil this share of a proof of infeasibility, all together.
 const LEAKS: f64 = 0.5;
+
+/// The sides of a proof must differ by this share of their terms, which no rounding explains.
+const CONTRADICTION: f64 = 1e-9;
 
 /// A sum, with the sum of the sizes of its terms.
 #[derive(Clone, Copy, Default)]
@@ -104,4 +107,50 @@ fn is_on_boundary(kind: crate::ir::ConeKind, entries: &[f64]) -> bool {
         *entry -= CANCELLED * if kind == Exponential { entry.abs() } else { *entry };
     }
     cone_excess(kind, &shrunk) <= 0.0
+}
+
+/// Whether these weights of a linear program's rows, or their negatives, prove it infeasible.
+pub fn check_row_farkas(program: &ConicProgram, weights: &[f64]) -> bool {
+    [1.0, -1.0].into_iter().any(|sign| {
+        let mut columns = vec![Cancellation::default(); program.columns.len()];
+        let mut sides = Cancellation::default();
+        for (row, weight) in program.rows.iter().zip(weights).map(|(row, weight)| (row, sign * weight)) {
+            let side = if weight > 0.0 { row.lower } else { row.upper };
+            if weight != 0.0 && side.is_finite() {
+                sides.add(weight * side);
+                for &(j, a) in &row.terms {
+                    columns[j].add(weight * a);
+                }
+            }
+        }
+        for (sum, column) in columns.iter().zip(&program.columns).filter(|(sum, _)| !sum.is_complete()) {
+            sides.add(-sum.sum * if sum.sum > 0.0 { column.upper } else { column.lower });
+        }
+        sides.sum > CONTRADICTION * sides.size
+    })
+}
+
+/// Whether these duals of a linear program's rows give a bound that agrees with the objective at `x`.
+pub fn check_duals(program: &ConicProgram, x: &[f64], duals: &[f64]) -> bool {
+    // With nothing to stop it, a value is taken to move by no more than its own size.
+    let slack =
+        |value: f64, bound: f64, size: f64| if bound.is_finite() { (value - bound).abs() } else { size.max(1.0) };
+    let mut reduced = vec![Cancellation::default(); x.len()];
+    let mut gap = 0.0;
+    for (row, &dual) in program.rows.iter().zip(duals).filter(|(_, dual)| **dual != 0.0) {
+        let value = dot(&row.terms, x);
+        gap += dual.abs() * slack(value, if dual > 0.0 { row.lower } else { row.upper }, value.abs());
+        for &(j, a) in &row.terms {
+            reduced[j].add(-dual * a);
+        }
+    }
+    let mut terms = 0.0;
+    for ((column, mut cost), &x) in program.columns.iter().zip(reduced).zip(x) {
+        cost.add(column.cost);
+        terms += (column.cost * x).abs();
+        let bound = if cost.sum > 0.0 { column.lower } else { column.upper };
+        gap += cost.sum.abs()
+            * slack(x, bound, x.abs()).min(if cost.is_complete() { x.abs().max(1.0) } else { f64::INFINITY });
+    }
+    gap <= CANCELLED * terms.max(program.objective_floor / program.objective_unit)
 }

@@ -7,10 +7,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use microlp::{Error, SolveOptions, SolveOutcome};
+use microlp::{ComparisonOp, Error, OptimizationDirection, SolveOptions, SolveOutcome};
 
 use super::program::{Column, ConicProgram, Row, dot, largest_term};
-use super::{Ending, SolverReply, linear};
+use super::{Ending, SolverReply};
 use crate::runtime::Control;
 
 pub const NAME: &str = "microlp";
@@ -46,7 +46,20 @@ pub fn finish(
 pub fn vertex(program: &ConicProgram, control: &Control) -> Option<Vertex> {
     let mut options = SolveOptions::default();
     options.time_limit = Some(SLICE);
-    finish(program, control, || linear::model(program, good_lp::microlp, false).0.as_inner().solve_with(options))
+    let mut problem = ::microlp::Problem::new(OptimizationDirection::Minimize);
+    let variables: Vec<_> =
+        program.columns.iter().map(|column| problem.add_var(column.cost, (column.lower, column.upper))).collect();
+    for Row { terms, lower, upper, .. } in &program.rows {
+        let sides = if lower == upper {
+            &[(ComparisonOp::Eq, *lower)][..]
+        } else {
+            &[(ComparisonOp::Ge, *lower), (ComparisonOp::Le, *upper)]
+        };
+        for &(relation, bound) in sides.iter().filter(|side| side.1.is_finite()) {
+            problem.add_constraint(terms.iter().map(|&(j, a)| (variables[j], a)), relation, bound);
+        }
+    }
+    finish(program, control, || problem.solve_with(options))
 }
 
 /// The vertex's values, if they do meet the constraints.
@@ -56,7 +69,7 @@ pub fn values(program: &ConicProgram, vertex: &Vertex) -> Option<Vec<f64>> {
 }
 
 /// Gives an answer only if it is an optimum, and proved to be.
-#[cfg_attr(feature = "highs", allow(dead_code, reason = "HiGHS takes its place"))]
+
 pub fn solve(program: &ConicProgram, control: &Control) -> Option<SolverReply> {
     let primal = vertex(program, control)?;
     let x = values(program, &primal)?;

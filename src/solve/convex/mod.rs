@@ -1,33 +1,34 @@
 //! Linear, quadratic and conic problems, without their integrality and pairs.
 
+mod backend;
 mod certificate;
 mod clarabel;
-#[cfg(feature = "highs")]
-mod highs;
-mod linear;
+mod live;
 mod microlp;
+mod mixed_integer;
+mod outer_approximation;
 mod program;
 mod refine;
+mod resident;
 mod scaling;
 mod warm;
 
+pub use self::backend::GET_HIGHS;
 use self::clarabel::Source;
-#[cfg(feature = "highs")]
-use self::highs as linear_solver;
-#[cfg(not(feature = "highs"))]
-use self::microlp as linear_solver;
+pub use self::live::LiveSolver;
+pub use self::mixed_integer::branch_and_cut;
+pub use self::outer_approximation::outer_approximation;
 use self::program::ConicProgram;
 pub use self::program::{ROUNDING, dot, largest_term};
+pub use self::resident::Resident;
 pub use self::warm::Warm;
-use super::ContinuousSolver;
 use super::solution::Relaxation;
-use super::{Member, Solution, Verdict};
+use super::{ContinuousSolver, Member, Solution, Verdict};
 use crate::ir::Problem;
 use crate::runtime::Control;
 
-pub const LINEAR_SOLVER: &str = linear_solver::NAME;
-pub const CONIC_SOLVER: &str = clarabel::NAME;
-pub const WARM_SOLVER: &str = microlp::NAME;
+pub const CLARABEL: &str = clarabel::NAME;
+pub const MICROLP: &str = microlp::NAME;
 
 /// The largest scaled violation of a point that is passed on: well inside that of the final check.
 const FEASIBILITY: f64 = 2e-7;
@@ -79,24 +80,35 @@ impl SolverReply {
 pub struct Convex<'p> {
     problem: &'p Problem,
     is_precise: bool,
+    live: LiveSolver,
 }
 
 impl<'p> Convex<'p> {
     /// For an answer that is as accurate as can be.
     pub fn precise(problem: &'p Problem) -> Convex<'p> {
-        Convex { problem, is_precise: true }
+        Convex { problem, is_precise: true, live: LiveSolver::default() }
     }
 
     /// For a bound.
     pub fn quick(problem: &'p Problem) -> Convex<'p> {
-        Convex { problem, is_precise: false }
+        Convex { problem, is_precise: false, live: LiveSolver::default() }
+    }
+
+    /// The same, on a solver that may hold a like problem already.
+    pub fn on(self, live: &LiveSolver) -> Convex<'p> {
+        Convex { live: live.clone(), ..self }
     }
 
     /// The rows and cones that a proof of infeasibility uses, each with its weight. Empty if no proof is found.
     pub fn certificate(&self, lower: &[f64], upper: &[f64], control: &Control) -> Vec<(Member, f64)> {
         let Some(program) = ConicProgram::of(self.problem, lower, upper) else { return Vec::new() };
         let mut program = program.without_objective().scaled();
-        let Ending::Infeasible(parts) = by_interior_point(&mut program, clarabel::COARSE, control).ending else {
+        let by_library = match ContinuousSolver::select(program.is_linear(), program.rows.len(), control.solver) {
+            ContinuousSolver::Library(library) => self.live.relax(library, &mut program, control),
+            _ => None,
+        };
+        let reply = by_library.unwrap_or_else(|| by_interior_point(&mut program, clarabel::COARSE, control));
+        let Ending::Infeasible(parts) = reply.ending else {
             return Vec::new();
         };
         let member = |(part, weight)| match part {
@@ -105,14 +117,6 @@ impl<'p> Convex<'p> {
             Source::Bound => None,
         };
         parts.into_iter().filter_map(member).collect()
-    }
-
-    /// HiGHS's incumbent for a mixed-integer linear problem and its bound, or its proof that there is none.
-    #[cfg(feature = "highs")]
-    pub fn search_with_highs(&self, lower: &[f64], upper: &[f64], control: &Control) -> Option<Solution> {
-        let program = ConicProgram::of(self.problem, lower, upper).filter(ConicProgram::is_linear)?.scaled();
-        program.columns.iter().find(|column| column.integer)?;
-        Some(self.solution(&program, highs::search(&program, control)?, control, false))
     }
 
     /// An answer in the problem's numbers.
@@ -166,7 +170,7 @@ impl Relaxation for Convex<'_> {
             program = program.scaled_near(start);
         }
         let answer = if self.is_precise {
-            precisely(&mut program, control)
+            precisely(&mut program, &self.live, control, duals)
         } else {
             by_interior_point(&mut program, clarabel::COARSE, control)
         };
@@ -174,13 +178,16 @@ impl Relaxation for Convex<'_> {
     }
 }
 
-fn precisely(program: &mut ConicProgram, control: &Control) -> SolverReply {
-    let wants_vertex = ContinuousSolver::select(program.is_linear(), program.rows.len()) == ContinuousSolver::Simplex;
-    if wants_vertex
-        && !program.columns.is_empty()
-        && let Some(answer) = linear_solver::solve(program, control)
-    {
-        return answer;
+fn precisely(program: &mut ConicProgram, live: &LiveSolver, control: &Control, wants_duals: bool) -> SolverReply {
+    let first = match ContinuousSolver::select(program.is_linear(), program.rows.len(), control.solver) {
+        _ if program.columns.is_empty() => None,
+        ContinuousSolver::Microlp => microlp::solve(program, control),
+        ContinuousSolver::Library(library) => live.relax(library, program, control),
+        ContinuousSolver::Clarabel => None,
+    };
+    let lacks_duals = |reply: &SolverReply| matches!(&reply.ending, Ending::Optimal { duals, .. } if wants_duals && duals.len() < program.rows.len());
+    if let Some(reply) = first.filter(|reply| !lacks_duals(reply)) {
+        return reply;
     }
     let mut answer = by_interior_point(program, clarabel::FINE, control);
     if let Ending::Optimal { x, .. } = &mut answer.ending

@@ -169,6 +169,24 @@ impl ConicProgram {
         self.cones.is_empty() && self.columns.iter().all(|column| column.curvature == 0.0)
     }
 
+    /// The objective's constant, in the program's numbers.
+    pub fn scaled_offset(&self) -> f64 {
+        self.offset / self.objective_unit
+    }
+
+    /// A point of the problem as one of the program. It may lack the last columns.
+    pub fn restricted(&self, point: &[f64]) -> Vec<f64> {
+        let value = |column: &Column| {
+            column
+                .source
+                .and_then(|j| point.get(j))
+                .map_or(0.0, |x| x / column.unit)
+                .max(column.lower)
+                .min(column.upper)
+        };
+        self.columns.iter().map(value).collect()
+    }
+
     /// The objective in the program's numbers, without its offset.
     pub fn objective(&self, x: &[f64]) -> f64 {
         self.columns.iter().zip(x).map(|(column, x)| (column.cost + 0.5 * column.curvature * x) * x).sum()

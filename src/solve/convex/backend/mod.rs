@@ -1,0 +1,105 @@
+//! Solvers that stay alive: a program is loaded once, changed in place, and solved again from its last basis.
+//!
+//! A back end sees a scaled [`ConicProgram`], and its word is not taken: its caller checks every point and certificate.
+
+#[cfg(feature = "highs")]
+mod highs;
+
+use super::program::{Column, ConicProgram, Row};
+use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::runtime::{Control, Library};
+
+pub trait Backend {
+    fn set_bounds(&mut self, column: usize, lower: f64, upper: f64);
+    fn set_row_bounds(&mut self, row: usize, lower: f64, upper: f64);
+    fn set_cost(&mut self, column: usize, cost: f64);
+    /// The constant of the objective, by which a relative gap is judged.
+    fn set_offset(&mut self, offset: f64);
+    /// It has no curvature, and stands in no row yet.
+    fn add_column(&mut self, column: &Column);
+    fn add_row(&mut self, row: &Row);
+    fn solve(&mut self, request: &Request, control: &Control) -> Claim;
+}
+
+#[derive(Clone, Copy)]
+pub enum Request<'a> {
+    /// The optimum without integrality, to about 1e-9.
+    Relaxation,
+    Search(Search<'a>),
+}
+
+/// A search over the integers.
+#[derive(Clone, Copy)]
+pub struct Search<'a> {
+    pub gap: f64,
+    /// By column, a point whose integers may make an incumbent.
+    pub start: Option<&'a [f64]>,
+    /// Whether rows and integrality must hold to 1e-9, and not only to the solver's own tolerances.
+    pub is_strict: bool,
+    /// Takes the nodes, the incumbent's objective and the bound, with the offset. It is cheap to call often.
+    pub progress: &'a dyn Fn(u64, f64, f64),
+}
+
+/// What a back end says that it found.
+pub struct Claim {
+    pub ending: ClaimedEnding,
+    pub iterations: usize,
+    pub nodes: usize,
+}
+
+pub enum ClaimedEnding {
+    /// Of a relaxation. By row, the change in the optimum per unit added to its bounds, or nothing if that is unknown.
+    Optimal {
+        x: Vec<f64>,
+        duals: Vec<f64>,
+    },
+    /// Of a search, whether it closed its gap or was stopped. The bound is without the offset.
+    Incumbent {
+        x: Vec<f64>,
+        bound: f64,
+    },
+    /// By row, the weights of a Farkas certificate, of either sign, if there is one.
+    Infeasible(Option<Vec<f64>>),
+    /// By column, a ray, if there is one.
+    Unbounded(Option<Vec<f64>>),
+    Unknown,
+}
+
+impl Library {
+    pub fn name(self) -> &'static str {
+        match self {
+            Library::Highs => "HiGHS",
+            Library::Gurobi => "Gurobi",
+            Library::Scip => "SCIP",
+        }
+    }
+
+    /// Whether it takes quadratic objectives and cones as they are.
+    pub fn is_conic(self) -> bool {
+        self != Library::Highs
+    }
+
+    /// Its version, or why it cannot be used.
+    pub fn probe(self) -> Fallible<String> {
+        match self {
+            #[cfg(feature = "highs")]
+            Library::Highs => Ok(highs::version()),
+            _ => Diagnostic::error(Code::Usage, format!("this build of gridc has no {}", self.name()))
+                .help(GET_HIGHS)
+                .fail(),
+        }
+    }
+
+    pub(super) fn load(
+        self,
+        #[cfg_attr(not(feature = "highs"), expect(unused_variables))] program: &ConicProgram,
+    ) -> Fallible<Box<dyn Backend>> {
+        match self {
+            #[cfg(feature = "highs")]
+            Library::Highs => Ok(Box::new(highs::Highs::load(program))),
+            _ => self.probe().map(|_| unreachable!("the probe fails")),
+        }
+    }
+}
+
+pub const GET_HIGHS: &str = "install gridc with HiGHS: run `tools/install` in its source folder";
