@@ -3,8 +3,9 @@
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
-use statrs::function::{beta, erf, gamma};
+use statrs::function::{erf, gamma};
 
+use super::beta;
 use super::kde::Kde;
 
 /// A support with less probability than this is surely a slip, and its quantiles would be mostly rounding.
@@ -104,7 +105,7 @@ impl Shape {
             Shape::Normal { mean, sd } => normal_cdf((x - mean) / sd),
             Shape::Uniform { lower, upper } => ((x - lower) / (upper - lower)).clamp(0.0, 1.0),
             Shape::Weibull { shape, scale } => -(-(x.max(0.0) / scale).powf(shape)).exp_m1(),
-            Shape::Beta { a, b, scale } => beta::beta_reg(a, b, (x / scale).clamp(0.0, 1.0)),
+            Shape::Beta { a, b, scale } => beta::cdf(a, b, x / scale),
             Shape::LogNormal { .. } if x <= 0.0 => 0.0,
             Shape::LogNormal { mu, sigma, scale } => normal_cdf(((x / scale).ln() - mu) / sigma),
             Shape::Kde(ref kde) => kde.cdf(x),
@@ -118,7 +119,7 @@ impl Shape {
             Shape::Normal { mean, sd } => mean + sd * normal_quantile(u),
             Shape::Uniform { lower, upper } => lower + u * (upper - lower),
             Shape::Weibull { shape, scale } => scale * (-(-u).ln_1p()).powf(shape.recip()),
-            Shape::Beta { a, b, scale } => scale * beta::inv_beta_reg(a, b, u),
+            Shape::Beta { a, b, scale } => scale * beta::quantile(a, b, u),
             Shape::LogNormal { mu, sigma, scale } => scale * (mu + sigma * normal_quantile(u)).exp(),
             Shape::Kde(ref kde) => kde.quantile(u),
         }
@@ -174,6 +175,7 @@ impl Marginal {
             Shape::Normal { mean, .. } if !self.is_truncated() => mean,
             Shape::Beta { a, b, scale } if !self.is_truncated() => scale * a / (a + b),
             Shape::Weibull { shape, scale } if !self.is_truncated() => scale * gamma::gamma(1.0 + shape.recip()),
+            Shape::Kde(ref kde) => kde.mean_between(self.window),
             _ => normal_rule().map(|(z, weight)| weight * self.at_normal(z)).sum(),
         }
     }

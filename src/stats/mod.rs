@@ -1,5 +1,6 @@
 //! Distributions, dependence, drawing, scenario reduction, segmentation and weights.
 
+mod beta;
 mod bins;
 mod bisection;
 mod copula;
