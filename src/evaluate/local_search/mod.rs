@@ -77,6 +77,11 @@ impl LocalSearch<'_> {
 
     /// Climbs from a point to a local maximum.
     pub fn climb(&mut self, start: Vec<f64>) -> Result<Peak, Unsolved> {
+        Ok(self.ascend(start)?.0)
+    }
+
+    /// The same, with the gradient there.
+    fn ascend(&mut self, start: Vec<f64>) -> Result<(Peak, Vec<f64>), Unsolved> {
         let mut here = self.visit(start)?;
         // With no length, the step is a jump to a vertex.
         let mut slope = self.slope();
@@ -105,7 +110,7 @@ impl LocalSearch<'_> {
                 length = Some(reach);
             }
         }
-        Ok(here)
+        Ok((here, slope))
     }
 
     /// A gradient step in the box scaled to [-1, 1], brought back into the space.

@@ -1,7 +1,8 @@
 //! The search for every bound over one space.
 //!
 //! Random probes come first, and show how far each output is from linear. Each bound then climbs from the centre, and
-//! from more starts the more its output bends. Every point that a climb ends at is read for all outputs, and a bound
+//! from more starts the more its output bends. A probe along each axis shows where a neighbouring vertex may be higher.
+//! Every point that a climb ends at is read for all outputs, and a bound
 //! that it beats climbs again from there.
 
 use super::incumbents::{Evaluation, Incumbents, IntervalFailure};
@@ -13,6 +14,8 @@ use crate::stats::stream;
 
 /// Half are vertices, and half lie inside.
 const PROBES: usize = 128;
+/// Each axis is probed if there are no more than this, or than there are bounds to share the cost.
+const FEW_AXES: usize = 64;
 /// A climb stops at gains below this share of its output's spread.
 const ACCURACY: f64 = 1e-9;
 /// What rounding leaves unknown of a value, as a share of it.
@@ -27,6 +30,8 @@ struct Explorer<'e> {
     space: &'e Space,
     centre: Linearisation<'e>,
     probes: Vec<Evaluation>,
+    /// By axis, its upper end from the centre. Empty where they would cost too much.
+    axial: Vec<Evaluation>,
 }
 
 pub fn explore(problem: &IntervalProblem, space: &Space, start: &Linearisation) -> Result<Incumbents, IntervalFailure> {
@@ -44,10 +49,19 @@ pub fn explore(problem: &IntervalProblem, space: &Space, start: &Linearisation) 
     };
     let probes: Vec<Evaluation> =
         ranks::spread(effort(problem.model, PROBES, 1).0, || (), probe).into_iter().collect::<Result<_, _>>()?;
-    for probe in probes.iter() {
+    let middle = space.centre();
+    let along = |(): &mut (), k: usize| {
+        let mut at = middle.clone();
+        at[k] = space.axes[k].upper;
+        Evaluation::take(problem, space, &mut centre.clone(), space.nearest(&at))
+    };
+    let is_cheap = problem.model.inner.is_empty() && middle.len() <= FEW_AXES.max(problem.endpoints.len());
+    let axial: Vec<Evaluation> =
+        ranks::spread(if is_cheap { middle.len() } else { 0 }, || (), along).into_iter().collect::<Result<_, _>>()?;
+    for probe in probes.iter().chain(&axial) {
         incumbents.enter(problem, probe);
     }
-    Explorer { problem, space, centre, probes }.settle(&mut incumbents)?;
+    Explorer { problem, space, centre, probes, axial }.settle(&mut incumbents)?;
     Ok(incumbents)
 }
 
@@ -98,9 +112,11 @@ impl Explorer<'_> {
         let mut search = LocalSearch { space, state, output, sign, tolerance, control };
         let known = Peak { at: record.place.at.clone(), height: record.height };
         let best = if is_first {
-            let probes: Vec<_> = self.probes.iter().map(|it| (&it.place.at[..], sign * it.values[output])).collect();
+            let [probes, axial] = [&self.probes, &self.axial]
+                .map(|all| all.iter().map(|it| (&it.place.at[..], sign * it.values[output])).collect::<Vec<_>>());
             search.multistart(
                 probes,
+                &axial,
                 known,
                 effort(self.problem.model, PROBES, self.problem.endpoints.len() * self.problem.sets.count).1,
                 &self.problem.sets.rough,

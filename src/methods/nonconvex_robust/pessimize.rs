@@ -173,6 +173,7 @@ impl Pessimizer<'_> {
         };
         search.multistart(
             probes,
+            &[],
             Peak { at: at.to_vec(), height },
             effort(&program.model, 0, program.requirements.len() * program.scenarios.len()).1,
             &program.rough,
