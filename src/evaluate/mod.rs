@@ -3,6 +3,7 @@
 pub mod adjoint;
 pub mod batch;
 pub mod bilevel;
+pub mod convexity;
 pub mod diagnosis;
 pub mod equations;
 pub mod local_search;

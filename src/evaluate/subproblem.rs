@@ -4,10 +4,13 @@ use rustc_hash::FxHashMap;
 
 use super::optimum::Optimum;
 use crate::diagnostic::Fallible;
-use crate::ir::{Constraint, Expr, Model, Names, Objective, Origin, Role, Snippet, Var, Variable};
-use crate::reformulate::prepare;
+use crate::ir::{Constraint, Expr, Form, Model, Names, Objective, Origin, Role, Snippet, Var, Variable};
 use crate::runtime::Control;
 use crate::solve::Verdict;
+
+/// For a first-stage decision on the edge of what is feasible, rows are widened by these shares of their scales: a
+/// tenth of the final check's tolerance, and what rounding takes.
+const MARGINS: [f64; 2] = [1e-7, 1e-12];
 
 /// How the recourse fares at one realisation.
 pub enum SubproblemResult {
@@ -38,19 +41,13 @@ impl<'a> Subproblem<'a> {
         Subproblem { model, rows, free, snippet: Snippet::cut(&model.graph, &roots, |_| false), origin, names }
     }
 
-    /// A model of the free variables, and then of those that are also `open`. All else is at `x`, or at `values`.
-    pub fn model_at(&self, x: &[f64], values: &[(Var, f64)], open: &[Variable], opened: &[Var]) -> (Model, Objective) {
+    /// A model of the free variables. All else is at `x`, or at `values`.
+    fn model_at(&self, x: &[f64], values: &[(Var, f64)]) -> (Model, Objective) {
         let free = |&var: &Var| Variable { role: Role::Decision, sees: 0, ..self.model.variable(var).clone() };
-        let variables = self.free.iter().map(free).chain(open.iter().cloned()).collect();
+        let variables = self.free.iter().map(free).collect();
         let mut model = Model { names: self.names.clone(), variables, ..Model::default() };
         let values: FxHashMap<Var, f64> = values.iter().copied().collect();
-        let position = |var: Var| {
-            self.free
-                .binary_search(&var)
-                .ok()
-                .or_else(|| Some(self.free.len() + opened.binary_search(&var).ok()?))
-                .map(|at| Var(at as u32))
-        };
+        let position = |var: Var| self.free.binary_search(&var).ok().map(|at| Var(at as u32));
         let mut bodies = self.snippet.paste(&mut model.graph, |graph, var| match position(var) {
             Some(own) => graph.variable(own),
             None => graph.constant(values.get(&var).copied().unwrap_or_else(|| x[var.index()])),
@@ -70,21 +67,11 @@ impl<'a> Subproblem<'a> {
         (model, objective)
     }
 
-    /// Whether the least cost is convex in these uncertain values, so that its worst is at a vertex.
-    pub fn is_convex_in(&self, x: &[f64], uncertain: &[Var]) -> bool {
-        let open: Vec<Variable> = uncertain
-            .iter()
-            .map(|&var| Variable { role: Role::Decision, ..self.model.variable(var).clone() })
-            .collect();
-        let class = prepare(&self.model_at(x, &[], &open, uncertain).0, self.origin).class;
-        class.is_global() && !class.integer && !class.complementarity
-    }
-
     /// The free variables where the rows are broken least, or nothing if not even that is found.
     pub fn least_violation(&self, x: &[f64], values: &[(Var, f64)], control: &Control) -> Fallible<Vec<f64>> {
         /// Equations are mostly physics, so a limit gives way first.
         const EQUATION_WEIGHT: f64 = 1000.0;
-        let (mut model, objective) = self.model_at(x, values, &[], &[]);
+        let (mut model, objective) = self.model_at(x, values);
         let mut penalties = Vec::new();
         for row in model.constraints.iter_mut().filter(|row| row.complement().is_none()) {
             let weight = if row.is_equation() { EQUATION_WEIGHT } else { 1.0 } / model.names.family(row.origin).scale;
@@ -103,7 +90,7 @@ impl<'a> Subproblem<'a> {
 
     /// Also tells whether the answer holds globally.
     pub fn solve(&self, x: &[f64], values: &[(Var, f64)], control: &Control) -> Fallible<(SubproblemResult, bool)> {
-        let (mut model, objective) = self.model_at(x, values, &[], &[]);
+        let (mut model, objective) = self.model_at(x, values);
         // The first-stage decision holds only to a solver's tolerance, so a row of constants is judged as the final
         // check would.
         let point = crate::evaluate::verify::Point::new(&model, model.start());
@@ -114,11 +101,19 @@ impl<'a> Subproblem<'a> {
         let kept: Vec<Constraint> = model.constraints.iter().filter(|row| !is_constant(row)).cloned().collect();
         model.constraints = kept;
         let mut optimum = Optimum::find(&model, &objective, control)?;
-        if optimum.solution.verdict != Verdict::Optimal
-            && optimum.solution.verdict != Verdict::Unbounded
-            && loosen(&mut model)
-        {
-            optimum = Optimum::find(&model, &objective, control)?;
+        if !matches!(optimum.solution.verdict, Verdict::Optimal | Verdict::Unbounded) {
+            // The narrower margin disturbs the cost less, but is only worth a solve if the wider leaves a recourse.
+            for share in MARGINS {
+                let Some(loose) = loosened(&model, share) else { break };
+                let found = Optimum::find(&loose, &objective, control)?;
+                let has_point = found.has_point();
+                if has_point || share == MARGINS[0] {
+                    optimum = found;
+                }
+                if !has_point {
+                    break;
+                }
+            }
         }
         let response = match &optimum.solution.verdict {
             Verdict::Optimal | Verdict::Feasible => {
@@ -133,14 +128,17 @@ impl<'a> Subproblem<'a> {
     }
 }
 
-/// Widens each inequality by a tenth of the final check's tolerance, for a first-stage decision that sits on the edge
-/// of what is feasible.
-fn loosen(model: &mut Model) -> bool {
-    const SHARE: f64 = 1e-7;
+/// The same with each inequality and each linear equation widened by a share of its scale, if there is any.
+fn loosened(model: &Model, share: f64) -> Option<Model> {
+    let mut loose = model.clone();
     let mut any = false;
-    for row in model.constraints.iter_mut().filter(|row| !row.is_equation()) {
-        let margin = SHARE * model.names.family(row.origin).scale;
+    // A curved equation may define a convex term, which a range would not.
+    let can_widen = |row: &Constraint| {
+        row.complement().is_none() && (!row.is_equation() || Form::of(&model.graph, row.body).is_affine())
+    };
+    for row in loose.constraints.iter_mut().filter(|row| can_widen(row)) {
+        let margin = share * model.scale(row.origin);
         (row.lower, row.upper, any) = (row.lower - margin, row.upper + margin, true);
     }
-    any
+    any.then_some(loose)
 }

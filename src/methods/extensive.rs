@@ -28,13 +28,11 @@ pub(super) fn solve(
 
 /// The extensive form over sets: a copy of each block at each of its vertices.
 pub fn realise_vertices(reformulation: &mut Reformulation) -> Fallible<()> {
-    let costs = worst_case::costs(reformulation);
     let Reformulation { master, blocks, .. } = reformulation;
-    for (block, cost) in blocks.iter().zip(costs) {
-        // Any first-stage decision but zero shows which terms multiply the uncertainty.
+    for block in blocks.iter() {
         let model = &master.model;
-        let x = vec![1.0; master.model.variables.len()];
-        let all = worst_case::listed(model, block, &worst_case::subproblem(model, block, cost), &x, worst_case::MANY)?;
+        worst_case::require_convex(model, block)?;
+        let all = worst_case::listed(model, block, worst_case::MANY);
         for (at, number) in all.map_or_else(|| worst_case::too_many(model, block), Ok)?.iter().zip(1..) {
             let reason = "The least cost of the recourse is convex in the uncertainty, so it is enough to hold at every vertex of the set.";
             master.begin("One copy for each vertex", reason, true);

@@ -1,6 +1,6 @@
 //! Passes that turn a problem into a simpler one with the same answer.
 
-mod bounds;
+pub mod bounds;
 mod complement;
 mod convex;
 mod eliminate;

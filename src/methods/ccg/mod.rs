@@ -7,6 +7,7 @@
 //! first-stage decision and the bound of the last.
 
 mod dual_subproblem;
+mod open_master;
 pub(super) mod weights;
 pub mod worst_case;
 
@@ -20,8 +21,8 @@ use super::first_stage::{FirstStage, no_robust_decision};
 use crate::diagnostic::Fallible;
 use crate::evaluate::optimum::{Optimum, cut_short};
 use crate::evaluate::verify::Point;
-use crate::ir::{Form, Var};
-use crate::reformulate::robust::{Adversary, Extender, Reformulation};
+use crate::ir::{Expr, Form, Var};
+use crate::reformulate::robust::{Adversary, Block, Extender, Reformulation};
 use crate::reformulate::uncertainty_set::vertices::{self, Realisation};
 use crate::reformulate::{Prepared, prepare};
 use crate::results::decomposition::CcgResult;
@@ -33,6 +34,8 @@ use crate::solve::{self, Verdict};
 const MOST_ITERATIONS: usize = 500;
 /// The master is solved this much more closely than the whole, so that its own gap leaves room.
 const MASTER_GAP_SHARE: f64 = 0.25;
+/// An unbounded master that no worst case closes is stated at every vertex, to prove it so, if they are at most these.
+const MOST_PROVING_VERTICES: usize = 1024;
 /// Weights that have been settled need far less room.
 const SETTLED_GAP_SHARE: f64 = 0.95;
 /// The relaxation's worst weights are near the first-stage decision's, but only so near that more rounds than this
@@ -108,6 +111,37 @@ struct Violations {
     is_local: bool,
 }
 
+/// The realisations in the master, each with its block's position.
+type Pool = Vec<(usize, Realisation)>;
+
+impl Violations {
+    fn is_empty(&self) -> bool {
+        self.realisations.is_empty() && self.weights.is_empty()
+    }
+
+    fn add_to(self, reformulation: &mut Reformulation, pool: &mut Pool, label: &str) {
+        let Reformulation { master, blocks, adversaries, .. } = reformulation;
+        for (block, at) in &self.realisations {
+            blocks[*block].realise(master, at, label);
+        }
+        for (at, weights) in &self.weights {
+            cut_weights(master, &adversaries[*at], weights, label);
+        }
+        pool.extend(self.realisations);
+    }
+}
+
+/// The worst case of each block, or why one is not known.
+fn worst_cases(
+    point: &Point,
+    blocks: &[Block],
+    costs: &[Expr],
+    control: &Control,
+) -> Fallible<Result<Vec<WorstCase>, String>> {
+    let search = |(): &mut (), at: usize| worst_case::of_block(point, &blocks[at], costs[at], control);
+    parallel::map(blocks.len(), || (), search).into_iter().collect()
+}
+
 fn examine(reformulation: &Reformulation, point: &Point, worst_cases: &[WorstCase]) -> Violations {
     let mut round = Violations::default();
     let mut rises = FxHashMap::<Var, f64>::default();
@@ -149,6 +183,7 @@ fn examine(reformulation: &Reformulation, point: &Point, worst_cases: &[WorstCas
 pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(Outcome, Option<FirstStage>)> {
     let costs = worst_case::costs(reformulation);
     seed(reformulation);
+    reformulation.blocks.iter().try_for_each(|block| worst_case::require_convex(&reformulation.master.model, block))?;
     let is_settled = !reformulation.adversaries.is_empty() && settle_weights(reformulation, control);
     let share = if is_settled && reformulation.blocks.is_empty() { SETTLED_GAP_SHARE } else { MASTER_GAP_SHARE };
     let objective = reformulation.objective.clone();
@@ -156,20 +191,34 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
     let mut log = BoundLog::<FirstStage>::new(MOST_ITERATIONS);
     let mut is_local = false;
     let mut last_master = None;
-    let mut pool = Vec::<(usize, Realisation)>::new();
+    let mut pool = Pool::new();
+    let mut open_rounds = 0;
     let mut earlier = None;
     let stopped = loop {
         let model = &reformulation.master.model;
         let optimum = Optimum::find_after(model, &objective, earlier.as_ref(), &master_control)?;
         if optimum.solution.verdict == Verdict::Unbounded {
             // A few realisations may leave a direction open that the others close.
-            if !reformulation.is_extensive && reformulation.blocks.iter().all(|block| worst_case::has_few(model, block))
-            {
+            let can_list = |most: usize| {
+                let Reformulation { blocks, is_extensive, .. } = &*reformulation;
+                !is_extensive && blocks.iter().all(|block| worst_case::listed(model, block, most).is_some())
+            };
+            let is_complete = reformulation.is_extensive && reformulation.adversaries.is_empty();
+            if !is_complete && !can_list(worst_case::FEW) && open_rounds < MOST_ITERATIONS {
+                let size = optimum.prepared.objective_size();
+                if let Some(cuts) = open_master::closing_cuts(reformulation, &costs, &pool, size, &master_control)? {
+                    open_rounds += 1;
+                    cuts.add_to(reformulation, &mut pool, &format!("u{open_rounds}"));
+                    continue;
+                }
+            }
+            if can_list(MOST_PROVING_VERTICES) {
                 extensive::realise_vertices(reformulation)?;
                 continue;
             }
-            if !reformulation.is_extensive || !reformulation.adversaries.is_empty() {
-                break Some("the master problem is unbounded, so the variables need bounds".to_owned());
+            if !is_complete {
+                let reason = "the master problem is unbounded, so the variables need bounds";
+                break Some(control.stop_reason().unwrap_or(reason).to_owned());
             }
         }
         let point = match optimum.verified(model, control) {
@@ -178,9 +227,7 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
             Err(_) => break Some(control.stop_reason().unwrap_or("the master problem lost accuracy").to_owned()),
         };
         let blocks = &reformulation.blocks;
-        let search = |(): &mut (), at: usize| worst_case::of_block(&point, &blocks[at], costs[at], control);
-        let found = parallel::map(blocks.len(), || (), search);
-        let worst_cases = match found.into_iter().collect::<Fallible<Result<Vec<WorstCase>, String>>>()? {
+        let worst_cases = match worst_cases(&point, blocks, &costs, control)? {
             Ok(worst_cases) => worst_cases,
             Err(reason) => break Some(reason),
         };
@@ -191,17 +238,21 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         log.raise_bound(optimum.solution.bound);
         log.offer(objective.sign() * point.nodes[objective.value.index()] + violations.excess, || {
             let mut worst = vec![Vec::new(); reformulation.scenarios.len()];
+            let mut x = point.x.clone();
             for (block, found) in blocks.iter().zip(worst_cases).filter(|(block, _)| !block.epigraphs.is_empty()) {
+                if let Some((var, _)) = worst_case::epigraph(block) {
+                    x[var.index()] = x[var.index()].max(found.cost);
+                }
                 if let Some(scenario) = block.scenario {
                     worst[scenario] = found.at;
                 }
             }
-            FirstStage { x: point.x.clone(), worst }
+            FirstStage { x, worst }
         });
         log.end_iteration(control);
 
         violations.realisations.retain(|new| !pool.contains(new));
-        let is_stuck = violations.realisations.is_empty() && violations.weights.is_empty();
+        let is_stuck = violations.is_empty();
         let gap = control.gap.max(if is_stuck { STUCK_GAP } else { FINEST_GAP });
         if log.is_within(gap * log.upper.abs().max(FINEST_GAP * optimum.prepared.objective_size())) {
             break None;
@@ -210,15 +261,7 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
             break Some(control.stop_reason().unwrap_or("the bounds stopped closing").to_owned());
         }
 
-        let Reformulation { master, blocks, adversaries, .. } = reformulation;
-        let label = format!("w{}", log.iterations() + 1);
-        for (block, at) in &violations.realisations {
-            blocks[*block].realise(master, at, &label);
-        }
-        for (at, weights) in &violations.weights {
-            cut_weights(master, &adversaries[*at], weights, &label);
-        }
-        pool.extend(violations.realisations);
+        violations.add_to(reformulation, &mut pool, &format!("w{}", log.iterations() + 1));
         earlier = optimum.prepared.class.is_global().then_some(optimum.solution);
     };
 

@@ -1,27 +1,24 @@
-//! The worst realisation for a first-stage decision: of a block, by listing or by search, and of a dualised row, in
-//! closed form.
+//! The worst realisation of a block for a first-stage decision, by listing or by search.
 
 use super::dual_subproblem::DualSubproblem;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::evaluate::convexity;
 use crate::evaluate::subproblem::{Subproblem, SubproblemResult};
 use crate::evaluate::verify::Point;
 use crate::ir::Form;
 use crate::ir::{Expr, Model, Var};
-use crate::methods::first_stage::FirstStage;
-use crate::reformulate::robust::{Block, Dualised, Reformulation, Support};
-use crate::reformulate::uncertainty_set::vertices;
+use crate::reformulate::robust::{Block, LinearRow, Reformulation, Support};
 use crate::reformulate::uncertainty_set::vertices::Realisation;
+use crate::reformulate::uncertainty_set::{points, vertices};
 use crate::reformulate::{Geometry, Region};
 use crate::runtime::{Control, parallel};
 
 /// Up to this many candidates, solving the recourse at each is quicker than a search.
-const FEW: usize = 100;
+pub const FEW: usize = 100;
 /// Where no search is possible, this many are listed.
 pub const MANY: usize = 100_000;
 /// A cost must be this much higher, relatively, to count as worse.
 const WORSE: f64 = 1e-9;
-/// How far a dualised row may be off at its worst realisation, as a share of the sizes of its terms.
-const TOLERANCE: f64 = 1e-5;
 
 pub struct WorstCase {
     pub at: Realisation,
@@ -42,10 +39,6 @@ fn uncertain_read(model: &Model, block: &Block) -> Vec<Var> {
     read
 }
 
-pub fn has_few(model: &Model, block: &Block) -> bool {
-    vertices::candidates(&block.supports, &uncertain_read(model, block), FEW).is_some()
-}
-
 fn is_finite(support: &Support) -> bool {
     matches!(support, Support::Region(Region { geometry: Geometry::General(set), .. }) if set.columns[0].integer)
 }
@@ -58,16 +51,37 @@ fn unsupported<T>(model: &Model, block: &Block, problem: &str, help: &str) -> Fa
     error.at(model.names.place(origin)).help(help).fail()
 }
 
-/// The candidates of a block, if its worst case is surely among them and they are at most `most`.
-pub fn listed(
-    model: &Model,
-    block: &Block,
-    stage: &Subproblem,
-    x: &[f64],
-    most: usize,
-) -> Fallible<Option<Vec<Realisation>>> {
-    let read = uncertain_read(model, block);
-    if block.linear.is_none() && !block.supports.iter().all(is_finite) && !stage.is_convex_in(x, &read) {
+/// The vertices of a block's sets, and all the points of its sets of integers, if they are at most `most`.
+pub fn listed(model: &Model, block: &Block, most: usize) -> Option<Vec<Realisation>> {
+    vertices::candidates(&block.supports, &uncertain_read(model, block), most)
+}
+
+/// Whether the least cost is convex in the real uncertain values for any first-stage decision, so that its worst is
+/// among those that are listed.
+fn is_convex(model: &Model, block: &Block) -> bool {
+    if block.linear.is_some() || block.supports.iter().all(is_finite) {
+        return true;
+    }
+    let is_listed = |var: &Var| block.supports.iter().any(|it| is_finite(it) && it.region().vars.contains(var));
+    let mut read = uncertain_read(model, block);
+    read.retain(|var| !is_listed(var));
+    convexity::is_convex(model, &block.rows, &block.recourse, &read, block.rows[0].origin)
+}
+
+/// The rows of a block with no recourse that is affine over plain sets. Each has its worst case in closed form.
+fn static_rows(block: &Block) -> Option<&[LinearRow]> {
+    let is_bounded = |support: &Support| matches!(support, Support::Region(it) if (0..it.vars.len()).all(|k| it.half_width(k).is_finite()));
+    let rows = block.linear.as_deref().filter(|_| block.supports.iter().all(is_bounded))?;
+    rows.iter().all(|row| row.recourse.is_empty()).then_some(rows)
+}
+
+/// Whether `of_block` finds a block's worst case.
+pub fn is_tractable(model: &Model, block: &Block) -> bool {
+    is_convex(model, block) && !matches!(WorstCaseSearch::of(model, block), WorstCaseSearch::Enumeration(0))
+}
+
+pub fn require_convex(model: &Model, block: &Block) -> Fallible<()> {
+    if !is_convex(model, block) {
         let problem = "over a set, the worst case is found only where the equations fix the recourse, or it is real and convex and the uncertainty multiplies none of it";
         return unsupported(
             model,
@@ -76,7 +90,22 @@ pub fn listed(
             "`decide` now what the equations leave free, or describe the uncertainty by samples, where any recourse is solved exactly",
         );
     }
-    Ok(vertices::candidates(&block.supports, &read, most))
+    Ok(())
+}
+
+/// The worst realisation of each side of each row, if the block has only static rows.
+fn row_maximisers(point: &Point, block: &Block) -> Option<Vec<Realisation>> {
+    let maximiser = |(row, sign): (&LinearRow, f64)| {
+        let slope = |var: &Var| {
+            let at = row.slopes.binary_search_by_key(var, |slope| slope.0);
+            at.map_or(0.0, |at| sign * row.slopes[at].1.evaluate(&point.x, &point.nodes))
+        };
+        block.supports.iter().flat_map(|support| points::worst(point.model, support, &slope)).collect()
+    };
+    let sides = static_rows(block)?
+        .iter()
+        .flat_map(|row| [(row, 1.0), (row, -1.0)].into_iter().take(1 + usize::from(row.is_equation)));
+    Some(sides.map(maximiser).collect())
 }
 
 pub fn too_many<T>(model: &Model, block: &Block) -> Fallible<T> {
@@ -90,13 +119,13 @@ pub fn too_many<T>(model: &Model, block: &Block) -> Fallible<T> {
 }
 
 /// `cost` is the node of the block's epigraph variable, or of 0.
-pub fn subproblem<'a>(model: &'a Model, block: &'a Block, cost: Expr) -> Subproblem<'a> {
+fn subproblem<'a>(model: &'a Model, block: &'a Block, cost: Expr) -> Subproblem<'a> {
     let mut free: Vec<Var> = block.recourse.iter().copied().chain(epigraph(block).map(|(var, _)| var)).collect();
     free.sort_unstable();
     Subproblem::new(model, &block.rows, free, cost, block.rows[0].origin)
 }
 
-/// The worst case of a block for the first-stage decision at `point`, or why it is not known.
+/// The worst case of a convex block for the first-stage decision at `point`, or why it is not known.
 pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> Fallible<Result<WorstCase, String>> {
     let model = point.model;
     let stage = subproblem(point.model, block, cost);
@@ -114,10 +143,10 @@ pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> 
     };
     let mut x = point.x.clone();
     let search = |x: &[f64]| DualSubproblem::new(model, block, epigraph(block).map(|(var, _)| var), x, &point.nodes);
-    let few = listed(model, block, &stage, &x, if block.linear.is_some() { FEW } else { MANY })?;
+    let few = listed(model, block, if block.linear.is_some() { FEW } else { MANY });
     let Some(mut next) = few.is_none().then(|| search(&x)).flatten() else {
-        let all =
-            few.map_or_else(|| listed(model, block, &stage, &x, MANY)?.map_or_else(|| too_many(model, block), Ok), Ok)?;
+        let all = few.or_else(|| row_maximisers(point, block)).or_else(|| listed(model, block, MANY));
+        let all = all.map_or_else(|| too_many(model, block), Ok)?;
         let worst_cases = parallel::map(all.len(), || (), |(), at| judge(all[at].clone()));
         let worst_cases = worst_cases.into_iter().collect::<Fallible<Result<Vec<WorstCase>, String>>>()?;
         let worse = |a: WorstCase, b: WorstCase| WorstCase {
@@ -152,63 +181,6 @@ pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> 
     }
 }
 
-/// Checks each dualised row at its worst realisation, found without its dual, and notes those of the objective.
-pub fn verify_dualised(reformulation: &Reformulation, first_stage: &mut FirstStage) -> Fallible<()> {
-    let model = &reformulation.master.model;
-    let x = &mut first_stage.x;
-    x.resize(model.variables.len(), 0.0);
-    let nodes = if reformulation.dualised.is_empty() { Vec::new() } else { model.graph.evaluate(x) };
-    let mut highest = vec![f64::NEG_INFINITY; first_stage.worst.len()];
-    for Dualised { scenario, supports, rows } in &reformulation.dualised {
-        for (row, bounds_objective, sign) in rows.iter().flat_map(|(row, bounds)| {
-            [(row, *bounds, 1.0), (row, false, -1.0)].into_iter().take(1 + usize::from(row.is_equation))
-        }) {
-            let slope = |var: &Var| {
-                row.slopes
-                    .binary_search_by_key(var, |slope| slope.0)
-                    .map_or(0.0, |at| sign * row.slopes[at].1.evaluate(x, &nodes))
-            };
-            let at: Realisation = supports.iter().flat_map(|support| farthest(support, &slope)).collect();
-            let terms = at.iter().map(|(var, value)| slope(var) * value);
-            let value = sign * row.base.evaluate(x, &nodes) + terms.clone().sum::<f64>();
-            if value
-                > TOLERANCE
-                    * (row.base.magnitude(x, &nodes) + terms.map(f64::abs).sum::<f64>()).max(model.scale(row.origin))
-            {
-                let message =
-                    format!("the solver's plan breaks {} at its worst realisation", model.names.title(row.origin));
-                return Diagnostic::error(Code::NotConverged, message)
-                    .at(model.names.place(row.origin))
-                    .help("tighten very large bounds")
-                    .fail();
-            }
-            if let Some(scenario) = scenario.filter(|&scenario| bounds_objective && value > highest[scenario]) {
-                highest[scenario] = value;
-                first_stage.worst[scenario] = at;
-            }
-        }
-    }
-    Ok(())
-}
-
-/// A point of a support that is worst for these slopes, or where that has no closed form, its middle.
-fn farthest(support: &Support, slope: &dyn Fn(&Var) -> f64) -> Realisation {
-    let region = support.region();
-    let direction: Vec<f64> = region.vars.iter().map(slope).collect();
-    match support {
-        Support::Region(_) => region.farthest(&direction).map(|point| region.vars.iter().copied().zip(point).collect()),
-        Support::Transport { sample, norm: 1.0, distance, .. } => {
-            let end = |k: usize| if direction[k] > 0.0 { region.upper[k] } else { region.lower[k] };
-            let point = (0..sample.len())
-                .map(|k| if direction[k].abs() > -slope(distance) && end(k).is_finite() { end(k) } else { sample[k] });
-            let moved = point.clone().zip(sample).map(|(a, b)| (a - b).abs()).sum();
-            Some(region.vars.iter().copied().zip(point).chain([(*distance, moved)]).collect())
-        }
-        _ => None,
-    }
-    .unwrap_or_else(|| vertices::middle(std::slice::from_ref(support)))
-}
-
 /// How the worst case of a block is found.
 pub enum WorstCaseSearch {
     /// By solving the recourse at each of so many points.
@@ -228,6 +200,9 @@ impl WorstCaseSearch {
         match (vertices::candidates(&block.supports, &read, FEW), dual) {
             (None, Some(dual)) if dual.is_direct => WorstCaseSearch::DualOfCost(dual.binaries()),
             (None, Some(dual)) => WorstCaseSearch::DualOfViolation(dual.binaries()),
+            (None, None) if static_rows(block).is_some() => {
+                WorstCaseSearch::Enumeration(block.linear.iter().flatten().count())
+            }
             _ => WorstCaseSearch::Enumeration(
                 vertices::candidates(&block.supports, &read, MANY).map_or(0, |all| all.len()),
             ),

@@ -2,9 +2,9 @@
 
 mod caveats;
 pub(super) mod reports;
+mod robustness;
 
 pub use self::reports::validate;
-use super::ccg::worst_case;
 use super::out_of_sample::OutOfSample;
 use crate::diagnostic::{Code, Diagnostic, Fallible, list_some};
 use crate::evaluate::structure;
@@ -30,14 +30,13 @@ pub fn solve(
     validate(model, &reformulation)?;
     let test = OutOfSample::of(model, &reformulation)?;
     let (mut outcome, first_stage) = method(&mut reformulation)?;
-    let steps = &reformulation.master.model.steps;
     outcome.diagnostics.extend(foresight(model, &reformulation));
-    caveats::weaken_infeasibility(steps, &mut outcome);
+    caveats::weaken_infeasibility(&reformulation.master.model.steps, &mut outcome);
     let Some(mut first_stage) = first_stage else { return Ok(outcome) };
-    if let Err(error) = worst_case::verify_dualised(&reformulation, &mut first_stage) {
+    if let Err(error) = robustness::verify(&mut reformulation, &mut first_stage, control) {
         return Ok(Outcome::failed(Status::NotConverged, *error));
     }
-    if steps.iter().any(|step| !step.exact) && outcome.has_answer() {
+    if reformulation.master.model.steps.iter().any(|step| !step.exact) && outcome.has_answer() {
         outcome.status = Status::Feasible;
     }
     reports::read(model, &reformulation, &first_stage, control, &mut outcome)?;

@@ -1,7 +1,7 @@
 //! The structure of a model whose equations fix all that varies with the uncertainty.
 
+use crate::evaluate::convexity;
 use crate::evaluate::structure::StatePartition;
-use crate::evaluate::subproblem::Subproblem;
 use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Model, Origin, Role, Var};
 use crate::reformulate::robust::{IntegralKind, Scenario, Unmeasured, is_ambiguous};
 
@@ -52,14 +52,14 @@ impl FixedStates {
         self.varying_rows.iter().cloned().chain(self.means.iter().zip(bounds).map(under)).collect()
     }
 
-    /// Whether, with the first-stage decision fixed, all is convex in the states and the uncertainty.
+    /// Whether, for any first-stage decision and any uncertain integers, all is convex in the states and the other
+    /// uncertain values.
     pub fn is_convex(&self, model: &Model, origin: Origin) -> bool {
         let mut model = model.clone();
         let rows = self.rows_under(&mut model, self.means.iter().map(|it| it.0));
-        let zero = model.graph.constant(0.0);
-        let uncertain: Vec<Var> = model.vars().filter(|&var| model.uncertainty_of(var).is_some()).collect();
-        let stage = Subproblem::new(&model, &rows, self.partition.states.clone(), zero, origin);
-        stage.is_convex_in(&vec![1.0; model.variables.len()], &uncertain)
+        let is_real = |var: &Var| model.uncertainty_of(*var).is_some() && !model.variable(*var).integer;
+        let uncertain: Vec<Var> = model.vars().filter(is_real).collect();
+        convexity::is_convex(&model, &rows, &self.partition.states, &uncertain, origin)
     }
 
     /// Whether the realisations are few enough, or else finite, for each to have its copy.

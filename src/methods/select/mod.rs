@@ -2,6 +2,7 @@
 
 mod fit;
 
+use super::ccg::worst_case;
 use super::nonconvex_robust::{FixedStates, SemiInfiniteProgram};
 use super::propagation::{self, Query};
 use super::{extensive, swarm};
@@ -99,7 +100,7 @@ fn semi_infinite(unmeasured: &Unmeasured) -> Fallible<Option<(Box<SemiInfinitePr
         Err(reason) if is_forced => return refusal(model, inner.first().copied(), reason).fail(),
         Err(_) => return Ok(None),
     };
-    if !is_forced && structure.is_convex(model, objective.origin) {
+    if !is_forced && structure.is_convex(model, objective.origin) && has_exact_worst_cases(unmeasured, objective) {
         return Ok(None);
     }
     let mut reformulation = unmeasured.clone().unexpanded(objective)?;
@@ -108,6 +109,14 @@ fn semi_infinite(unmeasured: &Unmeasured) -> Fallible<Option<(Box<SemiInfinitePr
     }
     let program = SemiInfiniteProgram::new(unmeasured, structure, &mut reformulation)?;
     Ok(Some((Box::new(program), reformulation)))
+}
+
+/// Whether a convex model's uncertain integers, if it has any, still let its worst cases be found exactly.
+fn has_exact_worst_cases(unmeasured: &Unmeasured, objective: &Objective) -> bool {
+    let model = &unmeasured.master.model;
+    let is_exact = |it: Reformulation| it.blocks.iter().all(|block| worst_case::is_tractable(&it.master.model, block));
+    !model.vars().any(|var| model.uncertainty_of(var).is_some() && model.variable(var).integer)
+        || unmeasured.clone().expand(objective, false).is_ok_and(is_exact)
 }
 
 fn refusal(model: &Model, inner: Option<usize>, reason: &str) -> Diagnostic {

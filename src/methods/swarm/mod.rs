@@ -78,7 +78,7 @@ pub fn validate_equivalent(model: &Model, reformulation: &Reformulation) -> Fall
     let refuse = |reason: &str| {
         misfit(model, reason).help("use `expect` over samples, or remove `solve with` to have a method chosen")
     };
-    if reformulation.needs_generation() || !reformulation.dualised.is_empty() || !master.cones.is_empty() {
+    if reformulation.needs_generation() || !reformulation.settled.is_empty() || !master.cones.is_empty() {
         return refuse("it needs a search for worst cases, and a swarm takes only a fixed list of scenarios").fail();
     }
     let stated: FxHashSet<FamilyId> = model.variables.iter().map(|variable| variable.origin.family).collect();

@@ -4,23 +4,19 @@
 //! a binary for each says whether it may fail. Otherwise the CVaR of the excess is kept at or below zero, which is
 //! safe but not tight (Nemirovski and Shapiro, 2006).
 
+use super::indicators::{Excess, Indicator, RiskLimit, STRICT, WEIGHT_MARGIN};
 use super::linear::{self, LinearRow};
 use super::measures::{Carrier, Remover};
-use super::unsupported;
+use super::{is_ambiguous, unsupported};
 use crate::diagnostic::Fallible;
 use crate::ir::{
     Binary, Expr, Form, Graph, Measure, MeasureKind, Model, Node, Origin, Role, Uncertainty, Var, Variable, Within,
 };
 use crate::stats::{Copula, Distribution, Shape, normal_quantile};
 
-/// Sums of weights are compared with a level to within this.
-pub const LEAST_CHANCE: f64 = 1e-5;
-/// The share of its scale by which a strict comparison must hold.
-const STRICT: f64 = 1e-6;
-
-/// Something bad, which happens where any of its excesses is above zero.
+/// Something bad, which happens where any of its excesses does not hold.
 pub(super) struct Event {
-    pub excesses: Vec<Expr>,
+    pub excesses: Vec<Excess>,
     pub origin: Origin,
 }
 
@@ -42,8 +38,7 @@ impl Event {
         for (small, large, is_strict) in sides {
             let difference = model.graph.binary(Binary::Sub, small, large);
             let scale = model.magnitude(&Form::of(&model.graph, difference));
-            let scaled = model.graph.scale(difference, scale.recip());
-            excesses.push(model.graph.shift(scaled, if is_strict { STRICT } else { 0.0 }));
+            excesses.push(Excess { value: model.graph.scale(difference, scale.recip()), is_strict });
         }
         Ok(Event { excesses, origin })
     }
@@ -74,29 +69,56 @@ fn is_finite_sample(declared: &Uncertainty) -> bool {
 }
 
 impl Remover<'_> {
-    fn is_on_samples(&self, event: &Event) -> bool {
-        let model = &self.master.model;
-        let mut sources = event.excesses.iter().flat_map(|&excess| self.dependence.sources(model, excess));
-        sources.all(|var| model.uncertainty_of(var).is_some_and(is_finite_sample))
+    /// The uncertain values that an event depends on, sorted.
+    fn sources(&self, event: &Event) -> Vec<Var> {
+        let of = |excess: &Excess| self.dependence.sources(&self.master.model, excess.value);
+        let mut sources: Vec<Var> = event.excesses.iter().flat_map(of).collect();
+        sources.sort_unstable();
+        sources.dedup();
+        sources
     }
 
-    /// Makes `carrier ≤ 0` say that an event's chance is at most `risk`.
-    pub(super) fn chance(&mut self, carrier: &mut Carrier, event: Event, risk: f64) -> Fallible<()> {
-        if !(0.0..1.0).contains(&risk) {
+    fn is_on_samples(&self, event: &Event) -> bool {
+        self.sources(event).into_iter().all(|var| self.master.model.uncertainty_of(var).is_some_and(is_finite_sample))
+    }
+
+    /// Keeps an event's chance within a limit, by rows of its own or by `carrier ≤ 0`.
+    pub(super) fn chance(&mut self, carrier: &mut Carrier, event: Event, limit: RiskLimit) -> Fallible<()> {
+        let risk = limit.level;
+        if risk < 0.0 || risk >= 1.0 && !limit.is_strict {
             carrier.certain = Form::number(if risk < 0.0 { 1.0 } else { 0.0 });
             return Ok(());
         }
+        if self.is_on_samples(&event) {
+            let model = &self.master.model;
+            let has_adversary =
+                self.sources(&event).iter().any(|&var| model.uncertainty_of(var).is_some_and(is_ambiguous));
+            // The samples' own weights are among an adversary's, so their limit holds under ambiguity too.
+            let fails = self.indicator(event, Some(limit))?;
+            if has_adversary && risk > 0.0 {
+                carrier.integrand = fails;
+                carrier.certain = Form::number(-risk * if limit.is_strict { 1.0 - WEIGHT_MARGIN } else { 1.0 });
+            }
+            return Ok(());
+        }
+        if risk >= 1.0 {
+            return unsupported(
+                "this quantile is the most favourable value of all, which can be optimised only on samples",
+                self.master.model.names.family(event.origin).span,
+                "use a level between 0 and 1, or `~ samples(distribution, draw: 100)`",
+            );
+        }
         // The carrier's own scale is that of a probability, as is that of each excess.
-        if let (&[excess], true) = (event.excesses.as_slice(), risk > 0.0)
+        let graph = &mut self.master.model.graph;
+        let with_margin = |excess: &Excess| graph.shift(excess.value, if excess.is_strict { STRICT } else { 0.0 });
+        let excesses: Vec<Expr> = event.excesses.iter().map(with_margin).collect();
+        if let (&[excess], true) = (excesses.as_slice(), risk > 0.0)
             && let Some(closed) = closed_form(self, MeasureKind::Quantile(1.0 - risk), excess)
         {
             carrier.certain = closed;
-        } else if self.is_on_samples(&event) {
-            carrier.integrand = self.indicator(event)?;
-            carrier.certain = Form::number(-risk - LEAST_CHANCE / 2.0);
         } else {
             let graph = &mut self.master.model.graph;
-            let largest = event.excesses.iter().copied().reduce(|a, b| graph.binary(Binary::Max, a, b));
+            let largest = excesses.into_iter().reduce(|a, b| graph.binary(Binary::Max, a, b));
             let largest = largest.map_or(Form::default(), |largest| self.form(largest));
             if risk == 0.0 {
                 self.worst(carrier, event.origin, &largest, 1.0);
@@ -111,7 +133,7 @@ impl Remover<'_> {
     }
 
     /// A binary for each sample, which is 1 wherever the event happens.
-    pub(super) fn indicator(&mut self, event: Event) -> Fallible<Form> {
+    pub(super) fn indicator(&mut self, event: Event, limit: Option<RiskLimit>) -> Fallible<Form> {
         if !self.is_on_samples(&event) {
             let help = "constrain it alone, as in `require probability(…) >= 0.95`, or use `~ samples(distribution, draw: 100)`";
             return unsupported(
@@ -125,11 +147,8 @@ impl Remover<'_> {
             "Each sample either meets the condition, or its binary is 1 and its weight counts.",
             true,
         );
+        let sources = self.sources(&event);
         let model = &mut self.master.model;
-        let mut sources: Vec<Var> =
-            event.excesses.iter().flat_map(|&excess| self.dependence.sources(model, excess)).collect();
-        sources.sort_unstable();
-        sources.dedup();
         model.information.push(sources);
         let sees = model.information.len() as u32 - 1;
         let origin = self.master.named_with_scale(event.origin, "fails", 1.0);
@@ -140,7 +159,7 @@ impl Remover<'_> {
             sees,
             ..Variable::free(origin, Role::Decision)
         });
-        self.risks.indicators.push((var, event.excesses, origin));
+        self.risks.indicators.push(Indicator { var, excesses: event.excesses, origin, limit });
         Ok(Form::variable(var))
     }
 }

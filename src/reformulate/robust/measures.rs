@@ -5,6 +5,7 @@
 //! is gathered into one integrand, since one adversary picks the distribution for all of it.
 
 use super::chance::{self, Event};
+use super::indicators::{Excess, Indicator, RiskLimit};
 use super::{Dependence, Extender, refuse, unsupported};
 use crate::diagnostic::Fallible;
 use crate::ir::{Binary, Constraint, Expr, Form, Measure, MeasureKind, Origin, Role, Var};
@@ -32,8 +33,7 @@ pub enum IntegralKind {
 #[derive(Clone)]
 pub struct Risks {
     pub integrals: Vec<Integral>,
-    /// Binaries that must be 1 wherever one of their expressions is above 0.
-    pub indicators: Vec<(Var, Vec<Expr>, Origin)>,
+    pub indicators: Vec<Indicator>,
     /// The variables that stand for `worst` in the objective, each with its weight there.
     pub worst: Vec<(Var, f64)>,
     pub worst_of: Option<(Expr, f64)>,
@@ -136,8 +136,10 @@ impl Remover<'_> {
         {
             let excess = form.clone().plus(&Form::number(bound), -1.0).times(sign);
             let carrier = self.carrier(constraint.origin, excess, false)?;
-            let body = self.close(carrier).times(sign);
-            let (lower, upper) = if sign > 0.0 { (f64::NEG_INFINITY, 0.0) } else { (0.0, f64::INFINITY) };
+            let excess = self.close(carrier);
+            let room = if always_holds(&excess) { f64::INFINITY } else { 0.0 };
+            let body = excess.times(sign);
+            let (lower, upper) = if sign > 0.0 { (f64::NEG_INFINITY, room) } else { (0.0 - room, f64::INFINITY) };
             self.master.touch(constraint.origin);
             sides.push(Constraint { body: self.master.expr(&body), lower, upper, ..constraint.clone() });
         }
@@ -173,7 +175,8 @@ impl Remover<'_> {
             let bound = -constant / weight;
             carrier.certain = Form::default();
             self.define_nested(vec![measure.of])?;
-            self.chance(&mut carrier, event, if weight > 0.0 { bound } else { 1.0 - bound })?;
+            let level = if weight > 0.0 { bound } else { 1.0 - bound };
+            self.chance(&mut carrier, event, RiskLimit { level, is_strict: false, origin })?;
             return Ok(carrier);
         }
         terms.into_iter().try_for_each(|(measure, weight)| self.term(&mut carrier, measure, weight))?;
@@ -245,7 +248,7 @@ impl Remover<'_> {
             MeasureKind::Quantile(level) => self.quantile(carrier, origin, &of, level, weight)?,
             MeasureKind::Probability => {
                 let event = Event::of(self, measure, weight > 0.0)?;
-                let indicator = self.indicator(event)?;
+                let indicator = self.indicator(event, None)?;
                 let share = if weight > 0.0 { indicator } else { Form::number(1.0).plus(&indicator, -1.0) };
                 carrier.integrand = std::mem::take(&mut carrier.integrand).plus(&share, weight);
             }
@@ -307,11 +310,21 @@ impl Remover<'_> {
             worst: Form::default(),
             is_objective: false,
         };
-        // From below, the chance of lying under the threshold must stay strictly under the level.
-        let risk = if weight > 0.0 { 1.0 - level } else { level - chance::LEAST_CHANCE };
-        self.chance(&mut chance, Event { excesses: vec![excess], origin }, risk)?;
+        // From below, the chance of lying under the threshold must stay strictly under the level. The quantile at 0 is
+        // the lowest value, which some sample reaches and none is under.
+        let limit = match weight > 0.0 {
+            true => RiskLimit { level: 1.0 - level, is_strict: level == 0.0, origin },
+            false => RiskLimit { level, is_strict: level > 0.0, origin },
+        };
+        self.chance(&mut chance, Event { excesses: vec![Excess { value: excess, is_strict: false }], origin }, limit)?;
         let excess = self.close(chance);
-        self.master.require_at_most_zero(origin, &excess);
+        if !always_holds(&excess) {
+            self.master.require_at_most_zero(origin, &excess);
+        }
         Ok(())
     }
+}
+
+fn always_holds(excess: &Form) -> bool {
+    excess.as_number().is_some_and(|excess| excess <= 0.0)
 }

@@ -18,6 +18,7 @@ mod counterpart;
 mod dependence;
 mod extend;
 mod fourier;
+mod indicators;
 mod linear;
 mod measures;
 mod scenarios;
@@ -29,7 +30,7 @@ pub use self::extend::Extender;
 pub use self::linear::LinearRow;
 pub use self::measures::{IntegralKind, Risks};
 pub use self::scenarios::{Scenario, Support};
-pub use self::sets::{Block, Dualised};
+pub use self::sets::{Block, Group, Settled};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{Expr, MethodKind, Model, Objective, Problem, Role, Step, Var};
 use crate::ir::{Measure, MeasureKind, Variable};
@@ -43,8 +44,8 @@ pub struct Reformulation {
     pub blocks: Vec<Block>,
     /// Under `solve with ccg` they are left to the study; otherwise their duals are in the master.
     pub adversaries: Vec<Adversary>,
-    /// The rows that were replaced by their duals, to be checked without them.
-    pub dualised: Vec<Dualised>,
+    /// All the rows that must hold throughout a set, to be checked without the master.
+    pub settled: Vec<Settled>,
     /// Whether every block has been stated at all its vertices.
     pub is_extensive: bool,
     /// The master's.
@@ -111,7 +112,7 @@ impl Unmeasured {
         let mut expansion = scenarios::expand(master, dependence, risks)?;
         let adversaries = ambiguity::weigh(master, risks, &mut expansion, method != Some(MethodKind::Ccg))?;
         let semi_infinite = keep_derivation.then(|| sets::snapshot(master, &expansion.open)).flatten();
-        let (blocks, dualised) = sets::settle(master, dependence, expansion.open, method)?;
+        let (blocks, settled) = sets::settle(master, dependence, expansion.open, method)?;
         let sees_all = |var: Var| {
             let variable = master.model.variable(var);
             let is_seen = |(source, _): &(Var, f64)| {
@@ -131,7 +132,7 @@ impl Unmeasured {
         }
         let is_separable = is_two_stage && !risks.couples_scenarios;
         let whole = self.with_scenarios(objective, expansion.scenarios);
-        Ok(Reformulation { is_separable, is_two_stage, blocks, adversaries, dualised, semi_infinite, ..whole })
+        Ok(Reformulation { is_separable, is_two_stage, blocks, adversaries, settled, semi_infinite, ..whole })
     }
 
     /// Finds the scenarios of everything that varies, and leaves the rows as they are, for a study that has its own
@@ -155,7 +156,7 @@ impl Unmeasured {
             is_tail: risks.is_tail,
             blocks: Vec::new(),
             adversaries: Vec::new(),
-            dualised: Vec::new(),
+            settled: Vec::new(),
             semi_infinite: None,
             master,
             dependence,

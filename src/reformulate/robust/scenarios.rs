@@ -7,13 +7,10 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::measures::Risks;
-use super::{Dependence, Extender, refuse, unsupported};
+use super::{Dependence, Extender, indicators, refuse, unsupported};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{
-    Constraint, ConstraintKind, Expr, Form, Interval, MethodKind, Model, Problem, Role, Snippet, Var, Variable, Within,
-};
+use crate::ir::{Constraint, ConstraintKind, Expr, MethodKind, Model, Role, Snippet, Var, Variable, Within};
 use crate::reformulate::Region;
-use crate::reformulate::bounds::implied_bounds;
 use crate::stats;
 use crate::stats::Distribution;
 
@@ -133,7 +130,8 @@ pub fn expand(master: &mut Extender, dependence: &Dependence, risks: &Risks) -> 
         }
     }
     let integrands: Vec<Expr> = risks.integrals.iter().map(|integral| integral.of).collect();
-    let excesses: Vec<Expr> = risks.indicators.iter().flat_map(|indicator| indicator.1.iter().copied()).collect();
+    let excesses: Vec<Expr> =
+        risks.indicators.iter().flat_map(|indicator| indicator.excesses.iter().map(|excess| excess.value)).collect();
     let others = [integrands.as_slice(), &excesses].concat();
     let read =
         model.graph.variables_in(linked.iter().map(|&row| model.constraints[row].body).chain(others.iter().copied()));
@@ -147,7 +145,7 @@ pub fn expand(master: &mut Extender, dependence: &Dependence, risks: &Risks) -> 
         expander.state(&mut scenarios, &rows, &[], false)?;
     }
     let Expander { master, open, .. } = expander;
-    switch_indicators(master, risks, &scenarios, &pasted, integrands.len());
+    indicators::state(master, &risks.indicators, &scenarios, &pasted, integrands.len());
     let integrands = (0..integrands.len()).map(|at| pasted.iter().map(|roots| roots[at]).collect()).collect();
     Ok(Expansion { scenarios, integrands, declared, open })
 }
@@ -460,37 +458,6 @@ impl<'a> Expander<'a> {
                     refuse(problem, model.names.place(model.variable(var).origin), help)
                 }
             }
-        }
-    }
-}
-
-/// Ties each indicator to its excesses: by a bound that the rows imply, or where there is none, by complementarity.
-fn switch_indicators(master: &mut Extender, risks: &Risks, scenarios: &[Scenario], pasted: &[Vec<Expr>], first: usize) {
-    if risks.indicators.is_empty() {
-        return;
-    }
-    let bounds = implied_bounds(&Problem::of(&master.model));
-    let ranges: Vec<Interval> = master.model.graph.ranges(&bounds);
-    master.begin("A binary for each sample", "", true);
-    for (scenario, roots) in scenarios.iter().zip(pasted) {
-        let indicators = risks
-            .indicators
-            .iter()
-            .flat_map(|(var, excesses, origin)| excesses.iter().map(move |_| (scenario.copies[var], *origin)));
-        for ((fails, origin), &excess) in indicators.zip(&roots[first..]) {
-            let origin = master.keyed(origin, &scenario.label);
-            let most = ranges[excess.index()].upper;
-            let allowed = if most.is_finite() {
-                Form::variable(fails).times(most.max(0.0))
-            } else {
-                let slack = master.named_with_scale(origin, "excess", 1.0);
-                let slack = Form::variable(master.variable(slack, 0.0));
-                let row = master.at_most_zero(origin, &slack.times(-1.0));
-                let kind = ConstraintKind::Complement { var: fails, lower: f64::NEG_INFINITY, upper: 1.0 };
-                master.model.constraints.push(Constraint { kind, lower: 0.0, ..row });
-                slack
-            };
-            master.require_at_most_zero(origin, &Form::of(&master.model.graph, excess).plus(&allowed, -1.0));
         }
     }
 }

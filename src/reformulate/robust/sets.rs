@@ -33,11 +33,22 @@ pub struct Block {
     pub epigraphs: Vec<(Var, f64)>,
 }
 
-/// Rows with no recourse that hold throughout some supports, each with whether it bounds a term of the objective.
-pub struct Dualised {
+/// Rows that share recourse, as they stood before they were settled.
+pub struct Group {
+    pub rows: Vec<Constraint>,
+    pub recourse: Vec<Var>,
+    /// The variable of the objective that the recourse keeps small, if there is just one. Integer recourse has none, as
+    /// its least cost is known only within a gap.
+    pub epigraph: Option<Var>,
+}
+
+/// Rows that must hold throughout some supports.
+pub struct Settled {
     pub scenario: Option<usize>,
     pub supports: Vec<Support>,
-    pub rows: Vec<(LinearRow, bool)>,
+    pub groups: Vec<Group>,
+    /// The rows with no recourse that were replaced by their duals, each with whether it bounds a term of the objective.
+    pub dualised: Vec<(LinearRow, bool)>,
 }
 
 impl Block {
@@ -179,16 +190,17 @@ pub fn settle(
     dependence: &Dependence,
     open: Vec<RobustRows>,
     method: Option<MethodKind>,
-) -> Fallible<(Vec<Block>, Vec<Dualised>)> {
+) -> Fallible<(Vec<Block>, Vec<Settled>)> {
     let model = &master.model;
     let varying =
         model.graph.depends_on(|var| dependence.is_recourse(model, var) || model.uncertainty_of(var).is_some());
     let mut blocks = Vec::new();
-    let mut dualised = Vec::new();
+    let mut settled = Vec::new();
     for RobustRows { scenario, label, supports, rows, epigraphs } in open {
         let can_list = supports.iter().all(has_vertices);
         let can_dualise = supports.iter().all(has_dual);
-        let mut done = Vec::new();
+        let mut dualised = Vec::new();
+        let mut groups = Vec::new();
         for (rows, recourse) in independent_groups(&master.model, dependence, rows) {
             let linear = linear_rows(&mut master.model, dependence, &varying, &rows, &recourse);
             let by_realisations = can_list
@@ -200,9 +212,13 @@ pub fn settle(
                         if can_list { FEW_ROWS.max(2 * linear.len()) } else { MANY_ROWS.max(2 * linear.len()) };
                     fourier::eliminate(linear, most_rows, |var| master.model.scale_of(var))
                 });
+            let is_static = recourse.is_empty() && static_rows.is_some();
+            let read = master.model.graph.variables_in(rows.iter().filter(|_| !is_static).map(|row| row.body));
+            let own: Vec<_> = epigraphs.iter().copied().filter(|(var, _)| read.binary_search(var).is_ok()).collect();
+            let is_real = recourse.iter().all(|&var| !master.model.variable(var).integer);
+            let epigraph = if let ([(only, _)], true) = (&own[..], is_real) { Some(*only) } else { None };
+            groups.push(Group { rows: rows.clone(), recourse: recourse.clone(), epigraph });
             let Some(static_rows) = static_rows else {
-                let read = master.model.graph.variables_in(rows.iter().map(|row| row.body));
-                let epigraphs = epigraphs.iter().copied().filter(|(var, _)| read.binary_search(var).is_ok()).collect();
                 blocks.push(Block {
                     scenario,
                     label: label.clone(),
@@ -210,7 +226,7 @@ pub fn settle(
                     rows,
                     recourse,
                     linear,
-                    epigraphs,
+                    epigraphs: own,
                 });
                 continue;
             };
@@ -227,10 +243,10 @@ pub fn settle(
                 counterpart::robustify(master, &row, &supports)?;
                 let bounds_objective =
                     row.base.linear.iter().any(|term| epigraphs.iter().any(|epigraph| epigraph.0 == term.0));
-                done.push((row, bounds_objective));
+                dualised.push((row, bounds_objective));
             }
         }
-        dualised.push(Dualised { scenario, supports, rows: done });
+        settled.push(Settled { scenario, supports, groups, dualised });
     }
-    Ok((blocks, dualised))
+    Ok((blocks, settled))
 }

@@ -1,4 +1,5 @@
 //! The sets that uncertain values lie in: their geometry, and their vertices.
 
+pub mod points;
 pub(super) mod region;
 pub mod vertices;

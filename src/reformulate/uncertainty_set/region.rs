@@ -35,6 +35,8 @@ pub struct Region {
     pub geometry: Geometry,
     /// A point of the region: its middle, where that is one.
     pub centre: Vec<f64>,
+    /// For a set of integers, its conditions as they are written, with no columns for their norms.
+    pub(super) conditions: Option<Arc<Problem>>,
 }
 
 impl Region {
@@ -42,7 +44,8 @@ impl Region {
         let middle = |(low, high): (&f64, &f64)| {
             Some((low + high) / 2.0).filter(|x| x.is_finite()).unwrap_or(low.max(0.0).min(*high))
         };
-        Region { centre: lower.iter().zip(&upper).map(middle).collect(), vars, lower, upper, geometry: Geometry::Box }
+        let centre = lower.iter().zip(&upper).map(middle).collect();
+        Region { centre, vars, lower, upper, geometry: Geometry::Box, conditions: None }
     }
 
     /// The box round a declaration's values.
@@ -78,7 +81,10 @@ impl Region {
         let refuse = |problem: String, help: &str| {
             Diagnostic::error(Code::Uncertainty, problem).at(model.names.family(declared.origin).span).help(help)
         };
-        let prepared = prepare(&self.as_model(model, declared), declared.origin);
+        let written = self.as_model(model, declared);
+        let is_integer = model.variable(declared.vars[0]).integer;
+        self.conditions = is_integer.then(|| Arc::new(Problem::of(&written)));
+        let prepared = prepare(&written, declared.origin);
         if let Some(blocker) = prepared
             .blocker
             .as_ref()
@@ -106,11 +112,17 @@ impl Region {
         // The points at both ends of each axis tighten the box, and their mean lies well inside.
         let mut inside = vec![0.0; count];
         let mut axis = vec![0.0; count];
-        for (k, sign) in
-            (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]).filter(|_| !model.variable(declared.vars[0]).integer)
-        {
+        for (k, sign) in (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]) {
+            // For integers each takes a search, so only an end that is missing is looked for.
+            if is_integer && self.half_width(k).is_finite() {
+                continue;
+            }
             axis[k] = sign;
             let Some(end) = self.farthest(&axis) else {
+                if is_integer {
+                    axis[k] = 0.0;
+                    continue;
+                }
                 return refuse(
                     format!("the set of `{name}` is endless"),
                     "add `in [lo, hi]`, or conditions that bound it",
@@ -122,7 +134,7 @@ impl Region {
                 *sum += value / (2 * count) as f64;
             }
             axis[k] = 0.0;
-            if (k, sign) == (count - 1, 1.0) {
+            if (k, sign) == (count - 1, 1.0) && !is_integer {
                 self.centre.clone_from(&inside);
             }
         }

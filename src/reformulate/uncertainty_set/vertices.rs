@@ -1,6 +1,6 @@
 //! The finitely many realisations among which a convex value has its worst.
 
-use crate::ir::{Problem, Var};
+use crate::ir::{Column, Interval, Problem, Row, Var};
 use crate::reformulate::robust::Support;
 use crate::reformulate::{Geometry, Region};
 
@@ -9,6 +9,10 @@ pub type Realisation = Vec<(Var, f64)>;
 
 /// A general polytope is listed by trying each choice of active conditions, if there are no more than this.
 const MOST_BASES: f64 = 300_000.0;
+/// A set of integers is listed by trying each next value after each start, if there are no more than this at a time.
+const MOST_TRIALS: f64 = 1e7;
+/// How far a solver may leave an integer from its value.
+const INTEGRALITY: f64 = 1e-6;
 /// How far outside a condition of size 1 a vertex may lie, by rounding.
 const ROUNDING: f64 = 1e-9;
 
@@ -106,7 +110,7 @@ fn of_support(support: &Support, read: &[Var], most: usize) -> Option<Vec<Realis
             product(&|_| vec![-1.0, 1.0])?.into_iter().map(corner).collect()
         }
         (_, Geometry::General(set)) if set.columns.iter().any(|column| column.integer) => {
-            integer_points(set, count, most)?
+            integer_points(region, set, most)?
         }
         (_, Geometry::General(set)) => {
             polytope_vertices(&halfspaces(set)?, count).filter(|points| points.len() <= most)?
@@ -138,37 +142,45 @@ fn budget_vertices(region: &Region, moving: &[usize], gamma: f64, most: usize) -
     Some(partial.into_iter().map(|(point, ..)| point).collect())
 }
 
-/// The integer points of a set of linear rows on its own values, by a search that drops what the rest cannot mend.
-fn integer_points(set: &Problem, count: usize, most: usize) -> Option<Vec<Vec<f64>>> {
-    if set.columns.len() > count
-        || !set.cones.is_empty()
-        || set.columns.iter().any(|column| column.upper - column.lower > most as f64)
-    {
-        return None;
-    }
+/// The points of a set of integers, by a search that drops what the remaining values cannot mend.
+fn integer_points(region: &Region, set: &Problem, most: usize) -> Option<Vec<Vec<f64>>> {
+    let written = region.conditions.as_ref().filter(|written| written.columns.len() == region.vars.len())?;
+    let whole = |(k, column): (usize, &Column)| {
+        let (lower, upper) = (column.lower.max(region.lower[k]), column.upper.min(region.upper[k]));
+        Interval::new((lower - INTEGRALITY).ceil(), (upper + INTEGRALITY).floor())
+    };
+    let bounds: Vec<Interval> = set.columns[..region.vars.len()].iter().enumerate().map(whole).collect();
+    let has_atoms = written.rows.iter().any(|row| !row.form.is_affine());
     let can_hold = |point: &Vec<f64>| {
-        set.rows.iter().all(|row| {
-            let ends = |&(var, c): &(Var, f64)| {
-                point
-                    .get(var.index())
-                    .map_or([set.column(var).lower, set.column(var).upper], |&value| [value; 2])
-                    .map(|end| c * end)
-            };
-            let (low, high) = row
-                .form
-                .linear
-                .iter()
-                .map(ends)
-                .fold((0.0, 0.0), |(low, high), [a, b]| (low + a.min(b), high + a.max(b)));
-            row.form.constant + low <= row.upper + ROUNDING && row.form.constant + high >= row.lower - ROUNDING
+        let value = |k: usize| point.get(k).map_or(bounds[k], |&value| Interval::point(value));
+        let nodes = match has_atoms {
+            true => node_ranges(written, &(0..bounds.len()).map(value).collect::<Vec<_>>()),
+            false => Vec::new(),
+        };
+        written.rows.iter().all(|Row { form, lower, upper, .. }| {
+            let linear = form.linear.iter().map(|&(var, c)| (value(var.index()), c));
+            let terms = linear.chain(form.live_atoms().map(|(atom, c)| (nodes[atom.index()], c)));
+            let range = terms.fold(Interval::point(form.constant), |sum, (term, c)| sum + term * Interval::point(c));
+            range.lower <= upper + ROUNDING && range.upper >= lower - ROUNDING
         })
     };
-    set.columns.iter().try_fold(vec![Vec::new()], |points: Vec<Vec<f64>>, column| {
-        let extended = points.iter().flat_map(|point| {
-            (column.lower as i64..=column.upper as i64).map(|value| [point.as_slice(), &[value as f64]].concat())
-        });
+    bounds.iter().try_fold(vec![Vec::new()], |points: Vec<Vec<f64>>, &Interval { lower, upper }| {
+        (points.len() as f64 * (upper - lower) <= MOST_TRIALS).then_some(())?;
+        let extended = points
+            .iter()
+            .flat_map(|point| (lower as i64..=upper as i64).map(|value| [point.as_slice(), &[value as f64]].concat()));
         Some(extended.filter(can_hold).take(most + 1).collect::<Vec<_>>()).filter(|points| points.len() <= most)
     })
+}
+
+/// The range of each node: its very value where all is fixed, as intervals do not give that of a comparison.
+fn node_ranges(problem: &Problem, bounds: &[Interval]) -> Vec<Interval> {
+    if bounds.iter().any(|bound| bound.lower < bound.upper) {
+        return problem.graph.ranges(bounds);
+    }
+    let point: Vec<f64> = bounds.iter().map(|bound| bound.lower).collect();
+    let exact = |value: f64| if value.is_nan() { Interval::point(f64::INFINITY) } else { Interval::point(value) };
+    problem.graph.evaluate(&point).into_iter().map(exact).collect()
 }
 
 /// `Σ coefficients · x / scales ≤ bound` for each condition of a polytope, with coefficients of size 1.
