@@ -14,7 +14,7 @@ use crate::stats::stream;
 
 /// Half are vertices, and half lie inside.
 const PROBES: usize = 128;
-/// Each axis is probed if there are no more than this, or than there are bounds to share the cost.
+/// Each axis is probed if there are no more than this.
 const FEW_AXES: usize = 64;
 /// A climb stops at gains below this share of its output's spread.
 const ACCURACY: f64 = 1e-9;
@@ -55,7 +55,7 @@ pub fn explore(problem: &IntervalProblem, space: &Space, start: &Linearisation) 
         at[k] = space.axes[k].upper;
         Evaluation::take(problem, space, &mut centre.clone(), space.nearest(&at))
     };
-    let is_cheap = problem.model.inner.is_empty() && middle.len() <= FEW_AXES.max(problem.endpoints.len());
+    let is_cheap = problem.model.inner.is_empty() && middle.len() <= FEW_AXES;
     let axial: Vec<Evaluation> =
         ranks::spread(if is_cheap { middle.len() } else { 0 }, || (), along).into_iter().collect::<Result<_, _>>()?;
     for probe in probes.iter().chain(&axial) {

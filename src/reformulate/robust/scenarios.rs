@@ -112,6 +112,8 @@ pub fn unexpanded(master: &mut Extender, dependence: &Dependence, risks: &Risks)
 }
 
 pub fn expand(master: &mut Extender, dependence: &Dependence, risks: &Risks) -> Fallible<Expansion> {
+    // A binary under a risk limit may be in no integrand, and needs its copies all the same.
+    let binaries: Vec<Expr> = risks.indicators.iter().map(|it| master.model.graph.variable(it.var)).collect();
     let model = &master.model;
     let varying = dependence.nodes(model);
     let has_recourse = model.graph.depends_on(|var| dependence.is_recourse(model, var));
@@ -132,7 +134,7 @@ pub fn expand(master: &mut Extender, dependence: &Dependence, risks: &Risks) -> 
     let integrands: Vec<Expr> = risks.integrals.iter().map(|integral| integral.of).collect();
     let excesses: Vec<Expr> =
         risks.indicators.iter().flat_map(|indicator| indicator.excesses.iter().map(|excess| excess.value)).collect();
-    let others = [integrands.as_slice(), &excesses].concat();
+    let others = [integrands.as_slice(), &excesses, &binaries].concat();
     let read =
         model.graph.variables_in(linked.iter().map(|&row| model.constraints[row].body).chain(others.iter().copied()));
     let (declared, integrated) = spanned(model, dependence, read, &others);
