@@ -57,7 +57,7 @@ fn with_highs(problem: &Problem, bounds: &Bounds, control: &Control, duals: bool
     for j in (0..problem.columns.len()).filter(|&j| problem.columns[j].integer) {
         (candidate.lower[j], candidate.upper[j]) = (found.x[j].round() + 0.0, found.x[j].round() + 0.0);
     }
-    // This solve is short, and a integer solution that the time limit left needs it as much as any.
+    // This solve is short, and an integer solution that the time limit left needs it as much as any.
     let exact = convex.solve(&candidate.lower, &candidate.upper, None, &Control::default(), duals);
     let is_proved = branch_and_bound::is_within_gap(
         exact.objective,

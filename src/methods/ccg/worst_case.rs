@@ -109,7 +109,7 @@ fn row_maximisers(point: &Point, block: &Block) -> Option<Vec<Realisation>> {
 }
 
 pub fn too_many<T>(model: &Model, block: &Block) -> Fallible<T> {
-    let problem = "this set is round, endless or has too many vertices for the recourse to be solved exactly";
+    let problem = "this set is curved, unbounded or has too many vertices for the recourse to be solved exactly";
     unsupported(
         model,
         block,

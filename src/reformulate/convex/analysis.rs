@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use crate::ir::{Binary, Expr, Flattener, Form, Interval, Node, Problem, Var};
 use crate::reformulate::bounds::implied_bounds;
 
-/// A integer variable with more values than this is not expanded into one binary for each.
+/// An integer variable with more values than this is not expanded into one binary for each.
 const MOST_TABULATED: f64 = 64.0;
 
 pub struct NodeFacts<'p> {

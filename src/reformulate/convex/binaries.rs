@@ -154,7 +154,7 @@ impl Lowering<'_> {
         Ok(product)
     }
 
-    /// A binary for each value of a integer column.
+    /// A binary for each value of an integer column.
     fn choices(&mut self, var: Var, count: usize) -> Vec<Form> {
         if let Some(known) = self.binaries.0.get(&var) {
             return known.clone();

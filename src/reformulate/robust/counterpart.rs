@@ -253,7 +253,7 @@ impl Dual<'_> {
     fn unbounded_box(&mut self, region: &Region, slopes: &[Form]) {
         self.begin(
             "Dual of the support",
-            "each finite bound has a multiplier, and towards an endless side the slope cannot rise",
+            "each finite bound has a multiplier, and towards an unbounded side the slope cannot rise",
         );
         for k in (0..slopes.len()).filter(|&k| slopes[k].as_number() != Some(0.0)) {
             let left = self.price_bounds(region, k, region.centre[k], self.master.model.scale_of(region.vars[k]));

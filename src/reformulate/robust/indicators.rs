@@ -14,6 +14,8 @@ const ROUNDING: f64 = 1e-14;
 const WEIGHT_ROUNDING: f64 = 1e-9;
 /// Under a strict limit, a sum of weights stays short by this share of the knapsack row's unit.
 pub const WEIGHT_MARGIN: f64 = 1e-5;
+/// The sums of unequal weights are listed up to this many.
+const MOST_SUMS: usize = 100_000;
 /// The knapsack row's unit is at most this many of the lightest sample, so that solvers can see that one.
 const MOST_WEIGHTS_IN_UNIT: f64 = 1e4;
 
@@ -73,7 +75,7 @@ pub fn state(
     }
 }
 
-/// Ties a binary to an excess: by the `most` that the rows imply, or where that is endless, by complementarity.
+/// Ties a binary to an excess: by the `most` that the rows imply, or where that is unbounded, by complementarity.
 fn switch(master: &mut Extender, origin: Origin, fails: Var, excess: Excess, most: f64) {
     let form = Form::of(&master.model.graph, excess.value);
     if let Some(value) = form.as_number() {
@@ -100,12 +102,12 @@ fn switch(master: &mut Extender, origin: Origin, fails: Var, excess: Excess, mos
 /// How far below zero a form of scale 1 must be, to count as below it.
 fn strict_margin(model: &Model, form: &Form) -> f64 {
     let step = form.linear.iter().map(|term| term.1.abs()).fold(f64::INFINITY, f64::min);
-    let is_whole = |value: f64| (value - value.round()).abs() <= ROUNDING * value.abs().max(1.0);
-    let counts_steps = |&(var, c): &(Var, f64)| model.variable(var).integer && is_whole(c / step);
+    let is_integral = |value: f64| (value - value.round()).abs() <= ROUNDING * value.abs().max(1.0);
+    let counts_steps = |&(var, c): &(Var, f64)| model.variable(var).integer && is_integral(c / step);
     if form.is_affine() && form.linear.iter().all(counts_steps) {
-        // Its values lie a whole step apart, so the margin reaches just to the first that is below zero.
+        // Its values lie a full step apart, so the margin reaches just to the first that is below zero.
         let steps = form.constant / step;
-        return step * if is_whole(steps) { 1.0 } else { steps.ceil() - steps };
+        return step * if is_integral(steps) { 1.0 } else { steps.ceil() - steps };
     }
     STRICT * form.constant.abs().max(LEAST_COMPARED)
 }
@@ -120,9 +122,32 @@ fn knapsack(weights: &[(Var, f64)], limit: RiskLimit) -> Form {
     let level = if counts_failures { limit.level } else { 1.0 - limit.level };
     let unit = level.clamp(lightest, MOST_WEIGHTS_IN_UNIT * lightest);
     let rounding = (WEIGHT_ROUNDING * level + f64::EPSILON).min(lightest / 2.0);
-    let allowance = if limit.is_strict { -(WEIGHT_MARGIN * unit).max(rounding) } else { rounding };
+        let allowance = if limit.is_strict {
+        // The margin must not shut out a sum that is truly short of the limit.
+        let shortfall = least_shortfall(weights, limit.level, rounding).unwrap_or(f64::INFINITY);
+        -(WEIGHT_MARGIN * unit).min(shortfall - rounding / 2.0).max(rounding)
+    } else {
+        rounding
+    };
     let linear: Vec<(Var, f64)> = weights.iter().map(|&(var, weight)| (var, weight.min(level + unit) / unit)).collect();
     let room =
         if counts_failures { level / unit } else { linear.iter().map(|term| term.1).sum::<f64>() - level / unit };
     Form { constant: -room - allowance / unit, linear, ..Form::default() }
+}
+
+/// By how little a sum of the weights can fall short of the level, beyond rounding, if the sums are few enough to list.
+fn least_shortfall(weights: &[(Var, f64)], level: f64, rounding: f64) -> Option<f64> {
+    let mut sorted: Vec<f64> = weights.iter().map(|term| term.1).collect();
+    sorted.sort_by(f64::total_cmp);
+    let mut sums = vec![0.0];
+    for equal in sorted.chunk_by(|a, b| a == b) {
+        if sums.len() * equal.len() > MOST_SUMS {
+            return None;
+        }
+        let extended = sums.iter().flat_map(|sum| (0..=equal.len()).map(move |count| sum + count as f64 * equal[0]));
+        sums = extended.filter(|&sum| sum < level - rounding).collect();
+        sums.sort_by(f64::total_cmp);
+        sums.dedup_by(|a, b| *a - *b <= f64::EPSILON);
+    }
+    sums.last().map(|sum| level - sum)
 }

@@ -8,10 +8,10 @@ use crate::reformulate::robust::Support;
 use crate::reformulate::{Geometry, Region};
 use crate::stats::bisect;
 
-/// An endless side of a support is followed for this many times the scale of its value.
+/// An unbounded side of a support is followed for this many times the scale of its value.
 const REACH: f64 = 10.0;
 
-/// The point of a support at which the sum of its values times these slopes is highest. An endless side is cut short,
+/// The point of a support at which the sum of its values times these slopes is highest. An unbounded side is cut short,
 /// or for a plain region, gives its middle.
 pub fn worst(model: &Model, support: &Support, slope: &dyn Fn(&Var) -> f64) -> Realisation {
     let region = support.region();
@@ -80,7 +80,7 @@ pub fn random(model: &Model, support: &Support, rng: &mut impl Rng, is_inside: b
     lifted(support, point)
 }
 
-/// The bounds of one value, with an endless side cut short.
+/// The bounds of one value, with an unbounded side cut short.
 fn ends(model: &Model, region: &Region, k: usize, from: f64) -> [f64; 2] {
     let reach = REACH * model.scale_of(region.vars[k]);
     [region.lower[k], region.upper[k]].map(|end| if end.is_finite() { end } else { from + reach.copysign(end) })

@@ -124,7 +124,7 @@ impl Region {
                     continue;
                 }
                 return refuse(
-                    format!("the set of `{name}` is endless"),
+                    format!("the set of `{name}` is unbounded"),
                     "add `in [lo, hi]`, or conditions that bound it",
                 )
                 .fail();

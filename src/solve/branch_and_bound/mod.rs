@@ -1,6 +1,6 @@
 //! Branch and bound over any relaxation, on integers and on pairs (Land and Doig, 1960; Achterberg, 2007).
 //!
-//! A integer solution is a point with every such choice made. Each is the result of a solve of the problem as it was
+//! An integer solution is a point with every such choice made. Each is the result of a solve of the problem as it was
 //! given, with the choices fixed, so it is exact and has duals. A node whose solve fails keeps its parent's bound.
 
 mod branching;
@@ -43,7 +43,7 @@ struct BranchAndBound<'a> {
     /// By column, whether anything but linear rows and the linear objective reads it.
     is_curved: Vec<bool>,
     relaxation: Box<dyn Relaxation + 'a>,
-    /// What solves for a integer solution, if not the relaxation.
+    /// What solves for an integer solution, if not the relaxation.
     exact: Option<Box<dyn Relaxation + 'a>>,
     is_convex: bool,
     is_warm: bool,

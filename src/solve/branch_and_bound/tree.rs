@@ -185,7 +185,7 @@ impl BranchAndBound<'_> {
         if self.is_pruned(solution.bound) {
             Vec::new()
         } else if needed.is_empty() {
-            // What looked like a integer solution was none, as when a large coefficient lets much through an integer
+            // What looked like an integer solution was none, as when a large coefficient lets much through an integer
             // near 0.
             let open = self.open_splits(domain, &solution.x);
             open.into_iter().max_by(|a, b| violation(a).total_cmp(&violation(b))).into_iter().collect()

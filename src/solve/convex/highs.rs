@@ -14,7 +14,7 @@ use crate::runtime::Control;
 
 pub const NAME: &str = "HiGHS";
 
-/// A first run stops at this gap, so that an interruption of the second has a integer solution to give.
+/// A first run stops at this gap, so that an interruption of the second has an integer solution to give.
 const FIRST_GAP: f64 = 0.05;
 /// Tighter than HiGHS's own tolerances, so that answers hold to about 1e-8.
 const TOLERANCE: f64 = 1e-9;
