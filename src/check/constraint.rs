@@ -67,15 +67,22 @@ impl<'a> Checker<'a> {
         let clauses = self.index(&mut env, &constraint.index);
         let rule = self.unnamed_rule(&mut env, &constraint.relation)?;
         let complement = constraint.complement.as_ref().map(|complement| {
-            if constraint.limit || !matches!(rule.rest.as_slice(), [(CompareOp::Equal, _)]) {
+            if constraint.strength != ast::Strength::Require || !matches!(rule.rest.as_slice(), [(CompareOp::Equal, _)])
+            {
                 let error = Diagnostic::error(Code::Type, "`while` goes with one equation that is required");
                 self.report(error.at(span).help("write `require a == b while q in [low, high]`"));
             }
             self.complement(&mut env, complement)
         });
         let name = constraint.name.as_ref().map(|name| self.rules.by_name[&(rule.owner, name.text.as_str())]);
-        let rule =
-            self.add_rule(Rule { name, span, limit: constraint.limit, once: constraint.once, complement, ..rule });
+        let rule = self.add_rule(Rule {
+            name,
+            span,
+            strength: constraint.strength,
+            once: constraint.once,
+            complement,
+            ..rule
+        });
         Some(if clauses.is_empty() { rule } else { Stmt::Block(clauses, vec![rule]) })
     }
 
@@ -86,7 +93,7 @@ impl<'a> Checker<'a> {
             owner: self.scopes[env.scope].owner,
             span: relation.span,
             text: excerpt(self.sources.snippet(relation.span)),
-            limit: false,
+            strength: ast::Strength::Require,
             once: false,
             first_key: self.first_key(env.scope),
             first,

@@ -288,8 +288,9 @@ impl<'a> Checker<'a> {
         let mut ends = Vec::new();
         for end in &link.ends {
             self.mention_member(component, end);
-            match self.inputs_named(component, &end.text).first() {
-                Some(&input) if self.type_of(input) == Type::Instance(of) => ends.push(input),
+            let is_named = |member: &DeclId| self.program.decl(*member).name == end.text;
+            match self.program.component(component).members.iter().copied().find(is_named) {
+                Some(member) if self.is_end(member, of) => ends.push(member),
                 _ => {
                     let member = &link.component.text;
                     let wanted = &self.program.component(of).name;
@@ -299,6 +300,11 @@ impl<'a> Checker<'a> {
             }
         }
         Some((component, ends))
+    }
+
+    /// Whether a member is a `ref` or a `let` that gives one instance of a component.
+    fn is_end(&mut self, member: DeclId, of: ComponentId) -> bool {
+        self.type_of(member) == Type::Instance(of) && self.program.decl(member).domain.is_empty()
     }
 
     /// An instance is out of service with what it refers to, unless that could in turn depend on it.

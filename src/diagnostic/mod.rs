@@ -80,6 +80,7 @@ codes! {
     CutShort = "cut-short",
     Approximate = "approximate",
     LimitBroken = "limit-broken",
+    Abnormal = "abnormal",
     Cluster = "cluster",
     Internal = "internal",
 }

@@ -7,9 +7,12 @@ use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, Value};
 use super::{BASE, Elaborator, WorldId};
-use crate::check::program::{CompareOp, Complement, DeclRef, Expr, Program, Rule, RuleId, RuleRef, RuleTarget, Stmt};
+use crate::check::program::{
+    CompareOp, Complement, DeclRef, Expr, ExprKind, Program, Rule, RuleId, RuleRef, RuleTarget, Stmt,
+};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{Binary, Constraint, ConstraintKind, FamilyId, Node, Origin, Role};
+use crate::syntax::ast::Strength;
 
 const INFINITY: f64 = f64::INFINITY;
 
@@ -63,6 +66,11 @@ impl Constraints {
             solved: false,
         }
     }
+}
+
+/// Whether it is written as the negative of something other than a number.
+fn is_negated(expr: &Expr) -> bool {
+    matches!(&expr.kind, ExprKind::Scale(of, -1.0) if !matches!(of.kind, ExprKind::Number(_)))
 }
 
 impl<'p> Elaborator<'p> {
@@ -130,9 +138,13 @@ impl<'p> Elaborator<'p> {
         {
             let family = self.rule_family(id);
             let origin = self.origin(family, owner, &keys, stepped);
+            if rule.strength == Strength::Prefer {
+                self.add_preference(origin, &row, rule.span)?;
+                continue;
+            }
             let kind = match complement.zip(bounds) {
                 Some((complement, bounds)) => self.complement(complement, bounds, origin)?,
-                None if rule.limit => ConstraintKind::Limit,
+                None if rule.strength == Strength::Limit => ConstraintKind::Limit,
                 None => ConstraintKind::Require,
             };
             // Out of service, the body is a value that the row allows.
@@ -180,6 +192,18 @@ impl<'p> Elaborator<'p> {
         Some(self.model.constraints.len() as u32 - 1)
     }
 
+    fn add_preference(&mut self, origin: Origin, row: &BoundedRow, span: Span) -> Fallible<()> {
+        let &BoundedRow { body, lower, upper, .. } = row;
+        if !(lower < upper && (upper - lower).is_finite()) {
+            let error = Diagnostic::error(Code::Type, "`prefer` takes a range between two finite constants");
+            return error.at(span).help("write `prefer low <= value <= high`, with `low` below `high`").fail();
+        }
+        if let Value::Symbol(body) = body {
+            self.model.preferences.push(Constraint { origin, kind: ConstraintKind::Limit, body, lower, upper });
+        }
+        Ok(())
+    }
+
     /// The rows of a chain of comparisons. A body between infinite bounds is not even evaluated.
     fn rows(&mut self, rule: &'p Rule) -> Fallible<SmallVec<[BoundedRow; 2]>> {
         let last = self.eval(&rule.rest[rule.rest.len() - 1].1)?;
@@ -195,6 +219,16 @@ impl<'p> Elaborator<'p> {
         {
             let (lower, upper) = if *op == CompareOp::LessEqual { (a, b) } else { (b, a) };
             let bounded = (lower, upper) != (-INFINITY, INFINITY);
+            // In `-a <= e <= a`, more of `a` moves both ends outwards, so each needs a dual of its own.
+            let is_priced = rule.name.is_some_and(|name| self.program.rule_names[name.index()].priced);
+            let is_mirrored = *op == CompareOp::LessEqual && a == -b && b > 0.0 && is_negated(&rule.first);
+            if bounded && is_priced && is_mirrored && rule.strength != Strength::Prefer {
+                let body = self.eval(middle)?;
+                return Ok(SmallVec::from_buf([
+                    BoundedRow { body, lower, upper: INFINITY, sign: -1.0 },
+                    BoundedRow { body, lower: -INFINITY, upper, sign: 1.0 },
+                ]));
+            }
             return bounded
                 .then(|| Ok(BoundedRow { body: self.eval(middle)?, lower, upper, sign: 1.0 }))
                 .into_iter()

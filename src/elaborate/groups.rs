@@ -4,7 +4,7 @@ use petgraph::unionfind::UnionFind;
 
 use super::Elaborator;
 use super::value::Value;
-use crate::check::program::{ComponentId, DeclId, Group};
+use crate::check::program::{ComponentId, DeclId, DeclKind, Group};
 use crate::diagnostic::Fallible;
 
 impl Elaborator<'_> {
@@ -22,11 +22,14 @@ impl Elaborator<'_> {
         Ok(self.pool.item(groups.list(), member.id() as usize))
     }
 
-    /// Whether some group would be disconnected without a link.
+    /// Whether some group would be disconnected without a link. Links with a computed end do not count.
     pub(super) fn splits(&mut self, link: Value) -> Fallible<bool> {
         let Value::Instance(component, _) = link else { return Ok(false) };
         for group in self.program.components.iter().filter_map(|it| it.group.as_ref()) {
             for (_, ends) in group.links.iter().filter(|it| it.0 == component) {
+                if ends.iter().any(|&end| matches!(self.program.decl(end).kind, DeclKind::Let(..))) {
+                    continue;
+                }
                 let mut rest = self.joined(group, link)?;
                 if self.join(&mut rest, link, ends)? {
                     return Ok(true);

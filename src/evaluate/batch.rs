@@ -188,7 +188,10 @@ impl Batch {
         for var in newton.unknowns().iter() {
             x[var.index()] = self.nominal[var.index()];
         }
-        let solved = newton.solve(&mut x, &mut self.work.clone()).is_ok();
+        let solved = match self.chord {
+            Some(_) => newton.solve_nearby(&mut x, &mut self.work.clone()).is_ok(),
+            None => newton.solve(&mut x, &mut self.work.clone()).is_ok(),
+        };
         for var in newton.unknowns().iter() {
             lanes[var.index()][lane] = x[var.index()];
         }

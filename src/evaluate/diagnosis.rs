@@ -5,15 +5,15 @@ use indexmap::IndexMap;
 use super::optimum::Optimum;
 use super::verify::Violation;
 use super::verify::{Point, one_of_each_kind_first};
-use crate::diagnostic::{Code, Diagnostic, Span, list_some};
+use crate::diagnostic::{Code, Diagnostic, Span, list_some, quantity};
 use crate::ir::Var;
-use crate::ir::{Model, Origin, Role};
+use crate::ir::{Bound, Model, Origin, Problem, Role};
 use crate::results::Cause;
 use crate::results::{Outcome, Status};
 use crate::runtime::Control;
 use crate::solve;
 use crate::solve::Failure;
-use crate::solve::Verdict;
+use crate::solve::{Member, Verdict};
 
 /// A variable whose share in the runaway direction is smaller than this only follows by rounding.
 const RUNAWAY_SHARE: f64 = 1e-4;
@@ -23,8 +23,12 @@ const PRESSED: f64 = 1e-5;
 const MOST_LABELS: usize = 8;
 
 pub fn no_answer(model: &Model, optimum: &Optimum, control: &Control) -> Outcome {
+    let crossed = crossed_bounds(&optimum.prepared.problem);
     let mut outcome = match &optimum.solution.verdict {
-        Verdict::Infeasible if optimum.prepared.class.is_global() => conflict(optimum, control),
+        Verdict::Infeasible if optimum.prepared.class.is_global() => {
+            conflict(model, optimum, solve::iis(&optimum.prepared.problem, control))
+        }
+        Verdict::Infeasible | Verdict::Unknown(_) if !crossed.is_empty() => conflict(model, optimum, crossed),
         Verdict::Infeasible => least_violation(model, optimum),
         Verdict::Unbounded => runaway(model, optimum),
         Verdict::Unknown(reason) => {
@@ -43,10 +47,30 @@ pub fn no_answer(model: &Model, optimum: &Optimum, control: &Control) -> Outcome
     outcome
 }
 
-fn conflict(optimum: &Optimum, control: &Control) -> Outcome {
+/// The first pair of bounds with no value between them. That is a proof, whatever else the problem holds.
+fn crossed_bounds(problem: &Problem) -> Vec<Member> {
+    let column = problem.columns.iter().position(|column| column.lower > column.upper);
+    let row = problem.rows.iter().position(|row| row.lower > row.upper);
+    match column {
+        Some(at) => [Bound::Lower, Bound::Upper].map(|side| Member::Bound(Var(at as u32), side)).to_vec(),
+        None => row.map(Member::Row).into_iter().collect(),
+    }
+}
+
+/// What to add of a statement whose own two limits are the wrong way round.
+fn crossing(model: &Model, origin: Origin) -> Option<String> {
+    let rows = model.constraints.iter().map(|row| (row.origin, row.lower, row.upper));
+    let bounds = model.variables.iter().map(|it| (it.origin, it.lower, it.upper));
+    let (_, lower, upper) = rows.chain(bounds).find(|&(own, lower, upper)| own == origin && lower > upper)?;
+    let unit = &model.names.family(origin).unit;
+    let [lower, upper] = [lower, upper].map(|limit| quantity(limit / unit.size, &unit.name));
+    Some(format!("; the limits are crossed, as the lower, {lower}, is above the upper, {upper}"))
+}
+
+fn conflict(model: &Model, optimum: &Optimum, members: Vec<Member>) -> Outcome {
     let problem = &optimum.prepared.problem;
     let members: IndexMap<String, Origin> =
-        solve::iis(problem, control).into_iter().map(|member| optimum.prepared.describe(member)).collect();
+        members.into_iter().map(|member| optimum.prepared.describe(member)).collect();
     if members.is_empty() {
         let error = Diagnostic::error(Code::Infeasible, "the constraints cannot all hold");
         return Outcome::failed(Status::Infeasible, error.help("`ignore` some limits, to find which are in conflict"));
@@ -60,7 +84,8 @@ fn conflict(optimum: &Optimum, control: &Control) -> Outcome {
         places.entry(problem.names.place(**origin)).or_default().push(name);
     }
     let verb = if members.len() == 1 { "this cannot hold" } else { "these cannot all hold" };
-    let error = Diagnostic::error(Code::Infeasible, verb).about(ordered.iter().map(|(name, _)| (*name).clone()));
+    let mut error = Diagnostic::error(Code::Infeasible, verb).about(ordered.iter().map(|(name, _)| (*name).clone()));
+    error.message.extend(members.values().take(1).find_map(|&origin| crossing(model, origin)));
     let error =
         places.into_iter().take(MOST_LABELS).fold(error, |error, (place, names)| error.label(place, list_some(names)));
     let mut outcome = Outcome::failed(

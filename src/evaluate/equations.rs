@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::structure;
+use super::{preference, structure};
 use crate::diagnostic::Fallible;
 use crate::ir::{Form, Model, Var};
 use crate::kernel::{Derivatives, System};
@@ -122,9 +122,15 @@ impl Equations {
             Some(Switch { row, var, scale: model.scale_of(var), lower, upper })
         };
         let switches: Vec<Switch> = rows.iter().enumerate().filter_map(switch).collect();
+        let region = preference::region(model, &unknowns, &after)?;
         let unknowns: Vec<(Var, f64)> = unknowns.into_iter().map(|var| (var, model.scale_of(var))).collect();
-        let newton =
-            Newton::compile(&model.graph, rows.into_iter().map(|row| row.form).collect(), &unknowns, &switches)?;
+        let newton = Newton::compile(
+            &model.graph,
+            rows.into_iter().map(|row| row.form).collect(),
+            &unknowns,
+            &switches,
+            region,
+        )?;
         let atoms = |definition: &mut Definition| Form {
             atoms: std::mem::take(&mut definition.value.atoms),
             ..Form::default()

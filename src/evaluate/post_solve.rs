@@ -25,7 +25,10 @@ impl PostSolve {
         let graph = model.graph.clone();
         let names = model.names.clone();
         let variables = model.variables.clone();
-        let model = Model { graph, names, variables, constraints: model.afterwards.clone(), ..Model::default() };
+        let waits = model.graph.depends_on(|var| model.variable(var).role == Role::Afterwards);
+        let preferences = model.preferences.iter().filter(|row| waits[row.body.index()]).cloned().collect();
+        let model =
+            Model { graph, names, variables, constraints: model.afterwards.clone(), preferences, ..Model::default() };
         let is_read = model.graph.reads(model.constraints.iter().map(|row| row.body), model.variables.len());
         let (unknowns, fixed): (Vec<Var>, Vec<Var>) =
             model.vars().partition(|&var| model.variable(var).role == Role::Afterwards && is_read[var.index()]);

@@ -137,6 +137,7 @@ impl<'a> Recourse<'a> {
             graph: master.graph.clone(),
             names: master.names.clone(),
             variables: master.variables.clone(),
+            preferences: master.preferences.clone(),
             ..Model::default()
         };
         fixed.uncertainties = self.model.uncertainties.clone();

@@ -113,6 +113,7 @@ impl StatePartition {
             names: model.names.clone(),
             variables,
             constraints,
+            preferences: model.preferences.clone(),
             inner: model.inner.clone(),
             ..Model::default()
         }

@@ -236,6 +236,8 @@ pub struct Model {
     pub constraints: Vec<Constraint>,
     /// The rows that read a variable `after optimum`, and so are no part of the problem.
     pub afterwards: Vec<Constraint>,
+    /// The ranges in which a solution is a normal one. They choose among solutions, and constrain nothing.
+    pub preferences: Vec<Constraint>,
     pub inner: Vec<Inner>,
     pub objective: Option<Objective>,
     pub reports: Vec<Report>,

@@ -13,8 +13,8 @@ use crate::check::library::MODULES;
 use crate::check::{CURSOR, Completion, NameKind, SymbolIndex};
 use crate::syntax::TokenKind;
 
-const STATEMENT_KEYWORDS: &str = "param var let set fn require limit balance report uncertain minimize maximize solve use \
-    needs network component extend group ref decide ignore assert horizon stage case for if unit prefix";
+const STATEMENT_KEYWORDS: &str = "param var let set fn require limit prefer balance report uncertain minimize maximize \
+    solve use needs network component extend group ref decide ignore assert horizon stage case for if unit prefix";
 
 pub fn complete(cursor: &Cursor) -> Vec<CompletionItem> {
     if let Some(written) = cursor.module() {

@@ -22,7 +22,7 @@ pub use select::{Derivation, Method};
 
 use crate::diagnostic::Fallible;
 use crate::evaluate::post_solve::PostSolve;
-use crate::evaluate::{structure, undefined};
+use crate::evaluate::{start, structure, undefined};
 use crate::ir::Model;
 use crate::results::Outcome;
 use crate::runtime::Control;
@@ -35,12 +35,16 @@ pub fn check(model: &Model) -> Fallible<()> {
 pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
     let gap = model.method.as_ref().and_then(|method| method.option("gap"));
     let control = &Control { gap: gap.unwrap_or(control.gap), ..control.clone() };
+    // Newton's method finds its own way into the normal region, but an optimiser does not.
+    let is_optimised = model.objective.is_some() || !model.inner.is_empty();
+    let centred = is_optimised.then(|| start::centred(model)).flatten().map(|x| start::moved(model, &x));
+    let model = centred.as_ref().unwrap_or(model);
     let mut outcome = match Method::select(model, Derivation::Dropped)? {
         Method::PowerFlow => power_flow::solve(model),
         Method::Interval(query) => query.answer(control, None),
         Method::MonteCarlo(query) => query.answer(control, Some(monte_carlo::fill)),
         Method::Galerkin(query) => query.answer(control, Some(galerkin::fill)),
-        Method::Optimize(objective) => optimize::solve(model, objective, control, optimize::by_solver),
+        Method::Optimize(objective) => optimize::solve(model, objective, control, optimize::on_normal_branch),
         Method::Swarm(objective) => optimize::solve(model, objective, control, swarm::search),
         Method::Extensive(reformulation) => first_stage::solve(model, reformulation, control, |reformulation| {
             extensive::solve(reformulation, control, optimize::by_solver)

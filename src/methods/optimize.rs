@@ -5,9 +5,13 @@ use crate::evaluate::bilevel::with_inner;
 use crate::evaluate::optimum::Optimum;
 use crate::evaluate::post_solve::PostSolve;
 use crate::evaluate::verify::Point;
-use crate::ir::{Model, Objective};
+use crate::evaluate::{preference, start};
+use crate::ir::{Model, Objective, Role};
 use crate::results::Outcome;
 use crate::runtime::Control;
+
+/// An optimum with a larger offset in a preferred range may be held there by that range.
+const AT_END: f64 = 0.999;
 
 /// Gives the outcome without its reports, and the solution if there is one that holds in the model as written.
 pub type Optimizer = for<'m> fn(&'m Model, &Objective, &Control) -> Fallible<(Outcome, Option<Point<'m>>)>;
@@ -27,6 +31,30 @@ pub fn by_solver<'m>(
     Ok((outcome, point))
 }
 
+/// The same from the operating point. An optimum outside the normal region gives way to one well inside it.
+pub fn on_normal_branch<'m>(
+    model: &'m Model,
+    objective: &Objective,
+    control: &Control,
+) -> Fallible<(Outcome, Option<Point<'m>>)> {
+    let moved = start::operating_point(model, objective).map(|x| start::moved(model, &x));
+    let started = moved.as_ref().unwrap_or(model);
+    let own = |Point { x, nodes, .. }: Point| Point { model, x, nodes };
+    let (outcome, point) = by_solver(started, objective, control)?;
+    if point.as_ref().is_some_and(|point| !preference::outside(point).is_empty()) {
+        let waits = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Inner(_) | Role::Afterwards));
+        let ranges = || model.preferences.iter().filter(|row| !waits[row.body.index()]);
+        let mut confined = started.clone();
+        confined.constraints.extend(ranges().cloned());
+        if let (outcome, Some(point)) = by_solver(&confined, objective, control)?
+            && ranges().all(|row| preference::offset(row, &point.nodes) < AT_END)
+        {
+            return Ok((outcome, Some(own(point))));
+        }
+    }
+    Ok((outcome, point.map(own)))
+}
+
 pub fn solve(model: &Model, objective: &Objective, control: &Control, optimizer: Optimizer) -> Fallible<Outcome> {
     let post_solve = PostSolve::of(model)?;
     let (mut outcome, point) = optimizer(model, objective, control)?;
@@ -37,6 +65,7 @@ pub fn solve(model: &Model, objective: &Objective, control: &Control, optimizer:
             post_solve.judge([&point.x[..]], &mut outcome);
             point = Point::new(model, point.x);
         }
+        outcome.diagnostics.extend(preference::abnormal(&point));
         point.read_reports(&mut outcome);
         outcome.pictures.read(model, &point.nodes);
         point.report_checks(&mut outcome);

@@ -4,8 +4,8 @@ use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::evaluate::bilevel::with_inner;
 use crate::evaluate::diagnosis::{not_converged, perhaps_not_unique};
 use crate::evaluate::equations::Equations;
-use crate::evaluate::structure;
 use crate::evaluate::verify::Point;
+use crate::evaluate::{preference, structure};
 use crate::ir::{ConstraintKind, Model};
 use crate::results::{MethodResult, PowerFlowResult};
 use crate::results::{Outcome, Status};
@@ -58,6 +58,7 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
         iterations: work.iterations,
     }));
     outcome.diagnostics.extend(work.unfixed.map(|var| perhaps_not_unique(model, var)));
+    outcome.diagnostics.extend(preference::abnormal(&point));
     let point = with_inner(point, &mut outcome)?;
     let unmet =
         point.violations(|row| row.kind == ConstraintKind::Require && !row.is_equation() && waits[row.body.index()]);

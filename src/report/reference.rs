@@ -93,7 +93,7 @@ impl<'a> Members<'a> {
             }
             Kind::Constraint(rule) => {
                 let Some(name) = &rule.name else { return };
-                let title = code(&format!("{} {}", if rule.limit { "limit" } else { "require" }, name.text));
+                let title = code(&format!("{} {}", rule.strength.keyword(), name.text));
                 let statement = &self.source[name.span.to(statement.span).range()];
                 let relation = statement.split_once(':').map_or(statement, |(_, relation)| relation);
                 self.rules.add([title, code(relation), conditions.join(", ")]);

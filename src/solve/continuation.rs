@@ -188,15 +188,27 @@ impl Curve<'_> {
     fn advance(&self, here: &CurvePoint, length: &mut f64, work: &mut Workspace) -> Option<CurvePoint> {
         let falling = (1..here.margins.len()).filter(|&k| here.rates[k] < 0.0 && here.margins[k] > AT_ZERO);
         let nearest = falling.map(|k| here.margins[k] / -here.rates[k]).fold(f64::INFINITY, f64::min);
-        let (mut far, mut beyond) = loop {
+        loop {
             let tried = length.min(nearest);
-            match self.step(here, tried, work) {
-                Some(place) => break (tried, place),
+            match self.step(here, tried, work).and_then(|beyond| self.first_event(here, tried, beyond, work)) {
+                Some(place) => {
+                    *length *= if tried == *length { 2.0 } else { 1.0 };
+                    return Some(place);
+                }
                 None if tried < LENGTHS.1 => return None,
                 None => *length = tried / 2.0,
             }
-        };
-        *length *= if far == *length { 2.0 } else { 1.0 };
+        }
+    }
+
+    /// Where a margin first runs out within a step, or else its end. There is none if the step left the curve between.
+    fn first_event(
+        &self,
+        here: &CurvePoint,
+        mut far: f64,
+        mut beyond: CurvePoint,
+        work: &mut Workspace,
+    ) -> Option<CurvePoint> {
         let mut near = 0.0;
         let mut within = here.clone();
         let mut weights = [1.0; 2];
@@ -209,6 +221,11 @@ impl Curve<'_> {
             let Some(share) = (0..here.margins.len()).filter(|&k| beyond.is_past(k)).map(share).reduce(f64::min) else {
                 return Some(beyond);
             };
+            // Rounding can keep a margin from coming nearer to zero than it is at two points that are all but one.
+            let apart = self.newton.unknowns.iter().map(|var| beyond.x[var.index()] - within.x[var.index()]);
+            if self.length(apart) <= LENGTHS.1 {
+                return Some(beyond);
+            }
             let middle = near + share * (far - near);
             let place = self.step(here, middle, work)?;
             if (0..place.margins.len()).any(|k| place.is_past(k)) {

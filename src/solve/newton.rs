@@ -3,6 +3,7 @@
 //! Rows come divided by their scales, so one tolerance serves all of them.
 
 use super::complementarity::{Mode, Switch, SwitchRow};
+use super::region::Region;
 use crate::diagnostic::Fallible;
 use crate::ir::{Form, Graph, Var};
 use crate::kernel::{Derivatives, System};
@@ -43,6 +44,7 @@ pub struct Newton {
     pub(super) unknowns: Vec<Var>,
     pub(super) scales: Vec<f64>,
     pub(super) switches: Vec<SwitchRow>,
+    region: Option<Region>,
 }
 
 /// What one thread needs to solve a [`Newton`] many times: the factorisation's analysis is kept between solves.
@@ -68,12 +70,13 @@ impl Newton {
         mut rows: Vec<Form>,
         unknowns: &[(Var, f64)],
         switches: &[Switch],
+        region: Option<Region>,
     ) -> Fallible<Newton> {
         let (unknowns, scales): (Vec<Var>, Vec<f64>) = unknowns.iter().copied().unzip();
         let weights: Vec<f64> = switches.iter().map(|switch| switch.reserve_entry(&mut rows[switch.row])).collect();
         let system = System::compile(graph, &rows, &unknowns, Derivatives::First)?;
         let switches = SwitchRow::locate(switches, &weights, system.pattern(), &unknowns);
-        Ok(Newton { system, unknowns, scales, switches })
+        Ok(Newton { system, unknowns, scales, switches, region })
     }
 
     pub fn unknowns(&self) -> &[Var] {
@@ -96,9 +99,26 @@ impl Newton {
     }
 
     /// Solves from `x`, which holds all the model's variables. After a failure it holds the best point of the
-    /// first attempt.
+    /// first attempt. With a normal region, a root in it is preferred to the one that the start leads to.
     pub fn solve(&self, x: &mut [f64], work: &mut Workspace) -> Result<(), Failure> {
+        self.solve_or_restart(true, x, work)
+    }
+
+    /// The same from the root of a nearby system. No other start is better, so a failure is final.
+    pub fn solve_nearby(&self, x: &mut [f64], work: &mut Workspace) -> Result<(), Failure> {
+        self.solve_or_restart(false, x, work)
+    }
+
+    fn solve_or_restart(&self, after_failure: bool, x: &mut [f64], work: &mut Workspace) -> Result<(), Failure> {
         work.iterations = 0;
+        let Some(region) = &self.region else { return self.solve_locally(x, work) };
+        let start = self.gather(x);
+        let first = self.solve_locally(x, work);
+        let is_final = if first.is_ok() { self.is_normal(region, x, work) } else { !after_failure };
+        if is_final { first } else { self.restart(region, &start, first, x, work) }
+    }
+
+    pub(super) fn solve_locally(&self, x: &mut [f64], work: &mut Workspace) -> Result<(), Failure> {
         let start = self.gather(x);
         let Err(failure) = self.switch_and_iterate(x, work) else { return Ok(()) };
         let best = self.gather(x);
@@ -158,7 +178,7 @@ impl Newton {
         Ok(())
     }
 
-    fn take_step(&self, share: f64, x: &mut [f64], work: &Workspace) {
+    pub(super) fn take_step(&self, share: f64, x: &mut [f64], work: &Workspace) {
         for ((var, origin), step) in self.unknowns.iter().zip(&work.origin).zip(&work.step) {
             x[var.index()] = origin - share * step;
         }
@@ -193,7 +213,7 @@ impl Newton {
     }
 
     /// The largest move in the step, as a share of its unknown's size.
-    fn reach(&self, work: &Workspace) -> f64 {
+    pub(super) fn reach(&self, work: &Workspace) -> f64 {
         let moves = work.step.iter().zip(&work.origin).zip(&self.scales);
         let shares = moves.map(|((step, origin), scale)| (step / origin.abs().max(*scale)).abs());
         shares.max_by(f64::total_cmp).unwrap_or(0.0)

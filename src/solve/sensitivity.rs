@@ -30,7 +30,7 @@ impl Newton {
         self.corrections(x, work).is_empty()
     }
 
-    fn mismatch(&self, x: &[f64], work: &mut Workspace) -> f64 {
+    pub(super) fn mismatch(&self, x: &[f64], work: &mut Workspace) -> f64 {
         self.system.residual(x, &mut work.residual);
         for (switch, &mode) in self.switches.iter().zip(&work.modes) {
             switch.apply(mode, x, &mut work.residual, &mut work.values);

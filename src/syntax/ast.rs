@@ -286,16 +286,34 @@ pub struct Uncertain {
     pub conditions: Vec<Expr>,
 }
 
-/// `require name[i in s]: a == b while q in [lo, hi]`, or the same with `limit`. The name, the index, or both
-/// may be absent. `once` may stand before the colon.
+/// `require name[i in s]: a == b while q in [lo, hi]`, or the same with `limit` or `prefer`. The name, the index,
+/// or both may be absent. `once` may stand before the colon.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Constraint {
-    pub limit: bool,
+    pub strength: Strength,
     pub name: Option<Name>,
     pub index: Index,
     pub once: bool,
     pub relation: Expr,
     pub complement: Option<Complement>,
+}
+
+/// How firmly a constraint is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Strength {
+    Require,
+    Limit,
+    Prefer,
+}
+
+impl Strength {
+    pub fn keyword(self) -> &'static str {
+        match self {
+            Strength::Require => "require",
+            Strength::Limit => "limit",
+            Strength::Prefer => "prefer",
+        }
+    }
 }
 
 /// `while q in [lo, hi]`

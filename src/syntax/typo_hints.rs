@@ -27,6 +27,7 @@ pub const FORMS: &[(&str, &str)] = &[
     ("needs", "needs node from std.ac"),
     ("network", r#"network "case.m""#),
     ("param", "param size: MW = 100 MW"),
+    ("prefer", "prefer normal: 0 <= x <= 2"),
     ("prefix", "prefix k = 1e3"),
     ("ref", "ref at: node"),
     ("report", "report total: MW = a + b"),

@@ -23,7 +23,7 @@ endfunction
 let s:reserved = 'if then else for in and or not '
 let s:declaring = 'param let var report balance set uncertain '
 let s:opening = 'require limit ref fn component extend stage case use needs prefix assert minimize maximize solve '
-      \ . 'decide ignore horizon unit group network '
+      \ . 'prefer decide ignore horizon unit group network '
 let s:clauses = 'start steps of after within with where while help from by like error warning '
 let s:constants = 'true false inf pi '
 

@@ -7,7 +7,7 @@ const oneOf = (words: string): string => raw`(?:${words.trim().split(/\s+/).join
 const RESERVED = "if then else for in and or not";
 const DECLARING = "param let var report balance set uncertain";
 const OPENING = `require limit ref fn component extend stage case use needs prefix assert minimize maximize solve decide
-  ignore horizon unit group network`;
+  prefer ignore horizon unit group network`;
 // It opens a statement, but may also name a unit.
 const DRAW = "draw";
 const CLAUSES = "start steps of after within with where while help from by like error warning";

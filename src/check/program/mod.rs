@@ -246,7 +246,7 @@ pub struct Rule {
     pub span: Span,
     /// Its relation as it is written, cut if it is long.
     pub text: String,
-    pub limit: bool,
+    pub strength: crate::syntax::ast::Strength,
     pub once: bool,
     /// The first slot that is one of its keys: those before are `self` and a case's.
     pub first_key: usize,

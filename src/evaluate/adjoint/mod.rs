@@ -173,7 +173,11 @@ impl Linearisation<'_> {
         for it in &adjoint.before {
             x[it.var.index()] = it.value.evaluate(x, &[]);
         }
-        if adjoint.newton().follow(x, &mut self.work) { Ok(()) } else { adjoint.newton().solve(x, &mut self.work) }
+        if adjoint.newton().follow(x, &mut self.work) {
+            Ok(())
+        } else {
+            adjoint.newton().solve_nearby(x, &mut self.work)
+        }
     }
 
     /// All the model's variables.

@@ -4,7 +4,8 @@
 mod optima;
 mod path;
 
-use self::path::Continuation;
+pub use self::path::Continuation;
+use super::start;
 use super::subproblem::{Subproblem, SubproblemResult};
 use super::verify::Point;
 use crate::diagnostic::Fallible;
@@ -47,7 +48,9 @@ pub fn alone(model: &Model, inner: &Inner) -> Model {
     let graph = model.graph.clone();
     let names = model.names.clone();
     let constraints = inner.constraints.clone();
-    Model { graph, names, variables, constraints, ..Model::default() }
+    let case = inner.objective.origin.case;
+    let preferences = model.preferences.iter().filter(|row| row.origin.case == case).cloned().collect();
+    Model { graph, names, variables, constraints, preferences, ..Model::default() }
 }
 
 /// The same point with its model's inner problems solved. Their optima join the outcome.
@@ -128,8 +131,12 @@ impl InnerSolver {
     }
 
     fn optimise(&self, x: &mut [f64]) -> Result<InnerEnding, String> {
-        let Inner { objective, variables, cost, .. } = &self.inner;
-        let stage = Subproblem::new(&self.model, &self.model.constraints, variables.clone(), *cost, objective.origin);
+        let Inner { objective, variables, choices, cost, .. } = &self.inner;
+        let is_state = |var: Var| variables.binary_search(&var).is_ok() && !choices.contains(&var);
+        let solved = start::solved(&self.model, &x[..self.model.variables.len()], is_state);
+        let moved = solved.map(|solved| start::moved(&self.model, &solved));
+        let model = moved.as_ref().unwrap_or(&self.model);
+        let stage = Subproblem::new(model, &model.constraints, variables.clone(), *cost, objective.origin);
         match stage.solve(x, &[], &Control::default()).map_err(|error| error.message)? {
             (SubproblemResult::Optimal(_, found), is_global) => {
                 for (var, value) in variables.iter().zip(found) {

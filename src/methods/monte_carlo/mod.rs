@@ -19,6 +19,7 @@ use super::propagation::is_extreme;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::evaluate::batch::{Batch, LaneBlock};
 use crate::evaluate::diagnosis;
+use crate::evaluate::preference;
 use crate::evaluate::verify::Point;
 use crate::evaluate::{structure, undefined};
 use crate::ir::{Expr, Measure, Model};
@@ -79,6 +80,9 @@ pub fn fill(model: &Model, control: &Control, x: &mut [f64], outcome: &mut Outco
         outcome.pictures.add_histograms(model, &ready, pass.watched.outputs().into_iter().zip(&tally.bins), x);
         if is_last {
             outcome.diagnostics.extend(pass.batch.unfixed().map(|var| diagnosis::perhaps_not_unique(model, var)));
+            if pass.batch.chord().is_some() {
+                outcome.diagnostics.extend(preference::abnormal(&Point::new(model, pass.batch.nominal().to_vec())));
+            }
             let mut result = summary::samples(model, &draws, &tally, &mut outcome.diagnostics);
             result.standard_errors = summary::standard_errors(model, &estimate::node_errors(model, x, &errors));
             result.violations = Some(summary::chances(model, &estimator, &mut outcome.diagnostics));

@@ -8,11 +8,11 @@ pub use self::query::Query;
 use super::interval;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::evaluate::bilevel::InnerProblems;
-use crate::evaluate::diagnosis;
 use crate::evaluate::equations::Equations;
 use crate::evaluate::verify::Point;
+use crate::evaluate::{diagnosis, preference};
 use crate::ir::{ConstraintKind, Measure, MeasureKind, Model, Role};
-use crate::results::{Outcome, Status};
+use crate::results::{MethodResult, Outcome, Status};
 use crate::runtime::Control;
 
 /// Whether a measure asks how far a value can go, and so needs no distribution.
@@ -51,6 +51,10 @@ fn conclude(model: &Model, varies: &[bool], mut x: Vec<f64>, mut outcome: Outcom
     read.extend(model.checks.iter().flat_map(|check| &check.conditions).map(|&(condition, _)| condition));
     for report in &model.reports {
         report.value.for_each(&mut |&expr| read.push(expr));
+    }
+    // Monte Carlo has judged its own nominal solution.
+    if !matches!(outcome.method, Some(MethodResult::MonteCarlo(_))) {
+        outcome.diagnostics.extend(preference::abnormal_from(model, &x));
     }
     let mut failure = None;
     if model.measures.is_empty()

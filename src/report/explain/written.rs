@@ -296,7 +296,7 @@ impl Board<'_> {
         let relation =
             self.for_each(phrase([f.of(&constraint.relation)].into_iter().chain(condition)), &constraint.index);
         let label = constraint.name.iter().map(|own| word(&own.text));
-        let is_checked = constraint.limit && self.model.objective.is_none();
+        let is_checked = constraint.strength == ast::Strength::Limit && self.model.objective.is_none();
         Line::new(joined(label.chain([relation]), COLON)).noting(if is_checked { "only checked" } else { "" })
     }
 

@@ -135,7 +135,7 @@ fn declared_name<'t>(tokens: &[Token<'t>]) -> Option<Token<'t>> {
     let declares = match first.text {
         "use" | "needs" | "network" | "assert" | "minimize" | "maximize" | "minimise" | "maximise" | "min" | "max"
         | "subject" | "report" | "solve" | "decide" | "ignore" | "horizon" | "extend" | "draw" => false,
-        "require" | "limit" => {
+        "require" | "limit" | "prefer" => {
             let after_index = rest.iter().position(|token| token.text == "]").map_or(0, |close| close + 1);
             let heading_end = if rest.first().is_some_and(|token| token.text == "[") { after_index } else { 0 };
             rest.get(heading_end).is_some_and(|token| matches!(token.text, ":" | "once"))

@@ -75,7 +75,11 @@ impl AstBuilder<'_> {
     fn constraint(&mut self, pair: &Pair) -> Fallible<Constraint> {
         let heading = pair.find(Rule::heading);
         Ok(Constraint {
-            limit: pair.has(Rule::kw_limit),
+            strength: match (pair.has(Rule::kw_limit), pair.has(Rule::kw_prefer)) {
+                (true, _) => Strength::Limit,
+                (_, true) => Strength::Prefer,
+                _ => Strength::Require,
+            },
             name: heading.as_ref().and_then(|heading| heading.find(Rule::name)).map(|name| self.name(name)),
             index: heading.as_ref().map(|heading| self.declared_index(heading)).transpose()?.unwrap_or_default(),
             once: heading.is_some_and(|heading| heading.has(Rule::kw_once)),

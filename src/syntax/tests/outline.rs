@@ -120,8 +120,10 @@ fn statement(kind: &StatementKind) -> String {
         S::Function { name, parameters, result, body } => node!("fn", name, parameters, result, body),
         S::Balance { name, index, ty } => node!("balance", name, index, ty),
         S::Constraint(constraint) => {
-            let Constraint { limit, name, index, once, relation, complement } = &**constraint;
-            node!("require", name, index, relation; limit once complement)
+            let Constraint { strength, name, index, once, relation, complement } = &**constraint;
+            let limit = &(*strength == Strength::Limit);
+            let prefer = &(*strength == Strength::Prefer);
+            node!("require", name, index, relation; limit prefer once complement)
         }
         S::Assert { condition, fatal, message, help } => node!("assert", condition, message; fatal help),
         S::Objective { maximize, value } => node!("objective", value; maximize),
