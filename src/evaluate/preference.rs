@@ -1,11 +1,9 @@
 //! A model's `prefer` ranges: as a solver's normal region, and as a check of a point.
 
-use rustc_hash::FxHashMap;
-
 use super::equations::Equations;
 use super::verify::{Point, Violation};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Constraint, Form, Model, Var};
+use crate::ir::{Constraint, Flattener, Form, Model, Role, Var};
 use crate::reformulate::Definition;
 use crate::solve::Region;
 
@@ -14,23 +12,28 @@ pub fn region(model: &Model, unknowns: &[Var], defined: &[Definition]) -> Fallib
     if model.preferences.is_empty() {
         return Ok(None);
     }
-    let values: FxHashMap<Var, &Form> = defined.iter().map(|it| (it.var, &it.value)).collect();
-    let scaled: Vec<_> = model.preferences.iter().map(|row| (row.body, 2.0 / (row.upper - row.lower))).collect();
-    let mut ranges = Form::of_many(&model.graph, &scaled);
-    for (range, row) in ranges.iter_mut().zip(&model.preferences) {
-        range.constant -= (row.upper + row.lower) / (row.upper - row.lower);
-        while let Some(at) = range.linear.iter().rposition(|(var, _)| values.contains_key(var)) {
-            let (var, weight) = range.linear.remove(at);
-            range.append(values[&var], weight);
-            range.tidy();
-        }
+    let mut values: Vec<Option<&Form>> = vec![None; model.variables.len()];
+    for definition in defined {
+        values[definition.var.index()] = Some(&definition.value);
     }
+    let mut flattener = Flattener::default();
+    let range = |row: &Constraint| {
+        let mut range = flattener.form(&model.graph, row.body, 2.0 / (row.upper - row.lower));
+        range.constant -= (row.upper + row.lower) / (row.upper - row.lower);
+        while let Some((at, value)) =
+            range.linear.iter().enumerate().find_map(|(at, (var, _))| Some((at, values[var.index()]?)))
+        {
+            let (_, weight) = range.linear.remove(at);
+            range = range.plus(value, weight);
+        }
+        range
+    };
     // Such an atom has no value until the solve is over.
     let waits = |range: &Form| {
         let read = model.graph.variables_in(range.live_atoms().map(|(atom, _)| atom));
-        read.iter().any(|var| values.contains_key(var))
+        read.iter().any(|var| values[var.index()].is_some())
     };
-    ranges.retain(|range| range.is_affine() || !waits(range));
+    let ranges = model.preferences.iter().map(range).filter(|range| range.is_affine() || !waits(range));
     Region::compile(&model.graph, ranges, unknowns)
 }
 
@@ -39,12 +42,17 @@ pub fn offset(row: &Constraint, nodes: &[f64]) -> f64 {
     ((2.0 * nodes[row.body.index()] - row.upper - row.lower) / (row.upper - row.lower)).abs()
 }
 
-/// The ranges that a point is outside, worst first. Those of inner problems are left out.
-pub fn outside(point: &Point) -> Vec<Violation> {
+/// For each node, whether it reads a variable that is solved for apart: in an inner problem, or after the optimum.
+pub fn waits(model: &Model) -> Vec<bool> {
+    model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Inner(_) | Role::Afterwards))
+}
+
+/// The ranges that a point is outside, worst first. Those that wait are left out.
+fn outside(point: &Point) -> Vec<Violation> {
     let Point { model, nodes, .. } = point;
     let mut rows: Vec<&Constraint> = model.preferences.iter().filter(|row| offset(row, nodes) > 1.0).collect();
     if !rows.is_empty() {
-        let waits = model.reads_inner();
+        let waits = waits(model);
         rows.retain(|row| !waits[row.body.index()]);
     }
     rows.sort_by(|a, b| offset(b, nodes).total_cmp(&offset(a, nodes)));

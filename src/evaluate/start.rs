@@ -55,13 +55,8 @@ pub fn solved(model: &Model, x: &[f64], is_state: impl Fn(Var) -> bool) -> Optio
     Some(x)
 }
 
-/// The solution at the decisions' starts. With only one decision, it is followed for as long as the objective improves.
-pub fn operating_point(model: &Model, objective: &Objective) -> Option<Vec<f64>> {
-    let x = solved(model, &model.start(), |var| model.variable(var).role == Role::State)?;
-    Some(climbed(model, objective, x.clone()).unwrap_or(x))
-}
-
-fn climbed(model: &Model, objective: &Objective, mut x: Vec<f64>) -> Option<Vec<f64>> {
+/// With only one decision, where the objective stops improving along the curve of solutions through `x`.
+pub fn climbed(model: &Model, objective: &Objective, mut x: Vec<f64>) -> Option<Vec<f64>> {
     let choices: Vec<Var> = model.vars().filter(|&var| model.variable(var).role == Role::Decision).collect();
     // The curve takes its rows from the model itself.
     let problem = Inner {

@@ -12,6 +12,8 @@ use crate::runtime::Control;
 
 /// An optimum with a larger offset in a preferred range may be held there by that range.
 const AT_END: f64 = 0.999;
+/// Near a fold the objective is flat, so two methods place it only within this share of a scale.
+const AT_TOP: f64 = 1e-2;
 
 /// Gives the outcome without its reports, and the solution if there is one that holds in the model as written.
 pub type Optimizer = for<'m> fn(&'m Model, &Objective, &Control) -> Fallible<(Outcome, Option<Point<'m>>)>;
@@ -37,12 +39,24 @@ pub fn on_normal_branch<'m>(
     objective: &Objective,
     control: &Control,
 ) -> Fallible<(Outcome, Option<Point<'m>>)> {
-    let moved = start::operating_point(model, objective).map(|x| start::moved(model, &x));
+    let solved = start::solved(model, &model.start(), |var| model.variable(var).role == Role::State);
+    let top = solved.clone().and_then(|x| start::climbed(model, objective, x));
+    let moved = top.as_ref().or(solved.as_ref()).map(|x| start::moved(model, x));
     let started = moved.as_ref().unwrap_or(model);
     let own = |Point { x, nodes, .. }: Point| Point { model, x, nodes };
-    let (outcome, point) = by_solver(started, objective, control)?;
-    if point.as_ref().is_some_and(|point| !preference::outside(point).is_empty()) {
-        let waits = model.graph.depends_on(|var| matches!(model.variable(var).role, Role::Inner(_) | Role::Afterwards));
+    let (mut outcome, point) = by_solver(started, objective, control)?;
+    // The top of a curve from a normal solution is on the normal branch, however far that leads.
+    let is_top = |point: &Point| {
+        let is_at = |top: &Vec<f64>| {
+            model.vars().all(|var| (point.x[var.index()] - top[var.index()]).abs() <= AT_TOP * model.scale_of(var))
+        };
+        top.as_ref().is_some_and(is_at)
+            && solved.iter().all(|x| preference::abnormal(&Point::new(model, x.clone())).is_none())
+    };
+    if let Some(warning) = point.as_ref().and_then(preference::abnormal).filter(|_| !point.as_ref().is_some_and(is_top))
+    {
+        outcome.diagnostics.push(warning);
+        let waits = preference::waits(model);
         let ranges = || model.preferences.iter().filter(|row| !waits[row.body.index()]);
         let mut confined = started.clone();
         confined.constraints.extend(ranges().cloned());
@@ -65,7 +79,6 @@ pub fn solve(model: &Model, objective: &Objective, control: &Control, optimizer:
             post_solve.judge([&point.x[..]], &mut outcome);
             point = Point::new(model, point.x);
         }
-        outcome.diagnostics.extend(preference::abnormal(&point));
         point.read_reports(&mut outcome);
         outcome.pictures.read(model, &point.nodes);
         point.report_checks(&mut outcome);

@@ -12,8 +12,12 @@ const RIDGE: f64 = 1e-10;
 
 /// Each range is an offset, which is 0 at its middle and ±1 at its ends.
 pub struct Region {
-    offsets: System,
-    ranges: Vec<Form>,
+    constants: Vec<f64>,
+    /// The linear terms of all ranges, and where those of each start.
+    linear: Vec<(Var, f64)>,
+    starts: Vec<usize>,
+    /// The ranges that have atoms, by position, and those atoms.
+    curved: Option<(Vec<usize>, System)>,
     columns: Vec<Option<u32>>,
     unknowns: Vec<Var>,
     /// The ranges of one variable alone, by position.
@@ -22,30 +26,58 @@ pub struct Region {
 
 impl Region {
     /// Keeps the ranges that have a linear term in an unknown. There is no region without one.
-    pub fn compile(graph: &Graph, mut ranges: Vec<Form>, unknowns: &[Var]) -> Fallible<Option<Region>> {
+    pub fn compile(graph: &Graph, ranges: impl Iterator<Item = Form>, unknowns: &[Var]) -> Fallible<Option<Region>> {
         let mut columns = vec![None; unknowns.iter().map(|var| var.index() + 1).max().unwrap_or(0)];
         for (var, column) in unknowns.iter().zip(0..) {
             columns[var.index()] = Some(column);
         }
-        ranges.retain(|range| range.linear.iter().any(|(var, _)| matches!(columns.get(var.index()), Some(Some(_)))));
-        if ranges.is_empty() {
-            return Ok(None);
+        let is_unknown = |(var, _): &(Var, f64)| matches!(columns.get(var.index()), Some(Some(_)));
+        let mut constants = Vec::new();
+        let mut linear = Vec::new();
+        let mut starts = vec![0];
+        let mut own = Vec::new();
+        let mut curved = Vec::new();
+        let mut atoms = Vec::new();
+        for (at, range) in ranges.filter(|range| range.linear.iter().any(is_unknown)).enumerate() {
+            constants.push(range.constant);
+            linear.extend_from_slice(&range.linear);
+            starts.push(linear.len());
+            if !range.is_affine() {
+                curved.push(at);
+                atoms.push(Form { atoms: range.atoms, ..Form::default() });
+            } else if range.linear.len() == 1 {
+                own.push(at);
+            }
         }
-        let offsets = System::compile(graph, &ranges, &[], Derivatives::None)?;
-        let own = (0..ranges.len()).filter(|&at| ranges[at].linear.len() == 1).collect();
-        Ok(Some(Region { offsets, ranges, columns, unknowns: unknowns.to_vec(), own }))
+        let atoms = (!atoms.is_empty()).then(|| System::compile(graph, &atoms, &[], Derivatives::None)).transpose()?;
+        let curved = atoms.map(|atoms| (curved, atoms));
+        let region = Region { constants, linear, starts, curved, columns, unknowns: unknowns.to_vec(), own };
+        Ok((!region.constants.is_empty()).then_some(region))
+    }
+
+    fn linear(&self, range: usize) -> &[(Var, f64)] {
+        &self.linear[self.starts[range]..self.starts[range + 1]]
     }
 
     pub(super) fn offsets(&self, x: &[f64]) -> Vec<f64> {
-        let mut offsets = vec![0.0; self.ranges.len()];
-        self.offsets.residual(x, &mut offsets);
+        let offset = |(at, &constant): (usize, &f64)| {
+            self.linear(at).iter().fold(constant, |sum, &(var, slope)| sum + slope * x[var.index()])
+        };
+        let mut offsets: Vec<f64> = self.constants.iter().enumerate().map(offset).collect();
+        if let Some((curved, atoms)) = &self.curved {
+            let mut values = vec![0.0; curved.len()];
+            atoms.residual(x, &mut values);
+            for (&at, value) in curved.iter().zip(values) {
+                offsets[at] += value;
+            }
+        }
         offsets
     }
 
     /// A range's terms in the unknowns, by column.
     fn terms(&self, range: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
         let term = |&(var, slope): &(Var, f64)| Some(((*self.columns.get(var.index())?)? as usize, slope));
-        self.ranges[range].linear.iter().filter_map(term)
+        self.linear(range).iter().filter_map(term)
     }
 
     /// For each unknown that has a range of its own and an offset above `least`, its column and its move to the middle.
@@ -58,7 +90,7 @@ impl Region {
     pub(super) fn couplings(&self, pattern: &Pattern, jacobian: &[f64], scales: &[f64]) -> Vec<f64> {
         let coupling = |range: usize| {
             let columns = self.terms(range).map(|(column, _)| column);
-            let Some(first) = columns.clone().next().filter(|_| self.ranges[range].linear.len() > 1) else {
+            let Some(first) = columns.clone().next().filter(|_| self.linear(range).len() > 1) else {
                 return 0.0;
             };
             let slope = |row: u32, column: usize| {
@@ -67,12 +99,12 @@ impl Region {
             let shared = |&row: &u32| columns.clone().map(|column| slope(row, column)).fold(f64::INFINITY, f64::min);
             pattern.column(first).iter().map(shared).filter(|slope| slope.is_finite()).fold(0.0, f64::max)
         };
-        (0..self.ranges.len()).map(coupling).collect()
+        (0..self.constants.len()).map(coupling).collect()
     }
 
     /// Factors the normal equations, in which each range has a weight of 1 plus its coupling, if that is given.
     pub fn least_squares(&self, couplings: &[f64]) -> Option<LeastSquares<'_>> {
-        let weights: Vec<f64> = (0..self.ranges.len()).map(|at| 1.0 + couplings.get(at).unwrap_or(&0.0)).collect();
+        let weights: Vec<f64> = (0..self.constants.len()).map(|at| 1.0 + couplings.get(at).unwrap_or(&0.0)).collect();
         let mut entries = vec![FxHashMap::<u32, f64>::default(); self.unknowns.len()];
         for (range, weight) in weights.iter().enumerate() {
             for (column, a) in self.terms(range) {
