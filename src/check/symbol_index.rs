@@ -158,7 +158,7 @@ impl Checker<'_> {
         occurrences.extend(symbols.keys().map(|&name| Occurrence { at: name, of: name }));
         occurrences.sort_unstable();
         occurrences.dedup();
-        SymbolIndex { occurrences, symbols, completions: completions, ..SymbolIndex::default() }
+        SymbolIndex { occurrences, symbols, completions, ..SymbolIndex::default() }
     }
 
     fn mention_units(&mut self, statements: &[&ast::Statement]) {
