@@ -6,12 +6,13 @@ use std::time::Duration;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 
 use crate::check::Setting;
+use crate::runtime::{Library, SolverChoice};
+use crate::solve::solvers_present;
 
 /// The compiler of .grid, a declarative language for power systems under uncertainty.
 #[derive(Parser)]
 #[command(
-    name = "gridc",
-    version,
+    name = "gridc", version = version(),
     after_help = "Exit status: 0 with an answer, 1 where a valid model has none, 2 for bad input."
 )]
 pub struct Arguments {
@@ -124,6 +125,9 @@ pub struct Run {
     /// Stop after this long, with the best answer so far. Ctrl-C does the same
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
+    /// Use this solver, in place of the one that suits the problem
+    #[arg(long, value_name = "NAME")]
+    pub solver: Option<SolverName>,
     /// Use this many threads, in place of one for each core. The answer is the same
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
@@ -215,5 +219,38 @@ impl Input {
             sampling.test_samples.get_or_insert(TEST_SAMPLES);
         }
         sampling
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum SolverName {
+    Highs,
+    Gurobi,
+    Scip,
+    Clarabel,
+    /// Only the solvers that every build has
+    Builtin,
+}
+
+impl Run {
+    pub fn solver(&self) -> SolverChoice {
+        match self.solver {
+            None => SolverChoice::Automatic,
+            Some(SolverName::Highs) => SolverChoice::Library(Library::Highs),
+            Some(SolverName::Gurobi) => SolverChoice::Library(Library::Gurobi),
+            Some(SolverName::Scip) => SolverChoice::Library(Library::Scip),
+            Some(SolverName::Clarabel) => SolverChoice::Clarabel,
+            Some(SolverName::Builtin) => SolverChoice::Builtin,
+        }
+    }
+}
+
+/// Looking for the solvers' libraries takes time, so it is done only if the version is asked for.
+fn version() -> &'static str {
+    let number = env!("CARGO_PKG_VERSION");
+    if std::env::args_os().any(|argument| argument == "--version") {
+        format!("{number}\nsolvers: {}", solvers_present().join(", ")).leak()
+    } else {
+        number
     }
 }

@@ -15,6 +15,7 @@ use crate::disk::Disk;
 use crate::ir::Model;
 use crate::report::{Seconds, Subject, Sweep};
 use crate::results::{Outcome, Status};
+use crate::runtime::SolverChoice;
 use crate::{check, import, methods, report};
 
 /// One command's sources, messages and clock.
@@ -128,8 +129,11 @@ impl Session {
 
     fn solve(&mut self, model: Option<&Model>, run: &Run) -> Outcome {
         let solved = self.or_report(cluster::require_same_files()).and(model).and_then(|model| {
+            if let SolverChoice::Library(library) = run.solver() {
+                self.or_report(library.probe())?;
+            }
             let watch = Watch::default();
-            self.or_report(cluster::study(model, &watch.control(model, self.started, run.time_limit)))
+            self.or_report(cluster::study(model, &watch.control(model, self.started, run)))
         });
         let mut outcome = solved.unwrap_or(Outcome::new(Status::Error));
         outcome.diagnostics.splice(..0, self.diagnostics.drain(..));

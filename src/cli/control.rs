@@ -2,11 +2,12 @@
 
 use std::io::IsTerminal;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::arguments::Run;
 use crate::diagnostic::figure;
 use crate::ir::Model;
 use crate::runtime::{Control, Progress};
@@ -42,9 +43,10 @@ impl Drop for Watch {
 }
 
 impl Watch {
-    pub fn control(&self, model: &Model, started: Instant, time_limit: Option<Duration>) -> Control {
+    pub fn control(&self, model: &Model, started: Instant, run: &Run) -> Control {
         let control = Control {
-            deadline: time_limit.and_then(|limit| started.checked_add(limit)),
+            solver: run.solver(),
+            deadline: run.time_limit.and_then(|limit| started.checked_add(limit)),
             interrupted: PRESSED.clone(),
             ..Control::default()
         };
@@ -54,9 +56,19 @@ impl Watch {
         let bar = self.0.clone();
         let factor =
             model.objective.as_ref().map_or(1.0, |goal| goal.sign() / model.names.family(goal.origin).unit.size);
+        // It comes before the wait, and is shown once there is one.
+        let advice = Mutex::new(None);
         let progress = move |progress: &Progress| {
+            let Ok(mut advice) = advice.lock() else { return };
+            if progress.advice.is_some() && bar.get().is_none() {
+                *advice = progress.advice;
+            }
             if started.elapsed() >= QUIET_START {
-                show(bar.get_or_init(ProgressBar::no_length), progress, factor);
+                let bar = bar.get_or_init(ProgressBar::no_length);
+                advice.take().inspect(|advice| {
+                    bar.println(format!("This is a large problem for the built-in solvers. To be faster, {advice}."))
+                });
+                show(bar, progress, factor);
             }
         };
         Control { progress: Arc::new(progress), ..control }

@@ -7,6 +7,7 @@ use crate::diagnostic::Fallible;
 use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Measure, Model, Report, Role, Shape, Source, Var};
 use crate::reformulate::robust::Reformulation;
 use crate::runtime::Control;
+use crate::solve::LiveSolver;
 
 pub struct Recourse<'a> {
     model: &'a Model,
@@ -81,6 +82,7 @@ impl<'a> Recourse<'a> {
         &self,
         decision: &[f64],
         values: &[(Var, f64)],
+        live: &LiveSolver,
         control: &Control,
     ) -> Fallible<Result<Vec<f64>, Vec<f64>>> {
         let mut x = self.apply(decision, values);
@@ -104,7 +106,7 @@ impl<'a> Recourse<'a> {
         let Reformulation { master, recourse_cost, objective, .. } = self.reformulation;
         let stage = Subproblem::new(&master.model, &self.rows, free, *recourse_cost, objective.origin);
         let known: Vec<(Var, f64)> = self.model.vars().zip(x.iter().copied()).collect();
-        let (found, is_answer) = match stage.solve(decision, &known, control)?.0 {
+        let (found, is_answer) = match stage.solve(decision, &known, live, control)?.0 {
             SubproblemResult::Optimal(_, found) => (found, true),
             _ => (vec![f64::NAN; stage.free.len()], false),
         };
@@ -115,8 +117,14 @@ impl<'a> Recourse<'a> {
     }
 
     /// The best recourse, or where there is none, the one that breaks the rows least.
-    pub fn cope(&self, decision: &[f64], values: &[(Var, f64)], control: &Control) -> Fallible<Vec<f64>> {
-        let mut x = match self.respond(decision, values, control)? {
+    pub fn cope(
+        &self,
+        decision: &[f64],
+        values: &[(Var, f64)],
+        live: &LiveSolver,
+        control: &Control,
+    ) -> Fallible<Vec<f64>> {
+        let mut x = match self.respond(decision, values, live, control)? {
             Ok(x) => return Ok(x),
             Err(x) => x,
         };
@@ -137,6 +145,7 @@ impl<'a> Recourse<'a> {
             graph: master.graph.clone(),
             names: master.names.clone(),
             variables: master.variables.clone(),
+            preferences: master.preferences.clone(),
             ..Model::default()
         };
         fixed.uncertainties = self.model.uncertainties.clone();

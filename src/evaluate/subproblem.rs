@@ -6,7 +6,7 @@ use super::optimum::Optimum;
 use crate::diagnostic::Fallible;
 use crate::ir::{Constraint, Expr, Form, Model, Names, Objective, Origin, Role, Snippet, Var, Variable};
 use crate::runtime::Control;
-use crate::solve::Verdict;
+use crate::solve::{LiveSolver, Verdict};
 
 /// For a first-stage decision on the edge of what is feasible, rows are widened by these shares of their scales: a
 /// tenth of the final check's tolerance, and what rounding takes.
@@ -89,7 +89,13 @@ impl<'a> Subproblem<'a> {
     }
 
     /// Also tells whether the answer holds globally.
-    pub fn solve(&self, x: &[f64], values: &[(Var, f64)], control: &Control) -> Fallible<(SubproblemResult, bool)> {
+    pub fn solve(
+        &self,
+        x: &[f64],
+        values: &[(Var, f64)],
+        live: &LiveSolver,
+        control: &Control,
+    ) -> Fallible<(SubproblemResult, bool)> {
         let (mut model, objective) = self.model_at(x, values);
         // The first-stage decision holds only to a solver's tolerance, so a row of constants is judged as the final
         // check would.
@@ -100,12 +106,12 @@ impl<'a> Subproblem<'a> {
         }
         let kept: Vec<Constraint> = model.constraints.iter().filter(|row| !is_constant(row)).cloned().collect();
         model.constraints = kept;
-        let mut optimum = Optimum::find(&model, &objective, control)?;
+        let mut optimum = Optimum::find_on(live, &model, &objective, None, control)?;
         if !matches!(optimum.solution.verdict, Verdict::Optimal | Verdict::Unbounded) {
             // The narrower margin disturbs the cost less, but is only worth a solve if the wider leaves a recourse.
             for share in MARGINS {
                 let Some(loose) = loosened(&model, share) else { break };
-                let found = Optimum::find(&loose, &objective, control)?;
+                let found = Optimum::find_on(live, &loose, &objective, None, control)?;
                 let has_point = found.has_point();
                 if has_point || share == MARGINS[0] {
                     optimum = found;

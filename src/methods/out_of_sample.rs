@@ -17,6 +17,7 @@ use crate::reformulate::{Geometry, Region};
 use crate::results::Outcome;
 use crate::results::recourse::OutOfSampleResult;
 use crate::runtime::{Control, Progress, ranks};
+use crate::solve::LiveSolver;
 use crate::stats;
 use crate::stats::Distribution;
 
@@ -128,7 +129,7 @@ impl<'m> OutOfSample<'m> {
         let recourse = Recourse::new(model, reformulation).with_equations();
         let inner = InnerProblems::compile(model)?;
         let measured = model.reads_measure();
-        let trial = |(): &mut (), number: usize| -> Fallible<Option<(Vec<f64>, Vec<String>)>> {
+        let trial = |live: &LiveSolver, number: usize| -> Fallible<Option<(Vec<f64>, Vec<String>)>> {
             if control.should_stop() {
                 return Ok(None);
             }
@@ -138,7 +139,7 @@ impl<'m> OutOfSample<'m> {
                 total: Some(self.count as u64),
                 ..Progress::default()
             });
-            let mut x = recourse.cope(&first_stage.x, &self.sample(model, number), &control.quiet())?;
+            let mut x = recourse.cope(&first_stage.x, &self.sample(model, number), live, &control.quiet())?;
             inner.complete(&mut x);
             let point = Point::new(model, x);
             let rows = point
@@ -153,12 +154,15 @@ impl<'m> OutOfSample<'m> {
                 rows.chain(bounds.map(|broken| model.names.of(broken.origin))).collect();
             Ok(Some((point.x, names.into_iter().collect())))
         };
-        let trials: Vec<_> = ranks::spread(self.count, || (), trial)
-            .into_iter()
-            .collect::<Fallible<Vec<_>>>()?
-            .into_iter()
-            .map_while(|trial| trial)
-            .collect();
+        let batches = LiveSolver::batches(self.count);
+        let trials: Vec<_> =
+            ranks::spread(batches.len(), || (), |(), at| LiveSolver::run_batch(batches[at].clone(), trial))
+                .into_iter()
+                .flatten()
+                .collect::<Fallible<Vec<_>>>()?
+                .into_iter()
+                .map_while(|trial| trial)
+                .collect();
         if trials.len() < self.count {
             let message = format!("the test was cut short after {}", count_of(trials.len(), "sample"));
             outcome.diagnostics.push(Diagnostic::warning(Code::CutShort, message).help("give it more time"));

@@ -131,3 +131,10 @@ impl Solver {
         }
     }
 }
+
+/// The names of the solvers that can be used here, each library with its version.
+pub fn solvers_present() -> Vec<String> {
+    let found = |library: Library| Some(format!("{} {}", library.name(), library.probe().ok()?));
+    let libraries = [Library::Highs, Library::Gurobi, Library::Scip].into_iter().filter_map(found);
+    libraries.chain([CLARABEL, MICROLP, POUNCE].map(str::to_owned)).collect()
+}

@@ -12,6 +12,7 @@ use crate::reformulate::uncertainty_set::vertices::Realisation;
 use crate::reformulate::uncertainty_set::{points, vertices};
 use crate::reformulate::{Geometry, Region};
 use crate::runtime::{Control, parallel};
+use crate::solve::LiveSolver;
 
 /// Up to this many candidates, solving the recourse at each is quicker than a search.
 pub const FEW: usize = 100;
@@ -129,11 +130,11 @@ fn subproblem<'a>(model: &'a Model, block: &'a Block, cost: Expr) -> Subproblem<
 pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> Fallible<Result<WorstCase, String>> {
     let model = point.model;
     let stage = subproblem(point.model, block, cost);
-    let judge = |at: Realisation| -> Fallible<Result<WorstCase, String>> {
+    let judge_on = |live: &LiveSolver, at: Realisation| -> Fallible<Result<WorstCase, String>> {
         if let Some(reason) = control.stop_reason() {
             return Ok(Err(reason.to_owned()));
         }
-        let (response, is_global) = stage.solve(&point.x, &at, &control.quiet())?;
+        let (response, is_global) = stage.solve(&point.x, &at, live, &control.quiet())?;
         Ok(match response {
             SubproblemResult::Optimal(cost, _) => Ok(WorstCase { at, cost, is_global }),
             SubproblemResult::Infeasible => Ok(WorstCase { at, cost: f64::INFINITY, is_global }),
@@ -147,7 +148,7 @@ pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> 
     let Some(mut next) = few.is_none().then(|| search(&x)).flatten() else {
         let all = few.or_else(|| row_maximisers(point, block)).or_else(|| listed(model, block, MANY));
         let all = all.map_or_else(|| too_many(model, block), Ok)?;
-        let worst_cases = parallel::map(all.len(), || (), |(), at| judge(all[at].clone()));
+        let worst_cases = LiveSolver::map(all.len(), |live, at| judge_on(live, all[at].clone()));
         let worst_cases = worst_cases.into_iter().collect::<Fallible<Result<Vec<WorstCase>, String>>>()?;
         let worse = |a: WorstCase, b: WorstCase| WorstCase {
             is_global: a.is_global && b.is_global,
@@ -156,6 +157,8 @@ pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> 
         return Ok(worst_cases
             .and_then(|worst_cases| worst_cases.into_iter().reduce(worse).ok_or("the set is empty".to_owned())));
     };
+    let live = LiveSolver::default();
+    let judge = |at| judge_on(&live, at);
     // Each round asks for a realisation that costs more than the worst so far, until there is none.
     let mut worst = match judge(vertices::middle(&block.supports))? {
         Ok(worst_case) if worst_case.cost < f64::INFINITY => worst_case,

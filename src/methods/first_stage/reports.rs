@@ -14,6 +14,7 @@ use crate::reformulate::uncertainty_set::vertices::Realisation;
 use crate::results::recourse::RecourseResult;
 use crate::results::{Answer, Outcome, answers};
 use crate::runtime::{Control, parallel};
+use crate::solve::LiveSolver;
 
 /// The values of the model's own variables in one scenario.
 pub struct Outturn {
@@ -126,7 +127,7 @@ fn outturns(
         reformulation.adversaries.iter().find(|adversary| adversary.origin == reformulation.objective.origin);
     let weights = adversary.map(|adversary| worst_at(adversary, &first_stage.x).0);
     // The answer is there already, so a time limit does not cut its report short.
-    let control = Control { gap: control.gap, ..Control::default() };
+    let control = control.unlimited();
     let outturn = |(): &mut (), at: usize| {
         let scenario = &reformulation.scenarios[at];
         let mut values = realisation(reformulation, first_stage, at);
@@ -136,7 +137,7 @@ fn outturns(
             kept.map(|(&var, copy)| (var, first_stage.x[copy.index()]))
                 .filter(|(var, _)| var.index() < model.variables.len()),
         );
-        let x = recourse.respond(&first_stage.x, &values, &control)?.unwrap_or_else(|mut x| {
+        let x = recourse.respond(&first_stage.x, &values, &LiveSolver::default(), &control)?.unwrap_or_else(|mut x| {
             // The master's own copy holds, even where it cannot be improved on.
             for (var, copy) in scenario.copies.iter().filter(|(var, _)| var.index() < model.variables.len()) {
                 x[var.index()] = first_stage.x[copy.index()];

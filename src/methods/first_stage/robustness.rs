@@ -14,6 +14,7 @@ use crate::reformulate::robust::{Group, Reformulation, Settled};
 use crate::reformulate::uncertainty_set::points;
 use crate::reformulate::uncertainty_set::vertices::Realisation;
 use crate::runtime::Control;
+use crate::solve::LiveSolver;
 use crate::stats::stream;
 
 /// How far a row may be off at a realisation, as a share of the sizes of its terms.
@@ -153,7 +154,7 @@ fn verify_recourse(
     let mut free: Vec<Var> = group.recourse.iter().copied().chain(group.epigraph).collect();
     free.sort_unstable();
     let stage = Subproblem::new(model, &group.rows, free, cost, group.rows[0].origin);
-    let response = match stage.solve(x, at, control)? {
+    let response = match stage.solve(x, at, &LiveSolver::default(), control)? {
         (SubproblemResult::Optimal(_, response), true) if !control.should_stop() => response,
         (SubproblemResult::Infeasible, true) => stage.least_violation(x, at, control)?,
         _ => Vec::new(),

@@ -1,6 +1,7 @@
 //! Keeps a solver alive across problems that differ only in bounds, in costs, or by further rows and columns.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::backend::{Backend, Claim, ClaimedEnding, Request};
@@ -9,10 +10,14 @@ use super::clarabel::Source;
 use super::program::{Column, ConicProgram, Row};
 use super::{Ending, FEASIBILITY, SolverReply};
 use crate::diagnostic::Diagnostic;
-use crate::runtime::{Control, Library};
+use crate::runtime::{Control, Library, parallel};
 
 /// A loaded program keeps its units for as long as they are within this factor of the best ones.
 const UNIT_DRIFT: f64 = 256.0;
+/// Batches are kept short enough that there are this many, for the threads to share.
+const LEAST_BATCHES: usize = 16;
+/// By this length, the cold start is a small part of a batch.
+const LONGEST_BATCH: usize = 32;
 
 /// A clone is the same solver. Of several optima, which one it finds may depend on what it has solved before.
 #[derive(Clone, Default)]
@@ -34,6 +39,24 @@ struct Loaded {
 }
 
 impl LiveSolver {
+    /// Splits like problems into runs that each share a solver. The runs depend on the count alone, so no answer depends on the threads.
+    pub fn batches(count: usize) -> Vec<Range<usize>> {
+        let length = (count / LEAST_BATCHES).clamp(1, LONGEST_BATCH);
+        (0..count).step_by(length).map(|first| first..count.min(first + length)).collect()
+    }
+
+    pub fn run_batch<T>(batch: Range<usize>, work: impl Fn(&LiveSolver, usize) -> T) -> Vec<T> {
+        let live = LiveSolver::default();
+        batch.map(|at| work(&live, at)).collect()
+    }
+
+    /// Works through like problems in batches, on all threads.
+    pub fn map<T: Send>(count: usize, work: impl Fn(&LiveSolver, usize) -> T + Sync) -> Vec<T> {
+        let batches = LiveSolver::batches(count);
+        let done = parallel::map(batches.len(), || (), |(), at| LiveSolver::run_batch(batches[at].clone(), &work));
+        done.into_iter().flatten().collect()
+    }
+
     /// Solves a scaled program, which it may restate in the units that are loaded.
     pub(super) fn solve(
         &self,
