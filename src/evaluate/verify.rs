@@ -56,7 +56,8 @@ impl<'m> Point<'m> {
         self.problem.map_or(self.model.scale_of(var), |problem| problem.column(var).scale)
     }
 
-    /// `terms` is the sum of the sizes of the value's terms, and the size of its constant with the bound that it passes.
+    /// `terms` is the sum of the sizes of the value's terms, and the size of its constant with the bound that it
+    /// passes.
     fn violation(
         &self,
         origin: Origin,

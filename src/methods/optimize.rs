@@ -43,7 +43,7 @@ pub fn on_normal_branch<'m>(
     let top = solved.clone().and_then(|x| start::climbed(model, objective, x));
     let moved = top.as_ref().or(solved.as_ref()).map(|x| start::moved(model, x));
     let started = moved.as_ref().unwrap_or(model);
-    let own = |Point { x, nodes, .. }: Point| Point { model, x, nodes };
+    let own = |point: Point| Point::new(model, point.x);
     let (mut outcome, point) = by_solver(started, objective, control)?;
     // The top of a curve from a normal solution is on the normal branch, however far that leads.
     let is_top = |point: &Point| {

@@ -35,7 +35,7 @@ impl Bins {
         }
         if at < 0.0 {
             self.weights.splice(..0, std::iter::repeat_n(0.0, -at as usize));
-            self.first = self.first + at;
+            self.first += at;
             at = 0.0;
         }
         self.weights.resize(self.weights.len().max(at as usize + 1), 0.0);

@@ -178,7 +178,7 @@ pub fn kendall_tau(pairs: &[(f64, f64)]) -> f64 {
     for (i, a) in pairs.iter().enumerate() {
         for b in &pairs[..i] {
             let (x, y) = (sign(a.0, b.0), sign(a.1, b.1));
-            agreement = agreement + x * y;
+            agreement += x * y;
             untied = (untied.0 + x.abs(), untied.1 + y.abs());
         }
     }

@@ -39,8 +39,8 @@ fn dispatch(plants: &[Plant], on: &[i32], demand: i32) -> Option<i32> {
     let mut cost = 0;
     for (least, range, fixed, price) in running {
         let more = left.clamp(0, range);
-        left = left - more;
-        cost = cost + fixed + price * (least + more);
+        left -= more;
+        cost += fixed + price * (least + more);
     }
     (left == 0).then_some(cost)
 }

@@ -48,7 +48,7 @@ impl<'a> Parser<'a> {
             block.spans.push(Span { end: start.start + length as u32, ..start });
             let ending = self.rest()[length..].bytes().take_while(|byte| matches!(byte, b';' | b'\r' | b'\n')).count();
             self.skip(length + ending);
-            block.rows = block.rows + 1;
+            block.rows += 1;
             block.columns = width;
             self.skip_row_ends();
         }

@@ -226,8 +226,8 @@ impl DualSubproblem {
                 let mut values = self.start_at(&corner, slopes);
                 for j in 0..count {
                     let pick = self.pick(&Form::sum((0..count).map(|k| (&slopes[k], step(k, j)))), true);
-                    for k in 0..count {
-                        values[k].append(&pick, step(k, j));
+                    for (k, value) in values.iter_mut().enumerate().take(count) {
+                        value.append(&pick, step(k, j));
                     }
                 }
                 values

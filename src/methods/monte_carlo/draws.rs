@@ -60,8 +60,8 @@ impl<'m> Draws<'m> {
         for Samples { rows, weights, .. } in finite {
             let row = rest % rows.len();
             next(rows[row].len()).copy_from_slice(&rows[row]);
-            rest = rest / rows.len();
-            weight = weight * weights[row];
+            rest /= rows.len();
+            weight *= weights[row];
         }
         weight
     }

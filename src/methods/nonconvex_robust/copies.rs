@@ -121,8 +121,8 @@ pub(super) fn solve(
     loop {
         let model = started(physics, pool, &decision, Nesting::Copied);
         let optimum = Optimum::find(&model, objective, &inner)?;
-        iterations = iterations + optimum.solution.iterations;
-        nodes = nodes + optimum.solution.nodes;
+        iterations += optimum.solution.iterations;
+        nodes += optimum.solution.nodes;
         if optimum.solution.verdict == Verdict::Unbounded
             && !pool.is_closed
             && !std::mem::replace(&mut is_widened, true)

@@ -159,7 +159,7 @@ impl GreedyMatching {
             }
             let Some(mate) = reached.get(next).and_then(|&row| self.mates[row]) else { return false };
             from = mate;
-            next = next + 1;
+            next += 1;
         };
         let mut given = Some(free);
         while let Some((row, taker)) = given.and_then(|row| Some((row, self.reached_from[row]?))) {

@@ -1,4 +1,5 @@
-//! The binaries of events on samples: the rows that tie each to its event, and the knapsack row that bounds their weight.
+//! The binaries of events on samples: the rows that tie each to its event, and the knapsack row that bounds their
+//! weight.
 
 use super::{Extender, Scenario};
 use crate::ir::{Constraint, ConstraintKind, Expr, Form, Interval, Model, Origin, Problem, Var};
@@ -122,7 +123,7 @@ fn knapsack(weights: &[(Var, f64)], limit: RiskLimit) -> Form {
     let level = if counts_failures { limit.level } else { 1.0 - limit.level };
     let unit = level.clamp(lightest, MOST_WEIGHTS_IN_UNIT * lightest);
     let rounding = (WEIGHT_ROUNDING * level + f64::EPSILON).min(lightest / 2.0);
-        let allowance = if limit.is_strict {
+    let allowance = if limit.is_strict {
         // The margin must not shut out a sum that is truly short of the limit.
         let shortfall = least_shortfall(weights, limit.level, rounding).unwrap_or(f64::INFINITY);
         -(WEIGHT_MARGIN * unit).min(shortfall - rounding / 2.0).max(rounding)

@@ -47,7 +47,8 @@ pub struct Settled {
     pub scenario: Option<usize>,
     pub supports: Vec<Support>,
     pub groups: Vec<Group>,
-    /// The rows with no recourse that were replaced by their duals, each with whether it bounds a term of the objective.
+    /// The rows with no recourse that were replaced by their duals, each with whether it bounds a term of the
+    /// objective.
     pub dualised: Vec<(LinearRow, bool)>,
 }
 

@@ -54,8 +54,8 @@ impl Pseudocosts {
     pub fn record(&mut self, branch: Branch, rise: f64) {
         if rise.is_finite() && branch.distance > super::domain::INTEGRALITY {
             for (sum, count) in [&mut self.history[branch.slot], &mut self.overall] {
-                *sum = *sum + rise.max(0.0) / branch.distance;
-                *count = *count + 1.0;
+                *sum += rise.max(0.0) / branch.distance;
+                *count += 1.0;
             }
         }
     }

@@ -169,7 +169,7 @@ impl LinearRows {
         let mut unbounded = 0;
         for term in side.terms.iter().map(least) {
             if term.is_finite() {
-                sum = sum + term;
+                sum += term;
                 size = size.max(term.abs());
             } else {
                 unbounded += 1;

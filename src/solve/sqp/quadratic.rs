@@ -118,8 +118,8 @@ impl Quadratic {
                 return false;
             }
             let mut direction = vec![0.0; normal.len()];
-            for k in count..normal.len() {
-                add_multiple(&mut direction, normal[k], &self.basis[k]);
+            for (k, &component) in normal.iter().enumerate().skip(count) {
+                add_multiple(&mut direction, component, &self.basis[k]);
             }
             add_multiple(&mut self.x, if is_free { -length } else { 0.0 }, &direction);
             for (active, fall) in self.active.iter_mut().zip(falls) {
@@ -145,8 +145,8 @@ impl Quadratic {
         add_multiple(&mut direction, -pivot, &self.basis[count]);
         normal[count] -= pivot;
         let weight = (pivot * normal[count]).recip();
-        for k in count..normal.len() {
-            add_multiple(&mut self.basis[k], weight * normal[k], &direction);
+        for (k, component) in normal.iter().enumerate().skip(count) {
+            add_multiple(&mut self.basis[k], weight * component, &direction);
         }
         normal.truncate(count);
         normal.push(pivot);
