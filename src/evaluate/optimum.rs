@@ -9,8 +9,8 @@ use crate::results::optimize::{OptimizeResult, ProblemSize, SolveStatistics};
 use crate::results::{MethodResult, Outcome, Status};
 use crate::runtime::Control;
 use crate::runtime::Progress;
-use crate::solve::{self, Solution, Verdict};
 use crate::solve::{GET_HIGHS, LiveSolver, Solver};
+use crate::solve::{Solution, Verdict};
 
 /// The objective as written may be this much worse than a solver's bound, beyond the gap, by the solver's tolerances.
 const SOLVER_SLACK: f64 = 1e-5;

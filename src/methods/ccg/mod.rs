@@ -29,7 +29,7 @@ use crate::results::decomposition::CcgResult;
 use crate::results::{MethodResult, Outcome, Status};
 use crate::runtime::{Control, parallel};
 use crate::solve::LiveSolver;
-use crate::solve::{self, Verdict};
+use crate::solve::Verdict;
 
 /// It takes a handful on most models, and a few dozen on weights.
 const MOST_ITERATIONS: usize = 500;

@@ -11,7 +11,7 @@ use crate::reformulate::robust::{Block, LinearRow, Reformulation, Support};
 use crate::reformulate::uncertainty_set::vertices::Realisation;
 use crate::reformulate::uncertainty_set::{points, vertices};
 use crate::reformulate::{Geometry, Region};
-use crate::runtime::{Control, parallel};
+use crate::runtime::Control;
 use crate::solve::LiveSolver;
 
 /// Up to this many candidates, solving the recourse at each is quicker than a search.

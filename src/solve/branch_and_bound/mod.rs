@@ -19,7 +19,7 @@ use super::ContinuousSolver;
 use super::convex::Resident;
 use super::convex::{Convex, Warm};
 use super::solution::Relaxation;
-use super::{Solution, Verdict, convex};
+use super::{Solution, Verdict};
 use crate::ir::{Form, Pair, Pick, Problem};
 use crate::runtime::Control;
 
