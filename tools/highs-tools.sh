@@ -1,7 +1,8 @@
 # Makes HiGHS buildable with no root. Sourced from the project's root, it fetches CMake, Ninja and libclang from PyPI
 # into cargo's target folder, once, and points the build at them.
 
-highs_tools=${CARGO_TARGET_DIR:-$PWD/target}/highs-tools
+target=$(mkdir -p "${CARGO_TARGET_DIR:-target}" && cd "${CARGO_TARGET_DIR:-target}" && pwd)
+highs_tools=$target/highs-tools
 
 for needed in cargo "${CXX:-c++}" python3; do
     if ! command -v "$needed" >/dev/null; then
