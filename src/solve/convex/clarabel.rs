@@ -176,6 +176,13 @@ impl Stack {
                 let entries = &mut cleaned[first..][..run.len()];
                 if entries.iter().all(|z| z.abs() <= least) {
                     entries.fill(0.0);
+                } else if let Source::Cone(k) = run[0].0
+                    && matches!(program.cones[k].kind, ConeKind::SecondOrder | ConeKind::Rotated)
+                {
+                    // Those under a norm only leave it shorter.
+                    for z in entries[1..].iter_mut().filter(|z| z.abs() <= least) {
+                        *z = 0.0;
+                    }
                 }
                 first += run.len();
             }
@@ -310,6 +317,7 @@ fn run(program: &ConicProgram, settings: DefaultSettings<f64>, accepted: Accepte
     });
     solver.solve();
     let result = solver.solution;
+    eprintln!(result.status, result.x, result.z, stack.b, a.nzval, program.columns);
     let infeasible = |error: f64| match stack.check_farkas(program, &a, &result.z) {
         Ok(()) => (Ending::Infeasible(stack.support(&result.z)), error),
         Err(sizes) => (Ending::Unproven { support: Some(stack.support(&result.z)), sizes }, f64::INFINITY),

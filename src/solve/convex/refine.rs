@@ -9,6 +9,8 @@ const LARGE: f64 = 8.0;
 const SMALL: f64 = 1e-3;
 /// Values that pass this in every set of units have no limit.
 const DIVERGING: f64 = 1e3;
+/// A value beyond this comes of a run that broke down, and suggests no units.
+const BLOWN_UP: f64 = 1e40;
 /// Each rescaling after a proof of infeasibility that leaks reaches some ten orders of magnitude further.
 const REPEATED_PROOFS: usize = 2;
 const MOST_RESCALINGS: usize = 3;
@@ -23,6 +25,7 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
         return answer;
     }
     let mut answer = clarabel::solve(program, tolerance, control);
+    let doubted = matches!(answer.ending, Ending::Unproven { support: Some(_), .. }).then(|| program.clone());
     let mut growths = 0;
     let mut repeats = 0;
     for _ in 0..MOST_RESCALINGS {
@@ -51,6 +54,11 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
     if growths == MOST_RESCALINGS {
         return SolverReply { ending: Ending::Diverging, ..answer };
     }
+    // Units that were blown up to test a proof, and found no point, would only hide the violations of another try.
+    if let Some(original) = doubted.filter(|_| answer.error == f64::INFINITY) {
+        *program = original;
+        answer.ending = Ending::Failed(Vec::new());
+    }
     clarabel::improve(program, answer, tolerance, control)
 }
 
@@ -68,7 +76,7 @@ impl Ending {
 }
 
 fn rescaled_by(program: &ConicProgram, answer: &SolverReply, enough: f64) -> Option<ConicProgram> {
-    let x = answer.ending.point().filter(|x| x.iter().all(|x| x.is_finite()))?;
+    let x = answer.ending.point().filter(|x| x.iter().all(|x| x.abs() < BLOWN_UP))?;
     let largest = x.iter().fold(0.0, |largest, x| x.abs().max(largest));
     let is_small = (AMBIGUOUS.start..SMALL).contains(&largest) && answer.error <= enough;
     if !is_small && largest <= LARGE {

@@ -98,7 +98,9 @@ impl Nlp {
         by_row.fill(0.0);
         by_row[row] = 1.0;
         system.hessian(x, &by_row, &mut second);
-        let bends = entries(system.hessian_pattern()).map(|(slot, i, j)| second[slot] * self.scale(i) * self.scale(j));
+        // A scale is good to a factor of ten, which would count twice here, so a value within that stands in for it.
+        let step = |j: usize| x[self.unknowns[j].index()].abs().clamp(self.scale(j) / 10.0, self.scale(j));
+        let bends = entries(system.hessian_pattern()).map(|(slot, i, j)| second[slot] * step(i) * step(j));
         slopes.chain(bends).map(f64::abs).filter(|size| size.is_normal()).reduce(f64::max)
     }
 }
