@@ -167,8 +167,8 @@ impl Stack {
             let columns: Vec<Cancellation> = (0..a.n).map(column).collect();
             check_farkas(program, &columns, -crate::linalg::dot(&self.b, z))
         };
-        with(z).or_else(|sizes| {
-            let least = NOISE_IN_PROOF * z.iter().fold(0.0, |largest, z| z.abs().max(largest));
+        let without_noise = |share: f64| {
+            let least = share * z.iter().fold(0.0, |largest, z| z.abs().max(largest));
             let mut cleaned = z.to_vec();
             let mut first = 0;
             // A cone's entries go together, or what is left would not be in the dual cone.
@@ -186,7 +186,11 @@ impl Stack {
                 }
                 first += run.len();
             }
-            with(&cleaned).map_err(|_| sizes)
+            with(&cleaned)
+        };
+        // Whatever is dropped, what is left is checked as a proof of its own.
+        with(z).or_else(|sizes| {
+            [NOISE_IN_PROOF, NOISE_IN_PROOF.sqrt()].into_iter().find_map(|share| without_noise(share).ok()).ok_or(sizes)
         })
     }
 
@@ -317,7 +321,6 @@ fn run(program: &ConicProgram, settings: DefaultSettings<f64>, accepted: Accepte
     });
     solver.solve();
     let result = solver.solution;
-    eprintln!(result.status, result.x, result.z, stack.b, a.nzval, program.columns);
     let infeasible = |error: f64| match stack.check_farkas(program, &a, &result.z) {
         Ok(()) => (Ending::Infeasible(stack.support(&result.z)), error),
         Err(sizes) => (Ending::Unproven { support: Some(stack.support(&result.z)), sizes }, f64::INFINITY),

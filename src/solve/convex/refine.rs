@@ -1,6 +1,6 @@
 //! Second solves that mend the two ways in which an interior point falls short.
 
-use super::program::{ConicProgram, dot};
+use super::program::{Column, ConicProgram, dot};
 use super::{Ending, SolverReply, clarabel};
 use crate::runtime::Control;
 
@@ -11,6 +11,8 @@ const SMALL: f64 = 1e-3;
 const DIVERGING: f64 = 1e3;
 /// A value beyond this comes of a run that broke down, and suggests no units.
 const BLOWN_UP: f64 = 1e40;
+/// A violation beyond this share of its terms is no solver's tolerance.
+const HIDDEN_VIOLATION: f64 = 1e-5;
 /// Each rescaling after a proof of infeasibility that leaks reaches some ten orders of magnitude further.
 const REPEATED_PROOFS: usize = 2;
 const MOST_RESCALINGS: usize = 3;
@@ -25,6 +27,11 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
         return answer;
     }
     let mut answer = clarabel::solve(program, tolerance, control);
+    if let Ending::Unproven { support: Some(_), .. } = answer.ending
+        && let Some(proof) = prove_infeasible(program, control)
+    {
+        return proof;
+    }
     let doubted = matches!(answer.ending, Ending::Unproven { support: Some(_), .. }).then(|| program.clone());
     let mut growths = 0;
     let mut repeats = 0;
@@ -36,6 +43,12 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
         };
         let mut next = clarabel::solve(&rescaled, tolerance, control);
         next.iterations += answer.iterations;
+        // Units that are blown up to test a proof may hide a violation, so a point counts only if it holds in the first ones.
+        if let (Some(original), Ending::Optimal { x, .. } | Ending::Feasible { x, .. }) = (&doubted, &next.ending)
+            && original.violation(&in_units_of(original, &rescaled, x)) > HIDDEN_VIOLATION
+        {
+            break;
+        }
         let is_unproven = |reply: &SolverReply| matches!(reply.ending, Ending::Unproven { support: Some(_), .. });
         repeats = if is_unproven(&answer) && is_unproven(&next) { repeats + 1 } else { 0 };
         // Each proof covers the values that the one before left open, so together they leave none of any meaning.
@@ -59,7 +72,19 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
         *program = original;
         answer.ending = Ending::Failed(Vec::new());
     }
-    clarabel::improve(program, answer, tolerance, control)
+    let answer = clarabel::improve(program, answer, tolerance, control);
+    if answer.error == f64::INFINITY { prove_infeasible(program, control).unwrap_or(answer) } else { answer }
+}
+
+/// The objective leaves its trace in a Farkas certificate, and may keep a run from reaching one.
+fn prove_infeasible(program: &ConicProgram, control: &Control) -> Option<SolverReply> {
+    program
+        .columns
+        .iter()
+        .find(|column| column.cost != 0.0 || column.curvature != 0.0)
+        .filter(|_| !control.should_stop())?;
+    let reply = solve_in_good_units(&mut program.clone().without_objective(), clarabel::COARSE, control);
+    matches!(reply.ending, Ending::Infeasible(_)).then_some(reply)
 }
 
 impl Ending {
@@ -80,13 +105,27 @@ fn rescaled_by(program: &ConicProgram, answer: &SolverReply, enough: f64) -> Opt
     let largest = x.iter().fold(0.0, |largest, x| x.abs().max(largest));
     let is_small = (AMBIGUOUS.start..SMALL).contains(&largest) && answer.error <= enough;
     if !is_small && largest <= LARGE {
-        return None;
+        return without_idle_penalties(program, answer);
     }
     let sizes: Vec<f64> = x.iter().map(|x| x.abs().max(largest.min(1.0))).collect();
     let rescaled = program.clone().rescaled(&sizes);
-    let units = program.columns.iter().zip(&rescaled.columns).map(|(old, new)| old.unit / new.unit);
-    let x: Vec<f64> = x.iter().zip(units).map(|(x, ratio)| x * ratio).collect();
+    let x = in_units_of(&rescaled, program, x);
     (is_small || answer.error.max(rescaled.violation(&x)) > enough).then_some(rescaled)
+}
+
+/// A point of one scaling of a program as a point of another.
+fn in_units_of(to: &ConicProgram, from: &ConicProgram, x: &[f64]) -> Vec<f64> {
+    x.iter().zip(from.columns.iter().zip(&to.columns)).map(|(x, (from, to))| x * from.unit / to.unit).collect()
+}
+
+/// Smaller units for the columns whose cost is so far above the objective at a feasible point that it drowns the rest.
+fn without_idle_penalties(program: &ConicProgram, answer: &SolverReply) -> Option<ConicProgram> {
+    let Ending::Feasible { x, .. } = &answer.ending else { return None };
+    let terms: f64 = program.columns.iter().zip(x).map(|(column, x)| (column.cost * x).abs()).sum();
+    let size = |(column, x): (&Column, &f64)| (terms / column.cost.abs()).max(x.abs());
+    let sizes: Vec<f64> =
+        program.columns.iter().zip(x).map(size).map(|size| if size < SMALL { size } else { 1.0 }).collect();
+    sizes.iter().any(|&size| size < 1.0).then(|| program.clone().rescaled(&sizes))
 }
 
 /// Moves an optimum onto the constraints that it almost meets, if that costs nothing.
