@@ -6,7 +6,7 @@ use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
 use super::certificate::{Cancellation, NOISE as NOISE_IN_PROOF, check_farkas, check_ray, clean};
-use super::program::{Affine, ConicProgram};
+use super::program::{Affine, ConicProgram, cone_excess};
 use super::{Ending, FEASIBILITY, SolverReply};
 use crate::ir::ConeKind;
 use crate::runtime::Control;
@@ -34,6 +34,8 @@ const UNREFINED_REGULARISATION: f64 = 1e-8;
 const LARGE: usize = 3_000;
 /// The gap of a large program sums so much rounding that, below this, it may wander for dozens of iterations.
 const NOISE: f64 = 1e-10;
+/// A dual point this far inside its cone stays there if its entries move by what a certificate may leave uncancelled.
+const ROOM: f64 = 1e-4;
 /// The certified gap sums the errors of all columns, so it may be this many times the solver's own.
 const CERTIFIED_SLACK: f64 = 10.0;
 
@@ -154,12 +156,14 @@ impl Stack {
     /// Checks `z` as a Farkas certificate, without the constraints that have no weight in it.
     fn check_farkas(&self, program: &ConicProgram, a: &CscMatrix<f64>, z: &[f64]) -> Result<(), Vec<f64>> {
         let with = |z: &[f64]| {
+            let has_room = self.cones_with_room(program, z);
+            // A cone is one constraint, so what cancels between its entries is no evidence, unless each could move a little.
+            let is_one_term = |a: &(usize, f64), b: &(usize, f64)| matches!(self.parts[a.0].0, Source::Cone(k) if !has_room[k] && self.parts[b.0].0 == Source::Cone(k));
             let column = |j: usize| {
                 let mut sum = Cancellation::default();
                 let slots = a.colptr[j]..a.colptr[j + 1];
                 let entries: Vec<(usize, f64)> = slots.map(|slot| (a.rowval[slot], a.nzval[slot])).collect();
-                // A cone is one constraint, and what cancels between its entries is no evidence.
-                for run in entries.chunk_by(|a, b| is_one_cone(self.parts[a.0].0, self.parts[b.0].0)) {
+                for run in entries.chunk_by(is_one_term) {
                     sum.add(-run.iter().map(|&(row, a)| a * z[row]).sum::<f64>());
                 }
                 sum
@@ -192,6 +196,21 @@ impl Stack {
         with(z).or_else(|sizes| {
             [NOISE_IN_PROOF, NOISE_IN_PROOF.sqrt()].into_iter().find_map(|share| without_noise(share).ok()).ok_or(sizes)
         })
+    }
+
+    /// By cone, whether it is a second-order one whose part of `z` lies well inside it.
+    fn cones_with_room(&self, program: &ConicProgram, mut z: &[f64]) -> Vec<bool> {
+        let mut has_room = vec![false; program.cones.len()];
+        for run in self.parts.chunk_by(|a, b| is_one_cone(a.0, b.0)) {
+            let entries;
+            (entries, z) = z.split_at(run.len());
+            if let Source::Cone(k) = run[0].0
+                && matches!(program.cones[k].kind, ConeKind::SecondOrder | ConeKind::Rotated)
+            {
+                has_room[k] = cone_excess(ConeKind::SecondOrder, entries) < -ROOM * entries[0];
+            }
+        }
+        has_room
     }
 
     /// How far the dual point's bound may be from the objective at `x`, as a share of the objective's terms.
