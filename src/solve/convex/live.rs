@@ -19,6 +19,11 @@ const LEAST_BATCHES: usize = 16;
 /// By this length, the cold start is a small part of a batch.
 const LONGEST_BATCH: usize = 32;
 
+thread_local! {
+    /// Why a library refused a program. It is by thread, since a search makes solvers of its own.
+    static REFUSAL: RefCell<Option<Box<Diagnostic>>> = const { RefCell::new(None) };
+}
+
 /// A clone is the same solver. Of several optima, which one it finds may depend on what it has solved before.
 #[derive(Clone, Default)]
 pub struct LiveSolver(Rc<RefCell<State>>);
@@ -26,8 +31,6 @@ pub struct LiveSolver(Rc<RefCell<State>>);
 #[derive(Default)]
 struct State {
     loaded: Option<Loaded>,
-    /// Why the library refused a program.
-    refusal: Option<Box<Diagnostic>>,
     #[cfg(test)]
     loads: usize,
 }
@@ -81,20 +84,24 @@ impl LiveSolver {
         state.loaded = None;
         match library.load(program) {
             Ok(backend) => state.loaded = Some(Loaded { library, program: program.clone(), backend }),
-            Err(refusal) => state.refusal = Some(refusal),
+            Err(refusal) => REFUSAL.set(Some(refusal)),
         }
     }
 
     pub(super) fn solve_loaded(&self, request: &Request, control: &Control) -> Claim {
-        match &mut self.0.borrow_mut().loaded {
+        let claim = match &mut self.0.borrow_mut().loaded {
             Some(loaded) => loaded.backend.solve(request, control),
             None => Claim { ending: ClaimedEnding::Unknown, iterations: 0, nodes: 0 },
+        };
+        if let ClaimedEnding::Refused(refusal) = &claim.ending {
+            REFUSAL.set(Some(refusal.clone()));
         }
+        claim
     }
 
     /// Why the library refused a program, if it has since this was last asked.
     pub fn take_refusal(&self) -> Option<Box<Diagnostic>> {
-        self.0.borrow_mut().refusal.take()
+        REFUSAL.take()
     }
 
     /// The relaxation's ending, if its certificate holds. Rays and duals of cones are left to Clarabel.

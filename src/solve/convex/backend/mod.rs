@@ -2,11 +2,17 @@
 //!
 //! A back end sees a scaled [`ConicProgram`], and its word is not taken: its caller checks every point and certificate.
 
+mod gurobi;
 #[cfg(feature = "highs")]
 mod highs;
+mod lifted;
+mod locate;
+mod scip;
+
+use std::time::Instant;
 
 use super::program::{Column, ConicProgram, Row};
-use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::diagnostic::{Diagnostic, Fallible};
 use crate::runtime::{Control, Library};
 
 pub trait Backend {
@@ -62,7 +68,31 @@ pub enum ClaimedEnding {
     Infeasible(Option<Vec<f64>>),
     /// By column, a ray, if there is one.
     Unbounded(Option<Vec<f64>>),
+    /// The library will not solve it, as when its licence does not reach that far.
+    Refused(Box<Diagnostic>),
     Unknown,
+}
+
+impl<'a> Request<'a> {
+    fn search(&self) -> Option<&Search<'a>> {
+        if let Request::Search(search) = self { Some(search) } else { None }
+    }
+}
+
+/// What a callback sees during one run.
+struct Watch<'a> {
+    control: &'a Control,
+    progress: Option<&'a dyn Fn(u64, f64, f64)>,
+}
+
+impl<'a> Watch<'a> {
+    fn of(request: &Request<'a>, control: &'a Control) -> Watch<'a> {
+        Watch { control, progress: request.search().map(|search| search.progress) }
+    }
+}
+
+fn seconds_left(control: &Control) -> f64 {
+    control.deadline.map_or(f64::INFINITY, |deadline| deadline.saturating_duration_since(Instant::now()).as_secs_f64())
 }
 
 impl Library {
@@ -84,20 +114,25 @@ impl Library {
         match self {
             #[cfg(feature = "highs")]
             Library::Highs => Ok(highs::version()),
-            _ => Diagnostic::error(Code::Usage, format!("this build of gridc has no {}", self.name()))
-                .help(GET_HIGHS)
-                .fail(),
+            Library::Gurobi => gurobi::version(),
+            Library::Scip => scip::version(),
+            #[cfg(not(feature = "highs"))]
+            Library::Highs => {
+                Diagnostic::error(crate::diagnostic::Code::Usage, format!("this build of gridc has no {}", self.name()))
+                    .help(GET_HIGHS)
+                    .fail()
+            }
         }
     }
 
-    pub(super) fn load(
-        self,
-        #[cfg_attr(not(feature = "highs"), expect(unused_variables))] program: &ConicProgram,
-    ) -> Fallible<Box<dyn Backend>> {
+    pub(super) fn load(self, program: &ConicProgram) -> Fallible<Box<dyn Backend>> {
         match self {
             #[cfg(feature = "highs")]
             Library::Highs => Ok(Box::new(highs::Highs::load(program))),
-            _ => self.probe().map(|_| unreachable!("the probe fails")),
+            Library::Gurobi => Ok(Box::new(gurobi::Gurobi::load(program)?)),
+            Library::Scip => Ok(Box::new(scip::Scip::load(program)?)),
+            #[cfg(not(feature = "highs"))]
+            Library::Highs => self.probe().map(|_| unreachable!("the probe fails")),
         }
     }
 }
