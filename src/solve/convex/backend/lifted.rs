@@ -9,8 +9,8 @@ use crate::ir::ConeKind;
 use crate::runtime::Library;
 use crate::solve::convex::program::{Affine, Column, Cone, ConicProgram, Row, Terms};
 
-/// A scaled value beyond this has run off towards the solver's infinity, and marks no optimum.
-const RUNAWAY: f64 = 1e9;
+/// Beyond this scaled value, a slope may be lost in a solver's tolerances, so that it takes any point for an optimum.
+const RUNAWAY: f64 = 1e4;
 
 pub enum ColumnCone {
     /// `‖entries‖₂ ≤ bound`
@@ -109,7 +109,7 @@ impl Lifted {
     }
 }
 
-/// Whether a solver stopped only for lack of larger numbers, as it does when it maximises a logarithm.
-pub fn has_run_away(x: &[f64]) -> bool {
-    x.iter().any(|x| x.abs() > RUNAWAY)
+/// Whether a solver may have stopped on an endless slope, as it does on a logarithm's. Integers are not scaled.
+pub fn has_run_away(x: &[f64], is_integer: impl Fn(usize) -> bool) -> bool {
+    x.iter().enumerate().any(|(j, x)| x.abs() > RUNAWAY && !is_integer(j))
 }

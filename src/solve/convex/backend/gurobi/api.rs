@@ -104,7 +104,7 @@ pub fn library() -> Fallible<&'static Found<Api>> {
 }
 
 fn bind(library: &libloading::Library) -> Result<(Api, String), String> {
-    let api = Api::resolve(library).map_err(|lack| format!("{lack}, so it is not Gurobi {OLDEST_MAJOR} or later"))?;
+    let api = Api::resolve(library).map_err(|lack| format!("{lack} (gridc needs Gurobi {OLDEST_MAJOR} or later)"))?;
     let [major, minor, patch] = api.version();
     Ok((api, format!("{major}.{minor}.{patch}")))
 }
@@ -124,6 +124,6 @@ fn whereabouts() -> Whereabouts {
         package: "gurobipy",
         package_folders: &[".libs", ".dylibs", ".", "../gurobipy.libs"],
         is_stem: |stem| stem.strip_prefix("gurobi").is_some_and(|version| version.parse::<u32>().is_ok()),
-        how_to_get: "install Gurobi and set GUROBI_HOME, or run `pip install gurobipy`",
+        how_to_get: "with a licence of your own, install Gurobi and set GUROBI_HOME, or run `pip install gurobipy`",
     }
 }

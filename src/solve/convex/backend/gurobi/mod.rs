@@ -304,7 +304,7 @@ impl Gurobi {
             (c"IntFeasTol", integrality),
             (c"BarConvTol", 0.1 * STRICT),
             (c"BarQCPConvTol", STRICT),
-            (c"MIPGap", search.map_or(STRICT, |search| search.gap)),
+            (c"MIPGap", search.map_or(10.0 * STRICT, |search| search.gap)),
             (c"MIPGapAbs", STRICT),
             (c"NodeLimit", if search.is_some() { INFINITY } else { RELAXATION_NODES }),
             (c"TimeLimit", to_gurobi(seconds_left(control))),
@@ -340,7 +340,8 @@ impl Gurobi {
     }
 
     fn ending(&self, status: c_int, request: &Request) -> Option<ClaimedEnding> {
-        let point = || self.numbers(c"X", &self.variables).filter(|x| !self.has_cones || !has_run_away(x));
+        let is_integer = |column| self.integer_columns.contains(&column);
+        let point = || self.numbers(c"X", &self.variables).filter(|x| !self.has_cones || !has_run_away(x, is_integer));
         // The duals of a cone program are only as good as the root of the barrier's tolerance.
         let by_row = |name| if self.has_cones { None } else { self.numbers(name, &self.constraints) };
         Some(match (status, request) {

@@ -73,6 +73,7 @@ c_functions!(Api {
     fn SCIPsetMessagehdlrQuiet(scip: Handle, is_quiet: Bool);
     fn SCIPincludeDefaultPlugins(scip: Handle) -> ReturnCode;
     fn SCIPsetBoolParam(scip: Handle, name: Name, value: Bool) -> ReturnCode;
+    fn SCIPsetCharParam(scip: Handle, name: Name, value: c_char) -> ReturnCode;
     fn SCIPsetIntParam(scip: Handle, name: Name, value: c_int) -> ReturnCode;
     fn SCIPsetLongintParam(scip: Handle, name: Name, value: i64) -> ReturnCode;
     fn SCIPsetRealParam(scip: Handle, name: Name, value: f64) -> ReturnCode;

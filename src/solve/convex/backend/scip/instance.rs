@@ -1,6 +1,6 @@
 //! One run of SCIP's branch and cut, on integers, squares or cones. A call that fails gives nothing.
 
-use std::ffi::{CStr, c_int};
+use std::ffi::{CStr, c_char, c_int};
 use std::ptr::{null, null_mut};
 
 use super::Scip;
@@ -24,7 +24,7 @@ pub fn solve(loaded: &Scip, request: &Request, control: &Control) -> Option<Clai
     let watch = Watch::of(request, control);
     let mut instance = Instance::new(loaded.api, &watch)?;
     instance.state(loaded, request.search().is_some())?;
-    instance.configure(request, control)?;
+    instance.configure(&loaded.program, request, control)?;
     if let Some(start) = request.search().and_then(|search| search.start) {
         instance.suggest(&loaded.program.columns, start)?;
     }
@@ -226,19 +226,32 @@ impl<'w> Instance<'w> {
         unsafe { (self.api.SCIPsetRealParam)(self.scip, name.as_ptr(), value) }.ok()
     }
 
-    fn configure(&self, request: &Request, control: &Control) -> Option<()> {
+    fn set_flag(&self, name: &CStr, value: bool) -> Option<()> {
+        // SAFETY: see `Instance`.
+        unsafe { (self.api.SCIPsetBoolParam)(self.scip, name.as_ptr(), value.into()) }.ok()
+    }
+
+    fn configure(&self, program: &ConicProgram, request: &Request, control: &Control) -> Option<()> {
         let Instance { api, scip, .. } = *self;
         let search = request.search();
         let is_strict = search.is_none_or(|search| search.is_strict);
+        self.set_flag(c"misc/catchctrlc", false)?;
         self.set_number(c"numerics/feastol", if is_strict { STRICT } else { USUAL })?;
-        self.set_number(c"limits/gap", search.map_or(STRICT, |search| search.gap))?;
-        self.set_number(c"limits/absgap", STRICT)?;
+        self.set_number(c"limits/gap", search.map_or(SAME_OBJECTIVE, |search| search.gap))?;
+        self.set_number(c"limits/absgap", if search.is_some() { STRICT } else { SAME_OBJECTIVE })?;
         // Events do not reach into an LP solve or a heuristic's own search, but the time limit does.
         self.set_number(c"limits/time", to_scip(seconds_left(control)))?;
         self.set_number(c"heuristics/completesol/maxunknownrate", 1.0)?;
+        // These would ask SoPlex for a tolerance below its least, of which it complains on stderr.
+        self.set_flag(c"constraints/nonlinear/tightenlpfeastol", false)?;
+        self.set_flag(c"lp/checkprimfeas", !is_strict)?;
+        // Substituting a cone's columns away hides its shape, and SCIP then branches as if it were not convex.
+        self.set_flag(c"presolving/donotaggr", !program.cones.is_empty())?;
+        self.set_flag(c"presolving/donotmultaggr", !program.cones.is_empty())?;
         // SAFETY: see `Instance`.
         unsafe {
-            (api.SCIPsetBoolParam)(scip, c"misc/catchctrlc".as_ptr(), 0).ok()?;
+            // This would make binaries of some continuous variables.
+            (api.SCIPsetCharParam)(scip, c"constraints/nonlinear/checkvarlocks".as_ptr(), b'd' as c_char).ok()?;
             (api.SCIPsetIntParam)(scip, c"lp/threads".as_ptr(), 1).ok()?;
             if search.is_none() {
                 (api.SCIPsetLongintParam)(scip, c"limits/totalnodes".as_ptr(), RELAXATION_NODES).ok()?;
@@ -272,7 +285,7 @@ impl<'w> Instance<'w> {
         };
         // SAFETY: see `Instance`. Once it has a node, it is in a stage that counts iterations.
         let iterations = if nodes > 0 { unsafe { (api.SCIPgetNLPIterations)(scip) } } else { 0 };
-        let is_meaningful = |x: &Vec<f64>| program.is_linear() || !has_run_away(x);
+        let is_meaningful = |x: &Vec<f64>| program.cones.is_empty() || !has_run_away(x, |j| program.columns[j].integer);
         let ending = match (status, request) {
             (status::INFEASIBLE, _) => Some(ClaimedEnding::Infeasible(None)),
             (status::UNBOUNDED | status::INFEASIBLE_OR_UNBOUNDED, _) => Some(ClaimedEnding::Unbounded(None)),
