@@ -1,5 +1,7 @@
 //! Finds and opens a solver's shared library at run time.
 
+#![allow(clippy::disallowed_methods, reason = "finding a library needs the environment, the disk and Python")]
+
 use std::env::consts::{DLL_EXTENSION, EXE_SUFFIX};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
