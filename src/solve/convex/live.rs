@@ -194,3 +194,44 @@ impl Loaded {
 fn has_same_matrix(old: &[Row], new: &[Row]) -> bool {
     old.iter().zip(new).all(|(old, new)| old.terms == new.terms)
 }
+
+#[cfg(all(test, feature = "highs"))]
+mod tests {
+    use super::*;
+
+    /// `minimize cost · (x, y)` with `x + y ≥ demand`, both in `[0, 1]`.
+    fn dispatch(cost: [f64; 2], demand: f64) -> ConicProgram {
+        let mut program = ConicProgram::default();
+        program.objective_unit = 1.0;
+        program.columns = cost.map(|cost| Column { unit: 1.0, upper: 1.0, cost, ..Column::default() }).to_vec();
+        program.rows.push(at_least(vec![(0, 1.0), (1, 1.0)], demand));
+        program
+    }
+
+    fn at_least(terms: Vec<(usize, f64)>, lower: f64) -> Row {
+        Row { source: None, unit: 1.0, terms, lower, upper: f64::INFINITY }
+    }
+
+    #[test]
+    fn bounds_costs_rows_and_columns_change_in_place() {
+        let live = LiveSolver::default();
+        let solve =
+            |mut program: ConicProgram| live.relax(Library::Highs, &mut program, &Control::default()).unwrap().ending;
+        let optimum = |program: ConicProgram| match solve(program) {
+            Ending::Optimal { x, duals } => (x, duals[0]),
+            _ => panic!("it has an optimum"),
+        };
+        assert_eq!(optimum(dispatch([1.0, 2.0], 0.5)), (vec![0.5, 0.0], 1.0));
+        assert_eq!(optimum(dispatch([1.0, 2.0], 1.5)), (vec![1.0, 0.5], 2.0));
+        assert_eq!(optimum(dispatch([3.0, 2.0], 1.5)), (vec![0.5, 1.0], 3.0));
+        assert!(matches!(solve(dispatch([3.0, 2.0], 2.5)), Ending::Infeasible(_)));
+
+        let mut grown = dispatch([3.0, 2.0], 1.5);
+        grown.columns.push(Column { unit: 1.0, upper: f64::INFINITY, cost: 1.0, ..Column::default() });
+        grown.rows.push(at_least(vec![(1, -0.5), (2, 1.0)], 0.0));
+        assert_eq!(optimum(grown.clone()).0, [0.5, 1.0, 0.5]);
+        grown.columns[2].cost = -1.0;
+        assert!(matches!(solve(grown), Ending::Unbounded(ray) if ray == [0.0, 0.0, 1.0]));
+        assert_eq!(live.loads(), 1);
+    }
+}

@@ -69,7 +69,6 @@ pub fn values(program: &ConicProgram, vertex: &Vertex) -> Option<Vec<f64>> {
 }
 
 /// Gives an answer only if it is an optimum, and proved to be.
-
 pub fn solve(program: &ConicProgram, control: &Control) -> Option<SolverReply> {
     let primal = vertex(program, control)?;
     let x = values(program, &primal)?;

@@ -4,11 +4,10 @@
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
-use std::time::Instant;
 
 use highs_sys::*;
 
-use super::{Backend, Claim, ClaimedEnding, Request, Search};
+use super::{Backend, Claim, ClaimedEnding, Request, Search, Watch, seconds_left};
 use crate::runtime::Control;
 use crate::solve::convex::program::{Column, ConicProgram, Row};
 
@@ -33,12 +32,6 @@ pub struct Highs {
     rows: usize,
     offset: f64,
     has_basis: bool,
-}
-
-/// What the callback sees during one run.
-struct Watch<'a> {
-    control: &'a Control,
-    progress: Option<&'a dyn Fn(u64, f64, f64)>,
 }
 
 unsafe extern "C" fn on_poll(
@@ -79,6 +72,8 @@ impl Highs {
         highs.set_flag(c"output_flag", false);
         // SAFETY: see `Highs`.
         unsafe { Highs_setIntOptionValue(instance, c"threads".as_ptr(), 1) };
+        // On commitment problems this heuristic takes a quarter of a short search, and its plans are soon beaten.
+        highs.set_flag(c"mip_heuristic_run_feasibility_jump", false);
         highs.set_number(c"small_matrix_value", 1e-12);
         highs.set_number(c"mip_abs_gap", STRICT);
 
@@ -139,7 +134,7 @@ impl Highs {
     }
 
     fn configure(&self, request: &Request, control: &Control) {
-        let search = if let Request::Search(search) = request { Some(search) } else { None };
+        let search = request.search();
         let (rows, integrality) = if search.is_some_and(|search| !search.is_strict) { USUAL } else { (STRICT, STRICT) };
         self.set_number(c"primal_feasibility_tolerance", rows);
         self.set_number(c"dual_feasibility_tolerance", rows);
@@ -149,8 +144,7 @@ impl Highs {
         self.set_text(c"solver", if is_large_and_cold { c"ipm" } else { c"choose" });
         self.set_text(c"presolve", if search.is_none() && self.rows < PRESOLVE_ROWS { c"off" } else { c"choose" });
         // Callbacks do not reach into presolve or a heuristic's own search, but the time limit does.
-        let left = control.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()).as_secs_f64());
-        self.set_number(c"time_limit", left.unwrap_or(f64::INFINITY));
+        self.set_number(c"time_limit", seconds_left(control));
         if let Some(Search { gap, start, .. }) = search {
             self.set_number(c"mip_rel_gap", *gap);
             if let Some(start) = start.filter(|start| start.len() == self.columns) {
@@ -265,11 +259,11 @@ impl Backend for Highs {
             return Claim { ending: ClaimedEnding::Unknown, iterations: 0, nodes: 0 };
         }
         self.configure(request, control);
-        let progress = if let Request::Search(search) = request { Some(search.progress) } else { None };
-        let status = self.run(Watch { control, progress });
+
+        let status = self.run(Watch::of(request, control));
         let iterations = (self.count(c"simplex_iteration_count") + self.count(c"ipm_iteration_count")) as usize;
-        self.has_basis = progress.is_none();
-        if progress.is_some() {
+        self.has_basis = request.search().is_none();
+        if !self.has_basis {
             let (nodes, bound) = self.tree();
             let ending = match status {
                 MODEL_STATUS_INFEASIBLE => ClaimedEnding::Infeasible(None),
