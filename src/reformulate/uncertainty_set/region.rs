@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::vertices::integer_points;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{
     Binary, Constraint, ConstraintKind, Expr, Form, Model, Problem, Role, Snippet, Unary, Uncertainty, Var, Variable,
@@ -12,6 +13,8 @@ use crate::runtime::Control;
 use crate::solve;
 use crate::solve::Verdict;
 use crate::stats::bisect;
+
+const MOST_LISTED: usize = 1024;
 
 /// What cuts a region out of its box. `u` is the box scaled to [-1, 1].
 #[derive(Clone, Debug)]
@@ -37,6 +40,8 @@ pub struct Region {
     pub centre: Vec<f64>,
     /// For a set of integers, its conditions as they are written, with no columns for their norms.
     pub(super) conditions: Option<Arc<Problem>>,
+    /// For a small set of integers, all its points, which are quicker to look through than to solve for.
+    listed: Option<Arc<[Vec<f64>]>>,
 }
 
 impl Region {
@@ -45,7 +50,7 @@ impl Region {
             Some((low + high) / 2.0).filter(|x| x.is_finite()).unwrap_or(low.max(0.0).min(*high))
         };
         let centre = lower.iter().zip(&upper).map(middle).collect();
-        Region { centre, vars, lower, upper, geometry: Geometry::Box, conditions: None }
+        Region { centre, vars, lower, upper, geometry: Geometry::Box, conditions: None, listed: None }
     }
 
     /// The box round a declaration's values.
@@ -108,6 +113,11 @@ impl Region {
         }
         let count = self.vars.len();
         self.centre = found.x[..count].to_vec();
+        if (0..count).all(|k| self.half_width(k).is_finite() && prepared.problem.columns[k].integer) {
+            self.listed = integer_points(&self, &prepared.problem, MOST_LISTED)
+                .filter(|points| !points.is_empty())
+                .map(Arc::from);
+        }
         self.geometry = Geometry::General(Arc::new(prepared.problem));
         // The points at both ends of each axis tighten the box, and their mean lies well inside.
         let mut inside = vec![0.0; count];
@@ -272,6 +282,13 @@ impl Region {
     }
 
     fn optimum(&self, problem: &Problem) -> Option<Vec<f64>> {
+        if let Some(points) = &self.listed {
+            let squares = |x: &[f64]| {
+                problem.squares.iter().map(|(weight, form)| weight * form.evaluate(x, &[]).powi(2)).sum::<f64>()
+            };
+            let valued = points.iter().map(|x| (problem.objective.evaluate(x, &[]) + squares(x), x));
+            return valued.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, x)| x.clone());
+        }
         let found = solve::optimize(problem, &Control::default(), false).ok()?;
         matches!(found.verdict, Verdict::Optimal | Verdict::Feasible).then(|| found.x[..self.vars.len()].to_vec())
     }

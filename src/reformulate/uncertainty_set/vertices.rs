@@ -143,7 +143,7 @@ fn budget_vertices(region: &Region, moving: &[usize], gamma: f64, most: usize) -
 }
 
 /// The points of a set of integers, by a search that drops what the remaining values cannot mend.
-fn integer_points(region: &Region, set: &Problem, most: usize) -> Option<Vec<Vec<f64>>> {
+pub(super) fn integer_points(region: &Region, set: &Problem, most: usize) -> Option<Vec<Vec<f64>>> {
     let written = region.conditions.as_ref().filter(|written| written.columns.len() == region.vars.len())?;
     let whole = |(k, column): (usize, &Column)| {
         let (lower, upper) = (column.lower.max(region.lower[k]), column.upper.min(region.upper[k]));
