@@ -27,7 +27,8 @@ impl Optimum {
         Optimum::find_on(&LiveSolver::default(), model, objective, None, control)
     }
 
-    /// The same on a solver that may hold a like problem, and knowing the solution of an `earlier` model that this one only adds to.
+    /// The same on a solver that may hold a like problem, and knowing the solution of an `earlier` model that this one
+    /// only adds to.
     pub fn find_on(
         live: &LiveSolver,
         model: &Model,

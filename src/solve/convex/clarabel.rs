@@ -157,7 +157,8 @@ impl Stack {
     fn check_farkas(&self, program: &ConicProgram, a: &CscMatrix<f64>, z: &[f64]) -> Result<(), Vec<f64>> {
         let with = |z: &[f64]| {
             let has_room = self.cones_with_room(program, z);
-            // A cone is one constraint, so what cancels between its entries is no evidence, unless each could move a little.
+            // A cone is one constraint, so what cancels between its entries is no evidence, unless each could move a
+            // little.
             let is_one_term = |a: &(usize, f64), b: &(usize, f64)| matches!(self.parts[a.0].0, Source::Cone(k) if !has_room[k] && self.parts[b.0].0 == Source::Cone(k));
             let column = |j: usize| {
                 let mut sum = Cancellation::default();

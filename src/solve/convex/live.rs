@@ -42,7 +42,8 @@ struct Loaded {
 }
 
 impl LiveSolver {
-    /// Splits like problems into runs that each share a solver. The runs depend on the count alone, so no answer depends on the threads.
+    /// Splits like problems into runs that each share a solver. The runs depend on the count alone, so no answer
+    /// depends on the threads.
     pub fn batches(count: usize) -> Vec<Range<usize>> {
         let length = (count / LEAST_BATCHES).clamp(1, LONGEST_BATCH);
         (0..count).step_by(length).map(|first| first..count.min(first + length)).collect()

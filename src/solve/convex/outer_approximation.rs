@@ -1,4 +1,5 @@
-//! Outer approximation of a mixed-integer quadratic or conic program (Duran and Grossmann, 1986; Fletcher and Leyffer, 1994).
+//! Outer approximation of a mixed-integer quadratic or conic program (Duran and Grossmann, 1986; Fletcher and Leyffer,
+//! 1994).
 //!
 //! A mixed-integer linear master holds tangents in place of squares and cones, so its bound is valid. The convex
 //! problem at its integers gives an incumbent, and the tangents there keep the master from undervaluing them again.
@@ -30,7 +31,8 @@ struct Square {
     column: usize,
     epigraph: usize,
     curvature: f64,
-    /// A binary, times a factor of which the column is at most. It makes each tangent a perspective cut (Frangioni and Gentile, 2006).
+    /// A binary, times a factor of which the column is at most. It makes each tangent a perspective cut (Frangioni and
+    /// Gentile, 2006).
     switch: Option<(usize, f64)>,
     touched: Vec<f64>,
 }

@@ -43,7 +43,8 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
         };
         let mut next = clarabel::solve(&rescaled, tolerance, control);
         next.iterations += answer.iterations;
-        // Units that are blown up to test a proof may hide a violation, so a point counts only if it holds in the first ones.
+        // Units that are blown up to test a proof may hide a violation, so a point counts only if it holds in the first
+        // ones.
         if let (Some(original), Ending::Optimal { x, .. } | Ending::Feasible { x, .. }) = (&doubted, &next.ending)
             && original.violation(&in_units_of(original, &rescaled, x)) > HIDDEN_VIOLATION
         {

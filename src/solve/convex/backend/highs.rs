@@ -15,7 +15,8 @@ use crate::solve::convex::program::{Column, ConicProgram, Row};
 const STRICT: f64 = 1e-9;
 /// HiGHS's own, for rows and for integrality. A search is quickest with them.
 const USUAL: (f64, f64) = (1e-7, 1e-6);
-/// From this many rows, a first solve is quicker by the interior-point method and a crossover than by the simplex method.
+/// From this many rows, a first solve is quicker by the interior-point method and a crossover than by the simplex
+/// method.
 const INTERIOR_ROWS: usize = 2_000;
 /// Below this many rows, presolve takes longer than the solve.
 const PRESOLVE_ROWS: usize = 100;
@@ -25,7 +26,8 @@ pub fn version() -> String {
     unsafe { format!("{}.{}.{}", Highs_versionMajor(), Highs_versionMinor(), Highs_versionPatch()) }
 }
 
-/// Every call passes `instance`, which lives until this is dropped, and arrays of the lengths that `columns` and `rows` say.
+/// Every call passes `instance`, which lives until this is dropped, and arrays of the lengths that `columns` and `rows`
+/// say.
 pub struct Highs {
     instance: *mut c_void,
     columns: usize,

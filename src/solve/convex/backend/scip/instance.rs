@@ -31,7 +31,8 @@ pub fn solve(loaded: &Scip, request: &Request, control: &Control) -> Option<Clai
     instance.run(loaded, request)
 }
 
-/// Every call passes `scip`, which lives until this is dropped, handles that it made, and arrays of the lengths that go with them.
+/// Every call passes `scip`, which lives until this is dropped, handles that it made, and arrays of the lengths that go
+/// with them.
 struct Instance<'w> {
     api: &'static Api,
     scip: Handle,
