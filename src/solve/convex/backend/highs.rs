@@ -21,6 +21,16 @@ const INTERIOR_ROWS: usize = 2_000;
 /// Below this many rows, presolve takes longer than the solve.
 const PRESOLVE_ROWS: usize = 100;
 
+/// With no more integers than this, the tree is searched sooner than these aids to it are run.
+const FEW_INTEGERS: usize = 100;
+const AIDS_TO_A_LARGE_TREE: [&CStr; 5] = [
+    c"mip_heuristic_run_rins",
+    c"mip_heuristic_run_rens",
+    c"mip_heuristic_run_root_reduced_cost",
+    c"mip_allow_cut_separation_at_nodes",
+    c"mip_allow_restart",
+];
+
 pub fn version() -> String {
     // SAFETY: these take no arguments.
     unsafe { format!("{}.{}.{}", Highs_versionMajor(), Highs_versionMinor(), Highs_versionPatch()) }
@@ -32,6 +42,7 @@ pub struct Highs {
     instance: *mut c_void,
     columns: usize,
     rows: usize,
+    integers: usize,
     offset: f64,
     has_basis: bool,
 }
@@ -68,6 +79,7 @@ impl Highs {
             instance,
             columns: columns.len(),
             rows: rows.len(),
+            integers: columns.iter().filter(|column| column.integer).count(),
             offset: program.scaled_offset(),
             has_basis: false,
         };
@@ -107,7 +119,7 @@ impl Highs {
                 starts.as_ptr(),
                 indices.as_ptr(),
                 values.as_ptr(),
-                if integrality.contains(&1) { integrality.as_ptr() } else { null() },
+                if highs.integers > 0 { integrality.as_ptr() } else { null() },
             )
         };
         highs
@@ -149,6 +161,9 @@ impl Highs {
         self.set_number(c"time_limit", seconds_left(control));
         if let Some(Search { gap, start, .. }) = search {
             self.set_number(c"mip_rel_gap", *gap);
+            for aid in AIDS_TO_A_LARGE_TREE {
+                self.set_flag(aid, self.integers > FEW_INTEGERS);
+            }
             if let Some(start) = start.filter(|start| start.len() == self.columns) {
                 // SAFETY: see `Highs`.
                 unsafe { Highs_setSolution(self.instance, start.as_ptr(), null(), null(), null()) };
@@ -236,6 +251,7 @@ impl Backend for Highs {
             }
         }
         self.columns += 1;
+        self.integers += usize::from(column.integer);
     }
 
     fn add_row(&mut self, row: &Row) {
