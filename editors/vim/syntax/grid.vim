@@ -23,7 +23,7 @@ endfunction
 let s:reserved = 'if then else for in and or not '
 let s:declaring = 'param let var report balance set uncertain '
 let s:opening = 'require limit ref fn component extend stage case use needs prefix assert minimize maximize solve '
-      \ . 'prefer decide ignore horizon unit group network '
+      \ . 'decide ignore horizon unit group network '
 let s:clauses = 'start steps of after within with where while help from by like error warning '
 let s:constants = 'true false inf pi '
 
@@ -53,7 +53,7 @@ call s:Match('gridBeforeUnit', '%(-\>|unit\s*:)\s*\[?', 'nextgroup=gridUnit skip
 syntax region gridList matchgroup=gridBracket start='[[［]' end='[]］]' contains=TOP nextgroup=gridUnit skipwhite
 syntax region gridParentheses matchgroup=gridBracket start='[(（]' end='[)）]' contains=TOP
 
-call s:Statement('gridStatement', s:opening . 'draw', s:not_a_name)
+call s:Statement('gridStatement', s:opening . 'draw prefer', s:not_a_name)
 
 " `param name[index]: unit`, and `decide target: unit`.
 call s:Statement('gridDeclaration', s:declaring, '%(\s+\K)@=', 'nextgroup=gridDeclared skipwhite')

@@ -7,9 +7,9 @@ const oneOf = (words: string): string => raw`(?:${words.trim().split(/\s+/).join
 const RESERVED = "if then else for in and or not";
 const DECLARING = "param let var report balance set uncertain";
 const OPENING = `require limit ref fn component extend stage case use needs prefix assert minimize maximize solve decide
-  prefer ignore horizon unit group network`;
-// It opens a statement, but may also name a unit.
-const DRAW = "draw";
+  ignore horizon unit group network`;
+// They open a statement, but may also name a unit.
+const ALSO_UNITS = "draw prefer";
 const CLAUSES = "start steps of after within with where while help from by like error warning";
 const CONSTANTS = "true false inf pi";
 
@@ -74,7 +74,7 @@ const statements = [
     match: raw`${statementStart}(${oneOf("unit prefix")})\s+([\w°]+)(?:\s+(like)\s+([\w°]+))?`,
     captures: captures("storage.type", UNIT, "keyword.other", UNIT),
   },
-  { match: `${statementStart}(${oneOf(`${OPENING} ${DRAW}`)})${notAName}`, captures: captures("keyword.other") },
+  { match: `${statementStart}(${oneOf(`${OPENING} ${ALSO_UNITS}`)})${notAName}`, captures: captures("keyword.other") },
 ];
 
 const expressions = [
