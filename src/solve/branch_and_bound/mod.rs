@@ -129,6 +129,12 @@ pub fn convex(
     resume(&strong, known, hint, most_nodes, duals)
 }
 
+/// The same integer solutions with the least big-Ms and the bounds that the rows imply, unless those show that there is none.
+pub fn tightened(problem: &Problem) -> Option<(Problem, Bounds)> {
+    let root = LinearRows::of(problem).domain(&Bounds::of(problem))?;
+    Some((strengthen::strengthened(problem, &root, false, &Control::default()), root.implied))
+}
+
 /// The incumbent that local solves of a problem with atoms lead to. The relaxation sees to the pairs.
 pub fn local(problem: &Problem, relaxation: impl Relaxation, solver: &str, control: &Control, duals: bool) -> Solution {
     let mut branch_and_bound = BranchAndBound::new(problem, Box::new(relaxation), control, duals);

@@ -49,9 +49,9 @@ pub fn check_farkas(program: &ConicProgram, columns: &[Cancellation], contradict
 }
 
 /// A ray whose largest entry is 1, without the entries that are only the solver's error.
-pub fn clean(ray: &[f64]) -> Vec<f64> {
+pub fn clean(ray: &[f64], noise: f64) -> Vec<f64> {
     let largest = ray.iter().fold(f64::MIN_POSITIVE, |largest, x| x.abs().max(largest));
-    ray.iter().map(|x| if x.abs() > NOISE * largest { x / largest } else { 0.0 }).collect()
+    ray.iter().map(|x| if x.abs() > noise * largest { x / largest } else { 0.0 }).collect()
 }
 
 /// Unless the objective falls without end along a clean ray, gives about the point at which the ray is blocked.

@@ -346,9 +346,12 @@ fn run(program: &ConicProgram, settings: DefaultSettings<f64>, accepted: Accepte
         Err(sizes) => (Ending::Unproven { support: Some(stack.support(&result.z)), sizes }, f64::INFINITY),
     };
     let unbounded = |error: f64| {
-        let ray = clean(&result.x);
-        match check_ray(program, &ray) {
-            Ok(()) => (Ending::Unbounded(ray), error),
+        let checked = |noise: f64| {
+            let ray = clean(&result.x, noise);
+            check_ray(program, &ray).map(|()| ray)
+        };
+        match checked(NOISE_IN_PROOF).or_else(|sizes| checked(NOISE_IN_PROOF.sqrt()).map_err(|_| sizes)) {
+            Ok(ray) => (Ending::Unbounded(ray), error),
             Err(sizes) => (Ending::Unproven { support: None, sizes }, f64::INFINITY),
         }
     };

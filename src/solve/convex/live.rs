@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::backend::{Backend, Claim, ClaimedEnding, Request};
-use super::certificate::{check_duals, check_ray, check_row_farkas, clean};
+use super::certificate::{NOISE, check_duals, check_ray, check_row_farkas, clean};
 use super::clarabel::Source;
 use super::program::{Column, ConicProgram, Row};
 use super::{Ending, FEASIBILITY, SolverReply};
@@ -121,7 +121,7 @@ impl LiveSolver {
                 Ending::Infeasible(used.map(|(row, weight)| (Source::Row(row), weight.abs())).collect())
             }
             ClaimedEnding::Unbounded(Some(ray)) => {
-                let ray = clean(&ray);
+                let ray = clean(&ray, NOISE);
                 check_ray(program, &ray).ok()?;
                 Ending::Unbounded(ray)
             }

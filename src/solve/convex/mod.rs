@@ -170,7 +170,7 @@ impl Relaxation for Convex<'_> {
             program = program.scaled_near(start);
         }
         let answer = if self.is_precise {
-            precisely(&mut program, &self.live, control, duals)
+            precisely(self.problem, &mut program, &self.live, control, duals)
         } else {
             by_interior_point(&mut program, clarabel::COARSE, control)
         };
@@ -178,7 +178,13 @@ impl Relaxation for Convex<'_> {
     }
 }
 
-fn precisely(program: &mut ConicProgram, live: &LiveSolver, control: &Control, wants_duals: bool) -> SolverReply {
+fn precisely(
+    problem: &Problem,
+    program: &mut ConicProgram,
+    live: &LiveSolver,
+    control: &Control,
+    wants_duals: bool,
+) -> SolverReply {
     let first = match ContinuousSolver::select(program.is_linear(), program.rows.len(), control.solver) {
         _ if program.columns.is_empty() => None,
         ContinuousSolver::Microlp => microlp::solve(program, control),
@@ -190,6 +196,7 @@ fn precisely(program: &mut ConicProgram, live: &LiveSolver, control: &Control, w
         return reply;
     }
     let mut answer = by_interior_point(program, clarabel::FINE, control);
+    refine::tighten(problem, program, &mut answer, control);
     if let Ending::Optimal { x, .. } = &mut answer.ending
         && program.cones.is_empty()
     {

@@ -5,7 +5,7 @@
 //! problem at its integers gives an incumbent, and the tangents there keep the master from undervaluing them again.
 
 use super::backend::{Claim, ClaimedEnding, Request, Search};
-use super::mixed_integer::with_integers_fixed;
+use super::mixed_integer::{drowned_objective, for_search, with_integers_fixed};
 use super::program::{Column, Cone, ConicProgram, Row, Terms, cone_excess, dot};
 use super::{Convex, LiveSolver};
 use crate::ir::{ConeKind, Problem};
@@ -53,9 +53,7 @@ pub fn outer_approximation(
     duals: bool,
 ) -> Option<Solution> {
     let Bounds { lower, upper } = Bounds::of(problem);
-    let program = ConicProgram::of(problem, &lower, &upper)?.scaled();
-    program.columns.iter().find(|column| column.integer)?;
-    let mut master = Master::of(program);
+    let mut master = Master::of(for_search(problem)?);
     let live = LiveSolver::default();
     if !master.cones.is_empty() || master.squares.iter().any(|square| square.touched.is_empty()) {
         // The tangents at the relaxation's optimum are what bounds the master.
@@ -91,13 +89,21 @@ pub fn outer_approximation(
                 ..Progress::default()
             });
         };
-        let search =
-            Search { gap: GAP_SHARE * control.gap, start: start.as_deref(), is_strict: false, progress: &progress };
+        let search = Search {
+            gap: GAP_SHARE * control.gap,
+            start: start.as_deref(),
+            is_strict: false,
+            may_presolve: true,
+            progress: &progress,
+        };
         let Claim { ending, iterations, nodes } =
             live.solve(library, &mut master.program, &Request::Search(search), control);
         best.iterations += iterations;
         best.nodes += nodes;
         let ClaimedEnding::Incumbent { x, bound } = ending else { break };
+        if drowned_objective(&master.program, &x).is_some() {
+            break;
+        }
         best.bound = best.bound.max(master.program.offset + unit * bound);
         let exact = with_integers_fixed(problem, &master.program.point(&x), control, duals);
         let mut has_grown = master.separate(&x);

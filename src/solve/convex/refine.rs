@@ -1,7 +1,8 @@
 //! Second solves that mend the two ways in which an interior point falls short.
 
-use super::program::{Column, ConicProgram, dot};
+use super::program::{Column, ConicProgram, Row, dot, largest_term};
 use super::{Ending, SolverReply, clarabel};
+use crate::ir::Problem;
 use crate::runtime::Control;
 
 /// Scaled values beyond this, or all below the other, show that the units were guessed badly.
@@ -13,6 +14,8 @@ const DIVERGING: f64 = 1e3;
 const BLOWN_UP: f64 = 1e40;
 /// A violation beyond this share of its terms is no solver's tolerance.
 const HIDDEN_VIOLATION: f64 = 1e-5;
+/// Just inside the tolerance of the final check.
+const NEAR_FINAL_CHECK: f64 = 9e-7;
 /// Each rescaling after a proof of infeasibility that leaks reaches some ten orders of magnitude further.
 const REPEATED_PROOFS: usize = 2;
 const MOST_RESCALINGS: usize = 3;
@@ -127,6 +130,29 @@ fn without_idle_penalties(program: &ConicProgram, answer: &SolverReply) -> Optio
     let sizes: Vec<f64> =
         program.columns.iter().zip(x).map(size).map(|size| if size < SMALL { size } else { 1.0 }).collect();
     sizes.iter().any(|&size| size < 1.0).then(|| program.clone().rescaled(&sizes))
+}
+
+/// Solves again in the units of an optimum itself, if a row of the problem is off by much of its own terms there.
+pub fn tighten(problem: &Problem, program: &mut ConicProgram, answer: &mut SolverReply, control: &Control) {
+    let violation = |program: &ConicProgram, x: &[f64]| {
+        let of_row = |row: &Row| {
+            let value = dot(&row.terms, x);
+            let size = largest_term(&row.terms, x).max(problem.rows[row.source?].scale / row.unit);
+            Some((row.lower - value).max(value - row.upper) / size)
+        };
+        program.rows.iter().filter_map(of_row).fold(0.0, f64::max)
+    };
+    let Ending::Optimal { x, .. } = &answer.ending else { return };
+    let before = violation(program, x);
+    if before <= NEAR_FINAL_CHECK {
+        return;
+    }
+    let rescaled = program.clone().rescaled(&x.iter().map(|x| x.abs().max(SMALL)).collect::<Vec<f64>>());
+    let next = clarabel::solve(&rescaled, clarabel::FINE, control);
+    if matches!(&next.ending, Ending::Optimal { x, .. } if violation(&rescaled, x) < before) {
+        *answer = SolverReply { iterations: answer.iterations + next.iterations, ..next };
+        *program = rescaled;
+    }
 }
 
 /// Moves an optimum onto the constraints that it almost meets, if that costs nothing.

@@ -175,7 +175,12 @@ impl ConicProgram {
         let sizes = self.columns.iter().map(|column| column.cost.abs().max(column.curvature));
         let sizes: Vec<f64> = sizes.filter(|&size| size > 0.0).collect();
         let mean = (sizes.iter().map(|size| size.ln()).sum::<f64>() / sizes.len() as f64).exp();
-        let unit = power_of_two(sizes.iter().fold(mean, |unit, size| unit.max(size / LARGEST_COST)));
+        self.divide_objective(sizes.iter().fold(mean, |unit, size| unit.max(size / LARGEST_COST)));
+    }
+
+    /// By the power of two that is nearest to `size`.
+    pub fn divide_objective(&mut self, size: f64) {
+        let unit = power_of_two(size);
         for column in &mut self.columns {
             (column.cost, column.curvature) = (column.cost / unit, column.curvature / unit);
         }

@@ -156,7 +156,8 @@ impl Highs {
         self.set_flag(c"solve_relaxation", search.is_none());
         let is_large_and_cold = search.is_none() && !self.has_basis && self.rows >= INTERIOR_ROWS;
         self.set_text(c"solver", if is_large_and_cold { c"ipm" } else { c"choose" });
-        self.set_text(c"presolve", if search.is_none() && self.rows < PRESOLVE_ROWS { c"off" } else { c"choose" });
+        let presolves = search.map_or(self.rows >= PRESOLVE_ROWS, |search| search.may_presolve);
+        self.set_text(c"presolve", if presolves { c"choose" } else { c"off" });
         // Callbacks do not reach into presolve or a heuristic's own search, but the time limit does.
         self.set_number(c"time_limit", seconds_left(control));
         if let Some(Search { gap, start, .. }) = search {
