@@ -11,6 +11,9 @@ const CONSTANT_SLACK: f64 = 1e-9;
 /// A bound that should be 0 may be off by this share of its row's ordinary size, where larger numbers cancelled.
 pub const ROUNDING: f64 = 1e-12;
 
+/// An objective's terms count as at least this share of its constant, as the least of them may be only rounding.
+const FLOOR_OF_CONSTANT: f64 = 1e-3;
+
 pub type Terms = Vec<(usize, f64)>;
 
 pub fn dot(terms: &[(usize, f64)], x: &[f64]) -> f64 {
@@ -100,6 +103,7 @@ impl ConicProgram {
         }
         let Affine { terms, constant } = program.affine(&problem.objective);
         program.offset = constant;
+        program.objective_floor = program.objective_floor.max(FLOOR_OF_CONSTANT * constant.abs());
         for (j, cost) in terms {
             program.columns[j].cost = cost;
         }
