@@ -24,6 +24,8 @@ use crate::solve::{Oracle, Verdict};
 const MOST_UNKNOWNS: usize = 2500;
 /// A limit within this share of its scale is shown to the solver, which then seldom steps past it.
 const NEAR: f64 = 0.03;
+/// A measure is taken to be at least this share of its terms.
+const MOST_CANCELLED: f64 = 1e-2;
 
 /// A requirement, and for each of its terms a realisation and a piece.
 type ReducedRow = (usize, Vec<(u32, u32)>);
@@ -33,6 +35,8 @@ struct ReducedRows<'a, 't> {
     pool: &'a mut ScenarioPool,
     control: &'a Control,
     known: IndexSet<ReducedRow>,
+    /// By requirement.
+    scales: Vec<f64>,
     /// The first-stage decisions that a search has passed, with what it found.
     passed: Vec<(Vec<f64>, Vec<WorstValue>)>,
 }
@@ -54,7 +58,15 @@ pub fn solve(
     for var in &program.uncertain {
         model.variables[var.index()].integer = false;
     }
-    let problem = smoothed(&model, objective.origin);
+    let mut problem = smoothed(&model, objective.origin);
+    // The terms of a measure may nearly cancel, as flows do in a loss, so its value at the start sizes it better than they do.
+    let mut scales: Vec<f64> = program.requirements.iter().map(|requirement| requirement.scale).collect();
+    for (requirement, scale) in program.requirements.iter().zip(&mut scales) {
+        if let Some(var) = requirement.bound.filter(|var| start[var.index()].is_normal()) {
+            *scale = start[var.index()].abs().clamp(MOST_CANCELLED * *scale, *scale);
+            problem.columns[var.index()].scale = *scale;
+        }
+    }
     let mut is_read = problem.reads();
     for var in &program.decisions {
         is_read[var.index()] = true;
@@ -64,7 +76,7 @@ pub fn solve(
     if !problem.cones.is_empty() || !problem.pairs.is_empty() || unknowns().count() > MOST_UNKNOWNS {
         return Ok(None);
     }
-    let mut rows = ReducedRows { physics, pool, control, known: IndexSet::new(), passed: Vec::new() };
+    let mut rows = ReducedRows { physics, pool, control, scales, known: IndexSet::new(), passed: Vec::new() };
     let solution = solve::optimize_with(&problem, &mut rows, control)?;
     let integers = unknowns().filter(|(column, _)| column.integer).count();
     let found = rows.passed.into_iter().find(|(x, _)| *x == solution.x);
@@ -87,11 +99,12 @@ pub fn solve(
 impl ReducedRows<'_, '_> {
     /// Each term's place and piece, and its weight in the scaled row.
     fn terms<'r>(&'r self, (requirement, terms): &'r ReducedRow) -> impl Iterator<Item = (usize, SmoothPiece, f64)> {
+        let scale = self.scales[*requirement];
         let requirement = &self.physics.program.requirements[*requirement];
         terms.iter().map(move |&(place, piece)| {
             let weight =
                 if requirement.is_mean { self.pool.weights[self.pool.realisations[place as usize].0] } else { 1.0 };
-            (place as usize, requirement.pieces[piece as usize], weight / requirement.scale)
+            (place as usize, requirement.pieces[piece as usize], weight / scale)
         })
     }
 

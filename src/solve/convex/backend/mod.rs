@@ -42,6 +42,8 @@ pub struct Search<'a> {
     pub start: Option<&'a [f64]>,
     /// Whether rows and integrality must hold to 1e-9, and not only to the solver's own tolerances.
     pub is_strict: bool,
+    /// Only HiGHS heeds it.
+    #[cfg_attr(not(feature = "highs"), expect(dead_code))]
     pub may_presolve: bool,
     /// Takes the nodes, the incumbent's objective and the bound, with the offset. It is cheap to call often.
     pub progress: &'a dyn Fn(u64, f64, f64),
