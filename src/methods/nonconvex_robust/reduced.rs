@@ -59,7 +59,8 @@ pub fn solve(
         model.variables[var.index()].integer = false;
     }
     let mut problem = smoothed(&model, objective.origin);
-    // The terms of a measure may nearly cancel, as flows do in a loss, so its value at the start sizes it better than they do.
+    // The terms of a measure may nearly cancel, as flows do in a loss, so its value at the start sizes it better than
+    // they do.
     let mut scales: Vec<f64> = program.requirements.iter().map(|requirement| requirement.scale).collect();
     for (requirement, scale) in program.requirements.iter().zip(&mut scales) {
         if let Some(var) = requirement.bound.filter(|var| start[var.index()].is_normal()) {

@@ -129,7 +129,8 @@ pub fn convex(
     resume(&strong, known, hint, most_nodes, duals)
 }
 
-/// The same integer solutions with the least big-Ms and the bounds that the rows imply, unless those show that there is none.
+/// The same integer solutions with the least big-Ms and the bounds that the rows imply, unless those show that there is
+/// none.
 pub fn tightened(problem: &Problem) -> Option<(Problem, Bounds)> {
     let root = LinearRows::of(problem).domain(&Bounds::of(problem))?;
     Some((strengthen::strengthened(problem, &root, false, &Control::default()), root.implied))

@@ -103,7 +103,8 @@ fn search(
                 }
                 (program.point(&x), program.offset + program.objective_unit * bound)
             }
-            // A search has no certificate, and presolve has been seen to lose every point, so a search without it must agree.
+            // A search has no certificate, and presolve has been seen to lose every point, so a search without it must
+            // agree.
             ClaimedEnding::Infeasible(_) if !is_second => {
                 may_presolve = false;
                 continue;
