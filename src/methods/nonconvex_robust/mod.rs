@@ -14,6 +14,7 @@ pub mod pool;
 mod program;
 mod reduced;
 mod screen;
+mod spot_check;
 pub(super) mod summary;
 
 pub use self::fixed_states::FixedStates;

@@ -6,6 +6,7 @@ use super::pessimize::{PessimizationFailure, PooledRealisation, WorstValue, pess
 use super::physics::Physics;
 use super::pool::ScenarioPool;
 use super::program::{Requirement, SemiInfiniteProgram};
+use super::spot_check::spot_check;
 use super::{Incumbent, MasterResult};
 use crate::diagnostic::{Code, Diagnostic, list_some};
 use crate::evaluate::optimum::cut_short;
@@ -19,6 +20,21 @@ use crate::results::optimize::SolveStatistics;
 use crate::results::{Outcome, Status};
 use crate::runtime::{Control, parallel};
 use crate::solve::Verdict;
+
+const OVERLOOKED_HELP: &str = "there may be worse points still: narrow the set, or try another `--seed`";
+
+/// Where the spot check found a worse case than the search.
+fn overlooked(program: &SemiInfiniteProgram, missed: &WorstValue) -> String {
+    let place = match &missed.realisations[..] {
+        [(_, inputs)] => assignments(program, inputs),
+        _ => "points of the samples' sets".to_owned(),
+    };
+    format!("at {place}, which a check at random points found and the search for worst cases missed")
+}
+
+fn assignments(program: &SemiInfiniteProgram, inputs: &[f64]) -> String {
+    list_some(program.named(inputs).into_iter().map(|(var, value)| program.model.assignment(var, value)))
+}
 
 /// The worst violation of each row and bound at the realisations of some findings, by the plain interpreter.
 fn violations(
@@ -72,13 +88,12 @@ pub fn unsolved(program: &SemiInfiniteProgram, stop: PessimizationFailure) -> Ou
     let PessimizationFailure::Unsolved(_, inputs) = stop else {
         return no_robust_decision("the time limit passed", "give it more time");
     };
-    let values = program.named(&inputs).into_iter().map(|(var, value)| program.model.assignment(var, value));
     let what = if program.inner.is_empty() {
         "the equations were not solved"
     } else {
         "the equations or an inner problem had no solution"
     };
-    let reason = format!("under the last one, {what} at {}", list_some(values));
+    let reason = format!("under the last one, {what} at {}", assignments(program, &inputs));
     no_robust_decision(&reason, "narrow the set, or give a nearer `start`")
 }
 
@@ -131,8 +146,12 @@ pub fn conclude(
 ) -> (Outcome, Option<FirstStage>) {
     let program = physics.program;
     let model = &physics.program.model;
-    let Some(Incumbent { x, worst_values }) = solved_master.decision.take() else {
+    let Some(Incumbent { x, mut worst_values }) = solved_master.decision.take() else {
         return (solved_master.failure.take().unwrap_or_else(|| failed(physics, &solved_master, control)), None);
+    };
+    let missed = match spot_check(physics, &x, &mut worst_values, control.gap) {
+        Ok(missed) => missed,
+        Err(stop) => return (unsolved(program, stop), None),
     };
     let x = settled(program, &x, &worst_values);
     let is_mean = matches!(scheme, Scheme::MeanScenario { .. });
@@ -142,16 +161,27 @@ pub fn conclude(
     };
     let point = Point::new(model, physics.nominal().to_vec());
     if !is_mean && !broken.is_empty() {
-        let error = Diagnostic::error(Code::NotConverged, "the plan does not hold in the model as written");
-        return (
-            Outcome::failed(Status::NotConverged, point.explain(error.help("give a nearer `start`"), &broken)),
-            None,
-        );
+        let error = match missed.iter().find(|it| program.requirements[it.requirement].bound.is_none()) {
+            Some(missed) => {
+                let message = format!("the plan does not hold {}", overlooked(program, missed));
+                Diagnostic::error(Code::NotConverged, message).help(OVERLOOKED_HELP)
+            }
+            None => Diagnostic::error(Code::NotConverged, "the plan does not hold in the model as written")
+                .help("give a nearer `start`"),
+        };
+        return (Outcome::failed(Status::NotConverged, point.explain(error, &broken)), None);
     }
     let solution = &solved_master.solution;
     let value = point.nodes[objective.value.index()];
+    let dearer = missed.iter().find(|it| program.requirements[it.requirement].bound.is_some());
+    let is_optimal = solution.verdict == Verdict::Optimal;
     let mut outcome =
-        Outcome::new(if solution.verdict == Verdict::Optimal { Status::LocallyOptimal } else { Status::Feasible });
+        Outcome::new(if is_optimal && dearer.is_none() { Status::LocallyOptimal } else { Status::Feasible });
+    if let Some(dearer) = dearer {
+        let message =
+            format!("this plan may not be the best: the objective is given as it is {}", overlooked(program, dearer));
+        outcome.diagnostics.push(Diagnostic::warning(Code::CutShort, message).help(OVERLOOKED_HELP));
+    }
     let is_projected = matches!(scheme, Scheme::Surrogate(_));
     outcome.set_objective(model, objective, value);
     outcome.method = Some(MethodResult::NonconvexRobust(NonconvexRobustResult {
@@ -173,7 +203,7 @@ pub fn conclude(
     } else if !is_projected {
         let bound = objective.sign() * solution.bound.min(objective.sign() * value);
         outcome.set_bound(model, objective, value, bound, false);
-        if outcome.status == Status::Feasible {
+        if !is_optimal {
             outcome.diagnostics.push(cut_short(control));
         }
     }
