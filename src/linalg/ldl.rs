@@ -71,14 +71,25 @@ fn nodes(mates: &[u32]) -> (Vec<u32>, usize) {
 
 /// The lower triangle of a graph, with the whole diagonal.
 fn triangle(size: usize, edges: Vec<(u32, u32)>) -> Pattern {
-    let key = |(i, j): (u32, u32)| u64::from(i.min(j)) << 32 | u64::from(i.max(j));
-    let mut keys: Vec<u64> = edges.into_iter().filter(|(i, j)| i != j).map(key).collect();
-    keys.extend((0..size as u32).map(|i| key((i, i))));
-    keys.sort_unstable();
-    keys.dedup();
+    // Each column's edges form a list, so that only the few distinct rows of one column are ever sorted together.
+    let mut first = vec![NONE; size];
+    let link = |(at, &(i, j)): (usize, &(u32, u32))| std::mem::replace(&mut first[i.min(j) as usize], at as u32);
+    let next: Vec<u32> = edges.iter().enumerate().map(link).collect();
+    let mut seen_in = vec![NONE; size];
     let mut pattern = Pattern::empty(size);
-    for column in keys.chunk_by(|a, b| a >> 32 == b >> 32) {
-        pattern.rows.extend(column.iter().map(|&key| key as u32));
+    for column in 0..size as u32 {
+        let start = pattern.rows.len();
+        pattern.rows.push(column);
+        seen_in[column as usize] = column;
+        let mut at = first[column as usize];
+        while at != NONE {
+            let (i, j) = edges[at as usize];
+            if std::mem::replace(&mut seen_in[i.max(j) as usize], column) != column {
+                pattern.rows.push(i.max(j));
+            }
+            at = next[at as usize];
+        }
+        pattern.rows[start..].sort_unstable();
         pattern.close_column();
     }
     pattern

@@ -1,5 +1,7 @@
 //! Passes sizes from the constants of a problem to its variables, one sum further in each round.
 
+use smallvec::SmallVec;
+
 use super::sums::Sums;
 
 /// Sizes within this factor, as a logarithm, serve a solver alike: `ln 1000`.
@@ -56,7 +58,7 @@ pub struct Propagation<'s> {
     sums: &'s Sums<'s>,
     hints: &'s [Hint],
     /// By size, the sums that it is a factor in.
-    readers: Vec<Vec<usize>>,
+    readers: Vec<SmallVec<[usize; 2]>>,
     pub sizes: Vec<Option<f64>>,
     trusts_weak: bool,
 }
@@ -65,7 +67,7 @@ impl<'s> Propagation<'s> {
     /// Sizes all that the sums and the hints reach, and then each variable that is left by its `default`.
     pub fn run(sums: &'s Sums, hints: &'s [Hint], default: impl Fn(usize) -> f64) -> Propagation<'s> {
         let count = sums.variables + sums.sums.len();
-        let mut readers = vec![Vec::new(); count];
+        let mut readers = vec![SmallVec::new(); count];
         for (at, sum) in sums.sums.iter().enumerate() {
             readers[sums.variables + at].push(at);
             for &(size, _) in sum.terms.iter().flat_map(|term| &term.factors) {
@@ -85,7 +87,7 @@ impl<'s> Propagation<'s> {
         for variable in 0..sums.variables {
             if this.sizes[variable].is_none() {
                 this.sizes[variable] = Some(default(variable));
-                this.spread(this.readers[variable].clone());
+                this.spread(this.readers[variable].to_vec());
             }
         }
         this.update_sums();
@@ -104,18 +106,21 @@ impl<'s> Propagation<'s> {
     }
 
     fn spread(&mut self, mut frontier: Vec<usize>) {
+        let (mut votes, mut own_votes) = (Vec::new(), Vec::new());
         while !frontier.is_empty() {
             frontier.sort_unstable();
             frontier.dedup();
-            let mut votes = Vec::new();
+            votes.clear();
             for at in frontier.drain(..) {
                 self.vote(at, &mut votes);
             }
-            votes.sort_by_key(|vote| vote.0);
+            votes.sort_unstable_by_key(|vote| vote.0);
             for own in votes.chunk_by(|a, b| a.0 == b.0) {
                 let size = own[0].0;
                 let hint = self.hints.get(size).copied().unwrap_or(Hint::NONE);
-                self.sizes[size] = Some(hint.decide(&mut own.iter().map(|vote| vote.1).collect()));
+                own_votes.clear();
+                own_votes.extend(own.iter().map(|vote| vote.1));
+                self.sizes[size] = Some(hint.decide(&mut own_votes));
                 frontier.extend(&self.readers[size]);
             }
         }
