@@ -29,6 +29,8 @@ impl<'p> Elaborator<'p> {
         let graph = &mut self.model.graph;
         let made = match (op, a, b) {
             (Binary::Pow, Number(a), Number(2.0)) if (a * a).is_finite() => return Ok(Number(a * a)),
+            (Binary::Add, Number(a), Number(b)) if (a + b).is_finite() => return Ok(Number(ir::net_sum(a, b))),
+            (Binary::Sub, Number(a), Number(b)) if (a - b).is_finite() => return Ok(Number(ir::net_sum(a, -b))),
             (_, Number(a), Number(b)) => match op.apply(a, b) {
                 result if result.is_finite() => return Ok(Number(result)),
                 result => return Self::non_finite_error(op, [a, b], result, span),

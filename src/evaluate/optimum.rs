@@ -42,6 +42,13 @@ impl Optimum {
         }
         let wants_duals = model.variables.iter().any(|variable| matches!(variable.role, Role::Dual(_)));
         let mut solution = live.optimize(&prepared.problem, earlier, control, wants_duals)?;
+        if matches!(solution.verdict, Verdict::Unknown(_))
+            && prepared.class.is_global()
+            && !control.should_stop()
+            && let Some(proof) = Optimum::infeasible_without_objective(model, objective, control)?
+        {
+            return Ok(proof);
+        }
         if solution.verdict != Verdict::Unbounded && solution.x.len() == prepared.problem.columns.len() {
             prepared.complete(&mut solution.x);
             for (variable, value) in model.variables.iter().zip(&mut solution.x) {
@@ -51,6 +58,18 @@ impl Optimum {
             }
         }
         Ok(Optimum { prepared, solution })
+    }
+
+    /// The columns and cones that stand for a curved objective have no limit, and may keep a solver from a proof that the
+    /// constraints alone give.
+    fn infeasible_without_objective(
+        model: &Model,
+        objective: &Objective,
+        control: &Control,
+    ) -> Fallible<Option<Optimum>> {
+        let prepared = prepare(&Model { objective: None, ..model.clone() }, objective.origin);
+        let solution = LiveSolver::default().optimize(&prepared.problem, None, &control.quiet(), false)?;
+        Ok((solution.verdict == Verdict::Infeasible).then_some(Optimum { prepared, solution }))
     }
 
     pub fn has_point(&self) -> bool {

@@ -19,6 +19,15 @@ pub struct Form {
 const PLAIN_WALK_STEPS: usize = 20_000;
 /// A sum of coefficients this much smaller than its parts is rounding, as in `0.1 * 3 - 0.3`.
 const CANCELLED: f64 = 1e-14;
+/// The same for constants. It is a few units in the last place, so that whole numbers of 15 digits stay exact.
+const CANCELLED_CONSTANT: f64 = 1e-15;
+
+/// `a + b`, or 0 where that is only rounding, as in `0.1 + 0.2 - 0.3`. Such a rest would pass for a constant of a small
+/// problem, and may contradict a bound of 0.
+pub fn net_sum(a: f64, b: f64) -> f64 {
+    let sum = a + b;
+    if sum.abs() < CANCELLED_CONSTANT * b.abs() { 0.0 } else { sum }
+}
 
 impl Form {
     pub fn of(graph: &Graph, expr: Expr) -> Form {
@@ -81,7 +90,7 @@ impl Form {
 
     /// Adds the terms of `weight * other` at the end. [`Form::tidy`] must follow.
     pub fn append(&mut self, other: &Form, weight: f64) {
-        self.constant += weight * other.constant;
+        self.constant = net_sum(self.constant, weight * other.constant);
         self.linear.extend(other.linear.iter().map(|&(var, c)| (var, weight * c)));
         self.atoms.extend(other.atoms.iter().map(|&(atom, c)| (atom, weight * c)));
     }
@@ -161,11 +170,11 @@ impl Flattener {
     fn expand(&mut self, graph: &Graph, mut expr: Expr, mut weight: f64) {
         loop {
             match graph[expr] {
-                Node::Const(value) => return self.terms.constant += weight * value,
+                Node::Const(value) => return self.terms.constant = net_sum(self.terms.constant, weight * value),
                 Node::Var(var) => return self.terms.linear.push((var, weight)),
                 Node::Scale(a, factor) => (expr, weight) = (a, weight * factor),
                 Node::Shift(a, offset) => {
-                    self.terms.constant += weight * offset;
+                    self.terms.constant = net_sum(self.terms.constant, weight * offset);
                     expr = a;
                 }
                 Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {

@@ -255,8 +255,8 @@ impl Graph {
 
     pub fn shift(&mut self, a: Expr, offset: f64) -> Expr {
         self.push(match self[a] {
-            Node::Const(value) => Node::Const(value + offset),
-            Node::Shift(inner, first) => Node::Shift(inner, first + offset),
+            Node::Const(value) => Node::Const(super::net_sum(value, offset)),
+            Node::Shift(inner, first) => Node::Shift(inner, super::net_sum(first, offset)),
             _ => Node::Shift(a, offset),
         })
     }

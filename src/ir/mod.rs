@@ -16,7 +16,7 @@ mod undefined;
 mod written;
 
 pub use drawing::{Drawing, Glyph, Instance, Part, Style};
-pub use form::{Flattener, Form};
+pub use form::{Flattener, Form, net_sum};
 pub use graph::{Binary, Expr, Graph, Node, Unary, Var, chain};
 pub use interval::Interval;
 pub use model::{Check, Constraint, ConstraintKind, Inner, Model, Objective, Report, Role, Shape, Source, Variable};

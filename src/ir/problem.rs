@@ -3,7 +3,7 @@
 //! Passes only add columns and rows, so a model's variables and constraints keep their positions. Numbers are still
 //! in base units: a solver divides each column by its `scale`.
 
-use super::{Constraint, FamilyId, Flattener, Form, Graph, Model, Names, Origin, Var};
+use super::{Constraint, FamilyId, Flattener, Form, Graph, Model, Names, Origin, Var, net_sum};
 
 #[derive(Clone, Debug)]
 pub struct Column {
@@ -129,12 +129,11 @@ impl Problem {
             let &super::Variable { origin, lower, upper, start, integer, .. } = model.variable(var);
             Column { origin, lower, upper, start, integer, scale: model.scale(origin) }
         };
-        let row = |&Constraint { origin, body, lower, upper, .. }: &Constraint| Row {
-            origin,
-            form: flattener.form(&model.graph, body, 1.0),
-            lower,
-            upper,
-            scale: model.scale(origin),
+        let row = |&Constraint { origin, body, lower, upper, .. }: &Constraint| {
+            let form = flattener.form(&model.graph, body, 1.0);
+            let [lower, upper] =
+                [lower, upper].map(|end| if net_sum(end, -form.constant) == 0.0 { form.constant } else { end });
+            Row { origin, form, lower, upper, scale: model.scale(origin) }
         };
         let rows = model.constraints.iter().map(row).collect();
         let negated = model.objective.as_ref().is_some_and(|objective| objective.maximize);

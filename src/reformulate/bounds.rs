@@ -8,6 +8,10 @@ use crate::ir::{Bound, Form, Graph, Interval, Node, Origin, Problem, Step, Unary
 const PROPAGATION_ROUNDS: usize = 8;
 /// A bound this near an integer is that number, but for rounding.
 const INTEGRALITY: f64 = 1e-9;
+/// Bounds are the same if they cross by this share of their value, as when they are reached through different units.
+const SAME_BOUND: f64 = 1e-12;
+/// Or by this share of their column's scale, as when larger numbers cancelled. The final check allows twice as much.
+const SAME_NEAR_ZERO: f64 = 5e-14;
 
 /// The constraint that each bound came from, where that is not the variable's own declaration.
 pub type BoundSources = FxHashMap<(Var, Bound), Origin>;
@@ -34,13 +38,15 @@ pub fn absorb_bounds(problem: &mut Problem, kept: &[bool]) -> BoundSources {
         }
         row.clear();
     }
-    for column in &mut problem.columns {
+    for (column, var) in problem.columns.iter_mut().zip((0..).map(Var)) {
+        let rounding = (SAME_BOUND * column.upper.abs()).max(SAME_NEAR_ZERO * column.scale);
         if column.integer {
             (column.lower, column.upper) =
                 ((column.lower - INTEGRALITY).ceil() + 0.0, (column.upper + INTEGRALITY).floor());
-        } else if column.lower > column.upper && column.lower - column.upper <= 1e-12 * column.upper.abs() {
-            // The same bound, reached through different units.
-            column.lower = column.upper;
+        } else if column.lower > column.upper && column.lower - column.upper <= rounding {
+            // A declared bound is exact, so the derived one gives way.
+            let value = if sources.contains_key(&(var, Bound::Lower)) { column.upper } else { column.lower };
+            (column.lower, column.upper) = (value, value);
         }
         column.start = column.start.max(column.lower).min(column.upper);
     }
@@ -82,12 +88,18 @@ fn as_bound(graph: &Graph, form: &Form, allowed: Interval) -> Option<(Var, Inter
 pub fn implied_bounds(problem: &Problem) -> Vec<Interval> {
     let mut bounds: Vec<Interval> =
         problem.columns.iter().map(|column| Interval::new(column.lower, column.upper)).collect();
-    for _ in 0..PROPAGATION_ROUNDS {
-        let before = bounds.clone();
+    // By column, the last round that tightened it, counted from 1.
+    let mut tightened_in = vec![0; bounds.len()];
+    let mut later = Vec::new();
+    for round in 1..=PROPAGATION_ROUNDS {
         for row in problem.rows.iter().filter(|row| row.form.is_affine()) {
+            if row.form.linear.iter().all(|(var, _)| tightened_in[var.index()] + 1 < round) {
+                continue;
+            }
             let term = |bounds: &[Interval], &(var, c): &(Var, f64)| bounds[var.index()] * Interval::point(c);
             // `later[k]` bounds the terms from k on. Sums are never undone, as infinities would not allow it.
-            let mut later = vec![Interval::point(row.form.constant); row.form.linear.len() + 1];
+            later.clear();
+            later.resize(row.form.linear.len() + 1, Interval::point(row.form.constant));
             for (k, entry) in row.form.linear.iter().enumerate().rev() {
                 later[k] = later[k + 1] + term(&bounds, entry);
             }
@@ -97,13 +109,14 @@ pub fn implied_bounds(problem: &Problem) -> Vec<Interval> {
                     * Interval::point(c.recip());
                 let own = bounds[var.index()];
                 let tightened = Interval::new(own.lower.max(room.lower), own.upper.min(room.upper));
-                if tightened.lower <= tightened.upper {
+                if tightened.lower <= tightened.upper && tightened != own {
                     bounds[var.index()] = tightened;
+                    tightened_in[var.index()] = round;
                 }
                 earlier = earlier + term(&bounds, entry);
             }
         }
-        if bounds == before {
+        if !tightened_in.contains(&round) {
             break;
         }
     }

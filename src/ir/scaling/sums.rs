@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use crate::ir::{Binary, Expr, Flattener, Form, Graph, Node, Unary, Var, chain};
+use crate::ir::{Binary, Expr, Flattener, Form, Graph, Node, Unary, Var, chain, net_sum};
 
 /// `exp(log) · Π size^power`. A size is that of a variable or of a sum, by its number.
 #[derive(Clone, Default)]
@@ -84,7 +84,8 @@ impl<'g> Sums<'g> {
 
     /// `lower ≤ form ≤ upper`. Its terms are its constant, then its linear terms, and then its atoms.
     pub fn add_row(&mut self, form: &Form, lower: f64, upper: f64, is_weak: bool) -> usize {
-        let ends = [lower, upper].into_iter().filter(|end| end.is_finite()).map(|end| (end - form.constant).abs());
+        let ends =
+            [lower, upper].into_iter().filter(|end| end.is_finite()).map(|end| net_sum(end, -form.constant).abs());
         let constant = ends.reduce(f64::max).unwrap_or(form.constant);
         let terms = self.terms(form, constant);
         self.add(terms, is_weak)
@@ -102,7 +103,8 @@ impl<'g> Sums<'g> {
     }
 
     pub fn terms(&mut self, form: &Form, constant: f64) -> Vec<Monomial> {
-        let mut terms = Vec::from_iter(Monomial::constant(constant));
+        let mut terms = Vec::with_capacity(usize::from(constant != 0.0) + form.linear.len() + form.atoms.len());
+        terms.extend(Monomial::constant(constant));
         for &(var, coefficient) in &form.linear {
             terms.extend(
                 Monomial::constant(coefficient).map(|it| Monomial { log: it.log, ..Monomial::of((self.size_of)(var)) }),
@@ -118,13 +120,20 @@ impl<'g> Sums<'g> {
     fn largest(&mut self, parts: &[Expr], mut terms: Vec<Monomial>, is_weak: bool) -> Option<Monomial> {
         for &part in parts {
             let form = self.form(part);
-            terms.extend(self.terms(&form, form.constant));
+            let own = self.terms(&form, form.constant);
+            if terms.is_empty() { terms = own } else { terms.extend(own) }
         }
         if terms.len() > 1 { Some(Monomial::of(self.add(terms, is_weak))) } else { terms.pop() }
     }
 
     fn operand(&mut self, expr: Expr) -> Option<Monomial> {
-        self.largest(&[expr], Vec::new(), false)
+        match self.graph[expr] {
+            Node::Var(var) => Some(Monomial::of((self.size_of)(var))),
+            Node::Const(_) | Node::Scale(..) | Node::Shift(..) | Node::Binary(Binary::Add | Binary::Sub, ..) => {
+                self.largest(&[expr], Vec::new(), false)
+            }
+            _ => self.atom(expr),
+        }
     }
 
     /// There is none for what is always zero.

@@ -257,7 +257,13 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         violations.realisations.retain(|new| !pool.contains(new));
         let is_stuck = violations.is_empty();
         let gap = control.gap.max(if is_stuck { STUCK_GAP } else { FINEST_GAP });
-        if log.is_within(gap * log.upper.abs().max(FINEST_GAP * optimum.prepared.objective_size())) {
+        let noise = FINEST_GAP * optimum.prepared.objective_size();
+        if log.is_within(gap * log.upper.abs().max(noise)) {
+            break None;
+        }
+        // At an optimum of 0 no relative gap closes, and the solvers' noise is all that is left between the bounds.
+        if is_stuck && log.is_within(noise) {
+            log.raise_bound(log.upper);
             break None;
         }
         if is_stuck || log.is_exhausted() || control.should_stop() {

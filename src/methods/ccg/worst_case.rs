@@ -7,7 +7,7 @@ use crate::evaluate::subproblem::{Subproblem, SubproblemResult};
 use crate::evaluate::verify::Point;
 use crate::ir::Form;
 use crate::ir::{Expr, Model, Var};
-use crate::reformulate::robust::{Block, LinearRow, Reformulation, Support};
+use crate::reformulate::robust::{Block, LinearRow, Reformulation, Support, fourier};
 use crate::reformulate::uncertainty_set::vertices::Realisation;
 use crate::reformulate::uncertainty_set::{points, vertices};
 use crate::reformulate::{Geometry, Region};
@@ -18,6 +18,8 @@ use crate::solve::LiveSolver;
 pub const FEW: usize = 100;
 /// Where no search is possible, this many are listed.
 pub const MANY: usize = 100_000;
+/// Eliminating the recourse may leave this many rows, each of which costs a solve in every iteration.
+const MOST_STATIC_ROWS: usize = 1000;
 /// A cost must be this much higher, relatively, to count as worse.
 const WORSE: f64 = 1e-9;
 
@@ -69,11 +71,13 @@ fn is_convex(model: &Model, block: &Block) -> bool {
     convexity::is_convex(model, &block.rows, &block.recourse, &read, block.rows[0].origin)
 }
 
-/// The rows of a block with no recourse that is affine over plain sets. Each has its worst case in closed form.
-fn static_rows(block: &Block) -> Option<&[LinearRow]> {
+/// The rows of a block that is affine over plain sets, with any recourse eliminated. Each has its worst case in closed
+/// form, and the block's is one of those.
+fn static_rows(model: &Model, block: &Block) -> Option<Vec<LinearRow>> {
     let is_bounded = |support: &Support| matches!(support, Support::Region(it) if (0..it.vars.len()).all(|k| it.half_width(k).is_finite()));
     let rows = block.linear.as_deref().filter(|_| block.supports.iter().all(is_bounded))?;
-    rows.iter().all(|row| row.recourse.is_empty()).then_some(rows)
+    let rows = fourier::eliminate(rows, MOST_STATIC_ROWS.max(rows.len()), |var| model.scale_of(var))?;
+    (!rows.is_empty()).then_some(rows)
 }
 
 /// Whether `of_block` finds a block's worst case.
@@ -94,7 +98,7 @@ pub fn require_convex(model: &Model, block: &Block) -> Fallible<()> {
     Ok(())
 }
 
-/// The worst realisation of each side of each row, if the block has only static rows.
+/// The worst realisation of each side of each row, if the block can be stated by static rows.
 fn row_maximisers(point: &Point, block: &Block) -> Option<Vec<Realisation>> {
     let maximiser = |(row, sign): (&LinearRow, f64)| {
         let slope = |var: &Var| {
@@ -103,9 +107,9 @@ fn row_maximisers(point: &Point, block: &Block) -> Option<Vec<Realisation>> {
         };
         block.supports.iter().flat_map(|support| points::worst(point.model, support, &slope)).collect()
     };
-    let sides = static_rows(block)?
-        .iter()
-        .flat_map(|row| [(row, 1.0), (row, -1.0)].into_iter().take(1 + usize::from(row.is_equation)));
+    let rows = static_rows(point.model, block)?;
+    let sides =
+        rows.iter().flat_map(|row| [(row, 1.0), (row, -1.0)].into_iter().take(1 + usize::from(row.is_equation)));
     Some(sides.map(maximiser).collect())
 }
 
@@ -203,9 +207,7 @@ impl WorstCaseSearch {
         match (vertices::candidates(&block.supports, &read, FEW), dual) {
             (None, Some(dual)) if dual.is_direct => WorstCaseSearch::DualOfCost(dual.binaries()),
             (None, Some(dual)) => WorstCaseSearch::DualOfViolation(dual.binaries()),
-            (None, None) if static_rows(block).is_some() => {
-                WorstCaseSearch::Enumeration(block.linear.iter().flatten().count())
-            }
+            (None, None) if let Some(rows) = static_rows(model, block) => WorstCaseSearch::Enumeration(rows.len()),
             _ => WorstCaseSearch::Enumeration(
                 vertices::candidates(&block.supports, &read, MANY).map_or(0, |all| all.len()),
             ),

@@ -11,7 +11,7 @@
 
 use super::{Extender, LinearRow, Support, refuse};
 use crate::diagnostic::Fallible;
-use crate::ir::{Binary, ConeKind, Form, Origin, Problem, Unary, Var};
+use crate::ir::{Binary, ConeKind, Form, Origin, Problem, Unary, Var, net_sum};
 use crate::reformulate::{Geometry, Region};
 
 const INNER: &str = "A row holds for every realisation just if it holds for the worst, which is an inner maximisation. That is convex, so \
@@ -156,7 +156,8 @@ impl Dual<'_> {
                     true,
                 );
             }
-            self.total.constant += direction.iter().zip(point).map(|(slope, value)| slope * value).sum::<f64>();
+            let terms = direction.iter().zip(point).map(|(slope, value)| slope * value);
+            self.total.constant = terms.fold(self.total.constant, net_sum);
             return Ok(());
         }
         match &region.geometry {

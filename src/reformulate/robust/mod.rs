@@ -17,7 +17,7 @@ mod chance;
 mod counterpart;
 mod dependence;
 mod extend;
-mod fourier;
+pub mod fourier;
 mod indicators;
 mod linear;
 mod measures;
