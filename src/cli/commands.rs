@@ -16,6 +16,7 @@ use crate::ir::Model;
 use crate::report::{Seconds, Subject, Sweep};
 use crate::results::{Outcome, Status};
 use crate::runtime::SolverChoice;
+use crate::solve::idle_solver;
 use crate::{check, import, methods, report};
 
 /// One command's sources, messages and clock.
@@ -33,6 +34,7 @@ pub fn run(command: Command) -> u8 {
     match command {
         Command::Run(run) => {
             run.threads.inspect(|&count| crate::runtime::parallel::set_threads(count.into()));
+            run.solver().set_for_process();
             match sweep::combinations(&run.input.settings) {
                 Ok(runs) if runs.is_empty() => session.run_once(&run),
                 Ok(runs) => session.run_each(&run, runs),
@@ -136,6 +138,9 @@ impl Session {
             self.or_report(cluster::study(model, &watch.control(model, self.started, run)))
         });
         let mut outcome = solved.unwrap_or(Outcome::new(Status::Error));
+        if !SolverChoice::take_use() && outcome.status != Status::Error {
+            outcome.diagnostics.extend(idle_solver(run.solver()));
+        }
         outcome.diagnostics.splice(..0, self.diagnostics.drain(..));
         outcome
     }

@@ -45,7 +45,6 @@ impl Drop for Watch {
 impl Watch {
     pub fn control(&self, model: &Model, started: Instant, run: &Run) -> Control {
         let control = Control {
-            solver: run.solver(),
             deadline: run.time_limit.and_then(|limit| started.checked_add(limit)),
             interrupted: PRESSED.clone(),
             ..Control::default()

@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use super::SolverChoice;
+
 /// The relative gap at which a search stops, unless the model asks for another.
 pub const DEFAULT_GAP: f64 = 1e-6;
 
@@ -19,25 +21,6 @@ pub struct Progress {
     pub bound: Option<f64>,
     /// How to make a long wait shorter.
     pub advice: Option<&'static str>,
-}
-
-/// Which solver the user asked for.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum SolverChoice {
-    #[default]
-    Automatic,
-    /// Only what every build has.
-    Builtin,
-    Clarabel,
-    Library(Library),
-}
-
-/// A solver with a C interface.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Library {
-    Highs,
-    Gurobi,
-    Scip,
 }
 
 /// When to stop, and whom to tell on the way.
@@ -57,7 +40,7 @@ impl Default for Control {
             deadline: None,
             interrupted: Arc::default(),
             gap: DEFAULT_GAP,
-            solver: SolverChoice::Automatic,
+            solver: SolverChoice::of_process(),
             progress: Arc::new(|_| {}),
         }
     }

@@ -1,7 +1,9 @@
-//! What every long computation shares: time limits and progress, threads, and MPI ranks.
+//! What every long computation shares: time limits and progress, the choice of solver, threads, and MPI ranks.
 
 mod control;
 pub mod parallel;
 pub mod ranks;
+mod solver_choice;
 
-pub use control::{Control, Library, Progress, SolverChoice};
+pub use control::{Control, Progress};
+pub use solver_choice::{Library, SolverChoice};

@@ -24,6 +24,6 @@ pub use self::iis::iis;
 pub use self::newton::{Failure, Newton, Workspace};
 pub use self::optimize::optimize;
 pub use self::region::Region;
-pub use self::select::{ContinuousSolver, Solver, solvers_present};
+pub use self::select::{ContinuousSolver, Solver, idle_solver, solvers_present};
 pub use self::solution::{Member, Solution, Verdict};
 pub use self::sqp::{Oracle, optimize_with};

@@ -52,6 +52,14 @@ impl ContinuousSolver {
         }
     }
 
+    fn named_by(choice: SolverChoice) -> Option<ContinuousSolver> {
+        match choice {
+            SolverChoice::Automatic | SolverChoice::Builtin => None,
+            SolverChoice::Clarabel => Some(ContinuousSolver::Clarabel),
+            SolverChoice::Library(library) => Some(ContinuousSolver::Library(library)),
+        }
+    }
+
     /// For the nodes of our own tree.
     pub fn for_tree(problem: &Problem, choice: SolverChoice) -> ContinuousSolver {
         match library(choice) {
@@ -94,11 +102,7 @@ impl Solver {
 
     /// Refuses a problem that the solver which the user asked for would have no part in.
     pub fn require_choice(problem: &Problem, choice: SolverChoice) -> Fallible<()> {
-        let asked = match choice {
-            SolverChoice::Automatic | SolverChoice::Builtin => return Ok(()),
-            SolverChoice::Clarabel => ContinuousSolver::Clarabel,
-            SolverChoice::Library(library) => ContinuousSolver::Library(library),
-        };
+        let Some(asked) = ContinuousSolver::named_by(choice) else { return Ok(()) };
         let reason = match Solver::select(problem, choice) {
             Solver::BranchAndCut(_) | Solver::OuterApproximation(_) => return Ok(()),
             Solver::Continuous(used) | Solver::BranchAndBound(used) if used == asked => return Ok(()),
@@ -130,6 +134,14 @@ impl Solver {
             Solver::NonlinearBranchAndBound => format!("{POUNCE} in branch and bound"),
         }
     }
+}
+
+/// The warning for a run that gave no problem to the solver which the user named.
+pub fn idle_solver(choice: SolverChoice) -> Option<Diagnostic> {
+    let name = ContinuousSolver::named_by(choice)?.name();
+    let message = format!("`--solver` had no effect: this run gave {name} no problem to solve");
+    let help = "leave it out: it chooses the solver of linear, quadratic and conic optimisation only";
+    Some(Diagnostic::warning(Code::Usage, message).help(help))
 }
 
 /// The names of the solvers that can be used here, each library with its version.

@@ -3,7 +3,10 @@
 //! A solver judges its certificates by absolute tolerances, which large values defeat. Here each row and column is
 //! judged against its own terms, which no choice of units changes. A claim that fails suggests better units.
 
-use super::program::{ConicProgram, cone_excess, dot};
+use clarabel::algebra::CscMatrix;
+
+use super::program::{ConicProgram, Source, cone_excess, dot};
+use crate::ir::ConeKind;
 
 /// Terms cancel if they leave less than this share of their sizes.
 const CANCELLED: f64 = 1e-6;
@@ -11,19 +14,20 @@ const CANCELLED: f64 = 1e-6;
 pub const NOISE: f64 = 1e-7;
 /// A column's leak may spoil this share of a proof of infeasibility, all together.
 const LEAKS: f64 = 0.5;
-
+/// A dual point this far inside its cone stays there if its entries move by what a certificate may leave uncancelled.
+const ROOM: f64 = 1e-4;
 /// The sides of a proof must differ by this share of their terms, which no rounding explains.
 const CONTRADICTION: f64 = 1e-9;
 
 /// A sum, with the sum of the sizes of its terms.
 #[derive(Clone, Copy, Default)]
-pub struct Cancellation {
-    pub sum: f64,
+struct Cancellation {
+    sum: f64,
     size: f64,
 }
 
 impl Cancellation {
-    pub fn add(&mut self, term: f64) {
+    fn add(&mut self, term: f64) {
         self.sum += term;
         self.size += term.abs();
     }
@@ -33,9 +37,87 @@ impl Cancellation {
     }
 }
 
+/// A program's constraints as `b - Ax ∈ K`, with each rotated cone turned into a second-order one.
+pub struct ConicRows<'a> {
+    pub program: &'a ConicProgram,
+    pub a: &'a CscMatrix<f64>,
+    pub b: &'a [f64],
+    /// By row, what it states, and the factor that it was given.
+    pub parts: &'a [(Source, f64)],
+}
+
+impl ConicRows<'_> {
+    /// Checks `z` as a Farkas certificate, and failing that, without the constraints that have next to no weight in it.
+    /// If it proves nothing, gives the size at which each column would escape it.
+    pub fn check_farkas(&self, z: &[f64]) -> Result<(), Vec<f64>> {
+        // Whatever is dropped, what is left is checked as a proof of its own.
+        let holds_without = |noise: f64| self.check_weights(&self.without_noise(z, noise)).is_ok();
+        self.check_weights(z)
+            .or_else(|sizes| [NOISE, NOISE.sqrt()].into_iter().any(holds_without).then_some(()).ok_or(sizes))
+    }
+
+    fn check_weights(&self, z: &[f64]) -> Result<(), Vec<f64>> {
+        let ConicRows { program, a, b, parts } = *self;
+        let mut has_room = vec![false; program.cones.len()];
+        for (source, rows) in self.constraints() {
+            if let Some(k) = self.second_order(source) {
+                has_room[k] = cone_excess(ConeKind::SecondOrder, &z[rows.clone()]) < -ROOM * z[rows.start];
+            }
+        }
+        // A cone is one constraint, so what cancels between its entries is no evidence, unless each could move a little.
+        let is_one_term = |&first: &usize, &second: &usize| {
+            let [first, second] = [first, second].map(|slot| parts[a.rowval[slot]].0);
+            first == second && matches!(first, Source::Cone(k) if !has_room[k])
+        };
+        let column = |j: usize| {
+            let mut sum = Cancellation::default();
+            let slots: Vec<usize> = (a.colptr[j]..a.colptr[j + 1]).collect();
+            for term in slots.chunk_by(is_one_term) {
+                sum.add(-term.iter().map(|&slot| a.nzval[slot] * z[a.rowval[slot]]).sum::<f64>());
+            }
+            sum
+        };
+        let columns: Vec<Cancellation> = (0..a.n).map(column).collect();
+        check_leaks(program, &columns, -crate::linalg::dot(b, z))
+    }
+
+    fn without_noise(&self, z: &[f64], noise: f64) -> Vec<f64> {
+        let least = noise * z.iter().fold(0.0, |largest, z| z.abs().max(largest));
+        let mut cleaned = z.to_vec();
+        for (source, rows) in self.constraints() {
+            let entries = &mut cleaned[rows];
+            // A cone's entries go together, or what is left would not be in the dual cone.
+            if entries.iter().all(|z| z.abs() <= least) {
+                entries.fill(0.0);
+            } else if self.second_order(source).is_some() {
+                // Those under a norm only leave it shorter.
+                for z in entries[1..].iter_mut().filter(|z| z.abs() <= least) {
+                    *z = 0.0;
+                }
+            }
+        }
+        cleaned
+    }
+
+    /// Each cone with its rows, and each other row by itself.
+    fn constraints(&self) -> impl Iterator<Item = (Source, std::ops::Range<usize>)> {
+        let runs = self.parts.chunk_by(|a, b| a.0 == b.0 && matches!(a.0, Source::Cone(_)));
+        runs.scan(0, |end, run| {
+            *end += run.len();
+            Some((run[0].0, *end - run.len()..*end))
+        })
+    }
+
+    /// The number of the cone, if this is one that bounds a norm.
+    fn second_order(&self, source: Source) -> Option<usize> {
+        let Source::Cone(k) = source else { return None };
+        matches!(self.program.cones[k].kind, ConeKind::SecondOrder | ConeKind::Rotated).then_some(k)
+    }
+}
+
 /// A Farkas certificate weighs the constraints into `Σ columns[j] · x[j] ≥ contradiction`, where every `columns[j]`
 /// should be 0. Unless that rules out all points, gives the size at which each column would escape it.
-pub fn check_farkas(program: &ConicProgram, columns: &[Cancellation], contradiction: f64) -> Result<(), Vec<f64>> {
+fn check_leaks(program: &ConicProgram, columns: &[Cancellation], contradiction: f64) -> Result<(), Vec<f64>> {
     let leak = |j: usize| {
         let column = &program.columns[j];
         let reach = if columns[j].sum > 0.0 { column.upper } else { column.lower };
@@ -95,8 +177,8 @@ pub fn check_ray(program: &ConicProgram, ray: &[f64]) -> Result<(), Vec<f64>> {
 }
 
 /// Whether the entries are in their cone once those that it bounds shrink by the solver's error.
-fn is_on_boundary(kind: crate::ir::ConeKind, entries: &[f64]) -> bool {
-    use crate::ir::ConeKind::{Exponential, SecondOrder};
+fn is_on_boundary(kind: ConeKind, entries: &[f64]) -> bool {
+    use ConeKind::{Exponential, SecondOrder};
     let bounded = match kind {
         SecondOrder => 1..entries.len(),
         Exponential => 0..1,

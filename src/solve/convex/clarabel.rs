@@ -5,11 +5,11 @@ use std::f64::consts::SQRT_2;
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
-use super::certificate::{Cancellation, NOISE as NOISE_IN_PROOF, check_farkas, check_ray, clean};
-use super::program::{Affine, ConicProgram, cone_excess};
+use super::certificate::{ConicRows, NOISE as NOISE_IN_PROOF, check_ray, clean};
+use super::program::{Affine, ConicProgram, Source};
 use super::{Ending, FEASIBILITY, SolverReply};
 use crate::ir::ConeKind;
-use crate::runtime::Control;
+use crate::runtime::{Control, SolverChoice};
 
 pub const NAME: &str = "Clarabel";
 
@@ -34,8 +34,6 @@ const UNREFINED_REGULARISATION: f64 = 1e-8;
 const LARGE: usize = 3_000;
 /// The gap of a large program sums so much rounding that, below this, it may wander for dozens of iterations.
 const NOISE: f64 = 1e-10;
-/// A dual point this far inside its cone stays there if its entries move by what a certificate may leave uncancelled.
-const ROOM: f64 = 1e-4;
 /// The certified gap sums the errors of all columns, so it may be this many times the solver's own.
 const CERTIFIED_SLACK: f64 = 10.0;
 
@@ -49,14 +47,6 @@ struct Accepted {
 }
 
 const STRICTLY: Accepted = Accepted { gap: ACCEPTED, residual: ACCEPTED, violation: FEASIBILITY };
-
-/// A constraint of a program.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Source {
-    Row(usize),
-    Bound,
-    Cone(usize),
-}
 
 /// The rows of `b - Ax ∈ K`.
 #[derive(Default)]
@@ -153,67 +143,6 @@ impl Stack {
         duals
     }
 
-    /// Checks `z` as a Farkas certificate, without the constraints that have no weight in it.
-    fn check_farkas(&self, program: &ConicProgram, a: &CscMatrix<f64>, z: &[f64]) -> Result<(), Vec<f64>> {
-        let with = |z: &[f64]| {
-            let has_room = self.cones_with_room(program, z);
-            // A cone is one constraint, so what cancels between its entries is no evidence, unless each could move a
-            // little.
-            let is_one_term = |a: &(usize, f64), b: &(usize, f64)| matches!(self.parts[a.0].0, Source::Cone(k) if !has_room[k] && self.parts[b.0].0 == Source::Cone(k));
-            let column = |j: usize| {
-                let mut sum = Cancellation::default();
-                let slots = a.colptr[j]..a.colptr[j + 1];
-                let entries: Vec<(usize, f64)> = slots.map(|slot| (a.rowval[slot], a.nzval[slot])).collect();
-                for run in entries.chunk_by(is_one_term) {
-                    sum.add(-run.iter().map(|&(row, a)| a * z[row]).sum::<f64>());
-                }
-                sum
-            };
-            let columns: Vec<Cancellation> = (0..a.n).map(column).collect();
-            check_farkas(program, &columns, -crate::linalg::dot(&self.b, z))
-        };
-        let without_noise = |share: f64| {
-            let least = share * z.iter().fold(0.0, |largest, z| z.abs().max(largest));
-            let mut cleaned = z.to_vec();
-            let mut first = 0;
-            // A cone's entries go together, or what is left would not be in the dual cone.
-            for run in self.parts.chunk_by(|a, b| is_one_cone(a.0, b.0)) {
-                let entries = &mut cleaned[first..][..run.len()];
-                if entries.iter().all(|z| z.abs() <= least) {
-                    entries.fill(0.0);
-                } else if let Source::Cone(k) = run[0].0
-                    && matches!(program.cones[k].kind, ConeKind::SecondOrder | ConeKind::Rotated)
-                {
-                    // Those under a norm only leave it shorter.
-                    for z in entries[1..].iter_mut().filter(|z| z.abs() <= least) {
-                        *z = 0.0;
-                    }
-                }
-                first += run.len();
-            }
-            with(&cleaned)
-        };
-        // Whatever is dropped, what is left is checked as a proof of its own.
-        with(z).or_else(|sizes| {
-            [NOISE_IN_PROOF, NOISE_IN_PROOF.sqrt()].into_iter().find_map(|share| without_noise(share).ok()).ok_or(sizes)
-        })
-    }
-
-    /// By cone, whether it is a second-order one whose part of `z` lies well inside it.
-    fn cones_with_room(&self, program: &ConicProgram, mut z: &[f64]) -> Vec<bool> {
-        let mut has_room = vec![false; program.cones.len()];
-        for run in self.parts.chunk_by(|a, b| is_one_cone(a.0, b.0)) {
-            let entries;
-            (entries, z) = z.split_at(run.len());
-            if let Source::Cone(k) = run[0].0
-                && matches!(program.cones[k].kind, ConeKind::SecondOrder | ConeKind::Rotated)
-            {
-                has_room[k] = cone_excess(ConeKind::SecondOrder, entries) < -ROOM * entries[0];
-            }
-        }
-        has_room
-    }
-
     /// How far the dual point's bound may be from the objective at `x`, as a share of the objective's terms.
     fn certified_gap(&self, program: &ConicProgram, a: &CscMatrix<f64>, x: &[f64], z: &[f64]) -> f64 {
         let mut gap = crate::linalg::dot(&self.b, z);
@@ -235,10 +164,6 @@ impl Stack {
         let least = z.iter().fold(0.0, |largest, z| z.abs().max(largest)) * NOISE_IN_PROOF;
         self.parts.iter().zip(z).map(|(&(part, _), z)| (part, z.abs())).filter(|&(_, z)| z > least).collect()
     }
-}
-
-fn is_one_cone(a: Source, b: Source) -> bool {
-    a == b && matches!(a, Source::Cone(_))
 }
 
 /// By column, whether a cone keeps it from being negative, so that a bound of 0 would only add a row.
@@ -320,6 +245,7 @@ pub fn improve(program: &ConicProgram, mut best: SolverReply, tolerance: f64, co
 }
 
 fn run(program: &ConicProgram, settings: DefaultSettings<f64>, accepted: Accepted, control: &Control) -> SolverReply {
+    SolverChoice::Clarabel.record_use();
     let width = program.columns.len();
     let mut stack = Stack::of(program);
     let (rows, columns, values) = std::mem::take(&mut stack.triplets);
@@ -341,7 +267,8 @@ fn run(program: &ConicProgram, settings: DefaultSettings<f64>, accepted: Accepte
     });
     solver.solve();
     let result = solver.solution;
-    let infeasible = |error: f64| match stack.check_farkas(program, &a, &result.z) {
+    let stated = ConicRows { program, a: &a, b: &stack.b, parts: &stack.parts };
+    let infeasible = |error: f64| match stated.check_farkas(&result.z) {
         Ok(()) => (Ending::Infeasible(stack.support(&result.z)), error),
         Err(sizes) => (Ending::Unproven { support: Some(stack.support(&result.z)), sizes }, f64::INFINITY),
     };

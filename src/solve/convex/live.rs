@@ -6,11 +6,10 @@ use std::rc::Rc;
 
 use super::backend::{Backend, Claim, ClaimedEnding, Request};
 use super::certificate::{NOISE, check_duals, check_ray, check_row_farkas, clean};
-use super::clarabel::Source;
-use super::program::{Column, ConicProgram, Row};
+use super::program::{Column, ConicProgram, Row, Source};
 use super::{Ending, FEASIBILITY, SolverReply};
 use crate::diagnostic::Diagnostic;
-use crate::runtime::{Control, Library, parallel};
+use crate::runtime::{Control, Library, SolverChoice, parallel};
 
 /// A loaded program keeps its units for as long as they are within this factor of the best ones.
 const UNIT_DRIFT: f64 = 256.0;
@@ -91,7 +90,10 @@ impl LiveSolver {
 
     pub(super) fn solve_loaded(&self, request: &Request, control: &Control) -> Claim {
         let claim = match &mut self.0.borrow_mut().loaded {
-            Some(loaded) => loaded.backend.solve(request, control),
+            Some(loaded) => {
+                SolverChoice::Library(loaded.library).record_use();
+                loaded.backend.solve(request, control)
+            }
             None => Claim { ending: ClaimedEnding::Unknown, iterations: 0, nodes: 0 },
         };
         if let ClaimedEnding::Refused(refusal) = &claim.ending {

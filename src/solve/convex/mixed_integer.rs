@@ -21,6 +21,16 @@ const DROWNED: f64 = 0.1;
 /// Costs are raised out of the tolerances only as far as this.
 const LARGEST_COST: f64 = 1e10;
 
+/// A search is run once, and at most once more in a way that tests its answer.
+#[derive(Clone, Copy, PartialEq)]
+enum Attempt {
+    First,
+    /// After an incumbent that fell short: a large coefficient lets much through an integer that is only nearly 0.
+    Strict,
+    /// After a claim of infeasibility: a search has no certificate, and presolve has been seen to lose every point.
+    WithoutPresolve,
+}
+
 /// The scaled program for a library's search, if it has integers, and no big-M that would hide a variable from it.
 pub(super) fn for_search(problem: &Problem) -> Option<ConicProgram> {
     let scaled =
@@ -81,14 +91,13 @@ fn search(
         let [best, bound] = [best, bound].map(|value| Some(value * program.objective_unit));
         (control.progress)(&Progress { unit: "nodes", done: nodes, best, bound, ..Progress::default() });
     };
-    let mut may_presolve = true;
-    // A large coefficient lets much through an integer that is only nearly 0, so a strict search may have to follow.
-    for is_second in [false, true] {
+    let mut attempt = Attempt::First;
+    loop {
         let request = Search {
             gap: GAP_SHARE * control.gap,
             start: start.as_deref(),
-            is_strict: is_second && may_presolve,
-            may_presolve,
+            is_strict: attempt == Attempt::Strict,
+            may_presolve: attempt != Attempt::WithoutPresolve,
             progress: &progress,
         };
         let Claim { ending, iterations, nodes } = live.solve_loaded(&Request::Search(request), control);
@@ -103,13 +112,11 @@ fn search(
                 }
                 (program.point(&x), program.offset + program.objective_unit * bound)
             }
-            // A search has no certificate, and presolve has been seen to lose every point, so a search without it must
-            // agree.
-            ClaimedEnding::Infeasible(_) if !is_second => {
-                may_presolve = false;
+            ClaimedEnding::Infeasible(_) if attempt == Attempt::First => {
+                attempt = Attempt::WithoutPresolve;
                 continue;
             }
-            ClaimedEnding::Infeasible(_) if !may_presolve => {
+            ClaimedEnding::Infeasible(_) if attempt == Attempt::WithoutPresolve => {
                 return Some(Solution { verdict: Verdict::Infeasible, bound: f64::INFINITY, ..work });
             }
             _ if control.should_stop() => break,
@@ -132,9 +139,10 @@ fn search(
         {
             return Some(Solution { verdict: Verdict::Optimal, bound: work.bound.min(work.objective), ..work });
         }
-        if control.should_stop() {
+        if attempt != Attempt::First || control.should_stop() {
             break;
         }
+        attempt = Attempt::Strict;
     }
     let verdict = if work.verdict == Verdict::Feasible { Verdict::Feasible } else { Verdict::unknown(control) };
     control.should_stop().then_some(Solution { verdict, ..work })

@@ -14,11 +14,10 @@ mod scaling;
 mod warm;
 
 pub use self::backend::GET_HIGHS;
-use self::clarabel::Source;
 pub use self::live::LiveSolver;
 pub use self::mixed_integer::branch_and_cut;
 pub use self::outer_approximation::outer_approximation;
-use self::program::ConicProgram;
+use self::program::{ConicProgram, Source};
 pub use self::program::{ROUNDING, dot, largest_term};
 pub use self::resident::Resident;
 pub use self::warm::Warm;

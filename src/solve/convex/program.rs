@@ -76,6 +76,14 @@ pub struct ConicProgram {
     positions: Vec<Option<usize>>,
 }
 
+/// A constraint of a program.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Source {
+    Row(usize),
+    Bound,
+    Cone(usize),
+}
+
 impl ConicProgram {
     /// Gives nothing if bounds cross or a constant row fails. The result is not yet scaled.
     pub fn of(problem: &Problem, lower: &[f64], upper: &[f64]) -> Option<ConicProgram> {

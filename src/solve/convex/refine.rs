@@ -29,13 +29,34 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
     if let Some(answer) = clarabel::solve_briskly(program, tolerance, control) {
         return answer;
     }
-    let mut answer = clarabel::solve(program, tolerance, control);
-    if let Ending::Unproven { support: Some(_), .. } = answer.ending
-        && let Some(proof) = prove_infeasible(program, control)
-    {
+    let first = clarabel::solve(program, tolerance, control);
+    let is_doubted = first.claims_infeasible();
+    if is_doubted && let Some(proof) = prove_infeasible(program, control) {
         return proof;
     }
-    let doubted = matches!(answer.ending, Ending::Unproven { support: Some(_), .. }).then(|| program.clone());
+    let doubted = is_doubted.then(|| program.clone());
+    let mut answer = follow_units(program, first, doubted.as_ref(), tolerance, control);
+    if let Ending::Diverging = answer.ending {
+        return answer;
+    }
+    // Units that were blown up to test a proof, and found no point, would only hide the violations of another try.
+    if let Some(original) = doubted.filter(|_| answer.error == f64::INFINITY) {
+        *program = original;
+        answer.ending = Ending::Failed(Vec::new());
+    }
+    let answer = clarabel::improve(program, answer, tolerance, control);
+    if answer.error == f64::INFINITY { prove_infeasible(program, control).unwrap_or(answer) } else { answer }
+}
+
+/// Rescales the program by each answer in turn, while that helps. `doubted` is the program in its first units, if its
+/// proof of infeasibility failed there.
+fn follow_units(
+    program: &mut ConicProgram,
+    mut answer: SolverReply,
+    doubted: Option<&ConicProgram>,
+    tolerance: f64,
+    control: &Control,
+) -> SolverReply {
     let mut growths = 0;
     let mut repeats = 0;
     for _ in 0..MOST_RESCALINGS {
@@ -46,38 +67,45 @@ pub fn solve_in_good_units(program: &mut ConicProgram, tolerance: f64, control: 
         };
         let mut next = clarabel::solve(&rescaled, tolerance, control);
         next.iterations += answer.iterations;
-        // Units that are blown up to test a proof may hide a violation, so a point counts only if it holds in the first
-        // ones.
-        if let (Some(original), Ending::Optimal { x, .. } | Ending::Feasible { x, .. }) = (&doubted, &next.ending)
-            && original.violation(&in_units_of(original, &rescaled, x)) > HIDDEN_VIOLATION
-        {
+        if doubted.is_some_and(|original| hides_violation(original, &rescaled, &next)) {
             break;
         }
-        let is_unproven = |reply: &SolverReply| matches!(reply.ending, Ending::Unproven { support: Some(_), .. });
-        repeats = if is_unproven(&answer) && is_unproven(&next) { repeats + 1 } else { 0 };
+        repeats = if answer.claims_infeasible() && next.claims_infeasible() { repeats + 1 } else { 0 };
         // Each proof covers the values that the one before left open, so together they leave none of any meaning.
-        if let (Ending::Unproven { support: Some(support), .. }, REPEATED_PROOFS) = (&mut next.ending, repeats) {
-            next = SolverReply { ending: Ending::Infeasible(std::mem::take(support)), error: 0.0, ..next };
+        if repeats == REPEATED_PROOFS {
+            next = next.taken_as_proof();
         }
-        let has_grown = next.error > clarabel::ACCEPTED
-            && next.ending.point().is_some_and(|x| x.iter().any(|x| x.abs() > DIVERGING));
-        growths = if has_grown { growths + 1 } else { 0 };
-        if !has_grown && next.error > answer.error.max(clarabel::enough(clarabel::COARSE)) {
+        growths = if next.has_grown() { growths + 1 } else { 0 };
+        if growths == 0 && next.error > answer.error.max(clarabel::enough(clarabel::COARSE)) {
             break;
         }
         *program = rescaled;
         answer = next;
     }
-    if growths == MOST_RESCALINGS {
-        return SolverReply { ending: Ending::Diverging, ..answer };
+    if growths == MOST_RESCALINGS { SolverReply { ending: Ending::Diverging, ..answer } } else { answer }
+}
+
+/// Whether a point holds only in units that were blown up to test a proof, and not in the original ones.
+fn hides_violation(original: &ConicProgram, rescaled: &ConicProgram, answer: &SolverReply) -> bool {
+    let (Ending::Optimal { x, .. } | Ending::Feasible { x, .. }) = &answer.ending else { return false };
+    original.violation(&in_units_of(original, rescaled, x)) > HIDDEN_VIOLATION
+}
+
+impl SolverReply {
+    /// Whether it has a certificate of infeasibility that does not hold.
+    fn claims_infeasible(&self) -> bool {
+        matches!(self.ending, Ending::Unproven { support: Some(_), .. })
     }
-    // Units that were blown up to test a proof, and found no point, would only hide the violations of another try.
-    if let Some(original) = doubted.filter(|_| answer.error == f64::INFINITY) {
-        *program = original;
-        answer.ending = Ending::Failed(Vec::new());
+
+    fn taken_as_proof(self) -> SolverReply {
+        let Ending::Unproven { support: Some(support), .. } = self.ending else { return self };
+        SolverReply { ending: Ending::Infeasible(support), error: 0.0, ..self }
     }
-    let answer = clarabel::improve(program, answer, tolerance, control);
-    if answer.error == f64::INFINITY { prove_infeasible(program, control).unwrap_or(answer) } else { answer }
+
+    /// Whether it fell short at values far beyond their units.
+    fn has_grown(&self) -> bool {
+        self.error > clarabel::ACCEPTED && self.ending.point().is_some_and(|x| x.iter().any(|x| x.abs() > DIVERGING))
+    }
 }
 
 /// The objective leaves its trace in a Farkas certificate, and may keep a run from reaching one.
