@@ -28,6 +28,7 @@ mod ranges;
 mod robust;
 mod sampling;
 mod support;
+mod solver_choice;
 mod swarm;
 mod sweep;
 mod tools;
