@@ -24,7 +24,7 @@ fn assert_near(result: &Value, path: &str, expected: f64) {
 #[test]
 fn a_method_that_calls_no_such_solver_warns() {
     let sampled = "uncertain u ~ normal(0, 1)\nvar x\nrequire x == 2 * u\nreport m = expect(x)";
-    let ranged = "uncertain u in [0, 1]\nvar x\nrequire x == 2 * u\nreport x";
+    let ranged = "uncertain u in [0, 1]\nvar x\nrequire x == 2 * u\nreport r = range(x)";
     for model in [EQUATION, sampled, ranged] {
         for solver in named_solvers() {
             let result = run(model, &["--solver", solver]);
@@ -53,7 +53,8 @@ fn every_kind_of_solve_goes_to_the_named_solver() {
 
 #[test]
 fn each_run_of_a_sweep_is_judged_by_itself() {
-    let scratch = Scratch::new(&format!("param optimised = true\nif optimised {{\n{LINEAR}\n}} else {{\n{EQUATION}\n}}"));
+    let scratch =
+        Scratch::new(&format!("param optimised = true\nif optimised {{\n{LINEAR}\n}} else {{\n{EQUATION}\n}}"));
     let model = scratch.model();
     let output = gridc(&["run", model.to_str().unwrap(), "--solver", "clarabel", "--set", "optimised=true,false"]);
     let messages = String::from_utf8(output.stderr).unwrap();
