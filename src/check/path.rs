@@ -11,8 +11,8 @@ use crate::syntax::ast;
 /// A suggestion compares a name with all others, which is not worth the time after this many messages.
 const MOST_SUGGESTIONS: usize = 100;
 
-pub const CONSTANTS: [&str; 8] =
-    ["pi", "inf", "step", "step_number", "step_count", "elapsed", "has_horizon", "optimizing"];
+pub const CONSTANTS: [&str; 9] =
+    ["pi", "inf", "step", "step_number", "step_count", "elapsed", "has_horizon", "optimizing", "in_case"];
 
 /// What a chain has reached so far.
 pub enum Head {
@@ -93,6 +93,7 @@ impl<'a> Checker<'a> {
             "elapsed" => builtin(Builtin::Elapsed, self.time()),
             "has_horizon" => builtin(Builtin::HasHorizon, Type::Bool),
             "optimizing" => builtin(Builtin::Optimizing, Type::Bool),
+            "in_case" => builtin(Builtin::InCase, Type::Bool),
             _ => self.unknown_name(env, name, span),
         })
     }

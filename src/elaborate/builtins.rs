@@ -1,8 +1,9 @@
 //! Sums and other reductions, and piecewise-linear functions.
 
 use super::limits::LARGEST_SET;
+use super::memo::Reads;
 use super::value::Value::{self, Number};
-use super::{Elaborator, too_large};
+use super::{BASE, Elaborator, too_large};
 use crate::check::program::{Builtin, Clause, Expr, Reduction};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
 use crate::ir::{Binary, Unary};
@@ -132,6 +133,11 @@ impl<'p> Elaborator<'p> {
                 self.splits(link).map(Value::flag)
             }
             Builtin::Optimizing => self.is_optimizing().map(Value::flag),
+            Builtin::InCase => {
+                // Like a state, each case has its own.
+                self.reads |= Reads::STATE;
+                Ok(Value::flag(self.world != BASE))
+            }
             Builtin::Piecewise => self.piecewise(&arguments[0], &arguments[1], &arguments[2], span),
             Builtin::Priorities | Builtin::ConsistencyRatio => self.of_comparisons(builtin, &arguments[0]),
             Builtin::Segments => self.segments(&arguments[0], &arguments[1], &arguments[2], &arguments[3]),

@@ -282,8 +282,8 @@ impl<'p> Elaborator<'p> {
         if self.instances.tables[id.index()].records[instance as usize].world != BASE {
             self.reads |= Reads::CASE_OWN;
         }
-        let mut presence =
-            if self.exists(id, instance) { self.read_plain(component.in_service, owner)? } else { Value::ZERO };
+        let is_there = self.exists(id, instance) && !self.is_taken_out(id, instance)?;
+        let mut presence = if is_there { self.read_plain(component.in_service, owner)? } else { Value::ZERO };
         for &support in &component.supports {
             if presence != Value::ZERO {
                 let target = self.read_plain(support, owner)?;

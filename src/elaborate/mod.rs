@@ -11,6 +11,7 @@ mod distributions;
 mod drawing;
 mod edits;
 mod eval;
+mod group_service;
 mod groups;
 mod instances;
 mod limits;
@@ -150,6 +151,7 @@ impl Elaborator<'_> {
         self.add_world(None, Keys::new(), String::new());
         self.set_horizon()?;
         self.open_cases()?;
+        self.take_out_all_groups()?;
         self.attempt(Self::state_method)?;
         self.model.seed = seed
             .or(self.model.method.as_ref().and_then(|method| method.option("seed")).map(|seed| seed as u64))

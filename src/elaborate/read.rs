@@ -13,7 +13,8 @@ pub struct Store {
     /// The first of one slot for each instance: its value, or where it has a domain, the tree of its slots.
     slots: Option<u32>,
     pub edits: Option<u32>,
-    /// The instances by the target of this reference, or the partition for this group's field.
+    /// The instances by the target of this reference, or the partition for this group's field. For whether instances
+    /// are in service, the members that groups take out, and a group's bridges.
     pub lookup: Option<u32>,
 }
 

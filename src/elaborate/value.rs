@@ -1,6 +1,6 @@
 //! The values that a program computes with, and the pool that holds the items of lists.
 
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -110,6 +110,8 @@ pub struct Pool {
     items: Vec<Value>,
     /// Where each item stands, for the long lists that have been searched.
     positions: FxHashMap<(u32, u32), FxHashMap<Value, u32>>,
+    /// The lists that `intern` has made, by the hash of their items.
+    interned: FxHashMap<u64, List>,
 }
 
 impl Pool {
@@ -121,6 +123,24 @@ impl Pool {
         let start = self.items.len();
         self.items.extend(items);
         List { start: start as u32, len: (self.items.len() - start) as u32, keys: List::NO_KEYS }
+    }
+
+    /// Gives the same list for the same items, so that it is kept once and compares as equal.
+    pub fn intern(&mut self, items: Vec<Value>) -> List {
+        let hash = rustc_hash::FxBuildHasher.hash_one(&items);
+        match self.interned.get(&hash) {
+            Some(&known)
+                if self.items.get(known.start as usize..).is_some_and(|rest| rest.starts_with(&items))
+                    && known.len() == items.len() =>
+            {
+                known
+            }
+            _ => {
+                let list = self.add(items);
+                self.interned.insert(hash, list);
+                list
+            }
+        }
     }
 
     pub fn add_keyed(&mut self, entries: &[(Value, Value)]) -> List {

@@ -130,7 +130,7 @@ fn messages() {
     insta::assert_snapshot!(transcript(&[
         "param demand = 5 MW\nreport cost: USD = demand * 20 USD/MWh\nreport twice = 2 * demnad",
         "use std.cases.ieee9",
-        "use std.ac\nbus a {}",
+        "use std.ac\nbus a {}\nload town { at: a }",
         "var x\nrequire x == 1\nrequire x^2 == 2",
     ]));
 }

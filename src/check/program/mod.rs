@@ -398,6 +398,7 @@ pub enum Builtin {
     IsConstant,
     Splits,
     Optimizing,
+    InCase,
     Piecewise,
     Priorities,
     ConsistencyRatio,
