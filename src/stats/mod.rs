@@ -16,7 +16,7 @@ mod risk;
 mod segment;
 
 pub use self::bins::Bins;
-pub use self::bisection::bisect;
+pub use self::bisection::{bisect, false_position};
 pub use self::copula::{Copula, frank_theta, kendall_tau};
 pub use self::distribution::{Distribution, Samples, stream};
 pub use self::marginal::{Marginal, Shape, normal_quantile};

@@ -11,7 +11,7 @@ pub use self::multistart::{effort, rough_axes};
 pub use self::space::Space;
 use super::adjoint::Linearisation;
 use crate::runtime::Control;
-use crate::stats::bisect;
+use crate::stats::false_position;
 
 /// Smooth problems take under fifty.
 const MOST_STEPS: usize = 400;
@@ -21,6 +21,8 @@ const MOST_IDLE_STEPS: usize = 4;
 const SUFFICIENT_GAIN: f64 = 1e-4;
 /// On a parabola, a jump that achieves less of the predicted gain than this has passed the top.
 const GOOD_JUMP: f64 = 0.5;
+/// Two gains are alike within this share of one that is not worth a step.
+const ALIKE_GAINS: f64 = 0.1;
 /// Each at least halves the step.
 const MOST_BACKTRACKS: usize = 40;
 
@@ -129,9 +131,9 @@ impl LocalSearch<'_> {
     /// The blend of two gradients whose step gains alike by both.
     fn along_ridge(&self, at: &[f64], [near, far]: [&[f64]; 2], length: f64) -> Vec<f64> {
         let blend = |share: f64| near.iter().zip(far).map(|(a, b)| a + share * (b - a)).collect::<Vec<f64>>();
-        blend(bisect((0.0, 1.0), |share| {
+        blend(false_position((0.0, 1.0), ALIKE_GAINS * self.tolerance, |share| {
             let target = self.projected(at, &blend(share), length);
-            rise(near, at, &target) > rise(far, at, &target)
+            rise(near, at, &target) - rise(far, at, &target)
         }))
     }
 
