@@ -17,7 +17,7 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
 }
 
 pub fn emit(model: &Model, format: Format) -> Fallible<String> {
-    let export = |format| report::export(model, report::Formulation::of(model)?.single()?, format);
+    let export = |format| report::export(model, &report::Formulation::single(model)?, format);
     match format {
         Format::Ir => listing(model),
         Format::Clif => {

@@ -41,7 +41,7 @@ impl Optimum {
             (control.progress)(&Progress { unit: "nodes", advice: Some(GET_HIGHS), ..Progress::default() });
         }
         let wants_duals = model.variables.iter().any(|variable| matches!(variable.role, Role::Dual(_)));
-        let mut solution = live.optimize(&prepared.problem, earlier, control, wants_duals)?;
+        let solution = live.optimize(&prepared.problem, earlier, control, wants_duals)?;
         if matches!(solution.verdict, Verdict::Unknown(_))
             && prepared.class.is_global()
             && !control.should_stop()
@@ -49,6 +49,11 @@ impl Optimum {
         {
             return Ok(proof);
         }
+        Ok(Optimum::of(model, objective, prepared, solution))
+    }
+
+    /// Completes a solver's solution with the removed columns and the duals.
+    pub fn of(model: &Model, objective: &Objective, prepared: Prepared, mut solution: Solution) -> Optimum {
         if solution.verdict != Verdict::Unbounded && solution.x.len() == prepared.problem.columns.len() {
             prepared.complete(&mut solution.x);
             for (variable, value) in model.variables.iter().zip(&mut solution.x) {
@@ -57,7 +62,7 @@ impl Optimum {
                 }
             }
         }
-        Ok(Optimum { prepared, solution })
+        Optimum { prepared, solution }
     }
 
     /// The columns and cones that stand for a curved objective have no limit, and may keep a solver from a proof that the
@@ -138,7 +143,13 @@ impl Optimum {
 
     pub fn result(&self, statistics: Option<SolveStatistics>) -> MethodResult {
         let solver = self.solution.solver.clone();
-        MethodResult::Optimize(OptimizeResult { class: self.prepared.class, solver, scenarios: 1, statistics })
+        MethodResult::Optimize(OptimizeResult {
+            class: self.prepared.class,
+            solver,
+            scenarios: 1,
+            statistics,
+            lazy: None,
+        })
     }
 
     fn statistics(&self) -> SolveStatistics {

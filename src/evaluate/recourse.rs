@@ -12,7 +12,7 @@ use crate::solve::LiveSolver;
 pub struct Recourse<'a> {
     model: &'a Model,
     reformulation: &'a Reformulation,
-    /// The model's rows that vary, but for those on measures.
+    /// The model's rows that vary, but for those on measures, and equations that the plan alone keeps.
     pub rows: Vec<Constraint>,
     /// The recourse that no rule gives, sorted.
     pub free: Vec<Var>,
@@ -27,9 +27,11 @@ impl<'a> Recourse<'a> {
         let varying = reformulation.dependence.nodes(model);
         let measured = model.reads_measure();
         let nested = model.reads_inner();
-        let rows = model
-            .constraints
-            .iter()
+        let is_surplus =
+            |at: &usize| reformulation.states.as_ref().is_some_and(|it| it.surplus.binary_search(at).is_ok());
+        let rows = (0..model.constraints.len())
+            .filter(|at| !is_surplus(at))
+            .map(|at| &model.constraints[at])
             .filter(|row| varying[row.body.index()] && !measured[row.body.index()] && !nested[row.body.index()])
             .cloned()
             .collect();
@@ -46,6 +48,9 @@ impl<'a> Recourse<'a> {
 
     /// The same, by Newton's method if the equations leave nothing to choose.
     pub fn with_equations(self) -> Recourse<'a> {
+        if self.reformulation.states.is_some() {
+            return self;
+        }
         let compile = |partition: StatePartition| {
             let fixed: Vec<Var> =
                 self.model.vars().filter(|var| partition.states.binary_search(var).is_err()).collect();
@@ -86,6 +91,13 @@ impl<'a> Recourse<'a> {
         control: &Control,
     ) -> Fallible<Result<Vec<f64>, Vec<f64>>> {
         let mut x = self.apply(decision, values);
+        if let Some(states) = &self.reformulation.states {
+            // The equations may read the coefficients of rules.
+            x.extend_from_slice(&decision[x.len()..]);
+            states.complete(&mut x);
+            x.truncate(self.model.variables.len());
+            return Ok(Ok(x));
+        }
         let given: rustc_hash::FxHashSet<Var> = values.iter().map(|&(var, _)| var).collect();
         let free: Vec<Var> = self.free.iter().copied().filter(|var| !given.contains(var)).collect();
         if free.is_empty() {

@@ -87,6 +87,17 @@ impl Constraint {
         Constraint { body, kind, ..*self }
     }
 
+    /// A row that keeps its place and says nothing.
+    pub fn vacated(&self, zero: Expr) -> Constraint {
+        Constraint {
+            kind: ConstraintKind::Require,
+            body: zero,
+            lower: f64::NEG_INFINITY,
+            upper: f64::INFINITY,
+            ..*self
+        }
+    }
+
     /// The variable that it is complementary to, and that one's bounds.
     pub fn complement(&self) -> Option<(Var, f64, f64)> {
         if let ConstraintKind::Complement { var, lower, upper } = self.kind { Some((var, lower, upper)) } else { None }

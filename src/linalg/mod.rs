@@ -21,6 +21,7 @@ pub use lanes::{LANES, Lanes, vectorised};
 pub use ldl::{Ldl, SymbolicLdl};
 pub use lu::Lu;
 pub use pattern::Pattern;
+pub use pivoting::independent_rows;
 pub use saddle::Saddle;
 
 /// The matrix is singular to working precision, or holds a value that is not finite.

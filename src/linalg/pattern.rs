@@ -25,6 +25,38 @@ impl Pattern {
         self.starts.push(u32::try_from(self.rows.len()).expect("a pattern has fewer than 2³² entries"));
     }
 
+    /// With its values. Each column's rows must rise.
+    pub fn of_columns(
+        height: usize,
+        columns: impl Iterator<Item = impl Iterator<Item = (usize, f64)>>,
+    ) -> (Pattern, Vec<f64>) {
+        let mut pattern = Pattern::empty(height);
+        let mut values = Vec::new();
+        for column in columns {
+            for (row, value) in column {
+                pattern.rows.push(row as u32);
+                values.push(value);
+            }
+            pattern.close_column();
+        }
+        (pattern, values)
+    }
+
+    /// The matrix of these rows alone, in this order.
+    pub fn with_rows(&self, values: &[f64], rows: &[u32]) -> (Pattern, Vec<f64>) {
+        let mut places = vec![None; self.height];
+        for (place, &row) in rows.iter().enumerate() {
+            places[row as usize] = Some(place);
+        }
+        let column = |column: usize| {
+            let entry = |slot: usize| Some((places[self.rows[slot] as usize]?, values[slot]));
+            let mut entries: Vec<(usize, f64)> = self.slots(column).filter_map(entry).collect();
+            entries.sort_unstable_by_key(|entry| entry.0);
+            entries.into_iter()
+        };
+        Pattern::of_columns(rows.len(), (0..self.width()).map(column))
+    }
+
     pub fn width(&self) -> usize {
         self.starts.len() - 1
     }

@@ -7,6 +7,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::mem::{replace, take};
 
+use super::matching::match_rows;
+use super::ordering::minimum_degree;
 use super::{NONE, Pattern, Singular, inverse};
 
 /// The preferred row is kept if it is this large beside the best. Lower would save fill, but the pivots have to last
@@ -15,6 +17,29 @@ const THRESHOLD: f64 = 0.1;
 
 /// A row is dense with more than this many times `√n` entries, as in the minimum degree ordering.
 const DENSE: f64 = 10.0;
+
+/// A column that elimination has shrunk to this share depends on the others, but for rounding.
+const DEPENDENT: f64 = 1e-11;
+
+/// Of a matrix that may have more rows than columns, a row for each column such that together they are independent.
+pub fn independent_rows(pattern: &Pattern, values: &[f64]) -> Result<Vec<u32>, Singular> {
+    if pattern.width() > pattern.height {
+        return Err(Singular { column: pattern.height });
+    }
+    let mut rows = match_rows(pattern, values)?;
+    rows.truncate(pattern.width());
+    let weights = row_weights(pattern);
+    let mut elimination = Elimination::new(pattern.height);
+    for column in minimum_degree(&pattern.with_rows(values, &rows).0).into_iter().map(|column| column as usize) {
+        let values = &values[pattern.slots(column)];
+        elimination.reduce(pattern.column(column), values);
+        let least = DEPENDENT * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let is_clear = |&row: &u32| elimination.column.values[row as usize].abs() > least;
+        rows[column] = elimination.best_row(rows[column], &weights).filter(is_clear).ok_or(Singular { column })?;
+        elimination.pivot_on(rows[column]);
+    }
+    Ok(rows)
+}
 
 /// The pivot row of each column, when they are eliminated in the order of `columns`. `preferred` is a matching.
 pub fn choose_rows(

@@ -7,6 +7,7 @@ pub mod extensive;
 mod first_stage;
 mod galerkin;
 mod interval;
+mod lazy_rows;
 mod mean_scenario;
 mod monte_carlo;
 pub mod nonconvex_robust;
@@ -18,7 +19,7 @@ mod select;
 pub mod surrogate;
 pub mod swarm;
 
-pub use select::{Derivation, Method};
+pub use select::{Derivation, Method, whole};
 
 use crate::diagnostic::Fallible;
 use crate::evaluate::post_solve::PostSolve;
@@ -52,6 +53,9 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
         Method::ExtensiveSwarm(reformulation) => first_stage::solve(model, reformulation, control, |reformulation| {
             extensive::solve(reformulation, control, swarm::search)
         }),
+        Method::LazyRows(program, reformulation) => {
+            first_stage::solve(model, reformulation, control, |it| lazy_rows::solve(model, &program, it, control))
+        }
         Method::Ccg(reformulation) => {
             first_stage::solve(model, reformulation, control, |reformulation| ccg::solve(reformulation, control))
         }
@@ -81,6 +85,7 @@ impl Method<'_> {
             Method::Swarm(objective) => swarm::validate(model, objective),
             Method::Extensive(reformulation)
             | Method::ExtensiveSwarm(reformulation)
+            | Method::LazyRows(_, reformulation)
             | Method::Ccg(reformulation)
             | Method::NonconvexRobust(_, reformulation)
             | Method::MeanScenario(_, reformulation) => first_stage::validate(model, reformulation),

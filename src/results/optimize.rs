@@ -11,6 +11,15 @@ pub struct OptimizeResult {
     pub scenarios: usize,
     /// There are none without a solution.
     pub statistics: Option<SolveStatistics>,
+    pub lazy: Option<LazyStatistics>,
+}
+
+/// Of the rows that were left out until they were broken.
+#[derive(Clone, Copy, Debug)]
+pub struct LazyStatistics {
+    pub rows: usize,
+    pub entered: usize,
+    pub rounds: usize,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -16,6 +16,7 @@ mod sensitivity;
 mod solution;
 mod sqp;
 
+pub use self::branch_and_bound::{is_within_gap, negligible};
 pub use self::chord::Chord;
 pub use self::complementarity::Switch;
 pub use self::continuation::{Curve, Lost, Top};

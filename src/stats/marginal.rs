@@ -61,6 +61,11 @@ pub fn normal_quantile(probability: f64) -> f64 {
     -SQRT_2 * erf::erfc_inv(2.0 * probability)
 }
 
+/// The mean of the highest `1 - level` of the standard normal distribution.
+pub fn normal_cvar(level: f64) -> f64 {
+    (-normal_quantile(level).powi(2) / 2.0).exp() / std::f64::consts::TAU.sqrt() / (1.0 - level)
+}
+
 /// Points and weights that integrate against the standard normal distribution.
 pub fn normal_rule() -> impl Iterator<Item = (f64, f64)> + Clone {
     normal_rule_on(NORMAL_POINTS)
@@ -165,6 +170,16 @@ impl Marginal {
         match self.shape {
             Shape::Normal { mean, sd } if !self.is_truncated() => mean + sd * z,
             _ => self.quantile(normal_cdf(z)),
+        }
+    }
+
+    pub fn sd(&self) -> f64 {
+        match self.shape {
+            Shape::Normal { sd, .. } if !self.is_truncated() => sd,
+            _ => {
+                let mean = self.mean();
+                normal_rule().map(|(z, weight)| weight * (self.at_normal(z) - mean).powi(2)).sum::<f64>().sqrt()
+            }
         }
     }
 

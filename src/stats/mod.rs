@@ -19,7 +19,7 @@ pub use self::bins::Bins;
 pub use self::bisection::{bisect, false_position};
 pub use self::copula::{Copula, frank_theta, kendall_tau};
 pub use self::distribution::{Distribution, Samples, stream};
-pub use self::marginal::{Marginal, Shape, normal_quantile};
+pub use self::marginal::{Marginal, Shape, normal_cvar, normal_quantile};
 pub use self::orthogonal::Family;
 pub use self::pairwise::{MOST_CRITERIA, Priorities};
 pub use self::quadrature::{MultiIndex, Rule, binomial, total_degree};

@@ -13,6 +13,7 @@ mod explain;
 mod export;
 mod hvdc;
 mod invariance;
+mod lazy_rows;
 mod library;
 mod limits;
 mod lsp;

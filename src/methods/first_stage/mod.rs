@@ -30,7 +30,7 @@ pub fn solve(
     validate(model, &reformulation)?;
     let test = OutOfSample::of(model, &reformulation)?;
     let (mut outcome, first_stage) = method(&mut reformulation)?;
-    outcome.diagnostics.extend(foresight(model, &reformulation));
+    outcome.diagnostics.extend(reformulation.states.is_none().then(|| foresight(model, &reformulation)).flatten());
     caveats::weaken_infeasibility(&reformulation.master.model.steps, &mut outcome);
     let Some(mut first_stage) = first_stage else { return Ok(outcome) };
     if let Err(error) = robustness::verify(&mut reformulation, &mut first_stage, control) {

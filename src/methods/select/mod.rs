@@ -8,7 +8,7 @@ use super::propagation::{self, Query};
 use super::{extensive, swarm};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{MethodKind, Model, Objective};
-use crate::reformulate::robust::{Reformulation, Unmeasured};
+use crate::reformulate::robust::{LazyProgram, Reformulation, Unmeasured};
 
 /// A method, with the form of the model that it works on.
 pub enum Method<'m> {
@@ -24,6 +24,8 @@ pub enum Method<'m> {
     /// One deterministic equivalent: the extensive form, with robust counterparts for sets.
     Extensive(Reformulation),
     ExtensiveSwarm(Reformulation),
+    /// Row generation, with the states eliminated. The reformulation is its first master.
+    LazyRows(Box<LazyProgram>, Reformulation),
     /// Column-and-constraint generation.
     Ccg(Reformulation),
     /// Local worst cases of nonconvex equations or of inner problems.
@@ -62,6 +64,17 @@ impl<'m> Method<'m> {
 
 /// A problem that reads an inner one takes the same methods.
 fn under_uncertainty<'m>(model: &Model, objective: &Objective, derivation: Derivation) -> Fallible<Method<'m>> {
+    if let Some(program) = LazyProgram::under_uncertainty(model, objective)? {
+        let master = program.master(&program.seeds())?;
+        if !master.needs_generation() {
+            return Ok(Method::LazyRows(Box::new(program), master));
+        }
+    }
+    whole(model, objective, derivation)
+}
+
+/// The method for a model under uncertainty that states all its rows.
+pub fn whole<'m>(model: &Model, objective: &Objective, derivation: Derivation) -> Fallible<Method<'m>> {
     let asked = model.method_kind();
     let unmeasured = Unmeasured::of(model, objective)?;
     if let Some((program, reformulation)) = semi_infinite(&unmeasured)? {

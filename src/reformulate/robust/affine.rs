@@ -6,11 +6,14 @@ use rustc_hash::FxHashMap;
 
 use super::{Dependence, Extender, unsupported};
 use crate::diagnostic::Fallible;
-use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Form, Role, Snippet, Var};
+use crate::ir::{Binary, Constraint, ConstraintKind, Expr, Form, MethodKind, Role, Snippet, Var};
 
 /// Gives each replaced variable's rule.
-pub fn apply_rules(master: &mut Extender, dependence: &Dependence) -> Fallible<Vec<(Var, Expr)>> {
+pub fn apply_rules_if_asked(master: &mut Extender, dependence: &Dependence) -> Fallible<Vec<(Var, Expr)>> {
     let model = &master.model;
+    if model.method_kind() != Some(MethodKind::Affine) {
+        return Ok(Vec::new());
+    }
     let recourse: Vec<Var> = model
         .vars()
         .filter(|&var| model.variable(var).role == Role::Decision && model.variable(var).sees > 0)

@@ -7,12 +7,12 @@
 use super::indicators::{Excess, Indicator, RiskLimit, STRICT, WEIGHT_MARGIN};
 use super::linear::{self, LinearRow};
 use super::measures::{Carrier, Remover};
-use super::{is_ambiguous, unsupported};
+use super::{Extender, is_ambiguous, unsupported};
 use crate::diagnostic::Fallible;
 use crate::ir::{
     Binary, Expr, Form, Graph, Measure, MeasureKind, Model, Node, Origin, Role, Uncertainty, Var, Variable, Within,
 };
-use crate::stats::{Copula, Distribution, Shape, normal_quantile};
+use crate::stats::{Copula, Distribution, Shape, normal_cvar, normal_quantile};
 
 /// Something bad, which happens where any of its excesses does not hold.
 pub(super) struct Event {
@@ -22,8 +22,7 @@ pub(super) struct Event {
 
 impl Event {
     /// The event of a `probability` if that `is_bad`, and else its opposite.
-    pub fn of(remover: &mut Remover, measure: Measure, is_bad: bool) -> Fallible<Event> {
-        let model = &mut remover.master.model;
+    pub fn of(model: &mut Model, measure: Measure, is_bad: bool) -> Fallible<Event> {
         let origin = model.variable(measure.var).origin;
         let mut sides = Vec::new();
         if comparisons(&model.graph, measure.of, !is_bad, &mut sides).is_none() {
@@ -63,7 +62,13 @@ fn comparisons(graph: &Graph, condition: Expr, wanted: bool, sides: &mut Vec<(Ex
     }
 }
 
-fn is_finite_sample(declared: &Uncertainty) -> bool {
+pub(super) fn note_cvar_bound(master: &mut Extender) {
+    let reason = "The chance constraint is replaced by a CVaR bound: the mean of the worst share of the excess is at most \
+                  zero. That implies the constraint, but may cost more than it must.";
+    master.begin("Chance constraint by a CVaR bound", reason, false);
+}
+
+pub(super) fn is_finite_sample(declared: &Uncertainty) -> bool {
     matches!(declared.distribution, Some(Distribution::Samples(_)))
         && matches!(declared.within, None | Some(Within::Kl(_) | Within::Jeffreys(_)))
 }
@@ -125,9 +130,7 @@ impl Remover<'_> {
                 return Ok(());
             }
             self.cvar(carrier, event.origin, &largest, 1.0 - risk, 1.0);
-            let reason = "The chance constraint is replaced by a CVaR bound: the mean of the worst share of the excess is at most \
-                          zero. That implies the constraint, but may cost more than it must.";
-            self.master.begin("Chance constraint by a CVaR bound", reason, false);
+            note_cvar_bound(self.master);
         }
         Ok(())
     }
@@ -170,9 +173,7 @@ pub(super) fn closed_form(remover: &mut Remover, kind: MeasureKind, of: Expr) ->
         MeasureKind::Expect => None,
         MeasureKind::Std => Some(1.0),
         MeasureKind::Quantile(level) if 0.0 < level && level < 1.0 => Some(normal_quantile(level)),
-        MeasureKind::Cvar(level) if level > 0.0 => {
-            Some((-normal_quantile(level).powi(2) / 2.0).exp() / std::f64::consts::TAU.sqrt() / (1.0 - level))
-        }
+        MeasureKind::Cvar(level) if level > 0.0 => Some(normal_cvar(level)),
         _ => return None,
     };
     let LinearRow { base, slopes, .. } =

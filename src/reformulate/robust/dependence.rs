@@ -101,7 +101,8 @@ impl Dependence {
             let help = "it has a value for each realisation, so say which counts: wrap it in `worst(…)`, `expect(…)` or `cvar(…, 0.95)`";
             return refuse(problem, model.names.place(objective.origin), help);
         }
-        for measure in model.measures.iter().filter(|measure| needs_distribution(measure.kind)) {
+        let has_sets = model.uncertainties.iter().any(|declared| declared.distribution.is_none());
+        for measure in model.measures.iter().filter(|measure| has_sets && needs_distribution(measure.kind)) {
             let mut set_only: Vec<Var> =
                 measure.arguments().flat_map(|argument| self.sources(model, argument)).collect();
             set_only.retain(|&var| model.uncertainty_of(var).is_some_and(|declared| declared.distribution.is_none()));

@@ -38,6 +38,27 @@ impl LinearRow {
         LinearRow { base: Form::default(), slopes: Vec::new(), recourse: Vec::new(), ..*self }.plus(self, weight)
     }
 
+    pub fn divide(&mut self, divisor: f64) {
+        self.base.divide(divisor);
+        self.slopes.iter_mut().for_each(|(_, slope)| slope.divide(divisor));
+        self.recourse.iter_mut().for_each(|(_, coefficient)| *coefficient /= divisor);
+    }
+
+    /// Whether its base and its slopes are affine in the decisions.
+    pub fn is_affine(&self) -> bool {
+        self.base.is_affine() && self.slopes.iter().all(|(_, slope)| slope.is_affine())
+    }
+
+    /// Its base and its slopes as an expression again.
+    pub fn expr(&self, graph: &mut Graph) -> Expr {
+        let base = graph.of_form(&self.base);
+        self.slopes.iter().fold(base, |sum, (var, slope)| {
+            let (slope, var) = (graph.of_form(slope), graph.variable(*var));
+            let term = graph.binary(Binary::Mul, slope, var);
+            graph.binary(Binary::Add, sum, term)
+        })
+    }
+
     /// Whether it only compares one recourse variable with a number.
     pub fn is_bound(&self) -> bool {
         self.recourse.len() == 1 && self.slopes.is_empty() && self.base.as_number().is_some()
@@ -56,6 +77,19 @@ fn tidied(slopes: BTreeMap<Var, Form>) -> Vec<(Var, Form)> {
         (slope.as_number() != Some(0.0)).then_some((var, slope))
     };
     slopes.into_iter().filter_map(tidy).collect()
+}
+
+/// The values of which `weight · atom` is the largest, if it is such a kink.
+pub fn kink_pieces(graph: &Graph, atom: Expr, weight: f64) -> Option<Vec<Form>> {
+    match graph[atom] {
+        Node::Unary(Unary::Abs, a) if weight > 0.0 => {
+            Some([weight, -weight].map(|weight| Form::of(graph, a).times(weight)).into())
+        }
+        Node::Binary(op @ (Binary::Max | Binary::Min), ..) if (op == Binary::Max) == (weight > 0.0) => {
+            Some(chain(graph, atom, op).into_iter().map(|part| Form::of(graph, part).times(weight)).collect())
+        }
+        _ => None,
+    }
 }
 
 /// A base, and a slope for each variable that varies.
@@ -138,7 +172,7 @@ impl Linearizer<'_> {
         Some(())
     }
 
-    fn row(&mut self, origin: Origin, form: &Form, is_equation: bool) -> Option<LinearRow> {
+    pub fn row(&mut self, origin: Origin, form: &Form, is_equation: bool) -> Option<LinearRow> {
         let mut split = AffineSplit::default();
         self.add(&mut split, form, 1.0, None, origin)?;
         let is_uncertain = |var: Var| matches!(self.model.variable(var).role, Role::Uncertain(_));
@@ -218,16 +252,7 @@ impl Linearizer<'_> {
     }
 
     fn add_kink(&mut self, split: &mut AffineSplit, atom: Expr, weight: f64, origin: Origin) -> Option<()> {
-        let graph = &self.model.graph;
-        let pieces: Vec<Form> = match graph[atom] {
-            Node::Unary(Unary::Abs, a) if weight > 0.0 => {
-                [weight, -weight].map(|weight| Form::of(graph, a).times(weight)).into()
-            }
-            Node::Binary(op @ (Binary::Max | Binary::Min), ..) if (op == Binary::Max) == (weight > 0.0) => {
-                chain(graph, atom, op).into_iter().map(|part| Form::of(graph, part).times(weight)).collect()
-            }
-            _ => return None,
-        };
+        let pieces = kink_pieces(&self.model.graph, atom, weight)?;
         let lower = f64::NEG_INFINITY;
         let upper = f64::INFINITY;
         let bound = Var(self.model.variables.len() as u32);

@@ -42,6 +42,10 @@ pub struct Risks {
     pub is_tail: bool,
     /// Whether anything but the objective's own mean ties the scenarios' recourse together.
     pub couples_scenarios: bool,
+    /// The uncertain values of rows that are left out, which the scenarios span all the same.
+    pub unstated: Vec<Var>,
+    /// Whether any of those rows has a measure.
+    pub measures_unstated: bool,
 }
 
 /// One side of a row, or the objective: `certain + E[integrand]`, to be kept small.
@@ -73,6 +77,8 @@ pub fn remove(master: &mut Extender, dependence: &Dependence) -> Fallible<Risks>
         recourse_cost,
         is_tail: false,
         couples_scenarios: false,
+        unstated: Vec::new(),
+        measures_unstated: false,
     };
     let mut remover = Remover { master, dependence, risks, defined: Vec::new() };
     for row in 0..remover.master.model.constraints.len() {
@@ -171,7 +177,7 @@ impl Remover<'_> {
             (terms.as_slice(), carrier.certain.as_number(), is_objective)
         {
             // `constant + weight · P ≤ 0` bounds the chance of the event, or of its opposite.
-            let event = Event::of(self, measure, weight > 0.0)?;
+            let event = Event::of(&mut self.master.model, measure, weight > 0.0)?;
             let bound = -constant / weight;
             carrier.certain = Form::default();
             self.define_nested(vec![measure.of])?;
@@ -247,7 +253,7 @@ impl Remover<'_> {
             }
             MeasureKind::Quantile(level) => self.quantile(carrier, origin, &of, level, weight)?,
             MeasureKind::Probability => {
-                let event = Event::of(self, measure, weight > 0.0)?;
+                let event = Event::of(&mut self.master.model, measure, weight > 0.0)?;
                 let indicator = self.indicator(event, None)?;
                 let share = if weight > 0.0 { indicator } else { Form::number(1.0).plus(&indicator, -1.0) };
                 carrier.integrand = std::mem::take(&mut carrier.integrand).plus(&share, weight);

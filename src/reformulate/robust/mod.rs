@@ -9,7 +9,8 @@
 //!    cheap, and [`counterpart`] replaces "for every ξ" by the dual of the inner problem.
 //!
 //! What is left are [`Block`]s, each "for every ξ in a set there is a recourse that meets these rows", which a study
-//! settles by adding realisations.
+//! settles by adding realisations. Where linear equations fix all that varies, [`lazy`] takes these steps only for the
+//! objective and a few rows.
 
 mod affine;
 mod ambiguity;
@@ -19,18 +20,22 @@ mod dependence;
 mod extend;
 pub mod fourier;
 mod indicators;
+mod lazy;
 mod linear;
 mod measures;
 mod scenarios;
 mod sets;
+mod states;
 
 pub use self::ambiguity::{Adversary, Divergence, is_ambiguous};
 pub use self::dependence::Dependence;
 pub use self::extend::Extender;
+pub use self::lazy::{Growth, LazyProgram, WorkingSet};
 pub use self::linear::LinearRow;
 pub use self::measures::{IntegralKind, Risks};
 pub use self::scenarios::{Scenario, Support};
 pub use self::sets::{Block, Group, Settled};
+pub use self::states::LinearStates;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{Expr, MethodKind, Model, Objective, Problem, Role, Step, Var};
 use crate::ir::{Measure, MeasureKind, Variable};
@@ -60,6 +65,8 @@ pub struct Reformulation {
     pub is_two_stage: bool,
     /// Whether the equations alone fix all that varies, so that Newton's method finds it.
     pub is_state_fixed: bool,
+    /// The factors of those equations, where they are linear and the master has none of their states.
+    pub states: Option<std::sync::Arc<LinearStates>>,
     /// How many terms of the objective are a `worst`, and what the first is of, with its sign.
     pub worst_terms: usize,
     pub worst_of: Option<(Expr, f64)>,
@@ -88,10 +95,7 @@ impl Unmeasured {
         let dependence = Dependence::of(model);
         dependence.validate(model, objective)?;
         let mut master = Extender::new(model.clone());
-        let rules = match model.method_kind() {
-            Some(MethodKind::Affine) => affine::apply_rules(&mut master, &dependence)?,
-            _ => Vec::new(),
-        };
+        let rules = affine::apply_rules_if_asked(&mut master, &dependence)?;
         let risks = measures::remove(&mut master, &dependence)?;
         Ok(Unmeasured { master, dependence, risks, rules, own_variables: model.variables.len() })
     }
@@ -152,6 +156,7 @@ impl Unmeasured {
             is_extensive: false,
             is_two_stage: true,
             is_state_fixed: false,
+            states: None,
             is_separable: false,
             is_tail: risks.is_tail,
             blocks: Vec::new(),

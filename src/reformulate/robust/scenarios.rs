@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::measures::Risks;
 use super::{Dependence, Extender, indicators, refuse, unsupported};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Constraint, ConstraintKind, Expr, MethodKind, Model, Role, Snippet, Var, Variable, Within};
+use crate::ir::{Constraint, Expr, MethodKind, Model, Role, Snippet, Var, Variable, Within};
 use crate::reformulate::Region;
 use crate::stats;
 use crate::stats::Distribution;
@@ -88,6 +88,33 @@ pub struct Expansion {
     pub open: Vec<RobustRows>,
 }
 
+pub fn draw_count(model: &Model) -> usize {
+    let method = model.method.as_ref().filter(|method| method.kind == MethodKind::MonteCarlo);
+    method.and_then(|method| method.option("samples")).map_or(DRAWS, |count| count as usize).min(MOST_SCENARIOS)
+}
+
+pub fn note_draws(master: &mut Extender) {
+    let reason = format!(
+        "The distributions are replaced by {} samples drawn from them. The objective is an estimate, and rows with recourse are \
+         known to hold on those samples only.",
+        draw_count(&master.model)
+    );
+    master.begin("Sample average approximation", &reason, false);
+}
+
+pub fn drawn_sample(model: &Model, declared: &[usize], number: usize) -> Vec<(Var, f64)> {
+    let mut rng = stats::stream(model.seed, number as u64);
+    let mut values = Vec::new();
+    for declared in declared.iter().map(|&at| &model.uncertainties[at]) {
+        let mut row = vec![0.0; declared.vars.len()];
+        if let Some(distribution) = &declared.distribution {
+            distribution.draw(&mut rng, &mut row);
+        }
+        values.extend(declared.vars.iter().copied().zip(row));
+    }
+    values
+}
+
 fn uncertainties_of(model: &Model, vars: impl IntoIterator<Item = Var>) -> Vec<usize> {
     let position = |var: Var| if let Role::Uncertain(at) = model.variable(var).role { Some(at as usize) } else { None };
     let mut found: Vec<usize> = vars.into_iter().filter_map(position).collect();
@@ -137,7 +164,12 @@ pub fn expand(master: &mut Extender, dependence: &Dependence, risks: &Risks) -> 
     let others = [integrands.as_slice(), &excesses, &binaries].concat();
     let read =
         model.graph.variables_in(linked.iter().map(|&row| model.constraints[row].body).chain(others.iter().copied()));
-    let (declared, integrated) = spanned(model, dependence, read, &others);
+    let (declared, mut integrated) = spanned(model, dependence, [read, risks.unstated.clone()].concat(), &others);
+    // Draws are made only for what is stated.
+    let is_drawn = |at: usize| matches!(model.uncertainties[at].distribution, Some(Distribution::Parametric { .. }));
+    let unstated = uncertainties_of(model, risks.unstated.iter().copied());
+    integrated
+        .extend(unstated.into_iter().filter(|&at| !others.is_empty() || risks.measures_unstated && !is_drawn(at)));
 
     let mut expander = Expander::new(master, dependence, risks);
     let mut scenarios = expander.scenarios(&declared, &integrated)?;
@@ -221,28 +253,12 @@ impl<'a> Expander<'a> {
     }
 
     fn draw(&mut self, declared: &[usize]) -> Fallible<Vec<Scenario>> {
-        let method = self.master.model.method.as_ref().filter(|method| method.kind == MethodKind::MonteCarlo);
-        let count = method
-            .and_then(|method| method.option("samples"))
-            .map_or(DRAWS, |count| count as usize)
-            .min(MOST_SCENARIOS);
-        let reason = format!(
-            "The distributions are replaced by {count} samples drawn from them. The objective is an estimate, and rows with recourse are \
-             known to hold on those samples only."
-        );
-        self.master.begin("Sample average approximation", &reason, false);
+        note_draws(self.master);
+        let count = draw_count(&self.master.model);
         let model = &self.master.model;
         self.require_room(count, declared.iter().map(|&at| model.uncertainties[at].vars.len()).sum())?;
         let scenario = |sample: usize| {
-            let mut rng = stats::stream(model.seed, sample as u64);
-            let mut values = Vec::new();
-            for declared in declared.iter().map(|&at| &model.uncertainties[at]) {
-                let mut row = vec![0.0; declared.vars.len()];
-                if let Some(distribution) = &declared.distribution {
-                    distribution.draw(&mut rng, &mut row);
-                }
-                values.extend(declared.vars.iter().copied().zip(row));
-            }
+            let values = drawn_sample(model, declared, sample);
             Scenario { weight: (count as f64).recip(), values, ..Scenario::default() }
         };
         Ok((0..count).map(scenario).collect())
@@ -332,18 +348,7 @@ impl<'a> Expander<'a> {
         is_main: bool,
     ) -> Fallible<Vec<Vec<Expr>>> {
         let zero = self.master.model.graph.constant(0.0);
-        let vacate = |row: &mut Constraint| {
-            std::mem::replace(
-                row,
-                Constraint {
-                    kind: ConstraintKind::Require,
-                    body: zero,
-                    lower: f64::NEG_INFINITY,
-                    upper: f64::INFINITY,
-                    ..*row
-                },
-            )
-        };
+        let vacate = |row: &mut Constraint| std::mem::replace(row, row.vacated(zero));
         let rows: Vec<Constraint> = rows.iter().map(|&row| vacate(&mut self.master.model.constraints[row])).collect();
         let roots: Vec<Expr> = rows.iter().map(|row| row.body).chain(others.iter().copied()).collect();
         let model = &self.master.model;

@@ -41,7 +41,7 @@ pub fn worst(model: &Model, support: &Support, slope: &dyn Fn(&Var) -> f64) -> R
 }
 
 /// The moves, each within its room, that gain most once their norm is paid for.
-fn best_moves(gains: &[f64], room: &[f64], price: f64, norm: f64) -> Vec<f64> {
+pub fn best_moves(gains: &[f64], room: &[f64], price: f64, norm: f64) -> Vec<f64> {
     let axes = || gains.iter().copied().zip(room.iter().copied());
     if norm == 1.0 {
         axes().map(|(gain, room)| if gain > price { room } else { 0.0 }).collect()

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::Details;
 use crate::diagnostic::count_of;
-use crate::results::optimize::{OptimizeResult, ProblemSize, SwarmResult};
+use crate::results::optimize::{LazyStatistics, OptimizeResult, ProblemSize, SwarmResult};
 
 pub fn swarm_title(is_hybrid: bool, particles: usize, iterations: u64) -> String {
     let kind = if is_hybrid { "hybrid" } else { "plain" };
@@ -22,6 +22,15 @@ impl Details {
         let Some(statistics) = result.statistics else { return };
         if statistics.nodes > 1 {
             self.summary += &format!(", in {}", count_of(statistics.nodes, "node"));
+        }
+        if let Some(LazyStatistics { rows, entered, rounds }) = result.lazy {
+            self.summarise(&format!(
+                "{entered} of {} entered, in {}",
+                count_of(rows, "lazy row"),
+                count_of(rounds, "round")
+            ));
+            self.field("rounds", rounds);
+            self.field("lazy_rows", json!({ "checked": rows, "entered": entered }));
         }
         self.field("method", result.solver.as_str());
         self.field("class", result.class.to_string());

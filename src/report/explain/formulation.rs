@@ -1,6 +1,6 @@
 //! The problems that a run would solve and the method that solves them, for `explain` and `emit`.
 
-use super::{ccg, nonconvex_robust};
+use super::{ccg, lazy_rows, nonconvex_robust};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, excerpt};
 use crate::evaluate::equations::presolve;
 use crate::ir::{Form, Graph, Model, Objective, Problem, Var};
@@ -37,7 +37,10 @@ pub struct Stage {
 
 impl Formulation {
     pub fn of(model: &Model) -> Fallible<Formulation> {
-        let method = Method::select(model, Derivation::Kept)?;
+        Formulation::by(model, Method::select(model, Derivation::Kept)?)
+    }
+
+    fn by(model: &Model, method: Method) -> Fallible<Formulation> {
         method.validate(model)?;
         match method {
             Method::PowerFlow => Ok(equations(
@@ -67,6 +70,7 @@ impl Formulation {
             Method::ExtensiveSwarm(mut reformulation) => {
                 by_swarm(equivalent(&mut reformulation), &reformulation.master.model, &reformulation.objective)
             }
+            Method::LazyRows(program, master) => Ok(lazy_rows::formulation(&program, &master)),
             Method::Ccg(reformulation) => Ok(ccg::formulation(reformulation)),
             // Plain samples have a deterministic equivalent, however it is solved.
             Method::NonconvexRobust(program, Reformulation { objective, .. })
@@ -86,9 +90,13 @@ impl Formulation {
     }
 
     /// The one problem whose optimum is the model's.
-    pub fn single(&self) -> Fallible<&Problem> {
-        match self.stages.last().filter(|_| self.is_single) {
-            Some(last) => Ok(&last.problem),
+    pub fn single(model: &Model) -> Fallible<Problem> {
+        let Formulation { mut stages, is_single, .. } = match Method::select(model, Derivation::Kept)? {
+            Method::LazyRows(program, _) => Formulation::by(model, lazy_rows::whole(model, &program)?)?,
+            method => Formulation::by(model, method)?,
+        };
+        match stages.pop().filter(|_| is_single) {
+            Some(last) => Ok(last.problem),
             _ => Diagnostic::error(
                 Code::Unsupported,
                 "this model is solved as a series of problems, so no one file holds it",
@@ -106,7 +114,7 @@ pub fn kernel_rows(model: &Model) -> Fallible<(Graph, Vec<Form>, Vec<Var>)> {
         let reduced = presolve(model);
         return Ok((model.graph.clone(), reduced.rows.into_iter().map(|row| row.form).collect(), reduced.unknowns));
     }
-    let problem = Formulation::of(model)?.single()?.clone();
+    let problem = Formulation::single(model)?;
     let open = problem.columns.iter().zip((0..).map(Var)).filter(|(column, _)| column.lower != column.upper);
     let rows = problem.rows.into_iter().filter(|row| !row.is_free()).map(|row| row.form).chain([problem.objective]);
     Ok((problem.graph, rows.collect(), open.map(|(_, var)| var).collect()))

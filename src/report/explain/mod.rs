@@ -7,6 +7,7 @@ mod ccg;
 mod fold;
 mod formula;
 mod formulation;
+mod lazy_rows;
 mod math;
 mod mathml;
 mod nonconvex_robust;
