@@ -16,6 +16,7 @@ pub enum Callee {
     Other(Builtin),
     Given,
     Dual,
+    Sensitivity,
     Csv,
     Measure(MeasureCall),
 }
@@ -59,6 +60,7 @@ pub const BUILTINS: &[(&str, Callee)] = &[
     ("sum_recent", Callee::Other(Builtin::SumRecent)),
     ("given", Callee::Given),
     ("dual", Callee::Dual),
+    ("sensitivity", Callee::Sensitivity),
     ("csv", Callee::Csv),
     ("expect", Callee::Measure(MeasureCall::Expect)),
     ("std", Callee::Measure(MeasureCall::Std)),
@@ -91,6 +93,7 @@ impl<'a> Checker<'a> {
             Callee::Csv => self.csv(env, call, KeptAxes::Neither),
             Callee::Given => or_error(self.given(env, call)),
             Callee::Dual => or_error(self.dual(env, call)),
+            Callee::Sensitivity => or_error(self.sensitivity(env, call)),
             Callee::Measure(measure) => or_error(self.measure(env, measure, call)),
         }
     }

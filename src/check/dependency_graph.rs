@@ -211,6 +211,7 @@ impl<'p> DependencyGraph<'p> {
             Member(decl) => self.value(*decl),
             Read(place) | Whole(place) => self.value(place.decl) | self.address(place),
             Given(place) => self.given[place.decl.index()] | self.address(place),
+            Sensitivity(result, place) => self.expr(result) | self.address(place),
             Dual(_) => Dependencies::of(DECISIONS) | self.step.definite_if(false),
             Numbered(_, a) | Referring(_, a) | InCase(_, _, a) | Scale(a, _) | Not(a) | Unary(_, a) => self.expr(a),
             Range(a, b) | Item(a, b) | Contains(a, b) | And(a, b) | Or(a, b) | Binary(_, a, b) => self.all([&**a, b]),

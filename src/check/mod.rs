@@ -26,6 +26,7 @@ mod mismatch;
 mod path;
 pub mod program;
 mod scope;
+mod sensitivity;
 mod statement;
 mod symbol_index;
 mod types;

@@ -102,7 +102,7 @@ impl<'p> Elaborator<'p> {
             }
             Some(_) => self.decide(slot, address, &outer)?,
             None if own.iter().any(|applied| is_decision(&applied)) => Value::Nothing,
-            None => self.apply_all(address, None, outer.iter())?,
+            None => self.apply_all(address, None, outer.iter()).and_then(|value| self.shifted(address, value))?,
         };
         if own.iter().any(|applied| is_decision(&applied)) {
             value = self.decide(slot, address, &edits)?;
@@ -183,7 +183,7 @@ impl<'p> Elaborator<'p> {
         self.shared(|this| {
             this.slot(&address, span)?;
             let edits = this.edits_of(&address)?;
-            this.edited(&address, edits.iter())
+            this.edited(&address, edits.iter()).and_then(|value| this.shifted(&address, value))
         })
     }
 

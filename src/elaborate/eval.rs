@@ -53,6 +53,7 @@ impl<'p> Elaborator<'p> {
             ExprKind::Whole(place) => self.read_place(place, span),
             ExprKind::Either(reads) => self.read_either(reads, span),
             ExprKind::Given(place) => self.given(place, span),
+            ExprKind::Sensitivity(result, input) => self.sensitivity(result, input, span),
             ExprKind::Dual(rule) => self.dual(rule),
             ExprKind::Instances(component) => self.all_instances(*component).map(Value::List),
             ExprKind::Numbered(component, number) => self.numbered(*component, number),

@@ -22,6 +22,7 @@ mod pairwise;
 mod partition;
 mod read;
 mod reports;
+mod sensitivity;
 mod statements;
 mod time;
 mod uncertain;
@@ -71,6 +72,7 @@ struct Elaborator<'p> {
     assertions: statements::Assertions<'p>,
     uncertain_values: uncertain::UncertainValues<'p>,
     measures: measures::Measures,
+    shifts: sensitivity::Shifts,
     sketch: drawing::Sketch,
     /// The length of each step; empty with no horizon.
     step_lengths: Vec<f64>,
@@ -99,6 +101,26 @@ pub fn elaborate(
     is_drawn: bool,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Model> {
+    let (model, named) = pass(program, seed, test_samples, is_drawn, &sensitivity::Named::default(), diagnostics)?;
+    if named.is_empty() {
+        return Some(model);
+    }
+    drop(model);
+    let mut found = Vec::new();
+    let model = pass(program, seed, test_samples, is_drawn, &named, &mut found).map(|(model, _)| model);
+    diagnostics.extend(found.into_iter().find(Diagnostic::is_error).map(|error| sensitivity::blame(error, &named)));
+    model
+}
+
+/// With the inputs that sensitivities name, which must be `shifted` for those to mean anything.
+fn pass(
+    program: &Program,
+    seed: Option<u64>,
+    test_samples: Option<usize>,
+    is_drawn: bool,
+    shifted: &sensitivity::Named,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<(Model, sensitivity::Named)> {
     let mut elaborator = Elaborator {
         program,
         model: Model { test_samples, ..Model::default() },
@@ -114,6 +136,7 @@ pub fn elaborate(
         assertions: statements::Assertions::default(),
         uncertain_values: uncertain::UncertainValues::default(),
         measures: measures::Measures::default(),
+        shifts: sensitivity::Shifts::of(shifted.clone()),
         sketch: drawing::Sketch::default(),
         step_lengths: Vec::new(),
         step_starts: Vec::new(),
@@ -140,7 +163,7 @@ pub fn elaborate(
         diagnostic.labels[..own.map_or(0, |own| own + 1)].rotate_right(usize::from(own.is_some()));
         diagnostics.push(diagnostic);
     }
-    (!failed).then_some(elaborator.model)
+    (!failed).then_some((elaborator.model, elaborator.shifts.named))
 }
 
 impl Elaborator<'_> {
@@ -175,6 +198,7 @@ impl Elaborator<'_> {
         self.describe_uncertainties()?;
         self.foresee_coefficients()?;
         self.partition_rows(inner_objectives)?;
+        self.require_plain_equations()?;
         self.conclude_assertions();
         self.settle_starts();
         self.model.infer_scales();

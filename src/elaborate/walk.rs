@@ -62,7 +62,8 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn holds(&mut self, condition: &'p crate::check::program::Expr) -> Fallible<bool> {
-        Ok(self.known(condition, "the condition of a filter or a block")? != Value::ZERO)
+        let value = self.eval(condition).map(|value| self.unshifted(value))?;
+        Ok(self.require_known(value, "the condition of a filter or a block", condition.span)? != Value::ZERO)
     }
 
     /// Visits each way to satisfy the clauses.

@@ -19,7 +19,9 @@ pub use drawing::{Drawing, Glyph, Instance, Part, Style};
 pub use form::{Flattener, Form, net_sum};
 pub use graph::{Binary, Expr, Graph, Node, Unary, Var, chain};
 pub use interval::Interval;
-pub use model::{Check, Constraint, ConstraintKind, Inner, Model, Objective, Report, Role, Shape, Source, Variable};
+pub use model::{
+    Check, Constraint, ConstraintKind, Inner, Model, Objective, Report, Role, Sensitivity, Shape, Source, Variable,
+};
 pub use names::{ComponentNames, Family, FamilyId, InstanceName, Names, Origin};
 pub use problem::{Bound, Column, Cone, ConeKind, Pair, Pick, Problem, Row, Step, magnitude};
 pub use snippet::Snippet;

@@ -18,6 +18,8 @@ pub enum Role {
     Afterwards,
     /// The sensitivity of the optimum to the constraint at this position. Only reports read it.
     Dual(u32),
+    /// It stands for one of [`Model::sensitivities`]. Only reports read it.
+    Sensitivity,
     /// One of the values of the uncertainty at this position.
     Uncertain(u32),
     /// It stands for the measure at this position.
@@ -219,6 +221,16 @@ pub struct Report {
     pub span: Span,
 }
 
+/// The derivative of a result by an input, at the solution.
+#[derive(Clone, Copy, Debug)]
+pub struct Sensitivity {
+    pub var: Var,
+    pub of: Expr,
+    /// What is added to the input: an unknown, which an equation of its own holds at 0.
+    pub by: Var,
+    pub span: Span,
+}
+
 /// An `assert` that only a solution can settle.
 #[derive(Clone, Debug)]
 pub struct Check {
@@ -255,6 +267,7 @@ pub struct Model {
     /// There is one only if pictures are asked for.
     pub drawing: Option<std::sync::Arc<super::Drawing>>,
     pub checks: Vec<Check>,
+    pub sensitivities: Vec<Sensitivity>,
     pub uncertainties: Vec<Uncertainty>,
     /// One that reads another comes after it.
     pub measures: Vec<Measure>,

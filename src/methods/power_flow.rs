@@ -1,6 +1,7 @@
 //! A model with no objective and no uncertainty: its equations are solved, and its limits checked.
 
 use crate::diagnostic::{Code, Diagnostic, Fallible};
+use crate::evaluate::adjoint::with_sensitivities;
 use crate::evaluate::bilevel::with_inner;
 use crate::evaluate::diagnosis::{not_converged, perhaps_not_unique};
 use crate::evaluate::equations::Equations;
@@ -69,6 +70,7 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
         let help = "relax it, or write `limit` in place of `require` to only be told";
         return Ok(Outcome::failed(Status::Infeasible, point.explain(error.help(help), &unmet)));
     }
+    let point = with_sensitivities(point, &mut outcome.diagnostics);
     point.read_reports(&mut outcome);
     outcome.pictures.read(model, &point.nodes);
     point.report_limits(&mut outcome);

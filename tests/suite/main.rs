@@ -29,6 +29,7 @@ mod ranges;
 mod robust;
 mod sampling;
 mod solver_choice;
+mod sensitivity;
 mod support;
 mod swarm;
 mod sweep;

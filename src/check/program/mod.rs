@@ -343,6 +343,8 @@ pub enum ExprKind {
     Either(Vec<Expr>),
     Given(DeclRef),
     Dual(RuleRef),
+    /// Of a result, by an input.
+    Sensitivity(Box<Expr>, DeclRef),
     Instances(ComponentId),
     /// `bus[9]`
     Numbered(ComponentId, Box<Expr>),

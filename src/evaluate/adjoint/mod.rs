@@ -3,12 +3,14 @@
 //! The equations `F(s, p) = 0` fix the state `s` for inputs `p`. By the implicit function theorem, an output
 //! `h(s, p)` has the slope `h_p - h_s F_s⁻¹ F_p`. One solve with `F_sᵀ` gives it for one output and all inputs.
 
+mod sensitivity;
 #[cfg(test)]
 mod tests;
 mod trace;
 
 use rustc_hash::FxHashMap;
 
+pub use self::sensitivity::with_sensitivities;
 use self::trace::Trace;
 use super::bilevel::InnerProblems;
 use super::equations::{Equations, presolve_holding};

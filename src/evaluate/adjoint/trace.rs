@@ -59,7 +59,7 @@ impl Trace {
 }
 
 /// A node's slope in each operand that has a say. At a kink, it is that of one side.
-fn partials(node: Node, own: f64, values: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+pub fn partials(node: Node, own: f64, values: &[f64]) -> impl Iterator<Item = (usize, f64)> {
     let value = |operand: Expr| values[operand.index()];
     let either = |first: bool| [f64::from(first), f64::from(!first)];
     let [first, second] = match node {

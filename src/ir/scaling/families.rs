@@ -36,8 +36,8 @@ impl Model {
     pub fn infer_scales(&mut self) {
         let count = self.names.families.len();
         let family = |var: Var| self.variable(var).origin.family;
-        // A dual bears the name of its row.
-        let is_own = |var: &Var| !matches!(self.variable(*var).role, Role::Dual(_));
+        // A dual bears the name of its row, and a sensitivity that of its input.
+        let is_own = |var: &Var| !matches!(self.variable(*var).role, Role::Dual(_) | Role::Sensitivity);
         let members = sampled(count, self.vars().filter(is_own).map(|var| (family(var), var)));
         let inner = self.inner.iter().flat_map(|inner| &inner.constraints);
         let all_rows = self.constraints.iter().chain(&self.afterwards).chain(inner);
