@@ -46,6 +46,9 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
         Method::MonteCarlo(query) => query.answer(control, Some(monte_carlo::fill)),
         Method::Galerkin(query) => query.answer(control, Some(galerkin::fill)),
         Method::Optimize(objective) => optimize::solve(model, objective, control, optimize::on_normal_branch),
+        Method::LazyLimits(program, objective) => {
+            optimize::solve(model, objective, control, |model, _, control| lazy_rows::limits(model, &program, control))
+        }
         Method::Swarm(objective) => optimize::solve(model, objective, control, swarm::search),
         Method::Extensive(reformulation) => first_stage::solve(model, reformulation, control, |reformulation| {
             extensive::solve(reformulation, control, optimize::by_solver)
@@ -53,9 +56,9 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
         Method::ExtensiveSwarm(reformulation) => first_stage::solve(model, reformulation, control, |reformulation| {
             extensive::solve(reformulation, control, swarm::search)
         }),
-        Method::LazyRows(program, reformulation) => {
-            first_stage::solve(model, reformulation, control, |it| lazy_rows::solve(model, &program, it, control))
-        }
+        Method::LazyRows(program, reformulation) => first_stage::solve(model, reformulation, control, |it| {
+            lazy_rows::under_uncertainty(model, &program, it, control)
+        }),
         Method::Ccg(reformulation) => {
             first_stage::solve(model, reformulation, control, |reformulation| ccg::solve(reformulation, control))
         }
@@ -81,7 +84,7 @@ impl Method<'_> {
             Method::PowerFlow => structure::require_square(model),
             Method::Interval(query) | Method::MonteCarlo(query) => structure::require_square(&query.model),
             Method::Galerkin(query) => galerkin::validate(model).and_then(|()| structure::require_square(&query.model)),
-            Method::Optimize(_) => Ok(()),
+            Method::Optimize(_) | Method::LazyLimits(..) => Ok(()),
             Method::Swarm(objective) => swarm::validate(model, objective),
             Method::Extensive(reformulation)
             | Method::ExtensiveSwarm(reformulation)

@@ -75,7 +75,12 @@ pub fn on_normal_branch<'m>(
     Ok((outcome, point.map(own)))
 }
 
-pub fn solve(model: &Model, objective: &Objective, control: &Control, optimizer: Optimizer) -> Fallible<Outcome> {
+pub fn solve<'m>(
+    model: &'m Model,
+    objective: &Objective,
+    control: &Control,
+    optimizer: impl FnOnce(&'m Model, &Objective, &Control) -> Fallible<(Outcome, Option<Point<'m>>)>,
+) -> Fallible<Outcome> {
     let post_solve = PostSolve::of(model)?;
     let (mut outcome, point) = optimizer(model, objective, control)?;
     let point = point.map(|point| with_inner(point, &mut outcome)).transpose()?;

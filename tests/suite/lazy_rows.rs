@@ -17,6 +17,9 @@ const POLICY: &str = "var base[gen]: MW
     var alpha[gen] >= 0
     require sum(alpha) == 1
     for g in gen { require g.p == base[g] - alpha[g] * sum(error) }";
+const EACH_FARM: &str = "var base[gen]: MW
+    var alpha[gen, farms]
+    for g in gen { require g.p == base[g] - sum(alpha[g, f] * error[f] for f in farms) }";
 
 /// A ring with chords, on which the cheapest of four generators has only rated lines.
 fn network(rng: &mut Generator) -> String {
@@ -97,11 +100,8 @@ fn normal_errors_agree_with_the_cones() {
 
 #[test]
 fn a_factor_for_each_farm_agrees_with_the_cones() {
-    let policy = "var base[gen]: MW
-        var alpha[gen, farms]
-        for g in gen { require g.p == base[g] - sum(alpha[g, f] * error[f] for f in farms) }";
     let limits = limits("probability(VALUE <= LIMIT) >= 0.97");
-    assert_agrees(&model(&mut seeded(4), NORMAL, &[policy, &limits, MEAN_COST]));
+    assert_agrees(&model(&mut seeded(4), NORMAL, &[EACH_FARM, &limits, MEAN_COST]));
 }
 
 #[test]
@@ -127,6 +127,26 @@ fn sets_agree_with_their_vertices_and_duals() {
         let uncertainty = format!("in [-12 MW, 8 MW] {set}");
         assert_agrees(&model(&mut seeded(10 + seed), &uncertainty, &[POLICY, &limits(rule), objective]));
     }
+}
+
+#[test]
+fn the_worst_of_a_quadratic_cost_agrees_with_the_vertices() {
+    let squares = "for g in gen { g.cost_quadratic = 0.05 USD/MW^2/h }";
+    let model = model(&mut seeded(15), "in [-12 MW, 8 MW]", &[POLICY, squares, &limits("VALUE <= LIMIT"), WORST_COST]);
+    let [lazy, whole] = [run(&model, &[]), run(&format!("{model}solve with extensive"), &[])];
+    assert!(
+        lazy["status"] == "optimal" && (cost(&lazy) - cost(&whole)).abs() <= 1e-5 * cost(&whole),
+        "{lazy}\n{whole}"
+    );
+}
+
+#[test]
+fn affine_rules_agree_with_a_factor_for_each_farm() {
+    let limits = limits("VALUE <= LIMIT");
+    let with = |policy| model(&mut seeded(16), "in [-12 MW, 8 MW] within budget(2)", &[policy, &limits, WORST_COST]);
+    let ruled = run(&with("for g in gen { decide g.p after error }\nsolve with affine"), &[]);
+    let whole = run(&format!("{}solve with extensive", with(EACH_FARM)), &[]);
+    assert!(ruled["lazy_rows"].is_object() && (cost(&ruled) - cost(&whole)).abs() <= 2e-6 * cost(&whole), "{ruled}");
 }
 
 #[test]
@@ -169,7 +189,7 @@ fn moments_and_draws_agree_with_the_bound_by_cvar() {
     let with = |uncertainty, rest| model(&mut seeded(32), uncertainty, &[POLICY, limits, FIRM_COST, rest]);
     let drawn = run(&with("~ uniform(-9 MW, 9 MW)", "solve with monte_carlo(samples: 3000)"), &["--test", "2000"]);
     // The bound by CVaR is safe, and near the limit.
-    let chance = drawn["out_of_sample"]["events"].as_object().unwrap().values().next().unwrap().as_f64().unwrap();
+    let chance = drawn["test"]["probability"].as_object().unwrap().values().next().unwrap().as_f64().unwrap();
     assert!(drawn["status"] == "feasible" && (0.93..0.985).contains(&chance), "{drawn}");
 }
 
@@ -249,4 +269,27 @@ fn explain_shows_the_master_and_emit_every_row() {
     assert!(show(&["explain"]).contains("Row generation"));
     let cones = show(&["emit", "--as", "cbf"]).lines().filter(|line| line.starts_with("Q ")).count();
     assert_eq!(cones, 2 * (4 + 3));
+}
+
+/// A reported price needs the balances, so it keeps the whole formulation.
+#[test]
+fn line_limits_of_a_commitment_agree() {
+    for seed in 50..54 {
+        let commitment = "horizon 3 steps of 1 h
+            param error[farms]: MW = 0 MW
+            for l in load { l.p *= series([0.6, 1, 0.8]) }
+            var on[gen]: bool
+            for g in gen {
+              require 40 MW * on[g] <= g.p <= g.p_max * on[g]
+              require g.p - prev(g.p, initial: 60 MW) <= 70 MW
+            }
+            require [b in rated]: -b.rate <= b.p_from <= b.rate
+            minimize total(sum(g.cost + 400 USD/h * on[g] for g in gen))
+            report loading = max_steps(max(abs(b.p_from) / b.rate for b in rated))\n";
+        let model = network(&mut seeded(seed)) + commitment;
+        let [lazy, whole] = [run(&model, &[]), run(&format!("{model}report price = dual(bus[1].p)"), &[])];
+        assert!(lazy["lazy_rows"]["entered"].as_u64() > Some(3) && whole["lazy_rows"].is_null(), "{lazy}");
+        assert!((cost(&lazy) - cost(&whole)).abs() <= 2e-6 * cost(&whole), "{model}");
+        assert!((lazy["reports"]["loading"]["value"].as_f64().unwrap() - 1.0).abs() < 1e-6, "{lazy}");
+    }
 }

@@ -3,6 +3,7 @@
 mod rounds;
 
 use self::rounds::{Ending, Rounds};
+use super::ccg::{self, worst_case};
 use super::first_stage::FirstStage;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::evaluate::optimum::Optimum;
@@ -10,7 +11,7 @@ use crate::evaluate::recourse::Recourse;
 use crate::evaluate::verify::Point;
 use crate::ir::{Constraint, Model, Origin, Role};
 use crate::reformulate::prepare;
-use crate::reformulate::robust::{LazyProgram, Reformulation};
+use crate::reformulate::robust::{Growth, LazyProgram, Reformulation};
 use crate::reformulate::uncertainty_set::points;
 use crate::results::optimize::LazyStatistics;
 use crate::results::{MethodResult, Outcome, Status};
@@ -23,13 +24,86 @@ const TOLERANCE: f64 = 1e-5;
 const PROBES: usize = 2;
 
 /// `reformulation` is the first master, and becomes the last.
-pub fn solve(
+pub fn under_uncertainty(
     model: &Model,
     program: &LazyProgram,
     reformulation: &mut Reformulation,
     control: &Control,
 ) -> Fallible<(Outcome, Option<FirstStage>)> {
-    let wants_duals = model.variables.iter().any(|variable| matches!(variable.role, Role::Dual(_)));
+    let (outcome, first_stage) = if reformulation.needs_generation() {
+        round_ccg(program, reformulation, control)?
+    } else {
+        let (outcome, x) = generate(program, reformulation, control)?;
+        (outcome, x.map(|x| FirstStage { x, worst: vec![Vec::new(); reformulation.scenarios.len()] }))
+    };
+    let Some(first_stage) = first_stage else { return Ok((outcome, None)) };
+    Ok(match broken_as_written(model, reformulation, &first_stage.x, control)? {
+        Some(origin) => (broken(model, origin), None),
+        None => (outcome, Some(first_stage)),
+    })
+}
+
+/// Where the master itself takes worst cases, as the worst of a quadratic cost does, each round is one whole C&CG.
+fn round_ccg(
+    program: &LazyProgram,
+    master: &mut Reformulation,
+    control: &Control,
+) -> Fallible<(Outcome, Option<FirstStage>)> {
+    let mut working = program.seeds();
+    loop {
+        let (outcome, first_stage) = ccg::solve(master, control)?;
+        match &first_stage {
+            Some(plan) => match program.separate(&plan.x, false, true, &mut working) {
+                Growth::None => return Ok((outcome, first_stage)),
+                Growth::Stalled(origin) => return Ok((broken(&master.master.model, origin), None)),
+                Growth::Cuts(_) | Growth::Whole => {}
+            },
+            // No ray is known, so every row enters that could end it.
+            None => match program
+                .everything()
+                .filter(|all| outcome.status == Status::Unbounded && all.whole != working.whole)
+            {
+                Some(everything) => working = everything,
+                None => return Ok((outcome, None)),
+            },
+        }
+        *master = program.master(&working)?;
+    }
+}
+
+/// Whether this method can solve such a first master.
+pub fn suits(program: &LazyProgram, master: &Reformulation) -> bool {
+    let model = &master.master.model;
+    let is_exact = |block| worst_case::require_convex(model, block).is_ok() && worst_case::is_tractable(model, block);
+    !master.needs_generation() || program.everything().is_some() && master.blocks.iter().all(is_exact)
+}
+
+/// For a model with nothing uncertain.
+pub fn limits<'m>(
+    model: &'m Model,
+    program: &LazyProgram,
+    control: &Control,
+) -> Fallible<(Outcome, Option<Point<'m>>)> {
+    let mut master = program.master(&program.seeds())?;
+    let (outcome, x) = generate(program, &mut master, control)?;
+    let (Some(mut x), Some(states)) = (x, master.states) else { return Ok((outcome, None)) };
+    x.truncate(model.variables.len());
+    states.complete(&mut x);
+    let point = Point::new(model, x);
+    Ok(match point.violations(|_| true).first().filter(|worst| worst.excess > TOLERANCE) {
+        Some(worst) => (broken(model, worst.origin), None),
+        None => (outcome, Some(point)),
+    })
+}
+
+/// With the values of the last master's variables, if they are an answer.
+fn generate(
+    program: &LazyProgram,
+    reformulation: &mut Reformulation,
+    control: &Control,
+) -> Fallible<(Outcome, Option<Vec<f64>>)> {
+    let wants_duals =
+        reformulation.master.model.variables.iter().any(|variable| matches!(variable.role, Role::Dual(_)));
     let mut rounds = Rounds::new(program, wants_duals, control);
     let optimum = loop {
         let Reformulation { master, objective, .. } = &*reformulation;
@@ -42,7 +116,7 @@ pub fn solve(
                 let solution = Solution { iterations: rounds.iterations, nodes: rounds.nodes, ..solution };
                 break Optimum::of(&master.model, objective, prepared, solution);
             }
-            Ending::Broken(origin) => return Ok((broken(model, origin), None)),
+            Ending::Broken(origin) => return Ok((broken(&master.model, origin), None)),
             Ending::Restate => *reformulation = program.master(&rounds.working)?,
         }
     };
@@ -50,24 +124,20 @@ pub fn solve(
         Ok(point) => point,
         Err(outcome) => return Ok((*outcome, None)),
     };
-    if let Some(origin) = broken_as_written(model, reformulation, &point.x, control)? {
-        return Ok((broken(model, origin), None));
-    }
     let mut outcome = optimum.outcome(&point, &reformulation.objective, control);
     if let Some(MethodResult::Optimize(result)) = &mut outcome.method {
         let (rows, entered) = (program.row_count(), program.entered(&rounds.working));
         result.scenarios = reformulation.scenarios.len();
         result.lazy = Some(LazyStatistics { rows, entered, rounds: rounds.log.iterations() });
     }
-    let first_stage = FirstStage { x: point.x, worst: vec![Vec::new(); reformulation.scenarios.len()] };
-    let first_stage = outcome.has_answer().then_some(first_stage);
-    Ok((outcome, first_stage))
+    let x = outcome.has_answer().then_some(point.x);
+    Ok((outcome, x))
 }
 
 fn broken(model: &Model, origin: Origin) -> Outcome {
     let message = format!("the solver's plan still breaks {}", model.names.title(origin));
     let error = Diagnostic::error(Code::NotConverged, message).at(model.names.place(origin));
-    Outcome::failed(Status::NotConverged, error.help("tighten very large bounds, or add `solve with extensive`"))
+    Outcome::failed(Status::NotConverged, error.help("tighten very large bounds"))
 }
 
 /// The last round has checked every row through the factors. This checks the factors, by the plain interpreter.

@@ -5,7 +5,7 @@ mod fit;
 use super::ccg::worst_case;
 use super::nonconvex_robust::{FixedStates, SemiInfiniteProgram};
 use super::propagation::{self, Query};
-use super::{extensive, swarm};
+use super::{extensive, lazy_rows, swarm};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{MethodKind, Model, Objective};
 use crate::reformulate::robust::{LazyProgram, Reformulation, Unmeasured};
@@ -20,6 +20,8 @@ pub enum Method<'m> {
     Galerkin(Query<'m>),
     /// One deterministic problem, for a solver.
     Optimize(&'m Objective),
+    /// The same with integers, where limits on states enter as they are broken.
+    LazyLimits(Box<LazyProgram>, &'m Objective),
     Swarm(&'m Objective),
     /// One deterministic equivalent: the extensive form, with robust counterparts for sets.
     Extensive(Reformulation),
@@ -57,7 +59,10 @@ impl<'m> Method<'m> {
                 under_uncertainty(model, objective, derivation)?
             }
             Some(objective) if asked == Some(MethodKind::Swarm) => Method::Swarm(objective),
-            Some(objective) => Method::Optimize(objective),
+            Some(objective) => match LazyProgram::of_limits(model, objective)? {
+                Some(program) => Method::LazyLimits(Box::new(program), objective),
+                None => Method::Optimize(objective),
+            },
         })
     }
 }
@@ -66,7 +71,7 @@ impl<'m> Method<'m> {
 fn under_uncertainty<'m>(model: &Model, objective: &Objective, derivation: Derivation) -> Fallible<Method<'m>> {
     if let Some(program) = LazyProgram::under_uncertainty(model, objective)? {
         let master = program.master(&program.seeds())?;
-        if !master.needs_generation() {
+        if lazy_rows::suits(&program, &master) {
             return Ok(Method::LazyRows(Box::new(program), master));
         }
     }

@@ -51,6 +51,11 @@ impl Dependence {
         Dependence { varies }
     }
 
+    /// In a model with nothing uncertain, as if these states varied.
+    pub fn of_states(varies: Vec<bool>) -> Dependence {
+        Dependence { varies }
+    }
+
     pub fn varies(&self, var: Var) -> bool {
         self.varies.get(var.index()).is_some_and(|&varies| varies)
     }

@@ -49,10 +49,10 @@ pub fn best_moves(gains: &[f64], room: &[f64], price: f64, norm: f64) -> Vec<f64
         // Until it meets a side, each move is its gain times the whole distance over the price.
         let moves = |ratio: f64| axes().map(move |(gain, room)| (ratio * gain).min(room));
         let pays = |ratio: f64| moves(ratio).map(|step| (step / ratio).powi(2)).sum::<f64>().sqrt() > price;
-        moves(bisect((f64::MIN_POSITIVE.sqrt(), f64::MAX.sqrt()), pays)).collect()
+        moves(bisect((f64::MIN_POSITIVE.sqrt(), f64::INFINITY), pays)).collect()
     } else {
         let pays = |reach: f64| axes().filter(|axis| axis.1 > reach).map(|axis| axis.0).sum::<f64>() > price;
-        let reach = bisect((0.0, f64::MAX), pays);
+        let reach = bisect((0.0, f64::INFINITY), pays);
         room.iter().map(|room| room.min(reach)).collect()
     }
 }

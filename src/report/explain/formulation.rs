@@ -71,6 +71,7 @@ impl Formulation {
                 by_swarm(equivalent(&mut reformulation), &reformulation.master.model, &reformulation.objective)
             }
             Method::LazyRows(program, master) => Ok(lazy_rows::formulation(&program, &master)),
+            Method::LazyLimits(program, _) => Ok(lazy_rows::formulation(&program, &program.master(&program.seeds())?)),
             Method::Ccg(reformulation) => Ok(ccg::formulation(reformulation)),
             // Plain samples have a deterministic equivalent, however it is solved.
             Method::NonconvexRobust(program, Reformulation { objective, .. })
@@ -93,6 +94,7 @@ impl Formulation {
     pub fn single(model: &Model) -> Fallible<Problem> {
         let Formulation { mut stages, is_single, .. } = match Method::select(model, Derivation::Kept)? {
             Method::LazyRows(program, _) => Formulation::by(model, lazy_rows::whole(model, &program)?)?,
+            Method::LazyLimits(_, objective) => Formulation::by(model, Method::Optimize(objective))?,
             method => Formulation::by(model, method)?,
         };
         match stages.pop().filter(|_| is_single) {

@@ -8,6 +8,7 @@
 
 mod envelope;
 mod law;
+mod limits;
 mod rows;
 mod separation;
 mod substitute;
@@ -227,7 +228,7 @@ impl LazyProgram {
         Some(WorkingSet { cuts: Vec::new(), whole: whole.collect::<Option<_>>()? })
     }
 
-    /// About how many terms the formulation has with every row in it.
+    /// About how many terms the formulation has with every row in it, unless it is sparse copies for samples.
     pub fn whole_size(&self) -> usize {
         let model = &self.base.model;
         let decisions = model.variables.iter().filter(|variable| variable.role == Role::Decision).count();
@@ -239,9 +240,7 @@ impl LazyProgram {
             (1 + sources) * if row.is_explicit { 1 } else { decisions * (1 + sources) / (1 + self.law.vars.len()) }
         };
         let copies = self.law.samples(model);
-        let each: usize =
-            if copies > 1 && !is_moved { self.constraints.len() } else { self.rows.iter().map(dense).sum() };
-        each.saturating_mul(copies)
+        if copies > 1 && !is_moved { 0 } else { self.rows.iter().map(dense).sum::<usize>().saturating_mul(copies) }
     }
 
     pub fn row_count(&self) -> usize {

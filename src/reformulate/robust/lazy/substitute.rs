@@ -29,13 +29,24 @@ impl Substitution<'_> {
             if !reads_state[expr.index()] {
                 return expr;
             }
+            if let Some(&atom) = atoms.get(&expr) {
+                return atom;
+            }
             let mut form = Form::of(&model.graph, expr);
-            let recourse = form.linear.extract_if(.., |term| self.states.fixes(term.0)).collect();
+            let recourse: Vec<_> = form.linear.extract_if(.., |term| self.states.fixes(term.0)).collect();
             for (atom, _) in &mut form.atoms {
                 *atom = atoms.get(atom).copied().unwrap_or(*atom);
             }
+            if recourse.is_empty() {
+                return model.graph.of_form(&form);
+            }
             let row = LinearRow { origin, is_equation: false, base: form, slopes: Vec::new(), recourse };
-            self.states.eliminated(model, &row).expr(&mut model.graph)
+            let mut row = self.states.eliminated(model, &row);
+            // A value that turns out certain still reads the uncertainty, so that its measures are taken as before.
+            if row.slopes.is_empty() {
+                row.slopes.extend(self.law.vars.first().map(|&var| (var, Form::default())));
+            }
+            row.expr(&mut model.graph)
         };
         for expr in model.graph.nodes_in(all.iter().copied()).into_iter().filter(|expr| reads_state[expr.index()]) {
             let node = model.graph[expr];
@@ -123,8 +134,9 @@ impl Substitution<'_> {
             }
         }
         let square = |(form, weight): (Form, f64)| {
-            let value = model.graph.of_form(&form.times(weight.sqrt()));
-            (model.graph.unary(Unary::Square, value), factor)
+            let lead = form.linear.first().map_or(1.0, |term| term.1);
+            let value = model.graph.of_form(&form.times(lead.recip()));
+            (model.graph.unary(Unary::Square, value), factor * weight * lead * lead)
         };
         let squares: Vec<(Expr, f64)> = squares.into_iter().map(square).collect();
         Some(model.graph.sum(squares))
