@@ -189,7 +189,7 @@ fn moments_and_draws_agree_with_the_bound_by_cvar() {
     let with = |uncertainty, rest| model(&mut seeded(32), uncertainty, &[POLICY, limits, FIRM_COST, rest]);
     let drawn = run(&with("~ uniform(-9 MW, 9 MW)", "solve with monte_carlo(samples: 3000)"), &["--test", "2000"]);
     // The bound by CVaR is safe, and near the limit.
-    let chance = drawn["test"]["probability"].as_object().unwrap().values().next().unwrap().as_f64().unwrap();
+    let chance = drawn["test"]["probability"]["value"].as_object().unwrap().values().next().unwrap().as_f64().unwrap();
     assert!(drawn["status"] == "feasible" && (0.93..0.985).contains(&chance), "{drawn}");
 }
 

@@ -181,9 +181,9 @@ impl Envelope {
 
     /// A number that the measure does not pass, which is quick to find.
     pub fn ceiling(&self, law: &Law, pieces: &[Affine]) -> f64 {
-        let (weight, reach) = match &self.kind {
-            &Kind::Deviations { weight, .. } => (weight, 0.0),
-            &Kind::Tail(Tail { ambiguity: Ambiguity::Transport { reach, .. }, .. }) => (1.0, reach),
+        let (weight, reach) = match self.kind {
+            Kind::Deviations { weight, .. } => (weight, 0.0),
+            Kind::Tail(Tail { ambiguity: Ambiguity::Transport { reach, .. }, .. }) => (1.0, reach),
             _ => (1.0, 0.0),
         };
         let (mut highest, mut steepest) = (f64::NEG_INFINITY, 0.0);

@@ -8,7 +8,8 @@ use crate::ir::{Model, Uncertainty, Var, Within};
 use crate::stats::{Copula, Distribution, Samples, Shape};
 
 /// For each value, its loadings on factors that are uncorrelated and have a variance of 1.
-pub type Loadings = Arc<[Vec<(usize, f64)>]>;
+pub type Loadings = Arc<[Line]>;
+type Line = Vec<(usize, f64)>;
 
 pub struct Law {
     /// Positions among the model's uncertainties.
@@ -94,7 +95,7 @@ impl Law {
             let mut factors = 0;
             for declared in self.declarations(model) {
                 let (own, count) = loadings_of(declared)?;
-                let shifted = |line: Vec<(usize, f64)>| line.into_iter().map(|(k, c)| (factors + k, c)).collect();
+                let shifted = |line: Line| line.into_iter().map(|(k, c)| (factors + k, c)).collect();
                 all.extend(own.into_iter().map(shifted));
                 factors += count;
             }
@@ -105,7 +106,7 @@ impl Law {
 }
 
 /// With how many factors there are.
-fn loadings_of(declared: &Uncertainty) -> Option<(Vec<Vec<(usize, f64)>>, usize)> {
+fn loadings_of(declared: &Uncertainty) -> Option<(Vec<Line>, usize)> {
     match declared.distribution.as_ref()? {
         Distribution::Parametric { marginals, copulas } => {
             let width = marginals.len() / copulas.len();

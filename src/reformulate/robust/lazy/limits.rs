@@ -45,7 +45,11 @@ fn carriers(model: &Model, objective: &Objective) -> Option<Vec<bool>> {
         let variable = model.variable(var);
         let is_bounded = variable.lower.is_finite() || variable.upper.is_finite();
         // One that is in a single equation, as a unit's output is in its balance, is a decision in all but name.
-        variable.role == Role::State && !variable.integer && !is_bounded && !stays[var.index()] && equations[var.index()] > 1
+        variable.role == Role::State
+            && !variable.integer
+            && !is_bounded
+            && !stays[var.index()]
+            && equations[var.index()] > 1
     };
     Some(model.vars().map(is_carrier).collect())
 }

@@ -180,10 +180,9 @@ impl LazyProgram {
         let model = &self.base.model;
         let is_unbounded = |row: &LazyRow| {
             let piece = row.first();
-            !piece.is_equation
-                && !piece.recourse.is_empty()
-                && !self.envelopes[row.terms[0].envelope].is_bounded()
-                && !(row.is_explicit && self.states.eliminated(model, piece).slopes.is_empty())
+            let is_certain = || row.is_explicit && self.states.eliminated(model, piece).slopes.is_empty();
+            let is_bounded = self.envelopes[row.terms[0].envelope].is_bounded();
+            !(piece.is_equation || piece.recourse.is_empty() || is_bounded || is_certain())
         };
         self.law.is_parametric(model) && !model.measures.is_empty() && self.rows.iter().any(is_unbounded)
     }

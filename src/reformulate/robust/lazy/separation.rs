@@ -64,9 +64,12 @@ impl LazyProgram {
             }
             match row.entry {
                 Entry::Whole => _ = working.whole.insert(row.constraint),
-                _ => working.cuts.extend(
-                    self.tangent(row, &values, f64::NEG_INFINITY).flatten().map(|(_, form)| Cut { row: at, form }),
-                ),
+                _ => {
+                    // A cut on no decision bounds nothing, and its constant may be only rounding.
+                    let tangent =
+                        self.tangent(row, &values, f64::NEG_INFINITY).flatten().filter(|it| !it.1.linear.is_empty());
+                    working.cuts.extend(tangent.map(|(_, form)| Cut { row: at, form }));
+                }
             }
         }
         working
