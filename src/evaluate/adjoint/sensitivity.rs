@@ -1,16 +1,20 @@
 //! The sensitivities that reports ask for, from one factorisation of the equations as they are written.
 //!
 //! Each input has a shift among the unknowns, so its sensitivities are a column of the inverse Jacobian, times the
-//! results' gradients. That takes a solve for each input, or a transposed one for each result, whichever are fewer.
+//! results' gradients. Each comes from a solve for its input or a transposed one for its result, whichever serves more.
 
 use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
 
 use super::trace::partials;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::evaluate::verify::Point;
 use crate::evaluate::{equations, structure};
-use crate::ir::{Expr, Form, Node, Var};
+use crate::ir::{Expr, Form, Node, Sensitivity, Var};
 use crate::linalg::{Lu, Pattern};
+
+/// A sum this much smaller than its terms is what rounding left of a zero.
+const CANCELLED: f64 = 1e-13;
 
 /// By position among the unknowns.
 type Gradient = Vec<(usize, f64)>;
@@ -55,39 +59,40 @@ fn sensitivities(point: &Point) -> Option<Vec<f64>> {
     let (pattern, values) = Pattern::of_columns(rows.len(), columns.into_iter().map(Vec::into_iter));
     let lu = (rows.len() == unknowns.len()).then(|| Lu::new(&pattern, &values).ok())??;
 
-    let mut by_result = IndexMap::<Expr, Vec<usize>>::new();
-    let mut by_input = IndexMap::<Var, Vec<usize>>::new();
-    for (at, sensitivity) in model.sensitivities.iter().enumerate() {
-        by_result.entry(sensitivity.of).or_default().push(at);
-        by_input.entry(sensitivity.by).or_default().push(at);
+    let mut inputs = FxHashMap::<Var, usize>::default();
+    let mut results = FxHashMap::<Expr, (usize, Gradient)>::default();
+    for &Sensitivity { of, by, .. } in &model.sensitivities {
+        *inputs.entry(by).or_default() += 1;
+        results.entry(of).or_insert_with(|| (0, gradient(point, &unknowns, of))).0 += 1;
     }
-    let gradients: IndexMap<Expr, Gradient> =
-        by_result.keys().map(|&of| (of, gradient(point, &unknowns, of))).collect();
+    let mut by_input = IndexMap::<Var, Vec<usize>>::new();
+    let mut by_result = IndexMap::<Expr, Vec<usize>>::new();
+    for (at, &Sensitivity { of, by, .. }) in model.sensitivities.iter().enumerate() {
+        if inputs[&by] >= results[&of].0 { by_input.entry(by).or_default() } else { by_result.entry(of).or_default() }.push(at);
+    }
     let own_row = |shift: Var| own_rows[unknowns.binary_search(&shift).ok()?];
     let mut found = vec![0.0; model.sensitivities.len()];
     let (mut vector, mut work) = (vec![0.0; rows.len()], vec![0.0; rows.len()]);
-    if by_input.len() <= by_result.len() {
-        for (shift, asked) in by_input {
-            let (row, slope) = own_row(shift)?;
-            vector.fill(0.0);
-            vector[row] = slope;
-            lu.solve(&mut vector, &mut work);
-            for at in asked {
-                found[at] =
-                    gradients[&model.sensitivities[at].of].iter().map(|&(column, slope)| slope * vector[column]).sum();
-            }
-        }
-    } else {
-        for (of, asked) in by_result {
-            vector.fill(0.0);
-            gradients[&of].iter().for_each(|&(column, slope)| vector[column] = slope);
-            lu.solve_transposed(&mut vector, &mut work);
-            for at in asked {
-                found[at] = own_row(model.sensitivities[at].by).map(|(row, slope)| slope * vector[row])?;
-            }
+    for (shift, asked) in by_input {
+        let (row, slope) = own_row(shift)?;
+        vector.fill(0.0);
+        vector[row] = slope;
+        lu.solve(&mut vector, &mut work);
+        for at in asked {
+            let terms = results[&model.sensitivities[at].of].1.iter().map(|&(column, slope)| slope * vector[column]);
+            let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
+            found[at] = if sum.abs() < CANCELLED * size { 0.0 } else { sum };
         }
     }
-    Some(found.into_iter().map(|value| value + 0.0).collect())
+    for (of, asked) in by_result {
+        vector.fill(0.0);
+        results[&of].1.iter().for_each(|&(column, slope)| vector[column] = slope);
+        lu.solve_transposed(&mut vector, &mut work);
+        for at in asked {
+            found[at] = own_row(model.sensitivities[at].by).map(|(row, slope)| slope * vector[row] + 0.0)?;
+        }
+    }
+    Some(found)
 }
 
 /// The variable of a complementarity whose equation has given way to a bound.
