@@ -68,7 +68,8 @@ fn sensitivities(point: &Point) -> Option<Vec<f64>> {
     let mut by_input = IndexMap::<Var, Vec<usize>>::new();
     let mut by_result = IndexMap::<Expr, Vec<usize>>::new();
     for (at, &Sensitivity { of, by, .. }) in model.sensitivities.iter().enumerate() {
-        if inputs[&by] >= results[&of].0 { by_input.entry(by).or_default() } else { by_result.entry(of).or_default() }.push(at);
+        if inputs[&by] >= results[&of].0 { by_input.entry(by).or_default() } else { by_result.entry(of).or_default() }
+            .push(at);
     }
     let own_row = |shift: Var| own_rows[unknowns.binary_search(&shift).ok()?];
     let mut found = vec![0.0; model.sensitivities.len()];
