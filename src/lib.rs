@@ -82,7 +82,7 @@ fn compile(
 ) -> Option<ir::Model> {
     let program = check::check(files, path, settings, &sampling.held_out, sources, diagnostics);
     diagnostics.sort_by_key(diagnostic::Diagnostic::span);
-    elaborate::elaborate(&program?, sampling.seed, sampling.test_samples, sampling.is_drawn, diagnostics)
+    elaborate::elaborate(program?, sampling.seed, sampling.test_samples, sampling.is_drawn, diagnostics)
 }
 
 /// Runs work that recurses as deeply as a model nests. Gives nothing if it panics.

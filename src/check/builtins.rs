@@ -46,6 +46,7 @@ pub const BUILTINS: &[(&str, Callee)] = &[
     ("round", Callee::Other(Builtin::Round)),
     ("is_constant", Callee::Other(Builtin::IsConstant)),
     ("splits", Callee::Other(Builtin::Splits)),
+    ("solved", Callee::Other(Builtin::Solved)),
     ("piecewise", Callee::Other(Builtin::Piecewise)),
     ("priorities", Callee::Other(Builtin::Priorities)),
     ("consistency_ratio", Callee::Other(Builtin::ConsistencyRatio)),
@@ -85,6 +86,7 @@ impl<'a> Checker<'a> {
             Callee::Other(builtin @ (Builtin::Total | Builtin::SumSteps | Builtin::MaxSteps | Builtin::MinSteps)) => {
                 self.hoisting(env, |checker, env| or_error(checker.over_time(env, builtin, call)))
             }
+            Callee::Other(Builtin::Solved) => or_error(self.solved(env, call)),
             Callee::Other(Builtin::Prev) => or_error(self.prev(env, call)),
             Callee::Other(Builtin::SumRecent) => or_error(self.sum_recent(env, call)),
             Callee::Other(Builtin::Piecewise) => or_error(self.piecewise(env, call)),

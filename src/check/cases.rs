@@ -5,14 +5,35 @@
 
 use super::Checker;
 use super::index::is_path_below;
+use super::path::Head;
 use super::program::{Builtin, CaseId, Expr, ExprKind};
+use super::scope::Env;
 use super::types::{Type, Typed};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::syntax::ast;
 
 /// A case, and its keys.
 pub type CaseRef = (CaseId, Vec<Expr>);
 
-impl Checker<'_> {
+impl<'a> Checker<'a> {
+    /// `solved(outage[k])`
+    pub(super) fn solved(&mut self, env: &mut Env, call: &'a ast::Call) -> Option<Typed> {
+        let [written] = self.arguments(call, ["case"])?;
+        match self.path(env, written).head {
+            Head::Case { id, scope, keys } if keys.len() + 1 == self.frame(scope).locals.len() => {
+                self.program.reads_solved = true;
+                let nothing = Box::new(Expr { kind: ExprKind::Number(0.0), span: written.span });
+                let case = Expr { kind: ExprKind::InCase(id, keys, nothing), span: written.span };
+                Some(Typed::new(ExprKind::Builtin(Builtin::Solved, vec![case]), Type::Bool, call.span))
+            }
+            Head::Value(Typed { ty: Type::Error, .. }) => None,
+            _ => {
+                let error = Diagnostic::error(Code::Type, "`solved` takes one case");
+                Some(self.fail(error.at(written.span).help("name it with all its keys, as in `solved(outage[k])`")))
+            }
+        }
+    }
+
     /// The case in which the members of a loop's set are to be read. `slots` are bound outside that loop.
     pub(super) fn case_of_members(&mut self, set: &Typed, slots: usize) -> Option<CaseRef> {
         match &set.expr.kind {

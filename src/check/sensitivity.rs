@@ -41,7 +41,8 @@ impl<'a> Checker<'a> {
             Type::Error => Type::Error,
             _ => Type::measured_in(quotient(&self.display_unit(&result.ty), &self.display_unit(&ty))),
         };
-        Some(Typed::new(ExprKind::Sensitivity(result.boxed(), target), ty, call.span))
+        self.program.reads_sensitivity = true;
+ Some(Typed::new(ExprKind::Sensitivity(result.boxed(), target), ty, call.span))
     }
 }
 

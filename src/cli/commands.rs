@@ -148,7 +148,7 @@ impl Session {
     fn run_once(&mut self, run: &Run) -> u8 {
         let model = self.compile_with(&run.input, &[], run.report.is_some());
         let mut outcome = self.solve(model.as_ref(), run);
-        if let Some(folder) = run.out.as_ref().filter(|_| outcome.has_answer()) {
+        if let Some(folder) = run.out.as_ref().filter(|_| outcome.has_answer() || !outcome.reports.is_empty()) {
             self.save(&in_folder(folder, report::csv_files(&outcome)), &mut outcome);
         }
         if let Some(path) = &run.report {

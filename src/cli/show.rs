@@ -17,6 +17,8 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
 }
 
 pub fn emit(model: &Model, format: Format) -> Fallible<String> {
+    let whole = (!model.blocks.is_empty()).then(|| model.spelled_out(usize::MAX)).transpose()?;
+    let model = whole.as_ref().map_or(model, |(whole, _)| whole);
     let export = |format| report::export(model, &report::Formulation::single(model)?, format);
     match format {
         Format::Ir => listing(model),

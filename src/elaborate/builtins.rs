@@ -4,7 +4,7 @@ use super::limits::LARGEST_SET;
 use super::memo::Reads;
 use super::value::Value::{self, Number};
 use super::{BASE, Elaborator, too_large};
-use crate::check::program::{Builtin, Clause, Expr, Reduction};
+use crate::check::program::{Builtin, Clause, Expr, ExprKind, Reduction};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
 use crate::ir::{Binary, Unary};
 
@@ -132,6 +132,13 @@ impl<'p> Elaborator<'p> {
                 self.count_turns(1, span)?;
                 self.splits(link).map(Value::flag)
             }
+            Builtin::Solved => match &arguments[0].kind {
+                ExprKind::InCase(case, keys, _) => {
+                    let world = self.named_world(*case, keys, span)?;
+                    self.is_solved(world, span)
+                }
+                _ => Ok(Value::flag(true)),
+            },
             Builtin::Optimizing => self.is_optimizing().map(Value::flag),
             Builtin::InCase => {
                 // Like a state, each case has its own.

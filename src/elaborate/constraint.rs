@@ -1,8 +1,9 @@
-//! Constraints and balances as rows of the model, and their duals.
+//! Constraints and balances as rows of the model.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::blocks::Mode;
 use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, Value};
@@ -11,31 +12,44 @@ use crate::check::program::{
     CompareOp, Complement, DeclRef, Expr, ExprKind, Program, Rule, RuleId, RuleRef, RuleTarget, Stmt,
 };
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
-use crate::ir::{Binary, Constraint, ConstraintKind, FamilyId, Node, Origin, Role};
+use crate::ir::{Binary, Constraint, ConstraintKind, FamilyId, Node, Origin, Role, RowRole};
 use crate::syntax::ast::Strength;
 
 const INFINITY: f64 = f64::INFINITY;
 
 const INFINITE_DATA: &str = "look for `inf` in the inputs and the data that it reads";
 
-type SignedRows = SmallVec<[(u32, f64); 1]>;
+pub type SignedRows = SmallVec<[(u32, f64); 1]>;
 
 /// One of the constraints of a name.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct RuleKey {
-    target: RuleTarget,
-    world: WorldId,
-    owner: Value,
-    keys: Keys,
+pub struct RuleKey {
+    pub target: RuleTarget,
+    pub world: WorldId,
+    pub owner: Value,
+    pub keys: Keys,
 }
 
 /// The terms of a balance so far: those that are the same at every step, and the rest by step.
+#[derive(Clone)]
 struct BalanceSum {
     slot: u32,
     address: Address,
     steady: Value,
     by_step: Vec<Value>,
     reads: Reads,
+}
+
+/// What one statement adds to a balance, at one step or at all.
+#[derive(Clone)]
+pub struct BalanceTerm {
+    pub slot: u32,
+    address: Address,
+    step: Option<usize>,
+    sign: f64,
+    value: Value,
+    reads: Reads,
+    span: Span,
 }
 
 /// A body and its bounds. `sign` is -1 where the body is the right side, whose dual has the other sign.
@@ -46,13 +60,16 @@ struct BoundedRow {
     sign: f64,
 }
 
+#[derive(Clone)]
 pub struct Constraints {
     families: Vec<Option<FamilyId>>,
     /// What the current world ignores, by name and instance: for all keys, or for some.
-    ignored: FxHashMap<(RuleTarget, Value), Vec<Option<Keys>>>,
+    pub ignored: FxHashMap<(RuleTarget, Value), Vec<Option<Keys>>>,
     sums: Vec<BalanceSum>,
     /// The rows whose dual may be asked for, by step, each with its sign.
-    priced: FxHashMap<(RuleKey, u32), SignedRows>,
+    pub priced: FxHashMap<(RuleKey, u32), SignedRows>,
+    /// The variable that stands for the dual of a row.
+    pub duals: FxHashMap<u32, Value>,
     pub solved: bool,
 }
 
@@ -63,8 +80,15 @@ impl Constraints {
             ignored: FxHashMap::default(),
             sums: Vec::new(),
             priced: FxHashMap::default(),
+            duals: FxHashMap::default(),
             solved: false,
         }
+    }
+
+    /// Drops what has been stated in a world.
+    pub fn forget(&mut self, world: WorldId) {
+        self.sums.clear();
+        self.priced.retain(|(key, _), _| key.world != world);
     }
 }
 
@@ -74,28 +98,29 @@ fn is_negated(expr: &Expr) -> bool {
 }
 
 impl<'p> Elaborator<'p> {
-    fn rule_key(&mut self, rule: &'p RuleRef) -> Fallible<RuleKey> {
+    pub(super) fn rule_key(&mut self, rule: &'p RuleRef) -> Fallible<RuleKey> {
         let owner = rule.owner.as_deref().map_or(Ok(Value::Nothing), |owner| self.eval(owner))?;
         let keys = self.eval_all(rule.keys.as_deref().unwrap_or_default())?;
-        Ok(RuleKey { target: rule.target, world: self.world, owner, keys })
+        Ok(RuleKey { target: rule.target, world: self.case(), owner, keys })
     }
 
     pub(super) fn find_ignored(&mut self) -> Fallible<()> {
         self.constraints.ignored.clear();
         self.walk_all(&|statement| matches!(statement, Stmt::Ignore(_)), &mut |this, statement, _| {
-            let Stmt::Ignore(rule) = statement else { return Ok(()) };
-            let key = this.rule_key(rule)?;
-            if this.reads.any(Reads::STEP) {
-                let error = Diagnostic::error(Code::NotConstant, "what is ignored cannot vary by step").at(rule.span);
-                return error.help("make the limit itself a series, with `inf` where it does not apply").fail();
-            }
-            this.constraints
-                .ignored
-                .entry((key.target, key.owner))
-                .or_default()
-                .push(rule.keys.is_some().then_some(key.keys));
-            Ok(())
+            this.note_ignored(statement).map(drop)
         })
+    }
+
+    /// Runs an `ignore`, and gives what it names.
+    pub(super) fn note_ignored(&mut self, statement: &'p Stmt) -> Fallible<Option<(RuleTarget, Value)>> {
+        let Stmt::Ignore(rule) = statement else { return Ok(None) };
+        let RuleKey { target, owner, keys, .. } = self.rule_key(rule)?;
+        if self.reads.any(Reads::STEP) {
+            let error = Diagnostic::error(Code::NotConstant, "what is ignored cannot vary by step").at(rule.span);
+            return error.help("make the limit itself a series, with `inf` where it does not apply").fail();
+        }
+        self.constraints.ignored.entry((target, owner)).or_default().push(rule.keys.is_some().then_some(keys));
+        Ok(Some((target, owner)))
     }
 
     fn is_ignored(&self, target: RuleTarget, owner: Value, keys: &[Value]) -> bool {
@@ -160,14 +185,17 @@ impl<'p> Elaborator<'p> {
             stated.extend(self.add_row(origin, kind, &row).map(|position| (position, row.sign)));
         }
         if let Some(name) = rule.name.filter(|name| self.program.rule_names[name.index()].priced) {
-            let key = RuleKey { target: RuleTarget::Named(name), world: self.world, owner, keys };
-            self.constraints
-                .priced
-                .entry((key, if stepped { self.step + 1 } else { 0 }))
-                .or_default()
-                .append(&mut stated);
+            let key = RuleKey { target: RuleTarget::Named(name), world: self.case(), owner, keys };
+            self.note_priced(key, if stepped { self.step + 1 } else { 0 }, stated);
         }
         Ok(())
+    }
+
+    fn note_priced(&mut self, key: RuleKey, step: u32, mut rows: SignedRows) {
+        if self.blocks.is_open {
+            self.blocks.priced.extend(rows.iter().map(|&(row, _)| row as usize));
+        }
+        self.constraints.priced.entry((key, step)).or_default().append(&mut rows);
     }
 
     fn rule_family(&mut self, id: RuleId) -> FamilyId {
@@ -199,7 +227,12 @@ impl<'p> Elaborator<'p> {
             return error.at(span).help("write `prefer low <= value <= high`, with `low` below `high`").fail();
         }
         if let Value::Symbol(body) = body {
-            self.model.preferences.push(Constraint { origin, kind: ConstraintKind::Limit, body, lower, upper });
+            let range = Constraint { origin, kind: ConstraintKind::Limit, body, lower, upper };
+            if self.blocks.is_open {
+                self.add_case_row(RowRole::Preference, range);
+            } else {
+                self.model.preferences.push(range);
+            }
         }
         Ok(())
     }
@@ -314,36 +347,53 @@ impl<'p> Elaborator<'p> {
                 .help(INFINITE_DATA)
                 .fail();
         }
-        // A balance has no value of its own, so its slot records where its sum is.
-        let at = self.recall(slot).map_or(self.constraints.sums.len(), |at| at.id() as usize);
+        let step = self.reads.any(Reads::STEP).then_some(self.step as usize);
+        let term = BalanceTerm { slot, address, step, sign, value: term, reads: self.reads, span: value.span };
+        if self.trace.mode == Mode::Recording {
+            self.trace.terms.push(term.clone());
+        }
+        self.add_term(term)
+    }
+
+    #[inline]
+    pub(super) fn add_term(&mut self, term: BalanceTerm) -> Fallible<()> {
+        let BalanceTerm { slot, address, step, sign, value, reads, span } = term;
+        // A balance has no value of its own, so its slot records where its sum is, or was for another member.
+        let recorded = self.recall(slot).map(|at| at.id() as usize);
+        let is_open = |&at: &usize| self.constraints.sums.get(at).is_some_and(|sum| sum.slot == slot);
+        let at = recorded.filter(is_open).unwrap_or(self.constraints.sums.len());
         if at == self.constraints.sums.len() {
             self.fill(slot, [Some(Value::Id(at as u32))].into_iter());
             let sum = BalanceSum { slot, address, steady: Value::ZERO, by_step: Vec::new(), reads: Reads::NOTHING };
             self.constraints.sums.push(sum);
         }
-        let sums = &mut self.constraints.sums;
-        let step = self.reads.any(Reads::STEP).then_some(self.step as usize);
-        let steps = self.step_lengths.len();
-        sums[at].reads |= self.reads;
+        let sum = &mut self.constraints.sums[at];
+        sum.reads |= reads;
         if step.is_some() {
-            sums[at].by_step.resize(steps, Value::ZERO);
+            sum.by_step.resize(self.step_lengths.len(), Value::ZERO);
         }
-        let so_far = step.map_or(sums[at].steady, |step| sums[at].by_step[step]);
-        let total = self.binary(if sign > 0.0 { Binary::Add } else { Binary::Sub }, so_far, term, value.span)?;
+        let so_far = step.map_or(sum.steady, |step| sum.by_step[step]);
+        let total = self.binary(if sign > 0.0 { Binary::Add } else { Binary::Sub }, so_far, value, span)?;
         let sum = &mut self.constraints.sums[at];
         *step.map_or(&mut sum.steady, |step| &mut sum.by_step[step]) = total;
         Ok(())
+    }
+
+    /// The slots of the balances that have terms and no rows yet.
+    pub(super) fn open_balances(&self) -> impl Iterator<Item = u32> {
+        self.constraints.sums.iter().map(|sum| sum.slot)
     }
 
     pub(super) fn close_balances(&mut self) -> Fallible<()> {
         let sums = std::mem::take(&mut self.constraints.sums);
         let mut ordered: Vec<&BalanceSum> = sums.iter().collect();
         ordered.sort_unstable_by_key(|sum| sum.slot);
-        for BalanceSum { address, steady, by_step, reads, .. } in ordered {
+        for BalanceSum { slot, address, steady, by_step, reads } in ordered {
             let decl = self.program.decl(address.decl);
             if self.world != BASE && !reads.any(Reads::OF_WORLD) && decl.case.is_none() && decl.owner.is_none() {
                 continue;
             }
+            let first_row = self.model.constraints.len();
             for step in 0..by_step.len().max(1) {
                 let body = by_step
                     .get(step)
@@ -356,41 +406,14 @@ impl<'p> Elaborator<'p> {
                 );
                 if self.program.priced_balances.contains(&address.decl) {
                     let target = RuleTarget::Balance(address.decl);
-                    let key = RuleKey { target, world: self.world, owner: address.owner, keys: address.keys.clone() };
-                    self.constraints.priced.insert((key, origin.step), row.map(|row| (row, 1.0)).into_iter().collect());
+                    let key = RuleKey { target, world: self.case(), owner: address.owner, keys: address.keys.clone() };
+                    self.note_priced(key, origin.step, row.map(|row| (row, 1.0)).into_iter().collect());
                 }
+            }
+            if self.trace.mode == Mode::Recording {
+                self.trace.balance_rows.insert(*slot, first_row..self.model.constraints.len());
             }
         }
         Ok(())
-    }
-
-    pub(super) fn dual(&mut self, rule: &'p RuleRef) -> Fallible<Value> {
-        if !self.constraints.solved {
-            let error = Diagnostic::error(Code::NotConstant, "a dual is known only after the solve");
-            return error.at(rule.span).help("use it in a `report`").fail();
-        }
-        let key = self.rule_key(rule)?;
-        let stepped = self.constraints.priced.get(&(key.clone(), self.step + 1));
-        self.reads |= if stepped.is_some() { Reads::STEP | Reads::STATE } else { Reads::STATE };
-        let rows = match stepped.or(self.constraints.priced.get(&(key.clone(), 0))) {
-            Some(rows) => rows.clone(),
-            None => return self.dual_of_nothing(&key, rule.span),
-        };
-        rows.into_iter().try_fold(Value::ZERO, |total, (row, sign)| {
-            let (_, dual) = self.add_variable(self.model.constraints[row as usize].origin, Role::Dual(row));
-            self.binary(if sign > 0.0 { Binary::Add } else { Binary::Sub }, total, dual, rule.span)
-        })
-    }
-
-    /// A constraint that is stated at other steps only, or whose instance is out of service, binds nothing.
-    fn dual_of_nothing(&mut self, key: &RuleKey, span: Span) -> Fallible<Value> {
-        if (1..=self.steps()).any(|step| self.constraints.priced.contains_key(&(key.clone(), step))) {
-            self.reads |= Reads::STEP;
-        } else if self.is_active(key.owner)? {
-            let keys = self.indexed_name("…", &key.keys);
-            let error = Diagnostic::error(Code::Index, format!("the model states no such constraint: {keys}"));
-            return error.at(span).help("check its keys, and the conditions round it").fail();
-        }
-        Ok(Value::ZERO)
     }
 }

@@ -13,7 +13,7 @@ use crate::diagnostic::{Diagnostic, Fallible, Severity, Span};
 use crate::ir::{Drawing, Expr, Glyph, Instance, Model, Part, Style};
 
 /// What has been drawn so far.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Sketch {
     styles: IndexMap<Span, Style>,
     parts: IndexMap<(Glyph, Instance, Vec<Instance>), Part>,
@@ -31,7 +31,7 @@ impl<'p> Elaborator<'p> {
         // Rows have been moved, so no new dual can be found.
         self.constraints.solved = false;
         self.reads = Reads::NOTHING;
-        let draws = prune(&self.program.body, &|statement| matches!(statement, Stmt::Draw(_)));
+        let draws = prune(self.program, &|statement| matches!(statement, Stmt::Draw(_)));
         if let Err(error) = self.state_all(&draws, Position { in_case: false, in_component: false }) {
             let message = format!("the network is not drawn: {}", error.message);
             self.diagnostics.push(Diagnostic { severity: Severity::Warning, message, ..*error });

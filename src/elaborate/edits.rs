@@ -2,7 +2,6 @@
 //! case's own edits.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 use super::memo::Reads;
 use super::read::Address;
@@ -22,7 +21,7 @@ pub struct Applied<'p> {
     pub in_case: bool,
 }
 
-pub type AppliedList<'p> = SmallVec<[Applied<'p>; 2]>;
+pub type AppliedList<'p> = Vec<Applied<'p>>;
 
 /// An input that is read while it is being edited has the value that it has so far.
 #[derive(Clone)]
@@ -32,10 +31,20 @@ pub enum InProgress {
     Applying(Box<Address>, Value),
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Edits<'p> {
     tables: Vec<FxHashMap<Address, AppliedList<'p>>>,
     pub in_progress: Option<InProgress>,
+}
+
+impl Edits<'_> {
+    pub fn table_count(&self) -> usize {
+        self.tables.len()
+    }
+
+    pub fn forget_tables(&mut self, kept: usize) {
+        self.tables.truncate(kept);
+    }
 }
 
 impl<'p> Elaborator<'p> {
@@ -69,7 +78,18 @@ impl<'p> Elaborator<'p> {
             return Ok(AppliedList::new());
         }
         let table = self.edit_table(address.decl)?;
-        Ok(self.edits.tables[table].get(address).cloned().unwrap_or_default())
+        let mut edits = self.edits.tables[table].get(address).cloned().unwrap_or_default();
+        // A member's own edits are in other statements than its template's, so their places give their order.
+        for &own in self.own_overlay().and_then(|overlay| overlay.own.edits.get(address)).into_iter().flatten() {
+            let is_later = |it: &Applied| it.in_case && it.edit.span > own.edit.span && !self.is_own_edit(address, it);
+            edits.insert(edits.iter().position(is_later).unwrap_or(edits.len()), own);
+        }
+        Ok(edits)
+    }
+
+    fn is_own_edit(&self, address: &Address, applied: &Applied) -> bool {
+        let own = self.own_overlay().and_then(|overlay| overlay.own.edits.get(address));
+        own.is_some_and(|own| own.iter().any(|it| it.frame == applied.frame))
     }
 
     /// The addresses of a declaration that have edits, in the order of their slots.
@@ -85,6 +105,7 @@ impl<'p> Elaborator<'p> {
         match &self.edits.in_progress {
             Some(InProgress::Applying(target, value)) if **target == *address => Ok(Some(*value)),
             &Some(InProgress::Finding(decl, table)) if decl == address.decl => {
+                self.blocks.edited_by_own_value.insert(decl);
                 let edits = self.edits.tables[table].get(address).cloned().unwrap_or_default();
                 self.edited(address, edits.iter()).map(Some)
             }

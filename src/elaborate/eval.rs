@@ -3,7 +3,7 @@
 use super::limits::LARGEST_SET;
 use super::memo::Reads;
 use super::value::{Keys, List, Value};
-use super::{Elaborator, too_large};
+use super::{Elaborator, WorldId, too_large};
 use crate::check::program::{CaseId, Expr, ExprKind};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
 
@@ -233,15 +233,34 @@ impl<'p> Elaborator<'p> {
         Diagnostic::error(Code::Index, format!("{what} has no key `{}`", self.key_text(key))).at(span).help(help).fail()
     }
 
-    fn in_case(&mut self, case: CaseId, keys: &'p [Expr], inner: &'p Expr, span: Span) -> Fallible<Value> {
+    pub(super) fn named_world(&mut self, case: CaseId, keys: &'p [Expr], span: Span) -> Fallible<WorldId> {
         let keys = self.eval_all(keys)?;
         let Some(&world) = self.world_ids.get(&(case, keys.clone())) else {
             let name = self.indexed_name(&self.program.cases[case.index()].name, &keys);
-            let known = self.worlds.iter().zip(&self.model.names.cases).filter(|(world, _)| world.case == Some(case));
+            let known = self
+                .worlds
+                .iter()
+                .zip(&self.model.names.cases)
+                .filter(|(world, _)| world.case == Some(case) && !world.is_template);
             let help = format!("the cases are {}", list_some(known.map(|(_, name)| name)));
             return Diagnostic::error(Code::Index, format!("there is no case `{name}`")).at(span).help(help).fail();
         };
+        Ok(world)
+    }
+
+    fn in_case(&mut self, case: CaseId, keys: &'p [Expr], inner: &'p Expr, span: Span) -> Fallible<Value> {
+        let world = self.named_world(case, keys, span)?;
         self.reads |= Reads::NAMED_CASE;
+        let is_current = world == self.case();
+        let named = &mut self.worlds[world.index()];
+        if named.membership.is_some() && !self.blocks.is_open {
+            return self.hiding(Reads::OF_WORLD, |this| this.read_in_member(world, span, |this| this.eval(inner)));
+        }
+        self.blocks.are_refused |= self.blocks.is_open && !named.is_stated && !is_current;
+        named.is_named = true;
+        if !is_current {
+            self.take_out_groups_in(world)?;
+        }
         self.hiding(Reads::OF_WORLD, |this| this.in_world(world, |this| this.eval(inner)))
     }
 

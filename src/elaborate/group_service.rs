@@ -20,17 +20,41 @@ struct DeadGroup {
 }
 
 impl Elaborator<'_> {
-    pub(super) fn take_out_all_groups(&mut self) -> Fallible<()> {
+    pub(super) fn take_out_outer_groups(&mut self) -> Fallible<()> {
         // Which cases there are may depend on what is in service.
-        self.attempt(|this| if this.take_out_groups()? { this.open_cases() } else { Ok(()) })?;
-        for case in (1..self.worlds.len() as u32).map(WorldId) {
-            self.attempt(|this| this.in_world(case, Self::take_out_groups).map(drop))?;
+        self.attempt(|this| if this.take_out_groups()? { this.open_cases() } else { Ok(()) })
+    }
+
+    /// The same in a case, before anything is read there. A member of a block has its own way.
+    pub(super) fn take_out_groups_in(&mut self, case: WorldId) -> Fallible<()> {
+        let world = &mut self.worlds[case.index()];
+        if case == BASE || world.membership.is_some() || std::mem::replace(&mut world.has_judged_groups, true) {
+            return Ok(());
         }
-        Ok(())
+        self.tracked(|this| this.at_step(0, |this| this.in_world(case, Self::take_out_groups))).0.map(drop)
+    }
+
+    /// Announces the groups that are out of service, and gives their members, unless that varies by step.
+    pub(super) fn members_to_take_out(&mut self) -> Option<Vec<Value>> {
+        let (dead, reads) = self.tracked(Self::dead_groups);
+        let dead = dead.ok().filter(|_| !reads.any(Reads::STEP))?;
+        let members = dead.iter().flat_map(|it| self.pool.items(it.members)).copied().collect();
+        if !dead.is_empty() {
+            self.tracked(|this| this.announce(&[dead])).0.ok()?;
+        }
+        Some(members)
+    }
+
+    /// The members of groups that are out of service in the current world, unless that varies by step.
+    pub(super) fn taken_out(&mut self) -> Option<Vec<Value>> {
+        let program = self.program;
+        let mut members = program.components.iter().filter_map(|it| Some(program.component(it.group.as_ref()?.of)));
+        let Some(slot) = members.find_map(|it| self.store(it.active).lookup) else { return Some(Vec::new()) };
+        Some(self.pool.items(self.memo_slots[slot as usize].known_value()?.list()).to_vec())
     }
 
     /// Takes out the members of the current world's groups that are out of service. Returns whether there are any.
-    pub(super) fn take_out_groups(&mut self) -> Fallible<bool> {
+    fn take_out_groups(&mut self) -> Fallible<bool> {
         let (first, reads) = self.tracked(Self::dead_groups);
         let mut by_step = vec![first?];
         let stepped = reads.any(Reads::STEP);
@@ -40,7 +64,9 @@ impl Elaborator<'_> {
         if by_step.iter().all(Vec::is_empty) {
             return Ok(false);
         }
-        self.tracked(|this| this.announce(&by_step)).0?;
+        if !self.worlds[self.world.index()].is_template {
+            self.tracked(|this| this.announce(&by_step)).0?;
+        }
         self.forget_derived();
         let program = self.program;
         for members in program.components.iter().filter_map(|it| Some(program.component(it.group.as_ref()?.of))) {
@@ -60,9 +86,14 @@ impl Elaborator<'_> {
     /// Whether an instance is a member of a group that is out of service.
     pub(super) fn is_taken_out(&mut self, component: ComponentId, instance: u32) -> Fallible<bool> {
         let active = self.program.component(component).active;
-        let Some(slot) = self.store(active).lookup else { return Ok(false) };
-        let all = self.memo(slot, active, |_| Ok(Value::Nothing))?.list();
-        let is_out = self.pool.position(all, Value::Instance(component, instance)).is_some();
+        let instance = Value::Instance(component, instance);
+        let is_out = if let Some(overlay) = self.own_overlay() {
+            overlay.own.taken_out.contains(&instance)
+        } else {
+            let Some(slot) = self.store(active).lookup else { return Ok(false) };
+            let all = self.memo(slot, active, |_| Ok(Value::Nothing))?.list();
+            self.pool.position(all, instance).is_some()
+        };
         if is_out && self.world != BASE {
             self.reads |= Reads::CASE_OWN;
         }
@@ -95,7 +126,7 @@ impl Elaborator<'_> {
             matches!(statement, Stmt::Assert(assert) if matches!(assert.condition.kind,
                 ExprKind::Member(decl) if matches!(program.decl(decl).kind, DeclKind::Active)))
         };
-        let parts = prune(&program.body, &wanted);
+        let parts = prune(program, &wanted);
         let mut named = FxHashSet::default();
         for (step, dead) in (0..).zip(by_step).flat_map(|(step, all)| all.iter().map(move |dead| (step, dead))) {
             let Value::Instance(component, instance) = dead.group else { continue };
@@ -105,6 +136,7 @@ impl Elaborator<'_> {
                     && (self.world == BASE || self.at_step(step, |this| this.shared(|this| this.is_active(member)))?);
             }
             let slot = self.first_slot(program.component(component).active)? + instance;
+            self.note_write(slot);
             self.fill(slot, [Some(Value::ZERO)].into_iter());
             for part in parts.iter().filter(|_| is_news) {
                 if let PrunedStmt::Component(owner, body) = part

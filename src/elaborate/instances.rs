@@ -19,7 +19,7 @@ struct InstanceRecord {
     world: WorldId,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct InstanceTable {
     records: Vec<InstanceRecord>,
     numbers: FxHashMap<i64, u32>,
@@ -29,6 +29,7 @@ struct InstanceTable {
     local: bool,
 }
 
+#[derive(Clone)]
 pub struct Instances {
     tables: Vec<InstanceTable>,
     /// For each site, the position of its first instance, and its instances by their keys.
@@ -79,6 +80,7 @@ impl<'p> Elaborator<'p> {
                 self.model.names.components[group.of.index()].instances.clone();
         }
         let all = self.pool.add((0..count as u32).map(|instance| Value::Instance(id, instance)));
+        self.note_kept();
         Ok(*self.instances.tables[id.index()].all.insert(all))
     }
 

@@ -28,11 +28,18 @@ const MOST_COEFFICIENTS: usize = 200_000_000;
 /// How many constraints are written out, to count how many of their terms are repeats.
 const ROWS_SAMPLED: usize = 32;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct WorkCounters {
     turns: usize,
     next_audit: usize,
     reported: usize,
+}
+
+impl WorkCounters {
+    /// The work on one member of a block takes no memory that lasts, so each has the whole allowance.
+    pub fn forget_turns(&mut self) {
+        self.next_audit = self.next_audit.saturating_sub(std::mem::take(&mut self.turns));
+    }
 }
 
 pub fn too_large<T>(what: &str, limit: usize, span: Span) -> Fallible<T> {

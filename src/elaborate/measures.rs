@@ -11,7 +11,7 @@ use crate::diagnostic::{Code, Diagnostic, Fallible, Span, figure};
 use crate::ir::{FamilyId, Measure, MeasureKind, MethodRequest, Node, Role, Var};
 use crate::units::Unit;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Measures {
     families: FxHashMap<Span, FamilyId>,
     /// Positions in the model's `information`: by what is in it, and by how an `after` began and where it ended.

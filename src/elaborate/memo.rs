@@ -25,6 +25,8 @@ impl Reads {
     pub const CASE_OWN: Reads = Reads(4);
     /// A value read in a case through that case's name.
     pub const NAMED_CASE: Reads = Reads(8);
+    /// A filter that a case without a solution leaves open.
+    pub const UNSOLVED: Reads = Reads(64);
     /// What makes a case's copy of something differ from the outer one.
     pub const OF_WORLD: Reads = Reads(2 | 4);
 
@@ -66,7 +68,7 @@ enum SlotState {
     Stepped,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct MemoSlot {
     value: Value,
     link: u32,
@@ -75,6 +77,23 @@ pub struct MemoSlot {
 }
 
 const EMPTY: MemoSlot = MemoSlot { value: Value::Nothing, link: 0, reads: Reads::NOTHING, state: SlotState::Empty };
+
+impl MemoSlot {
+    pub const EMPTY: MemoSlot = EMPTY;
+
+    /// Its value, if that is known before the solve and is the same at every step.
+    pub fn known_value(self) -> Option<Value> {
+        Some(self.value).filter(|value| self.state == SlotState::Done && !matches!(value, Value::Symbol(_)))
+    }
+
+    pub fn reads(self) -> Reads {
+        self.reads
+    }
+
+    pub fn may_hold_list(self) -> bool {
+        self.state == SlotState::Stepped || matches!(self.value, Value::List(_))
+    }
+}
 
 impl Elaborator<'_> {
     pub(super) fn new_slots(&mut self, count: usize, span: Span) -> Fallible<u32> {
@@ -96,6 +115,7 @@ impl Elaborator<'_> {
     /// The value in a slot, if it is there and is the same at every step.
     #[inline]
     pub(super) fn recall(&mut self, slot: u32) -> Option<Value> {
+        self.trace.note_read(slot);
         let slot = &self.memo_slots[slot as usize];
         (slot.state == SlotState::Done).then(|| {
             self.reads |= slot.reads;
@@ -116,16 +136,22 @@ impl Elaborator<'_> {
             self.memo_slots[(first + head.link) as usize] = head;
         }
         let current = self.slot_at_step(slot);
+        if current != slot {
+            self.trace.note_read(slot);
+        }
         if let Some(value) = self.recall(current) {
             return Ok(value);
         }
         if self.memo_slots[current as usize].state == SlotState::Busy {
             return self.cycle(decl);
         }
+        self.note_write(current);
         self.memo_slots[current as usize] = MemoSlot { state: SlotState::Busy, link: self.step, ..EMPTY };
         let step = self.step;
         let editing = self.edits.in_progress.take();
+        let outer_task = self.trace.open_value(slot, decl);
         let (result, mut reads) = self.tracked(compute);
+        self.trace.close_value(outer_task);
         self.step = step;
         self.edits.in_progress = editing;
         if reads.any(Reads::STEP) && result.is_ok() && self.memo_slots[slot as usize].state == SlotState::Busy {
@@ -136,6 +162,8 @@ impl Elaborator<'_> {
             reads |= Reads::STEP;
         }
         self.reads |= reads;
+        self.note_write(current);
+        self.note_stored(*result.as_ref().unwrap_or(&Value::ZERO));
         self.memo_slots[current as usize] =
             result.as_ref().map_or(EMPTY, |&value| MemoSlot { value, link: 0, reads, state: SlotState::Done });
         result
@@ -148,6 +176,7 @@ impl Elaborator<'_> {
 
     fn split_by_step(&mut self, slot: u32, decl: DeclId) -> Fallible<u32> {
         let first = self.new_slots(self.steps() as usize, self.program.decl(decl).span)?;
+        self.note_write(slot);
         self.memo_slots[slot as usize] = MemoSlot { state: SlotState::Stepped, link: first, ..EMPTY };
         Ok(first)
     }
@@ -181,7 +210,12 @@ impl Elaborator<'_> {
         result
     }
 
-    pub(super) fn in_world<T>(&mut self, world: WorldId, work: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn in_world<T>(&mut self, mut world: WorldId, work: impl FnOnce(&mut Self) -> T) -> T {
+        if self.worlds[world.index()].membership.is_some() {
+            return self.in_member(world, work);
+        } else if let Some(overlay) = self.overlay.as_ref().filter(|overlay| overlay.member == world) {
+            world = overlay.template;
+        }
         let outer = std::mem::replace(&mut self.world, world);
         let result = work(self);
         self.world = outer;

@@ -1,14 +1,16 @@
 //! Runs a checked program to spell out its model: each set is gone through, each edit applied, and each
-//! component's body stated for each instance, step and case.
+//! component's body stated for each instance and step. A family of cases is stated once, as a block.
 //!
 //! Values are computed when first read, so declarations need no order, and what nothing reads costs nothing.
 
 mod arithmetic;
+mod blocks;
 mod builtins;
 mod constraint;
 mod data;
 mod distributions;
 mod drawing;
+mod duals;
 mod edits;
 mod eval;
 mod group_service;
@@ -30,12 +32,14 @@ mod value;
 mod variables;
 mod walk;
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
-use crate::check::program::{CaseId, Program};
+use crate::check::program::{CaseId, DeclKind, Program, Report, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::import::data_file::Headings;
-use crate::ir::Model;
+use crate::ir::{MethodKind, Model, Objective, Role};
 use limits::too_large;
 use memo::Reads;
 use value::{Keys, Pool, Value};
@@ -49,21 +53,38 @@ const MOST_ERRORS: usize = 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct WorldId(u32);
 
+impl WorldId {
+    fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
 const BASE: WorldId = WorldId(0);
 
-struct World {
+#[derive(Clone, Default)]
+struct World<'p> {
     case: Option<CaseId>,
     keys: Keys,
     stores: Vec<read::Store>,
+    /// Whether something has read into it by its name.
+    is_named: bool,
+    has_judged_groups: bool,
+    /// Whether its rows are among the model's own.
+    is_stated: bool,
+    /// Whether it stands for all the members of a block, and which block that has become.
+    is_template: bool,
+    template_of: Option<usize>,
+    membership: Option<blocks::Membership<'p>>,
 }
 
+#[derive(Clone)]
 struct Elaborator<'p> {
     program: &'p Program,
     model: Model,
     diagnostics: Vec<Diagnostic>,
     pool: Pool,
     memo_slots: Vec<memo::MemoSlot>,
-    worlds: Vec<World>,
+    worlds: Vec<World<'p>>,
     world_ids: FxHashMap<(CaseId, Keys), WorldId>,
     instances: instances::Instances,
     edits: edits::Edits<'p>,
@@ -81,6 +102,16 @@ struct Elaborator<'p> {
     /// The keys of tables that have been searched, by where they start in the pool.
     headings: FxHashMap<u32, Headings>,
     optimizing: Option<bool>,
+    blocks: blocks::Blocks,
+    trace: blocks::Trace<'p>,
+    overlay: Option<blocks::Overlay<'p>>,
+    /// The reports that wait for the solve, each with its position in the model. There is no list where none may.
+    late_reports: Option<Vec<(usize, &'p Report)>>,
+    /// Whether the present report has met something that only a solution can tell.
+    is_waiting: bool,
+    late: Option<blocks::Late<'p>>,
+    /// How many reads into members are under way.
+    members_entered: usize,
 
     /// The frames of the calls under way, and where the innermost starts.
     stack: Vec<Value>,
@@ -95,78 +126,129 @@ struct Elaborator<'p> {
 
 /// Gives no model if it adds an error to `diagnostics`.
 pub fn elaborate(
-    program: &Program,
+    program: Program,
     seed: Option<u64>,
     test_samples: Option<usize>,
     is_drawn: bool,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Model> {
-    let (model, named) = pass(program, seed, test_samples, is_drawn, &sensitivity::Named::default(), diagnostics)?;
-    if named.is_empty() {
-        return Some(model);
+    let mut model = None;
+    let suspended = blocks::Suspended::new(program, |program| {
+        let pass = |is_plain, shifted: &sensitivity::Named| Elaborator::finished(program, seed, test_samples, is_plain, shifted);
+        let mut elaborator = pass(is_plain(program), &sensitivity::Named::default());
+        if elaborator.needs_spelling_out() {
+            elaborator = pass(false, &sensitivity::Named::default());
+        }
+        model = elaborator.take_model(is_drawn, diagnostics);
+        // The inputs that sensitivities name must be shifted for those to mean anything.
+        let named = std::mem::take(&mut elaborator.shifts.named);
+        if !named.is_empty() && model.take().is_some() {
+            let mut found = Vec::new();
+            model = pass(false, &named).take_model(is_drawn, &mut found);
+            diagnostics.extend(found.into_iter().find(Diagnostic::is_error).map(|it| sensitivity::blame(it, &named)));
+        }
+        elaborator
+    });
+    let mut model = model?;
+    if suspended.borrow_dependent().late_reports.as_ref().is_some_and(|reports| !reports.is_empty()) {
+        model.late_reports = Some(Arc::new(suspended));
     }
-    drop(model);
-    let mut found = Vec::new();
-    let model = pass(program, seed, test_samples, is_drawn, &named, &mut found).map(|(model, _)| model);
-    diagnostics.extend(found.into_iter().find(Diagnostic::is_error).map(|error| sensitivity::blame(error, &named)));
-    model
+    Some(model)
 }
 
-/// With the inputs that sensitivities name, which must be `shifted` for those to mean anything.
-fn pass(
-    program: &Program,
-    seed: Option<u64>,
-    test_samples: Option<usize>,
-    is_drawn: bool,
-    shifted: &sensitivity::Named,
-    diagnostics: &mut Vec<Diagnostic>,
-) -> Option<(Model, sensitivity::Named)> {
-    let mut elaborator = Elaborator {
-        program,
-        model: Model { test_samples, ..Model::default() },
-        diagnostics: Vec::new(),
-        pool: Pool::default(),
-        memo_slots: Vec::new(),
-        worlds: Vec::new(),
-        world_ids: FxHashMap::default(),
-        instances: instances::Instances::new(program),
-        edits: edits::Edits::default(),
-        variables: variables::Variables::new(program),
-        constraints: constraint::Constraints::new(program),
-        assertions: statements::Assertions::default(),
-        uncertain_values: uncertain::UncertainValues::default(),
-        measures: measures::Measures::default(),
-        shifts: sensitivity::Shifts::of(shifted.clone()),
-        sketch: drawing::Sketch::default(),
-        step_lengths: Vec::new(),
-        step_starts: Vec::new(),
-        headings: FxHashMap::default(),
-        optimizing: None,
-        stack: vec![Value::Nothing],
-        frame: 0,
-        world: BASE,
-        step: 0,
-        reads: Reads::NOTHING,
-        depth: 0,
-        effort: limits::WorkCounters::default(),
-    };
-    if let Err(error) = elaborator.run(seed) {
-        elaborator.diagnostics.push(*error);
+/// Whether cases may be blocks and reports may wait for the solve: nothing is uncertain or differentiated, and no case
+/// has an objective.
+fn is_plain(program: &Program) -> bool {
+    fn has_inner(statements: &[Stmt], in_case: bool) -> bool {
+        statements.iter().any(|statement| match statement {
+            Stmt::Objective { .. } => in_case,
+            Stmt::Block(_, body) => has_inner(body, in_case),
+            Stmt::Case(_, _, body) => has_inner(body, true),
+            _ => false,
+        })
     }
-    let failed = elaborator.diagnostics.iter().any(Diagnostic::is_error);
-    if is_drawn && !failed {
-        elaborator.state_drawing();
-    }
-    for mut diagnostic in elaborator.diagnostics {
-        // The user can act only on their own files, so the first label there is the place.
-        let own = diagnostic.labels.iter().position(|label| !program.library_files.contains(&label.span.file));
-        diagnostic.labels[..own.map_or(0, |own| own + 1)].rotate_right(usize::from(own.is_some()));
-        diagnostics.push(diagnostic);
-    }
-    (!failed).then_some((elaborator.model, elaborator.shifts.named))
+    !program.reads_sensitivity && !has_inner(&program.body, false) && !program.decls.iter().any(|decl| matches!(decl.kind, DeclKind::Uncertain(_)))
 }
 
-impl Elaborator<'_> {
+impl<'p> Elaborator<'p> {
+    fn finished(
+        program: &'p Program,
+        seed: Option<u64>,
+        test_samples: Option<usize>,
+        is_plain: bool,
+ shifted: &sensitivity::Named,
+) -> Elaborator<'p> {
+        let mut elaborator = Elaborator {
+            program,
+            model: Model { test_samples, reads_solved: program.reads_solved, ..Model::default() },
+            diagnostics: Vec::new(),
+            pool: Pool::default(),
+            memo_slots: Vec::new(),
+            worlds: Vec::new(),
+            world_ids: FxHashMap::default(),
+            instances: instances::Instances::new(program),
+            edits: edits::Edits::default(),
+            variables: variables::Variables::new(program),
+            constraints: constraint::Constraints::new(program),
+            assertions: statements::Assertions::default(),
+            uncertain_values: uncertain::UncertainValues::default(),
+            measures: measures::Measures::default(),
+            shifts: sensitivity::Shifts::of(shifted.clone()),
+ sketch: drawing::Sketch::default(),
+            step_lengths: Vec::new(),
+            step_starts: Vec::new(),
+            headings: FxHashMap::default(),
+            optimizing: None,
+            blocks: blocks::Blocks::default(),
+            trace: blocks::Trace::default(),
+            overlay: None,
+            late_reports: is_plain.then(Vec::new),
+            is_waiting: false,
+            late: None,
+            members_entered: 0,
+            stack: vec![Value::Nothing],
+            frame: 0,
+            world: BASE,
+            step: 0,
+            reads: Reads::NOTHING,
+            depth: 0,
+            effort: limits::WorkCounters::default(),
+        };
+        elaborator.blocks.are_allowed = is_plain;
+        if let Err(error) = elaborator.run(seed) {
+            elaborator.diagnostics.push(*error);
+        }
+        elaborator
+    }
+
+    /// Whether blocks or late reports were made, and the model has turned out to be of a kind that has neither.
+    fn needs_spelling_out(&self) -> bool {
+        let model = &self.model;
+        let is_deferred = !model.blocks.is_empty() || self.late_reports.as_ref().is_some_and(|it| !it.is_empty());
+        let has_stages = || model.has_uncertainty() || model.variables.iter().any(|it| it.role == Role::Afterwards);
+        self.blocks.are_refused || is_deferred && has_stages()
+    }
+
+    fn take_model(&mut self, is_drawn: bool, diagnostics: &mut Vec<Diagnostic>) -> Option<Model> {
+        let failed = self.diagnostics.iter().any(Diagnostic::is_error);
+        if is_drawn && !failed {
+            // Drawing leaves values in the memo slots that late reports must not find there.
+            let undrawn = self.late_reports.as_ref().is_some_and(|it| !it.is_empty()).then(|| self.clone());
+            self.state_drawing();
+            if let Some(undrawn) = undrawn {
+                let drawn = std::mem::replace(self, undrawn);
+                (self.model, self.diagnostics) = (drawn.model, drawn.diagnostics);
+            }
+        }
+        for mut diagnostic in std::mem::take(&mut self.diagnostics) {
+            // The user can act only on their own files, so the first label there is the place.
+            let own = diagnostic.labels.iter().position(|label| !self.program.library_files.contains(&label.span.file));
+            diagnostic.labels[..own.map_or(0, |own| own + 1)].rotate_right(usize::from(own.is_some()));
+            diagnostics.push(diagnostic);
+        }
+        (!failed).then(|| std::mem::take(&mut self.model))
+    }
+
     fn run(&mut self, seed: Option<u64>) -> Fallible<()> {
         self.model.names.keys.push(Vec::new());
         self.model.information.push(Vec::new());
@@ -174,25 +256,24 @@ impl Elaborator<'_> {
         self.add_world(None, Keys::new(), String::new());
         self.set_horizon()?;
         self.open_cases()?;
-        self.take_out_all_groups()?;
+        self.take_out_outer_groups()?;
         self.attempt(Self::state_method)?;
         self.model.seed = seed
             .or(self.model.method.as_ref().and_then(|method| method.option("seed")).map(|seed| seed as u64))
             .unwrap_or(0);
         self.force_declarations()?;
-        let mut world = 0;
-        let mut inner_objectives = Vec::new();
-        while world < self.worlds.len() {
-            self.world = WorldId(world as u32);
-            self.state_world()?;
-            if self.world != BASE {
-                inner_objectives.extend(self.state_objective()?);
-            }
-            world += 1;
-        }
-        self.world = BASE;
+        // A swarm judges each particle by one system of equations.
+        self.blocks.are_allowed &= self.model.method_kind() != Some(MethodKind::Swarm);
+        let inner_objectives = self.state_coupled_worlds()?;
         self.model.objective = self.state_objective()?;
         self.bound_variables()?;
+        if self.blocks.are_allowed && self.worlds.len() > 1 {
+            self.index_case_declarations();
+            self.state_coupled_worlds()?;
+            self.bound_variables()?;
+            self.state_blocks()?;
+            self.model.blocks = std::mem::take(&mut self.blocks.done).into();
+        }
         self.state_reports()?;
         self.bound_variables()?;
         self.describe_uncertainties()?;
@@ -204,6 +285,30 @@ impl Elaborator<'_> {
         self.model.infer_scales();
         self.outline();
         Ok(())
+    }
+
+    /// States the model and the cases that are solved with it, and gives the objectives of those.
+    fn state_coupled_worlds(&mut self) -> Fallible<Vec<Objective>> {
+        let mut inner_objectives = Vec::new();
+        loop {
+            let coupled = self.coupled_worlds().into_iter().zip((0..).map(WorldId));
+            let is_due = |&(is_coupled, world): &(bool, WorldId)| {
+                (is_coupled || world == BASE) && !self.worlds[world.index()].is_stated
+            };
+            let due: Vec<WorldId> = coupled.filter(is_due).map(|(_, world)| world).collect();
+            if due.is_empty() {
+                self.world = BASE;
+                return Ok(inner_objectives);
+            }
+            for world in due {
+                self.world = world;
+                self.worlds[world.index()].is_stated = true;
+                self.state_world()?;
+                if world != BASE {
+                    inner_objectives.extend(self.state_objective()?);
+                }
+            }
+        }
     }
 
     /// Notes an error and goes on, so that one run shows several.
@@ -223,7 +328,7 @@ impl Elaborator<'_> {
     }
 
     fn add_world(&mut self, case: Option<CaseId>, keys: Keys, name: String) -> WorldId {
-        self.worlds.push(World { case, keys, stores: vec![read::Store::default(); self.program.decls.len()] });
+        self.worlds.push(World { case, keys, ..World::default() });
         self.model.names.cases.push(name);
         WorldId(self.worlds.len() as u32 - 1)
     }

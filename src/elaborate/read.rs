@@ -11,7 +11,7 @@ use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
 #[derive(Clone, Copy, Default)]
 pub struct Store {
     /// The first of one slot for each instance: its value, or where it has a domain, the tree of its slots.
-    slots: Option<u32>,
+    pub slots: Option<u32>,
     pub edits: Option<u32>,
     /// The instances by the target of this reference, or the partition for this group's field. For whether instances
     /// are in service, the members that groups take out, and a group's bridges.
@@ -28,7 +28,12 @@ pub struct Address {
 
 impl<'p> Elaborator<'p> {
     pub(super) fn store(&mut self, decl: DeclId) -> &mut Store {
-        &mut self.worlds[self.world.0 as usize].stores[decl.index()]
+        let stores = &mut self.worlds[self.world.index()].stores;
+        // Most members of a block never need their own.
+        if stores.len() <= decl.index() {
+            stores.resize(self.program.decls.len(), Store::default());
+        }
+        &mut stores[decl.index()]
     }
 
     pub(super) fn first_slot(&mut self, id: DeclId) -> Fallible<u32> {
@@ -230,7 +235,11 @@ impl<'p> Elaborator<'p> {
             this.in_frame(address.owner, &address.keys, |this| match this.program.decl(address.decl).case {
                 Some(case) => {
                     let world = this.enter(case);
-                    this.in_world(world, |this| this.compute(slot, address))
+                    if this.late.is_none() && this.overlay.is_some() {
+                        this.blocks.own_lets.push(slot);
+                    }
+                    let compute = |this: &mut Self| this.compute(slot, address).map(|value| this.settled(value));
+                    this.in_world(world, compute)
                 }
                 None => this.compute(slot, address),
             })

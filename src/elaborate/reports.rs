@@ -7,7 +7,7 @@ use super::memo::Reads;
 use super::value::Value;
 use crate::check::program::{self, Clause, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
-use crate::ir::{Expr, FamilyId, Report, Role, Shape, Source};
+use crate::ir::{Expr, FamilyId, LateAnswer, Report, Role, Shape, Source};
 
 fn reports_in<'p>(statements: &'p [Stmt], reports: &mut Vec<&'p program::Report>) {
     for statement in statements {
@@ -27,26 +27,69 @@ impl<'p> Elaborator<'p> {
         if reports.iter().all(|report| self.program.library_files.contains(&report.span.file)) {
             self.report_variables();
         }
-        reports.into_iter().try_for_each(|report| self.attempt(|this| this.state_report(report)))
+        reports.into_iter().try_for_each(|report| self.attempt(|this| this.state_report(report)))?;
+        if self.late_reports.as_ref().is_some_and(|late| !late.is_empty()) {
+            self.reserve_duals();
+        }
+        Ok(())
     }
 
-    fn state_report(&mut self, report: &'p program::Report) -> Fallible<()> {
+    pub(super) fn answer_late_reports(&mut self) -> Fallible<Vec<LateAnswer>> {
+        let mut answers = Vec::new();
+        for (position, report) in self.late_reports.take().unwrap_or_default() {
+            let (headings, value) = self.lay_out(report, Self::solved_number)?;
+            self.require_no_new_unknown(report.span)?;
+            answers.push((position, headings, value.unwrap_or(Shape::Keyed(Vec::new()))));
+        }
+        Ok(answers)
+    }
+
+    /// A report's headings, and what `leaf` makes of its numbers, unless its condition is false.
+    fn lay_out<T>(
+        &mut self,
+        report: &'p program::Report,
+        leaf: fn(&mut Self, Value) -> T,
+    ) -> Fallible<(Vec<String>, Option<Shape<T>>)> {
         let mut shapes = Vec::new();
         let mut headings = report.headings.clone();
         let keys = report.domain.iter().filter(|clause| matches!(clause, Clause::For(_))).count();
         let tree = self.fixed_tree(Value::Nothing, &report.domain, report.span, &mut |this| {
-            let (first, reads) = this.tracked(|this| this.eval(&report.value));
+            let (first, reads) = this.tracked(|this| this.reported_value(report));
             let mut values = vec![first?];
             let stepped = reads.any(Reads::STEP);
             this.count_reported(values[0], if stepped { this.steps() as usize } else { 1 }, report.span)?;
             for step in (1..this.steps()).filter(|_| stepped) {
-                values.push(this.tracked(|this| this.at_step(step, |this| this.eval(&report.value))).0?);
+                values.push(this.tracked(|this| this.at_step(step, |this| this.reported_value(report))).0?);
             }
             headings.extend(this.list_headings(values[0]).skip(headings.len().saturating_sub(keys)));
-            shapes.push(Some(this.shape(&values, stepped)));
+            shapes.push(Some(this.shape(&values, stepped, leaf)));
             Ok(Value::Id(shapes.len() as u32 - 1))
         })?;
-        let Some(value) = self.graft(tree, &mut shapes) else { return Ok(()) };
+        Ok((headings, self.graft(tree, &mut shapes)))
+    }
+
+    fn reported_value(&mut self, report: &'p program::Report) -> Fallible<Value> {
+        let value = self.eval(&report.value)?;
+        Ok(self.late.as_ref().filter(|_| self.reads.any(Reads::UNSOLVED)).map_or(value, |late| late.unknown()))
+    }
+
+    fn state_report(&mut self, report: &'p program::Report) -> Fallible<()> {
+        let checkpoint = self.checkpoint();
+        self.is_waiting = false;
+        let laid_out = self.lay_out(report, Self::node);
+        let is_late = laid_out.is_err() && self.is_waiting && self.late_reports.is_some();
+        let (headings, value) = if is_late {
+            self.roll_back_position(&checkpoint);
+            (Vec::new(), Some(Shape::Keyed(Vec::new())))
+        } else {
+            laid_out?
+        };
+        let Some(value) = value else { return Ok(()) };
+        let position = self.model.reports.iter().position(|known| known.name == report.name);
+        if let Some(late) = &mut self.late_reports {
+            late.retain(|&(at, _)| Some(at) != position);
+            late.extend(is_late.then_some((position.unwrap_or(self.model.reports.len()), report)));
+        }
         let program::Report { name, span, .. } = report;
         let made = Report {
             source: if self.program.library_files.contains(&span.file) { Source::Library } else { Source::Model },
@@ -56,7 +99,7 @@ impl<'p> Elaborator<'p> {
             value,
             span: *span,
         };
-        match self.model.reports.iter_mut().find(|known| known.name == *name) {
+        match position.map(|at| &mut self.model.reports[at]) {
             Some(first) if first.span.file == span.file => {
                 return Diagnostic::error(Code::Duplicate, format!("`{name}` is reported twice"))
                     .label(*span, "again here")
@@ -78,7 +121,7 @@ impl<'p> Elaborator<'p> {
         levels.filter(|level| !level.is_range()).map(|level| level.keys().map_or("item", |_| "key").to_owned())
     }
 
-    fn graft(&self, tree: Value, shapes: &mut [Option<Shape<Expr>>]) -> Option<Shape<Expr>> {
+    fn graft<T>(&self, tree: Value, shapes: &mut [Option<Shape<T>>]) -> Option<Shape<T>> {
         match tree {
             Value::Id(leaf) => shapes[leaf as usize].take(),
             Value::List(level) => {
@@ -94,17 +137,18 @@ impl<'p> Elaborator<'p> {
     }
 
     /// The shape of a value, given at one step or at each. Steps go innermost.
-    fn shape(&mut self, values: &[Value], stepped: bool) -> Shape<Expr> {
+    fn shape<T>(&mut self, values: &[Value], stepped: bool, leaf: fn(&mut Self, Value) -> T) -> Shape<T> {
         match values[0] {
             Value::List(list) if list.is_range() && !stepped => {
-                Shape::Range(self.node(self.pool.item(list, 0)), self.node(self.pool.item(list, 1)))
+                let [low, high] = [0, 1].map(|end| self.pool.item(list, end));
+                Shape::Range(leaf(self, low), leaf(self, high))
             }
             Value::List(list) if !list.is_range() && values.iter().all(|value| value.list().len() == list.len()) => {
                 let items = (0..list.len()).map(|at| {
                     let values: Vec<Value> = values.iter().map(|value| self.pool.item(value.list(), at)).collect();
-                    self.shape(&values, stepped)
+                    self.shape(&values, stepped, leaf)
                 });
-                let items: Vec<Shape<Expr>> = items.collect();
+                let items: Vec<Shape<T>> = items.collect();
                 match list.keys() {
                     Some(keys) => {
                         Shape::Keyed(self.pool.items(keys).iter().map(|&key| self.key_text(key)).zip(items).collect())
@@ -112,8 +156,8 @@ impl<'p> Elaborator<'p> {
                     None => Shape::Series(items),
                 }
             }
-            _ if stepped => Shape::Series(values.iter().map(|&value| self.shape(&[value], false)).collect()),
-            number @ (Value::Number(_) | Value::Symbol(_)) => Shape::One(self.node(number)),
+            _ if stepped => Shape::Series(values.iter().map(|&value| self.shape(&[value], false, leaf)).collect()),
+            number @ (Value::Number(_) | Value::Symbol(_)) => Shape::One(leaf(self, number)),
             other => Shape::Text(self.key_text(other)),
         }
     }

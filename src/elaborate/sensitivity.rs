@@ -15,7 +15,7 @@ use crate::ir::{Binary, Constraint, ConstraintKind, Role, Sensitivity, Var};
 /// By declaration and then by name, each input with the first call that names it.
 pub type Named = FxHashMap<DeclId, FxHashMap<String, Span>>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Shifts {
     /// By the pass before this one.
     pub wanted: Named,

@@ -2,17 +2,19 @@
 
 use indexmap::IndexMap;
 
+use super::blocks::{GROUPS, UNTRACED};
 use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, Value};
-use super::walk::{Position, PrunedStmt, Visit, prune};
+use super::walk::{Position, Pruned, PrunedStmt, Visit, prune};
 use super::{BASE, Elaborator};
 use crate::check::program::{Assert, DeclId, DeclKind, EditKind, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Severity, Span};
-use crate::ir::{self, Check, Objective, Origin};
+use crate::ir::{self, Check, Constraint, ConstraintKind, Objective, Origin, RowRole};
 use crate::units::Unit;
 
 /// What has become of one `assert` so far.
+#[derive(Clone)]
 struct AssertionStatus<'p> {
     assert: &'p Assert,
     family: ir::FamilyId,
@@ -21,8 +23,17 @@ struct AssertionStatus<'p> {
     open: Vec<(ir::Expr, Origin)>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Assertions<'p>(IndexMap<Span, AssertionStatus<'p>>);
+
+pub fn states_rows(statement: &Stmt) -> bool {
+    matches!(statement, Stmt::Rule(_) | Stmt::Term { .. } | Stmt::Assert(_))
+}
+
+fn complaint(assert: &Assert) -> Diagnostic {
+    let severity = if assert.fatal { Severity::Error } else { Severity::Warning };
+    Diagnostic { help: assert.help.clone(), ..Diagnostic::new(severity, Code::Assertion, &assert.message) }
+}
 
 impl<'p> Elaborator<'p> {
     pub(super) fn open_cases(&mut self) -> Fallible<()> {
@@ -107,20 +118,33 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn state_world(&mut self) -> Fallible<()> {
-        self.force_edits()?;
+        self.as_task(GROUPS, |this| this.attempt(|this| this.take_out_groups_in(this.world)))?;
+        self.as_task(UNTRACED, Self::force_edits)?;
         self.reads = Reads::NOTHING;
         self.attempt(Self::find_ignored)?;
-        let wanted = |statement: &Stmt| matches!(statement, Stmt::Rule(_) | Stmt::Term { .. } | Stmt::Assert(_));
+
         let position = Position { in_case: false, in_component: false };
-        for part in prune(&self.program.body, &wanted) {
+        for part in prune(self.program, &states_rows).iter() {
             self.reads = Reads::NOTHING;
-            self.attempt(|this| this.state(&part, position))?;
+            self.attempt(|this| this.state_all(&Pruned::from([part.clone()]), position))?;
         }
         self.close_balances()
     }
 
-    pub(super) fn state_all(&mut self, parts: &[PrunedStmt<'p>], position: Position) -> Fallible<()> {
-        parts.iter().try_for_each(|part| self.state(part, position))
+    pub(super) fn state_all(&mut self, parts: &Pruned<'p>, position: Position) -> Fallible<()> {
+        self.traced(parts, position, false, |this| parts.iter().try_for_each(|part| this.state(part, position)))
+    }
+
+    /// States a component's body for the instance that owns the frame.
+    pub(super) fn state_instance(&mut self, body: &Pruned<'p>, position: Position) -> Fallible<()> {
+        let owner = self.stack[self.frame];
+        let stated = self.traced(body, position, true, |this| {
+            this.at_each_step(&mut |this| match this.is_active(owner)? {
+                true => this.state_all(body, Position { in_component: true, ..position }),
+                false => Ok(()),
+            })
+        });
+        stated.map_err(|error| self.in_instance(error, owner))
     }
 
     /// Under a condition that varies by step, a body is stated one step at a time.
@@ -133,17 +157,13 @@ impl<'p> Elaborator<'p> {
                 }
                 this.for_each(clauses, &mut |this| this.state_all(body, position))
             }),
-            PrunedStmt::Case(case, body) => {
+            PrunedStmt::Case(case, body, common) => {
+                let body = if self.worlds[self.world.index()].is_template { common } else { body };
                 self.in_own_case(*case, |this| this.state_all(body, Position { in_case: true, ..position }))
             }
-            PrunedStmt::Component(component, body) => self.for_instances(*component, &mut |this| {
-                let owner = this.stack[this.frame];
-                let stated = this.at_each_step(&mut |this| match this.is_active(owner)? {
-                    true => this.state_all(body, Position { in_component: true, ..position }),
-                    false => Ok(()),
-                });
-                stated.map_err(|error| this.in_instance(error, owner))
-            }),
+            PrunedStmt::Component(component, body) => {
+                self.for_instances(*component, &mut |this| this.state_instance(body, position))
+            }
         }
     }
 
@@ -176,7 +196,16 @@ impl<'p> Elaborator<'p> {
         }
         let keys: Keys = self.stack[self.frame + 1..].into();
         let origin = self.origin(self.assertions.0[&assert.span].family, owner, &keys, self.reads.any(Reads::STEP));
-        if let Value::Symbol(condition) = holds {
+        // What fails in a template may hold in its members, so it is a row like the others.
+        let is_template = self.worlds[self.case().index()].is_template;
+        if is_template && assert.fatal && holds == Value::ZERO {
+            return complaint(assert).at(assert.span).fail();
+        } else if is_template || self.blocks.is_open && matches!(holds, Value::Symbol(_)) {
+            let row =
+                Constraint { origin, kind: ConstraintKind::Limit, body: self.node(holds), lower: 1.0, upper: 1.0 };
+            self.add_case_row(RowRole::Assertion(complaint(assert).into()), row);
+            return Ok(());
+        } else if let Value::Symbol(condition) = holds {
             self.assertions.0[&assert.span].open.push((condition, origin));
             return Ok(());
         }
@@ -205,9 +234,7 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn conclude_assertions(&mut self) {
         for AssertionStatus { assert, failures, open, .. } in std::mem::take(&mut self.assertions.0).into_values() {
-            let severity = if assert.fatal { Severity::Error } else { Severity::Warning };
-            let complaint =
-                Diagnostic { help: assert.help.clone(), ..Diagnostic::new(severity, Code::Assertion, &assert.message) };
+            let complaint = complaint(assert);
             if let Some(&(_, place)) = failures.first() {
                 self.diagnostics.push(complaint.clone().about(failures.iter().map(|(name, _)| name.clone())).at(place));
             }

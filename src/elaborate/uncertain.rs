@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, Value};
-use super::walk::{Position, prune};
+use super::walk::{Position, prune_where};
 use super::{BASE, Elaborator, WorldId};
 use crate::check::program::{SetKind, Stmt, Uncertain, UncertainSet};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, figure};
@@ -26,7 +26,7 @@ pub struct UncertainBlock<'p> {
     pub position: usize,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct UncertainValues<'p> {
     pub blocks: Vec<UncertainBlock<'p>>,
     /// Whether each has been described, or is being.
@@ -318,7 +318,7 @@ impl<'p> Elaborator<'p> {
     fn set_conditions(&mut self, block: &UncertainBlock<'p>) -> Fallible<Vec<crate::ir::Constraint>> {
         let first = self.model.constraints.len();
         self.reads = Reads::NOTHING;
-        let parts = prune(&block.declared.conditions, &|statement| matches!(statement, Stmt::Rule(_)));
+        let parts = prune_where(self.program, &block.declared.conditions, &|it| matches!(it, Stmt::Rule(_)), |_| true);
         let stated = self.state_all(&parts, Position { in_case: self.world != BASE, in_component: false });
         let conditions = self.model.constraints.split_off(first);
         stated?;

@@ -105,7 +105,7 @@ impl List {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Pool {
     items: Vec<Value>,
     /// Where each item stands, for the long lists that have been searched.
@@ -140,6 +140,30 @@ impl Pool {
                 self.interned.insert(hash, list);
                 list
             }
+        }
+    }
+
+    /// Forgets the items from this position on, to which nothing may refer any more.
+    pub fn truncate(&mut self, len: usize) {
+        if len < self.items.len() {
+            self.items.truncate(len);
+            self.positions.retain(|&(start, _), _| (start as usize) < len);
+        }
+    }
+
+    /// Whether two values are the same, or are lists of the same keys and items.
+    pub fn are_equal(&self, a: Value, b: Value) -> bool {
+        let (Value::List(a), Value::List(b)) = (a, b) else { return a == b };
+        a.len == b.len
+            && a.is_range() == b.is_range()
+            && a.keys().map(|keys| self.items(keys)) == b.keys().map(|keys| self.items(keys))
+            && self.items(a).iter().zip(self.items(b)).all(|(&a, &b)| a == b || self.are_equal(a, b))
+    }
+
+    pub fn holds_symbol(&self, value: Value) -> bool {
+        match value {
+            Value::List(list) => self.items(list).iter().any(|&item| self.holds_symbol(item)),
+            _ => matches!(value, Value::Symbol(_)),
         }
     }
 

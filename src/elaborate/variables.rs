@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::blocks::{Mode, UNTRACED};
 use super::edits::Applied;
 use super::memo::Reads;
 use super::read::Address;
@@ -9,12 +10,14 @@ use super::value::{Keys, List, Value};
 use super::{BASE, Elaborator, WorldId};
 use crate::check::program::{ComponentId, DeclId, EditKind, Program, Unknown};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
-use crate::ir::{self, Binary, Constraint, ConstraintKind, Family, FamilyId, Origin, Role, Var, Variable};
+use crate::ir::{self, Binary, Constraint, ConstraintKind, Family, FamilyId, Origin, Role, RowRole, Var, Variable};
 use crate::units::Unit;
 
 /// Bounds and a start that are still to be read. They wait, as they may read other variables, and those this one.
+#[derive(Clone)]
 struct Unbounded<'p> {
     var: Var,
+    slot: u32,
     address: Address,
     unknown: &'p Unknown,
     /// The frame of the `decide` that states them, and the value that it replaces.
@@ -25,6 +28,7 @@ struct Unbounded<'p> {
     steps: std::ops::Range<u32>,
 }
 
+#[derive(Clone)]
 pub struct Variables<'p> {
     families: Vec<Option<FamilyId>>,
     key_ids: FxHashMap<Keys, u32>,
@@ -44,6 +48,15 @@ impl Variables<'_> {
             waiting: Vec::new(),
             relative_starts: Vec::new(),
         }
+    }
+
+    pub fn is_once(&self, slot: u32) -> bool {
+        self.once.contains_key(&slot)
+    }
+
+    /// Drops the bounds that are still to be read in some worlds.
+    pub fn forget_waiting(&mut self, is_dropped: impl Fn(WorldId) -> bool) {
+        self.waiting.retain(|waiting| !is_dropped(waiting.world));
     }
 }
 
@@ -83,7 +96,7 @@ impl<'p> Elaborator<'p> {
     /// The origin of something in the current world, and at the current step if it has steps.
     pub(super) fn origin(&mut self, family: FamilyId, owner: Value, keys: &[Value], stepped: bool) -> Origin {
         let step = if stepped { self.step + 1 } else { 0 };
-        Origin { family, instance: owner.id(), keys: self.key_id(keys), case: self.world.0, step }
+        Origin { family, instance: owner.id(), keys: self.key_id(keys), case: self.case().0, step }
     }
 
     pub(super) fn origin_at(&mut self, address: &Address, stepped: bool) -> Origin {
@@ -155,7 +168,7 @@ impl<'p> Elaborator<'p> {
             let address = address.clone();
             let world = self.world;
             let steps = steps.clone();
-            self.variables.waiting.push(Unbounded { var, address, unknown, decided, staged_with, world, steps });
+            self.variables.waiting.push(Unbounded { var, slot, address, unknown, decided, staged_with, world, steps });
         }
         if once {
             self.variables.once.insert(slot, value);
@@ -177,12 +190,33 @@ impl<'p> Elaborator<'p> {
         while !self.variables.waiting.is_empty() {
             for waiting in std::mem::take(&mut self.variables.waiting) {
                 self.attempt(|this| {
-                    let bounded = this.in_world(waiting.world, |this| this.bound_at_each_step(&waiting));
+                    let bounded =
+                        this.in_world(waiting.world, |this| match this.blocks.is_open && this.world != BASE {
+                            true => this.bound_in_block(&waiting),
+                            false => this.bound_at_each_step(&waiting),
+                        });
                     bounded.map_err(|error| this.in_instance(error, waiting.address.owner))
                 })?;
             }
         }
         Ok(())
+    }
+
+    /// A member in which the bounds differ gets another variable, so they count as a part of its value.
+    fn bound_in_block(&mut self, waiting: &Unbounded<'p>) -> Fallible<()> {
+        let first_row = self.model.constraints.len();
+        let outer_task = self.trace.open_value(waiting.slot, waiting.address.decl);
+        let bounded = self.bound_at_each_step(waiting);
+        self.trace.close_value(outer_task);
+        let &Variable { origin, lower, upper, .. } = self.model.variable(waiting.var);
+        if lower.is_finite() || upper.is_finite() {
+            let body = self.model.graph.variable(waiting.var);
+            self.add_case_row(RowRole::Bound, Constraint { origin, kind: ConstraintKind::Require, body, lower, upper });
+        }
+        if self.trace.mode == Mode::Recording && self.model.constraints.len() > first_row {
+            self.trace.bound_rows.entry(waiting.slot).or_default().extend(first_row..self.model.constraints.len());
+        }
+        bounded
     }
 
     fn bound_at_each_step(&mut self, waiting: &Unbounded<'p>) -> Fallible<()> {
@@ -212,7 +246,7 @@ impl<'p> Elaborator<'p> {
             self.observe(var, &unknown.after)?;
         }
         if let Some(start) = &unknown.start {
-            let start = self.eval_for(start, address)?;
+            let start = self.as_task(UNTRACED, |this| this.eval_for(start, address))?;
             self.set_start(var, start);
         }
         for (bound, is_upper) in [(&unknown.lower, false), (&unknown.upper, true)] {

@@ -1,31 +1,57 @@
 //! Going through clauses, and through the statements that they guard.
 
+use std::sync::Arc;
+
 use super::Elaborator;
+use super::blocks::CaseKeys;
 use super::memo::Reads;
 use super::value::Value;
-use crate::check::program::{CaseId, Clause, ComponentId, ExprKind, Stmt};
+use crate::check::program::{CaseId, Clause, ComponentId, ExprKind, Program, Stmt};
 use crate::diagnostic::Fallible;
 
 pub type Visit<'v, 'p, T> = dyn FnMut(&mut Elaborator<'p>) -> Fallible<T> + 'v;
 
 /// The statements that one pass wants, with the blocks that lead to them.
+#[derive(Clone)]
 pub enum PrunedStmt<'p> {
     Leaf(&'p Stmt),
-    Block(&'p [Clause], Vec<PrunedStmt<'p>>),
-    Component(ComponentId, Vec<PrunedStmt<'p>>),
-    Case(CaseId, Vec<PrunedStmt<'p>>),
+    Block(&'p [Clause], Pruned<'p>),
+    Component(ComponentId, Pruned<'p>),
+    /// With its body, and the part of that which reads none of its keys.
+    Case(CaseId, Pruned<'p>, Pruned<'p>),
 }
 
-pub fn prune<'p>(statements: &'p [Stmt], wanted: &dyn Fn(&Stmt) -> bool) -> Vec<PrunedStmt<'p>> {
-    let inner = |body| Some(prune(body, wanted)).filter(|inner| !inner.is_empty());
-    let part = |statement: &'p Stmt| match statement {
+pub type Pruned<'p> = Arc<[PrunedStmt<'p>]>;
+
+pub fn prune<'p>(program: &'p Program, wanted: &dyn Fn(&Stmt) -> bool) -> Pruned<'p> {
+    prune_where(program, &program.body, wanted, |_| true)
+}
+
+/// Of `statements`, it takes only those that are `chosen`.
+pub fn prune_where<'p>(
+    program: &'p Program,
+    statements: &'p [Stmt],
+    wanted: &dyn Fn(&Stmt) -> bool,
+    chosen: impl Fn(&Stmt) -> bool,
+) -> Pruned<'p> {
+    statements.iter().filter_map(|it| pruned(program, it, wanted).filter(|_| chosen(it))).collect()
+}
+
+fn pruned<'p>(program: &'p Program, statement: &'p Stmt, wanted: &dyn Fn(&Stmt) -> bool) -> Option<PrunedStmt<'p>> {
+    let inner = |body: &'p [Stmt]| {
+        let parts: Vec<_> = body.iter().filter_map(|it| pruned(program, it, wanted)).collect();
+        (!parts.is_empty()).then(|| parts.into())
+    };
+    match statement {
         _ if wanted(statement) => Some(PrunedStmt::Leaf(statement)),
         Stmt::Block(clauses, body) => Some(PrunedStmt::Block(clauses, inner(body)?)),
         Stmt::Component(component, body) => Some(PrunedStmt::Component(*component, inner(body)?)),
-        Stmt::Case(case, _, body) => Some(PrunedStmt::Case(*case, inner(body)?)),
+        Stmt::Case(case, _, body) => {
+            let keys = CaseKeys(program, program.cases[case.index()].keys);
+            Some(PrunedStmt::Case(*case, inner(body)?, prune_where(program, body, wanted, |it| !keys.are_read_by(it))))
+        }
         _ => None,
-    };
-    statements.iter().filter_map(part).collect()
+    }
 }
 
 /// Where a statement stands.
@@ -63,7 +89,16 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn holds(&mut self, condition: &'p crate::check::program::Expr) -> Fallible<bool> {
         let value = self.eval(condition).map(|value| self.unshifted(value))?;
-        Ok(self.require_known(value, "the condition of a filter or a block", condition.span)? != Value::ZERO)
+        let Value::Symbol(_) = value else { return Ok(value != Value::ZERO) };
+        if self.late.is_none() {
+            self.is_waiting = true;
+            self.require_known(value, "the condition of a filter or a block", condition.span)?;
+        }
+        let number = self.solved_number(value);
+        if number.is_nan() {
+            self.reads |= Reads::UNSOLVED;
+        }
+        Ok(number != 0.0 && !number.is_nan())
     }
 
     /// Visits each way to satisfy the clauses.
@@ -104,7 +139,14 @@ impl<'p> Elaborator<'p> {
             [Clause::If(_), ..] => Ok(Value::Nothing),
             [Clause::Enter(case), rest @ ..] => {
                 let world = self.enter(*case);
-                self.in_world(world, |this| this.tree(rest, leaf))
+                if self.worlds[world.index()].membership.is_some() && self.late.is_none() {
+                    return self.wait_for_solve(self.program.cases[case.index()].span);
+                }
+                let tree = self.in_world(world, |this| this.tree(rest, leaf))?;
+                if let Value::List(_) = tree {
+                    self.keep_all();
+                }
+                Ok(tree)
             }
         }
     }
@@ -120,7 +162,8 @@ impl<'p> Elaborator<'p> {
         pruned.iter().try_for_each(|part| match part {
             PrunedStmt::Leaf(statement) => act(self, statement, position),
             PrunedStmt::Block(clauses, body) => self.for_each(clauses, &mut |this| this.walk(body, position, act)),
-            PrunedStmt::Case(case, body) => {
+            PrunedStmt::Case(case, body, common) => {
+                let body = if self.worlds[self.world.index()].is_template { common } else { body };
                 self.in_own_case(*case, |this| this.walk(body, Position { in_case: true, ..position }, act))
             }
             PrunedStmt::Component(component, body) => self.for_instances(*component, &mut |this| {
@@ -141,7 +184,7 @@ impl<'p> Elaborator<'p> {
         wanted: &dyn Fn(&Stmt) -> bool,
         act: &mut dyn FnMut(&mut Self, &'p Stmt, Position) -> Fallible<()>,
     ) -> Fallible<()> {
-        let pruned = prune(&self.program.body, wanted);
+        let pruned = prune(self.program, wanted);
         self.in_frame(Value::Nothing, &[], |this| {
             this.walk(&pruned, Position { in_case: false, in_component: false }, act)
         })

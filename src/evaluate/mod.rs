@@ -3,6 +3,7 @@
 pub mod adjoint;
 pub mod batch;
 pub mod bilevel;
+pub mod cases;
 pub mod convexity;
 pub mod diagnosis;
 pub mod equations;

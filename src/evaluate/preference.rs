@@ -73,10 +73,12 @@ fn outside(point: &Point) -> Vec<Violation> {
 /// The warning for a solution that is not a normal one.
 pub fn abnormal(point: &Point) -> Option<Diagnostic> {
     let outside = outside(point);
-    let warning =
-        Diagnostic::warning(Code::Abnormal, "no solution was found in the normal range, and this one is outside")
-            .help("it may be no state in which the system can operate: check the data, or ask less of the system");
-    (!outside.is_empty()).then(|| point.explain(warning, &outside))
+    (!outside.is_empty()).then(|| point.explain(warning(), &outside))
+}
+
+pub fn warning() -> Diagnostic {
+    Diagnostic::warning(Code::Abnormal, "no solution was found in the normal range, and this one is outside")
+        .help("it may be no state in which the system can operate: check the data, or ask less of the system")
 }
 
 /// The same for the solution from `x`, if there is one.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::undefined;
 use crate::diagnostic::{Code, Diagnostic, figure};
-use crate::ir::{Constraint, ConstraintKind, Form, Model, Origin};
+use crate::ir::{CaseResults, Constraint, ConstraintKind, Form, Model, Origin};
 use crate::ir::{Problem, Var, Variable};
 use crate::results::{Answer, BrokenLimit, NamedValue};
 use crate::results::{Outcome, Status};
@@ -17,7 +17,7 @@ const RELATIVE_TOLERANCE: f64 = 1e-7;
 /// What rounding leaves of a zero, as a share of a scale.
 const NOISE: f64 = 1e-13;
 /// A row is as large as its family if its terms come within this factor of that.
-const ALIKE: f64 = 1e3;
+pub const ALIKE: f64 = 1e3;
 /// More labels than this make a message hard to read.
 const MOST_LABELS: usize = 6;
 
@@ -39,6 +39,15 @@ pub struct Violation {
     pub bound: f64,
     /// How far it is off, as a share of its scale.
     pub excess: f64,
+}
+
+impl Violation {
+    pub fn as_limit(&self, model: &Model) -> BrokenLimit {
+        let unit = &model.names.family(self.origin).unit;
+        let name = model.names.title(self.origin);
+        let at = NamedValue { name, value: self.value / unit.size, unit: unit.name.to_string() };
+        BrokenLimit { at, limit: self.bound / unit.size }
+    }
 }
 
 impl<'m> Point<'m> {
@@ -161,6 +170,30 @@ impl<'m> Point<'m> {
 
     /// Reads the model's reports.
     pub fn read_reports(&self, outcome: &mut Outcome) {
+        self.read_reports_with(None, outcome);
+    }
+
+    /// The same for a model whose blocks have these results.
+    pub fn read_reports_with(&self, cases: Option<&dyn CaseResults>, outcome: &mut Outcome) {
+        let first = outcome.reports.len();
+        self.read_early_reports(outcome);
+        let model = self.model;
+        match model.late_reports.as_ref().map_or(Ok(Vec::new()), |late| late.evaluate(model, &self.x, cases)) {
+            Ok(answers) => {
+                for (position, headings, value) in answers {
+                    let answer = &mut outcome.reports[first + position];
+                    answer.headings = headings;
+                    answer.value = value.map(&mut |value| value / model.reports[position].unit.size);
+                }
+            }
+            Err(error) => {
+                outcome.withdraw(Status::Error);
+                outcome.diagnostics.push(*error);
+            }
+        }
+    }
+
+    fn read_early_reports(&self, outcome: &mut Outcome) {
         let Point { model, nodes, .. } = self;
         let has_failed = model.graph.places().any(|(expr, _)| nodes[expr.index()].is_nan());
         for report in &model.reports {
@@ -193,13 +226,7 @@ impl<'m> Point<'m> {
     }
 
     pub fn list_broken(&self, broken: Vec<Violation>, place: &str, help: &str, outcome: &mut Outcome) {
-        let entry = |violation: &Violation| {
-            let unit = &self.model.names.family(violation.origin).unit;
-            let name = self.model.names.title(violation.origin);
-            let at = NamedValue { name, value: violation.value / unit.size, unit: unit.name.to_string() };
-            BrokenLimit { at, limit: violation.bound / unit.size }
-        };
-        outcome.broken_limits.get_or_insert_default().extend(broken.iter().map(entry));
+        outcome.broken_limits.get_or_insert_default().extend(broken.iter().map(|it| it.as_limit(self.model)));
         let mut kinds = IndexMap::<String, Vec<Violation>>::new();
         for violation in broken {
             let same = kinds.entry(self.model.names.of_family(violation.origin.family)).or_default();

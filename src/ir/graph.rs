@@ -213,6 +213,12 @@ impl Graph {
         self.nodes.len()
     }
 
+    /// Forgets the nodes from this position on, to which nothing may refer any more.
+    pub fn truncate(&mut self, len: usize) {
+        self.nodes.truncate(len);
+        self.places.truncate(self.places.partition_point(|(expr, _)| expr.index() < len));
+    }
+
     fn push(&mut self, node: Node) -> Expr {
         self.nodes.push(node);
         Expr(self.nodes.len() as u32 - 1)

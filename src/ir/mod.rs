@@ -2,6 +2,7 @@
 //!
 //! Each variable and constraint remembers the family that its statement made, and its place in that family's index.
 
+mod block;
 mod drawing;
 mod form;
 mod graph;
@@ -15,6 +16,7 @@ mod uncertainty;
 mod undefined;
 mod written;
 
+pub use block::{Block, CaseResults, CaseRow, LateAnswer, LateReports, Member, MemberId, RowRole, SpelledOut};
 pub use drawing::{Drawing, Glyph, Instance, Part, Style};
 pub use form::{Flattener, Form, net_sum};
 pub use graph::{Binary, Expr, Graph, Node, Unary, Var, chain};

@@ -1,7 +1,10 @@
-//! A model after every set, component, step and case has been spelled out.
+//! A model after its sets, components and steps have been spelled out.
+
+use std::sync::Arc;
 
 use super::{
-    Cone, Expr, Form, Graph, Interval, Measure, MethodKind, MethodRequest, Names, Origin, Step, Uncertainty, Var,
+    Block, Cone, Expr, Form, Graph, Interval, LateReports, Measure, MethodKind, MethodRequest, Names, Origin, Step,
+    Uncertainty, Var,
 };
 use crate::diagnostic::{Diagnostic, FileId, Span, quantity};
 use crate::units::Unit;
@@ -14,6 +17,8 @@ pub enum Role {
     State,
     /// A variable of the inner problem at this position.
     Inner(u32),
+    /// Known from outside: in a case on its own, what it shares with the model.
+    Shared,
     /// Solved for once the optimum is known, by [`Model::afterwards`].
     Afterwards,
     /// The sensitivity of the optimum to the constraint at this position. Only reports read it.
@@ -262,10 +267,16 @@ pub struct Model {
     /// The ranges in which a solution is a normal one. They choose among solutions, and constrain nothing.
     pub preferences: Vec<Constraint>,
     pub inner: Vec<Inner>,
+    /// The cases that are solved one by one, or join the problem only where they bind.
+    pub blocks: Arc<[Block]>,
+    /// Whether it asks which of them are solved, and so has taken charge of those that are not.
+    pub reads_solved: bool,
+    /// Until they are evaluated, these stand empty among the reports.
+    pub late_reports: Option<Arc<dyn LateReports>>,
     pub objective: Option<Objective>,
     pub reports: Vec<Report>,
     /// There is one only if pictures are asked for.
-    pub drawing: Option<std::sync::Arc<super::Drawing>>,
+    pub drawing: Option<Arc<super::Drawing>>,
     pub checks: Vec<Check>,
     pub sensitivities: Vec<Sensitivity>,
     pub uncertainties: Vec<Uncertainty>,

@@ -11,6 +11,36 @@ enum SnippetNode {
     Shared(Expr),
 }
 
+/// A number for each node, which is 0 at first. A table by node pays only for many roots.
+enum Positions {
+    Dense(Vec<u32>),
+    Sparse(FxHashMap<Expr, u32>),
+}
+
+impl Positions {
+    fn new(graph: &Graph, roots: &[Expr]) -> Positions {
+        const NODES_FOR_A_ROOT: usize = 256;
+        match roots.len() * NODES_FOR_A_ROOT >= graph.len() {
+            true => Positions::Dense(vec![0; graph.len()]),
+            false => Positions::Sparse(FxHashMap::default()),
+        }
+    }
+
+    fn at(&mut self, expr: Expr) -> &mut u32 {
+        match self {
+            Positions::Dense(all) => &mut all[expr.index()],
+            Positions::Sparse(known) => known.entry(expr).or_default(),
+        }
+    }
+
+    fn of(&self, expr: Expr) -> u32 {
+        match self {
+            Positions::Dense(all) => all[expr.index()],
+            Positions::Sparse(known) => known[&expr],
+        }
+    }
+}
+
 pub struct Snippet {
     parts: Vec<SnippetNode>,
     roots: Vec<usize>,
@@ -21,25 +51,28 @@ impl Snippet {
     /// the same graph.
     pub fn cut(graph: &Graph, roots: &[Expr], shared: impl Fn(Expr) -> bool) -> Snippet {
         let mut pending = roots.to_vec();
-        let mut positions = FxHashMap::default();
+        let mut positions = Positions::new(graph, roots);
+        let mut nodes = Vec::new();
         while let Some(expr) = pending.pop() {
-            if positions.insert(expr, 0).is_none() && !shared(expr) {
-                pending.extend(graph[expr].operands());
+            if std::mem::replace(positions.at(expr), 1) == 0 {
+                nodes.push(expr);
+                pending.extend(graph[expr].operands().filter(|_| !shared(expr)));
             }
         }
-        let mut nodes: Vec<Expr> = positions.keys().copied().collect();
         nodes.sort_unstable();
-        positions.extend(nodes.iter().copied().zip(0..));
+        for (&expr, position) in nodes.iter().zip(0..) {
+            *positions.at(expr) = position;
+        }
         let part = |&expr: &Expr| {
             if shared(expr) {
                 SnippetNode::Shared(expr)
             } else {
-                SnippetNode::Own(graph[expr].map(|operand| Expr(positions[&operand])))
+                SnippetNode::Own(graph[expr].map(|operand| Expr(positions.of(operand))))
             }
         };
         Snippet {
             parts: nodes.iter().map(part).collect(),
-            roots: roots.iter().map(|root| positions[root] as usize).collect(),
+            roots: roots.iter().map(|root| positions.of(*root) as usize).collect(),
         }
     }
 

@@ -15,6 +15,8 @@ mod optimize;
 mod out_of_sample;
 mod power_flow;
 pub mod propagation;
+mod screening;
+mod security;
 mod select;
 pub mod surrogate;
 pub mod swarm;
@@ -42,6 +44,8 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
     let model = centred.as_ref().unwrap_or(model);
     let mut outcome = match Method::select(model, Derivation::Dropped)? {
         Method::PowerFlow => power_flow::solve(model),
+        Method::Screening => screening::solve(model, control),
+        Method::Security(objective) => security::solve(model, objective, control),
         Method::Interval(query) => query.answer(control, None),
         Method::MonteCarlo(query) => query.answer(control, Some(monte_carlo::fill)),
         Method::Galerkin(query) => query.answer(control, Some(galerkin::fill)),
@@ -84,7 +88,8 @@ impl Method<'_> {
             Method::PowerFlow => structure::require_square(model),
             Method::Interval(query) | Method::MonteCarlo(query) => structure::require_square(&query.model),
             Method::Galerkin(query) => galerkin::validate(model).and_then(|()| structure::require_square(&query.model)),
-            Method::Optimize(_) | Method::LazyLimits(..) => Ok(()),
+            Method::Screening => screening::validate(model),
+            Method::Optimize(_) | Method::LazyLimits(..) | Method::Security(_) => Ok(()),
             Method::Swarm(objective) => swarm::validate(model, objective),
             Method::Extensive(reformulation)
             | Method::ExtensiveSwarm(reformulation)

@@ -11,7 +11,7 @@ use crate::reformulate::prepare;
 use crate::results::Outcome;
 use crate::runtime::Control;
 use crate::runtime::SolverChoice;
-use crate::solve::Solver;
+use crate::solve::{LiveSolver, Solver};
 
 /// An optimum with a larger offset in a preferred range may be held there by that range.
 const AT_END: f64 = 0.999;
@@ -26,10 +26,19 @@ pub fn by_solver<'m>(
     objective: &Objective,
     control: &Control,
 ) -> Fallible<(Outcome, Option<Point<'m>>)> {
+    by_live_solver(&LiveSolver::default(), model, objective, control)
+}
+
+pub fn by_live_solver<'m>(
+    live: &LiveSolver,
+    model: &'m Model,
+    objective: &Objective,
+    control: &Control,
+) -> Fallible<(Outcome, Option<Point<'m>>)> {
     if control.solver != SolverChoice::Automatic {
         Solver::require_choice(&prepare(model, objective.origin).problem, control.solver)?;
     }
-    let optimum = Optimum::find(model, objective, control)?;
+    let optimum = Optimum::find_on(live, model, objective, None, control)?;
     let point = match optimum.verified(model, control) {
         Ok(point) => point,
         Err(outcome) => return Ok((*outcome, None)),

@@ -13,6 +13,18 @@ use crate::results::{Outcome, Status};
 use crate::solve::Failure;
 
 pub fn solve(model: &Model) -> Fallible<Outcome> {
+    let (mut outcome, point) = find(model)?;
+    if let Some(point) = point {
+        point.read_reports(&mut outcome);
+        outcome.pictures.read(model, &point.nodes);
+        point.report_limits(&mut outcome);
+        point.report_checks(&mut outcome);
+    }
+    Ok(outcome)
+}
+
+/// Gives the outcome without its reports, and the solution if there is one that meets what is required.
+pub fn find(model: &Model) -> Fallible<(Outcome, Option<Point<'_>>)> {
     if model.variables.iter().any(|variable| variable.integer) {
         structure::require_square(model)?;
     }
@@ -29,7 +41,7 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
         return structure::dependent(model, &[var]);
     }
     if failure.is_some() || !mismatches.is_empty() {
-        return Ok(not_converged(&point, failure, &mismatches));
+        return Ok((not_converged(&point, failure, &mismatches), None));
     }
     let waits = model.reads_inner();
     let mut broken =
@@ -50,7 +62,7 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
             ),
         };
         let error = Diagnostic::error(code, "the solution of the equations breaks what is required").help(help);
-        return Ok(Outcome::failed(status, point.explain(error, &broken)));
+        return Ok((Outcome::failed(status, point.explain(error, &broken)), None));
     }
     let mut outcome = Outcome::new(Status::Solved);
     outcome.method = Some(MethodResult::PowerFlow(PowerFlowResult {
@@ -64,16 +76,12 @@ pub fn solve(model: &Model) -> Fallible<Outcome> {
     let unmet =
         point.violations(|row| row.kind == ConstraintKind::Require && !row.is_equation() && waits[row.body.index()]);
     if outcome.status != Status::Solved {
-        return Ok(outcome);
+        return Ok((outcome, None));
     } else if !unmet.is_empty() {
         let error = Diagnostic::error(Code::Infeasible, "what is required of an inner problem does not hold");
         let help = "relax it, or write `limit` in place of `require` to only be told";
-        return Ok(Outcome::failed(Status::Infeasible, point.explain(error.help(help), &unmet)));
+        return Ok((Outcome::failed(Status::Infeasible, point.explain(error.help(help), &unmet)), None));
     }
-    let point = with_sensitivities(point, &mut outcome.diagnostics);
-    point.read_reports(&mut outcome);
-    outcome.pictures.read(model, &point.nodes);
-    point.report_limits(&mut outcome);
-    point.report_checks(&mut outcome);
-    Ok(outcome)
+let point = with_sensitivities(point, &mut outcome.diagnostics);
+    Ok((outcome, Some(point)))
 }

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::details::Details;
+use super::details::{Details, Record};
 use super::table::{Cell, Column, Table, side_by_side};
 use crate::diagnostic::{count_of, figure};
 use crate::results::Outcome;
@@ -32,6 +32,10 @@ pub(super) fn with_details(outcome: &Outcome, details: &Details, all_rows: bool)
         let _ = write!(text, "\n{}:", section.name.replace('_', " "));
         cut |= add_tables(&mut text, side_by_side(section.answers.iter()), all_rows);
     }
+    for &(title, list, count) in details.excerpts.iter().filter(|&&(.., count)| count > 0) {
+        let _ = write!(text, "\n{title}:");
+        cut |= add_tables(&mut text, vec![table_of(&details.lists[list].1[..count])], all_rows);
+    }
     if !details.notes.is_empty() {
         let _ = writeln!(text, "\n{}", details.notes.join("\n"));
     }
@@ -39,6 +43,18 @@ pub(super) fn with_details(outcome: &Outcome, details: &Details, all_rows: bool)
         text += "\nTo see every row, add --all. To save the tables, add --out DIR or --json.\n";
     }
     text
+}
+
+/// A column for each field that any of the records has.
+fn table_of(records: &[Record]) -> Table {
+    let column = |at: usize| {
+        let cell = |record: &Record| record.fields[at].1.clone().unwrap_or(Cell::Text(String::new()));
+        let name = records[0].fields[at].0.to_owned();
+        Column { name, unit: String::new(), cells: records.iter().map(cell).collect() }
+    };
+    let filled = (0..records[0].fields.len()).filter(|&at| records.iter().any(|it| it.fields[at].1.is_some()));
+    let keys = records.iter().map(|record| vec![record.name.clone()]).collect();
+    Table { headings: vec!["case".to_owned()], keys, columns: filled.map(column).collect() }
 }
 
 /// Tells whether any was cut.

@@ -2,6 +2,7 @@
 
 mod answer;
 pub mod bilevel;
+pub mod cases;
 pub mod decomposition;
 pub mod galerkin;
 pub mod interval;
@@ -31,6 +32,7 @@ pub struct Outcome {
     pub intervals: Option<interval::IntervalResult>,
     /// The optimum of each `case` that has an objective.
     pub inner: Vec<bilevel::InnerOptimum>,
+    pub cases: Option<cases::CasesResult>,
     pub recourse: recourse::RecourseResult,
     pub out_of_sample: Option<recourse::OutOfSampleResult>,
     /// Those that were checked and not enforced. There is no list where none were checked.
@@ -96,6 +98,7 @@ impl Outcome {
             method: None,
             intervals: None,
             inner: Vec::new(),
+            cases: None,
             recourse: recourse::RecourseResult::default(),
             out_of_sample: None,
             broken_limits: None,

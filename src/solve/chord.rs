@@ -38,7 +38,7 @@ impl Chord {
     /// Iterates from `x`, and tells which lanes hold a solution. The buffers have one entry for each unknown.
     pub fn solve(&self, newton: &Newton, x: &mut [Lanes], [residual, scratch]: &mut [Vec<Lanes>; 2]) -> [bool; LANES] {
         let (mut largest, mut settled) = self.mismatch(newton, x, residual);
-        let target = largest.0.map(|first| (LEAST_GAIN * first).max(self.floor).min(TOLERANCE));
+        let target = largest.0.map(|first| self.target(first));
         let mut earlier = [Lanes::splat(f64::INFINITY); 2];
         for _ in 0..MOST_STEPS {
             let goes_on = |lane: usize| largest[lane] > target[lane] && largest[lane] < SLOWEST_FALL * earlier[0][lane];
@@ -55,6 +55,15 @@ impl Chord {
         from_fn(|lane| largest[lane] <= target[lane] && settled[lane])
     }
 
+    /// The mismatch at which a lane is solved, given its `first`.
+    pub(super) fn target(&self, first: f64) -> f64 {
+        (LEAST_GAIN * first).max(self.floor).min(TOLERANCE)
+    }
+
+    pub(super) fn lu(&self) -> &Lu {
+        &self.lu
+    }
+
     /// `r ← J₀⁻¹ r`
     pub fn divide(&self, r: &mut [f64], scratch: &mut [f64]) {
         self.lu.solve(r, scratch);
@@ -62,17 +71,22 @@ impl Chord {
 
     /// Sets the residual. Gives its largest entry, and whether every switch is in its right mode.
     pub fn mismatch(&self, newton: &Newton, x: &[Lanes], residual: &mut [Lanes]) -> (Lanes, [bool; LANES]) {
+        let settled = self.residual(newton, x, residual);
+        (largest(residual), settled)
+    }
+
+    pub(super) fn residual(&self, newton: &Newton, x: &[Lanes], residual: &mut [Lanes]) -> [bool; LANES] {
         newton.system.residual_lanes(x, residual);
         let mut settled = [true; LANES];
         for (switch, &mode) in newton.switches.iter().zip(&self.modes) {
             switch.apply_to_lanes(mode, x, residual, &mut settled);
         }
-        (largest(residual), settled)
+        settled
     }
 }
 
 /// In each lane the largest size, or NaN if any entry is not finite.
-fn largest(entries: &[Lanes]) -> Lanes {
+pub(super) fn largest(entries: &[Lanes]) -> Lanes {
     vectorised(
         #[inline(always)]
         || {

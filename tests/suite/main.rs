@@ -4,6 +4,7 @@
 
 mod api;
 mod case_files;
+mod cases;
 mod cluster;
 mod command;
 mod data_files;

@@ -45,6 +45,9 @@ pub struct Program {
     pub currency: &'static str,
     /// The balances whose dual is asked for.
     pub priced_balances: Vec<DeclId>,
+    /// Whether anything asks if a case is solved.
+    pub reads_solved: bool,
+ pub reads_sensitivity: bool,
     /// Every module, in the order read.
     pub files: Vec<FileId>,
     pub library_files: Vec<FileId>,
@@ -399,6 +402,8 @@ pub enum Builtin {
     Round,
     IsConstant,
     Splits,
+    /// Of a read into a case.
+    Solved,
     Optimizing,
     InCase,
     Piecewise,

@@ -92,6 +92,7 @@ fn folded(name: &str) -> String {
 }
 
 /// Finds a name among headings: as it is written, else folded, else without a unit or the `#` that NumPy writes.
+#[derive(Clone)]
 pub struct Headings([FxHashMap<String, Option<usize>>; 3]);
 
 impl Headings {

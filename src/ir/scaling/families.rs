@@ -2,7 +2,7 @@
 
 use super::propagation::{Hint, Propagation};
 use super::sums::Sums;
-use crate::ir::{FamilyId, Form, MeasureKind, Model, Role, Var};
+use crate::ir::{FamilyId, Form, MeasureKind, Model, Role, RowRole, Var};
 
 /// A median shows in this many members, so a large network costs no more than a small one.
 const SAMPLED: usize = 48;
@@ -42,7 +42,10 @@ impl Model {
         let inner = self.inner.iter().flat_map(|inner| &inner.constraints);
         let all_rows = self.constraints.iter().chain(&self.afterwards).chain(inner);
         let all_rows = all_rows.chain(self.uncertainties.iter().flat_map(|declared| &declared.conditions));
-        let rows = sampled(count, all_rows.map(|row| (row.origin.family, row)));
+        let added = self.blocks.iter().flat_map(|block| &block.members).flat_map(|member| &member.added);
+        let of_cases = self.blocks.iter().flat_map(|block| &block.rows).chain(added);
+        let of_cases = of_cases.filter(|row| matches!(row.role, RowRole::Constraint)).map(|row| &row.constraint);
+        let rows = sampled(count, all_rows.chain(of_cases).map(|row| (row.origin.family, row)));
 
         let size_of = |var: Var| family(var).0 as usize;
         let mut sums = Sums::new(&self.graph, count, &size_of);

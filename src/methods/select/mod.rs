@@ -14,6 +14,10 @@ use crate::reformulate::robust::{LazyProgram, Reformulation, Unmeasured};
 pub enum Method<'m> {
     /// Newton's method on a square system.
     PowerFlow,
+    /// The same, and then each case on its own.
+    Screening,
+    /// An optimisation that its cases enter only where they are broken.
+    Security(&'m Objective),
     /// Ranges over uncertainty sets, and no statistics.
     Interval(Query<'m>),
     MonteCarlo(Query<'m>),
@@ -49,6 +53,8 @@ impl<'m> Method<'m> {
         fit::require_fit(model)?;
         let asked = model.method_kind();
         Ok(match &model.objective {
+            None if !model.blocks.is_empty() => Method::Screening,
+            Some(objective) if !model.blocks.is_empty() => Method::Security(objective),
             None if !model.has_uncertainty() => Method::PowerFlow,
             None if asked == Some(MethodKind::Galerkin) => Method::Galerkin(Query::of(model)?),
             None => match Query::of(model)? {

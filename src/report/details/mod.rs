@@ -1,6 +1,7 @@
 //! What is said of an outcome beside its reports: a summary, notes, further tables and further JSON fields.
 
 mod bilevel;
+mod cases;
 mod decomposition;
 mod galerkin;
 mod interval;
@@ -26,6 +27,8 @@ pub struct Details {
     pub sections: Vec<Section>,
     /// Each is a JSON field, and a table of the web page.
     pub lists: Vec<(&'static str, Vec<Record>)>,
+    /// What the terminal shows of those: a title, the position of a list, and how many of its first rows matter.
+    pub excerpts: Vec<(&'static str, usize, usize)>,
     /// For the JSON result alone.
     pub fields: Map<String, Value>,
 }
@@ -62,6 +65,9 @@ impl Details {
             Some(MethodResult::Ccg(result)) => details.add_ccg(result),
             Some(MethodResult::NonconvexRobust(result)) => details.add_nonconvex_robust(result),
             None => {}
+        }
+        if let Some(cases) = &outcome.cases {
+            details.add_cases(cases);
         }
         if let Some(bound) = &outcome.bound {
             details.add_bound(bound);

@@ -47,6 +47,7 @@ impl Formulation {
                 model,
                 "Newton's method, since there is no objective and the equations fix every unknown.".into(),
             )),
+            Method::Screening | Method::Security(_) => Formulation::of(&model.spelled_out(usize::MAX)?.0),
             Method::Interval(query) => Ok(propagation(model, &query, "")),
             Method::MonteCarlo(query) => Ok(propagation(
                 model,

@@ -28,7 +28,16 @@ pub use self::render::Notation;
 use crate::diagnostic::{Fallible, Sources, count_of};
 use crate::ir::Model;
 
+/// With more rows than this in all its cases, a model is derived with only the first few.
+const MOST_CASE_ROWS: usize = 200_000;
+const SAMPLE_CASES: usize = 3;
+
 pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible<String> {
+    let rows: usize = model.blocks.iter().map(|block| block.rows.len() * block.members.len()).sum();
+    let shown = if rows > MOST_CASE_ROWS { SAMPLE_CASES } else { usize::MAX };
+    let whole = (!model.blocks.is_empty()).then(|| model.spelled_out(shown)).transpose()?;
+    let of_cases = whole.as_ref().map(|(_, copies)| method_of_cases(model, copies.len()));
+    let model = whole.as_ref().map_or(model, |(whole, _)| whole);
     let formulation = Formulation::of(model)?;
     let mut blocks = vec![Block::Heading(1, "The model".to_owned())];
     let statements = written::statements(model, sources);
@@ -45,7 +54,25 @@ pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible
         }
     }
     blocks.extend([Block::Heading(1, "The method".to_owned()), Block::Paragraph(formulation.method)]);
+    blocks.extend(of_cases.map(Block::Paragraph));
     Ok(render::render(&blocks, notation))
+}
+
+fn method_of_cases(model: &Model, shown: usize) -> String {
+    let count = model.member_ids().count();
+    let sample =
+        if shown < count { format!("The problem above has {shown} of the {count} cases. ") } else { String::new() };
+    sample
+        + match model.objective {
+            None => {
+                "The cases share no unknown, so each is solved on its own, from one factorisation with low-rank updates."
+            }
+            Some(_) => {
+                "The cases enter by constraint generation. The problem is solved without them, each is solved at that \
+                    optimum, and what is broken is added: one constraint with the states eliminated where the case is \
+                    linear, or else the whole case. That is repeated until all hold."
+            }
+        }
 }
 
 fn presolve(model: &Model) -> Fallible<Vec<Block>> {
