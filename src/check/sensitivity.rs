@@ -42,7 +42,7 @@ impl<'a> Checker<'a> {
             _ => Type::measured_in(quotient(&self.display_unit(&result.ty), &self.display_unit(&ty))),
         };
         self.program.reads_sensitivity = true;
- Some(Typed::new(ExprKind::Sensitivity(result.boxed(), target), ty, call.span))
+        Some(Typed::new(ExprKind::Sensitivity(result.boxed(), target), ty, call.span))
     }
 }
 

@@ -249,8 +249,11 @@ impl<'p> Elaborator<'p> {
     }
 
     fn in_case(&mut self, case: CaseId, keys: &'p [Expr], inner: &'p Expr, span: Span) -> Fallible<Value> {
-        let world = self.named_world(case, keys, span)?;
         self.reads |= Reads::NAMED_CASE;
+        if let Some(value) = self.read_in_last_member(case, keys, inner) {
+            return Ok(value);
+        }
+        let world = self.named_world(case, keys, span)?;
         let is_current = world == self.case();
         let named = &mut self.worlds[world.index()];
         if named.membership.is_some() && !self.blocks.is_open {

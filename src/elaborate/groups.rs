@@ -48,7 +48,7 @@ impl Elaborator<'_> {
     }
 
     /// The links without which a group falls apart. As one may have many ends, each is a vertex, as the members are.
-    fn bridges(&mut self, group: &Group) -> Fallible<Value> {
+    pub(super) fn bridges(&mut self, group: &Group) -> Fallible<Value> {
         let members = self.instance_count(group.of)?;
         let mut neighbours = vec![Vec::new(); members];
         let mut links = Vec::new();

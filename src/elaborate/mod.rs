@@ -134,7 +134,9 @@ pub fn elaborate(
 ) -> Option<Model> {
     let mut model = None;
     let suspended = blocks::Suspended::new(program, |program| {
-        let pass = |is_plain, shifted: &sensitivity::Named| Elaborator::finished(program, seed, test_samples, is_plain, shifted);
+        let pass = |is_plain, shifted: &sensitivity::Named| {
+            Elaborator::finished(program, seed, test_samples, is_plain, shifted)
+        };
         let mut elaborator = pass(is_plain(program), &sensitivity::Named::default());
         if elaborator.needs_spelling_out() {
             elaborator = pass(false, &sensitivity::Named::default());
@@ -167,7 +169,9 @@ fn is_plain(program: &Program) -> bool {
             _ => false,
         })
     }
-    !program.reads_sensitivity && !has_inner(&program.body, false) && !program.decls.iter().any(|decl| matches!(decl.kind, DeclKind::Uncertain(_)))
+    !program.reads_sensitivity
+        && !has_inner(&program.body, false)
+        && !program.decls.iter().any(|decl| matches!(decl.kind, DeclKind::Uncertain(_)))
 }
 
 impl<'p> Elaborator<'p> {
@@ -176,8 +180,8 @@ impl<'p> Elaborator<'p> {
         seed: Option<u64>,
         test_samples: Option<usize>,
         is_plain: bool,
- shifted: &sensitivity::Named,
-) -> Elaborator<'p> {
+        shifted: &sensitivity::Named,
+    ) -> Elaborator<'p> {
         let mut elaborator = Elaborator {
             program,
             model: Model { test_samples, reads_solved: program.reads_solved, ..Model::default() },
@@ -194,7 +198,7 @@ impl<'p> Elaborator<'p> {
             uncertain_values: uncertain::UncertainValues::default(),
             measures: measures::Measures::default(),
             shifts: sensitivity::Shifts::of(shifted.clone()),
- sketch: drawing::Sketch::default(),
+            sketch: drawing::Sketch::default(),
             step_lengths: Vec::new(),
             step_starts: Vec::new(),
             headings: FxHashMap::default(),

@@ -82,6 +82,6 @@ pub fn find(model: &Model) -> Fallible<(Outcome, Option<Point<'_>>)> {
         let help = "relax it, or write `limit` in place of `require` to only be told";
         return Ok((Outcome::failed(Status::Infeasible, point.explain(error.help(help), &unmet)), None));
     }
-let point = with_sensitivities(point, &mut outcome.diagnostics);
+    let point = with_sensitivities(point, &mut outcome.diagnostics);
     Ok((outcome, Some(point)))
 }

@@ -78,6 +78,16 @@ impl RowChanges {
         }
     }
 
+    /// The largest of them at a point.
+    pub fn size_at(&self, x: &[f64]) -> f64 {
+        let atoms = self.sums(self.atoms.evaluate(|var| x[var.index()]));
+        let linear = |form: &Form| form.linear.iter().map(|&(var, c)| c * x[var.index()]).sum::<f64>();
+        self.rows
+            .iter()
+            .zip(atoms)
+            .fold(0.0, |most, ((_, form), atoms)| (form.constant + linear(form) + atoms).abs().max(most))
+    }
+
     /// The rows whose slopes in the unknowns change, each with that change by column.
     fn slopes(&self, x: &[f64], solver: &LowRank) -> Vec<(usize, Vec<(usize, f64)>)> {
         let by_column = |&(var, slope): &(Var, f64)| Some((solver.columns[var.index()]?, slope));
@@ -272,10 +282,7 @@ impl<'s> LowRank<'s> {
         }
 
         let share = |k: usize, step: &[Lanes]| self.dot(&earlier[k], step).zip(lengths[k], |dot, length| dot / length);
-        for k in 1..number {
-            let amount = share(k - 1, step);
-            add_multiple(step, amount, &earlier[k]);
-        }
+        for (k, next) in earlier.iter().skip(1).enumerate() { let amount = share(k, step); add_multiple(step, amount, next); }
         if number > 0 {
             let factor = Lanes(share(number - 1, step).0.map(|share| (1.0 - share).recip()));
             for entry in step.iter_mut() {

@@ -47,7 +47,7 @@ pub struct Program {
     pub priced_balances: Vec<DeclId>,
     /// Whether anything asks if a case is solved.
     pub reads_solved: bool,
- pub reads_sensitivity: bool,
+    pub reads_sensitivity: bool,
     /// Every module, in the order read.
     pub files: Vec<FileId>,
     pub library_files: Vec<FileId>,

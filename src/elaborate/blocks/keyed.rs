@@ -53,7 +53,7 @@ impl CaseKeys<'_> {
             Number(_) | Label(_) | Text(_) | Member(_) | Instances(_) | Data(_) | Error => false,
             Read(place) | Whole(place) | Given(place) => self.in_place(place),
             Sensitivity(result, input) => self.in_expr(result) || self.in_place(input),
- Dual(rule) => self.in_rule(rule),
+            Dual(rule) => self.in_rule(rule),
             Numbered(_, a) | Referring(_, a) | Scale(a, _) | Not(a) | Unary(_, a) => self.in_expr(a),
             InCase(_, keys, a) => self.in_any(keys) || self.in_expr(a),
             Range(a, b) | Item(a, b) | Contains(a, b) | And(a, b) | Or(a, b) | Binary(_, a, b) => {

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use super::overlay::Differences;
 use super::{Membership, Overlay};
-use crate::check::program::Program;
+use crate::check::program::{self, CaseId, DeclRef, ExprKind, Program};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
+use crate::elaborate::memo::Reads;
 use crate::elaborate::value::Value;
 use crate::elaborate::{BASE, Elaborator, WorldId};
 use crate::ir::{CaseResults, Expr, LateAnswer, LateReports, MemberId, Model, Node, Role, Var};
@@ -39,7 +40,11 @@ impl LateReports for Suspended {
             }
         }
         let unknown = elaborator.model.graph.variable(Var(u32::MAX));
-        elaborator.late = Some(Late { x, cases, positions, unknown, ..Late::EMPTY });
+        let position = |at: usize| {
+            if let Node::Var(var) = model.graph[Expr(at as u32)] { positions[var.index()] } else { u32::MAX }
+        };
+        let own_nodes = (0..model.graph.len()).map(position).collect();
+        elaborator.late = Some(Late { x, cases, positions, own_nodes, unknown, ..Late::EMPTY });
         elaborator.answer_late_reports()
     }
 }
@@ -51,6 +56,8 @@ pub struct Late<'s> {
     cases: Option<&'s dyn CaseResults>,
     /// By variable of a block, its position among a member's values.
     positions: Vec<u32>,
+    /// The same by node, which spares a far read of the graph.
+    own_nodes: Vec<u32>,
     /// The member that was read last, and its values if it has a solution.
     member: Option<(WorldId, Option<Arc<[f64]>>)>,
     /// By node, a value and the turn of the member for which it holds.
@@ -67,6 +74,7 @@ impl Late<'_> {
         x: &[],
         cases: None,
         positions: Vec::new(),
+        own_nodes: Vec::new(),
         member: None,
         values: Vec::new(),
         turn: 1,
@@ -90,6 +98,11 @@ impl Late<'_> {
 
     /// What is computed from an unknown value is unknown, comparisons too.
     fn evaluate(&mut self, model: &Model, expr: Expr) -> f64 {
+        if let (Some(&at), Some((_, Some(values)))) = (self.own_nodes.get(expr.index()), &self.member)
+            && let Some(&value) = values.get(at as usize)
+        {
+            return value;
+        }
         let node = match model.graph[expr] {
             Node::Const(value) => return value,
             Node::Var(var) => return self.variable(model, var),
@@ -226,6 +239,29 @@ impl<'p> Elaborator<'p> {
             }
             Ok(value)
         })
+    }
+
+    /// The commonest read by far, as in `b.vm for b in outage[k].bus`: a field that is known, in the member read last.
+    #[inline]
+    pub(in crate::elaborate) fn read_in_last_member(
+        &mut self,
+        case: CaseId,
+        keys: &[program::Expr],
+        inner: &program::Expr,
+    ) -> Option<Value> {
+        let template = &self.worlds[self.overlay.as_ref().filter(|_| self.late.is_some())?.template.index()];
+        let local = |expr: &program::Expr| match expr.kind {
+            ExprKind::Local(slot) => Some(self.stack[self.frame + slot]),
+            _ => None,
+        };
+        let ExprKind::Read(DeclRef { decl, owner: Some(owner), .. }) = &inner.kind else { return None };
+        let is_last = template.case == Some(case) && keys.iter().zip(&template.keys).all(|(a, &b)| local(a) == Some(b));
+        if !is_last || !self.program.decl(*decl).domain.is_empty() {
+            return None;
+        }
+        let slot = template.stores.get(decl.index())?.slots? + local(owner)?.id();
+        let value = self.hiding(Reads::OF_WORLD, |this| this.recall(slot))?;
+        (!matches!(value, Value::List(_))).then(|| self.settled(value))
     }
 
     /// Gives up the present report until there is a solution.

@@ -63,6 +63,8 @@ struct Reach {
     statements: Vec<u32>,
     removed: Vec<usize>,
     has_regrouped: bool,
+    /// By the slot of a partition, that of the one spare link that it has lost.
+    lost_links: FxHashMap<u32, u32>,
 }
 
 impl<'p> Elaborator<'p> {
@@ -221,10 +223,18 @@ impl<'p> Elaborator<'p> {
             return Err(Obstacle::Unlike);
         }
         reach.removed.extend(self.trace.bound_rows.get(&slot).into_iter().flatten());
+        let is_out = self.memo_slots[slot as usize].known_value() == Some(Value::ZERO);
+        let changed = slot;
+        let mut is_spared = |partition: u32| {
+            is_out
+                && self.trace.spare_links.iter().any(|it| it.partition == partition && it.links.contains(&changed))
+                && *reach.lost_links.entry(partition).or_insert(changed) == changed
+        };
         for &reader in self.trace.readers_of(slot) {
             match self.trace.tasks[reader as usize] {
                 Task::Fixed => return Err(Obstacle::Unlike),
                 Task::Groups => reach.has_regrouped = true,
+                Task::Value { slot, .. } if is_spared(slot) => {}
                 Task::Value { slot, decl, finished } => reach.values.push(Reverse((finished, slot, decl))),
                 Task::Statements(_) => reach.statements.push(reader),
             }

@@ -7,6 +7,7 @@ mod keyed;
 mod late;
 mod member;
 mod overlay;
+mod spare_links;
 mod trace;
 
 use std::sync::Arc;
@@ -183,6 +184,7 @@ impl<'p> Elaborator<'p> {
             ignores: own(|statement| matches!(statement, Stmt::Ignore(_))),
             rows: own(super::statements::states_rows),
         };
+        self.trace.spare_links = self.spare_links().into();
         Ok(Some(Template { world, first_row: checkpoint.rows, own, taken_out }))
     }
 

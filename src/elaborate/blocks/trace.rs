@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::spare_links::SpareLinks;
 use crate::check::program::DeclId;
 use crate::elaborate::Elaborator;
 use crate::elaborate::constraint::BalanceTerm;
@@ -74,6 +75,7 @@ pub struct Trace<'p> {
     pub balance_rows: FxHashMap<u32, Range<usize>>,
     /// By a variable's slot, the rows that state its bounds.
     pub bound_rows: FxHashMap<u32, Vec<usize>>,
+    pub spare_links: Arc<[SpareLinks]>,
     /// By slot, the last attempt at a member that read it.
     read_in: Vec<u32>,
     attempt: u32,

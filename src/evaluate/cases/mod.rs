@@ -192,6 +192,14 @@ impl Cases<'_> {
             .any(|var| self.model.variable(var).role == Role::Decision)
     }
 
+    /// About how many steps a member takes. Lanes wait for their slowest, so like ones should share them.
+    pub fn difficulty(&self, member: usize) -> f64 {
+        let factored = self.factored.as_ref().filter(|it| !it.template.is_unique);
+        factored
+            .and_then(|it| Some(it.template.patches[member].as_ref()?.changes.size_at(&it.solver.solution)))
+            .unwrap_or(0.0)
+    }
+
     pub fn buffers(&self) -> Option<CaseBuffers> {
         let Factored { template, solver, allowed } = self.factored.as_ref()?;
         Some(CaseBuffers {

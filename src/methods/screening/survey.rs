@@ -12,11 +12,11 @@ use crate::runtime::{Control, Progress, parallel, ranks};
 /// At most this many values of solutions are held, which is 256 MB. Reports have the others solved again.
 const MOST_HELD: usize = 32 << 20;
 /// The members between two looks at the clock.
-const ROUND: usize = 64 * LANES;
+const ROUND: usize = 256 * LANES;
 /// The members that are solved again at once, since a report mostly reads them in order.
 const WINDOW: usize = 16 * LANES;
 
-/// Solves some members of a block, and gives what `digest` makes of each. It gives fewer if it is stopped.
+/// Solves some members of a block, given in order, and gives what `digest` makes of each. It gives fewer if it is stopped.
 pub fn survey<T: ranks::Message>(
     cases: &Cases,
     members: &[usize],
@@ -28,12 +28,18 @@ pub fn survey<T: ranks::Message>(
         if !digests.is_empty() && control.should_stop() {
             break;
         }
-        let groups: Vec<&[usize]> = round.chunks(LANES).collect();
+        let mut ordered: Vec<(f64, usize)> = round.iter().map(|&member| (cases.difficulty(member), member)).collect();
+        ordered.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let ordered: Vec<usize> = ordered.into_iter().map(|(_, member)| member).collect();
+        let groups: Vec<&[usize]> = ordered.chunks(LANES).collect();
         let solve = |buffers: &mut _, at: usize| {
             let solutions = groups[at].iter().zip(cases.solve(groups[at], buffers));
             solutions.map(|(&member, solution)| digest(member, solution)).collect::<Vec<T>>()
         };
-        digests.extend(ranks::spread(groups.len(), || cases.buffers(), solve).into_iter().flatten());
+        let solved = ranks::spread(groups.len(), || cases.buffers(), solve).into_iter().flatten();
+        let mut solved: Vec<(&usize, T)> = ordered.iter().zip(solved).collect();
+        solved.sort_by_key(|&(&member, _)| member);
+        digests.extend(solved.into_iter().map(|(_, digest)| digest));
         let (done, total) = (digests.len() as u64, Some(members.len() as u64));
         (control.progress)(&Progress { unit: "cases", done, total, ..Progress::default() });
     }

@@ -20,6 +20,9 @@ const USUAL: (f64, f64) = (1e-7, 1e-6);
 const INTERIOR_ROWS: usize = 2_000;
 /// Below this many rows, presolve takes longer than the solve.
 const PRESOLVE_ROWS: usize = 100;
+/// Values of `simplex_dual_edge_weight_strategy`.
+const ANY_PRICING: HighsInt = -1;
+const DEVEX: HighsInt = 1;
 
 /// With no more integers than this, the tree is searched sooner than these aids to it are run.
 const FEW_INTEGERS: usize = 100;
@@ -45,6 +48,8 @@ pub struct Highs {
     integers: usize,
     offset: f64,
     has_basis: bool,
+ /// How many rows it had at its last solve.
+ solved_rows: usize,
 }
 
 unsafe extern "C" fn on_poll(
@@ -82,6 +87,7 @@ impl Highs {
             integers: columns.iter().filter(|column| column.integer).count(),
             offset: program.scaled_offset(),
             has_basis: false,
+ solved_rows: rows.len(),
         };
         highs.set_flag(c"output_flag", false);
         // SAFETY: see `Highs`.
@@ -156,6 +162,10 @@ impl Highs {
         self.set_flag(c"solve_relaxation", search.is_none());
         let is_large_and_cold = search.is_none() && !self.has_basis && self.rows >= INTERIOR_ROWS;
         self.set_text(c"solver", if is_large_and_cold { c"ipm" } else { c"choose" });
+        // New rows void the steepest-edge weights, which take a solve for each row. Devex needs none.
+        let pricing = if self.has_basis && search.is_none() && self.rows > self.solved_rows { DEVEX } else { ANY_PRICING };
+        // SAFETY: see `Highs`.
+        unsafe { Highs_setIntOptionValue(self.instance, c"simplex_dual_edge_weight_strategy".as_ptr(), pricing) };
         let presolves = search.map_or(self.rows >= PRESOLVE_ROWS, |search| search.may_presolve);
         self.set_text(c"presolve", if presolves { c"choose" } else { c"off" });
         // Callbacks do not reach into presolve or a heuristic's own search, but the time limit does.
@@ -282,6 +292,7 @@ impl Backend for Highs {
         let status = self.run(Watch::of(request, control));
         let iterations = (self.count(c"simplex_iteration_count") + self.count(c"ipm_iteration_count")) as usize;
         self.has_basis = request.search().is_none();
+ self.solved_rows = self.rows;
         if !self.has_basis {
             let (nodes, bound) = self.tree();
             let ending = match status {
