@@ -144,7 +144,7 @@ pub struct Solution {
     pub status: Status,
     /// Its value, if there is an objective and an answer.
     pub objective: Option<Report>,
-    /// In the model's order. There are none without an answer.
+    /// In the model's order. There are none without an answer, unless only some cases or steps lack one.
     pub reports: Vec<Report>,
     /// Warnings and notes, and the reason if there is no answer.
     pub diagnostics: Vec<Diagnostic>,

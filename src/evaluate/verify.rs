@@ -183,7 +183,17 @@ impl<'m> Point<'m> {
                 for (position, headings, value) in answers {
                     let answer = &mut outcome.reports[first + position];
                     answer.headings = headings;
-                    answer.value = value.map(&mut |value| value / model.reports[position].unit.size);
+                    let report = &model.reports[position];
+                    let mut is_defined = true;
+                    answer.value = value.map(&mut |value| {
+                        is_defined &= !value.is_nan();
+                        value / report.unit.size
+                    });
+                    // An unsolved case has a message of its own.
+                    if !is_defined && cases.is_none_or(|cases| model.member_ids().all(|id| cases.is_solved(id))) {
+                        let warning = Diagnostic::warning(Code::NotANumber, format!("`{}` is not a number", report.name));
+                        outcome.diagnostics.push(warning.at(report.span).help("guard its divisions, roots and logarithms with `if`"));
+                    }
                 }
             }
             Err(error) => {

@@ -282,7 +282,10 @@ impl<'s> LowRank<'s> {
         }
 
         let share = |k: usize, step: &[Lanes]| self.dot(&earlier[k], step).zip(lengths[k], |dot, length| dot / length);
-        for (k, next) in earlier.iter().skip(1).enumerate() { let amount = share(k, step); add_multiple(step, amount, next); }
+        for (k, next) in earlier.iter().skip(1).enumerate() {
+            let amount = share(k, step);
+            add_multiple(step, amount, next);
+        }
         if number > 0 {
             let factor = Lanes(share(number - 1, step).0.map(|share| (1.0 - share).recip()));
             for entry in step.iter_mut() {

@@ -93,7 +93,7 @@ fn screening_agrees_with_one_system() {
         );
         let [apart, as_one] = both_ways(&model);
         assert_eq!(apart["status"], "solved", "{apart} in\n{model}");
-        assert_eq!((apart["cases"].as_array().map(Vec::len), as_one.get("cases")), (Some(5), None), "{model}");
+        assert_eq!((apart["screened_cases"].as_array().map(Vec::len), as_one.get("screened_cases")), (Some(5), None), "{model}");
         assert_alike(&apart["reports"], &as_one["reports"], 1e-5, &model);
         let broken = |result: &Value| {
             let mut all = result["violations"].as_array().unwrap().clone();
@@ -197,7 +197,7 @@ fn an_unsolved_case_leaves_null_and_the_worst_status() {
     assert_alike(pick(&result, "vm.2").unwrap(), &0.990_906.into(), 1e-5, model);
     assert_eq!(pick(&result, "overloads.2").unwrap(), 1.0);
     assert_eq!(
-        (&result["cases"][0]["name"], &result["cases"][1]["worst"]),
+        (&result["screened_cases"][0]["name"], &result["screened_cases"][1]["worst"]),
         (&"outage[1]".into(), &"branch[1].rating".into())
     );
     assert_eq!(

@@ -34,7 +34,7 @@ impl Details {
         };
         let notable = ranking.iter().take_while(|case| case.status != Status::Solved || case.broken_limits > 0);
         self.excerpts.push(("worst cases", self.lists.len(), notable.count()));
-        self.lists.push(("cases", ranking.iter().map(record).collect()));
+        self.lists.push(("screened_cases", ranking.iter().map(record).collect()));
     }
 
     fn add_security(&mut self, &SecurityResult { cases, rounds, cuts, copies, ref binding }: &SecurityResult) {

@@ -48,8 +48,8 @@ pub struct Highs {
     integers: usize,
     offset: f64,
     has_basis: bool,
- /// How many rows it had at its last solve.
- solved_rows: usize,
+    /// How many rows it had at its last solve.
+    solved_rows: usize,
 }
 
 unsafe extern "C" fn on_poll(
@@ -87,7 +87,7 @@ impl Highs {
             integers: columns.iter().filter(|column| column.integer).count(),
             offset: program.scaled_offset(),
             has_basis: false,
- solved_rows: rows.len(),
+            solved_rows: rows.len(),
         };
         highs.set_flag(c"output_flag", false);
         // SAFETY: see `Highs`.
@@ -163,7 +163,8 @@ impl Highs {
         let is_large_and_cold = search.is_none() && !self.has_basis && self.rows >= INTERIOR_ROWS;
         self.set_text(c"solver", if is_large_and_cold { c"ipm" } else { c"choose" });
         // New rows void the steepest-edge weights, which take a solve for each row. Devex needs none.
-        let pricing = if self.has_basis && search.is_none() && self.rows > self.solved_rows { DEVEX } else { ANY_PRICING };
+        let pricing =
+            if self.has_basis && search.is_none() && self.rows > self.solved_rows { DEVEX } else { ANY_PRICING };
         // SAFETY: see `Highs`.
         unsafe { Highs_setIntOptionValue(self.instance, c"simplex_dual_edge_weight_strategy".as_ptr(), pricing) };
         let presolves = search.map_or(self.rows >= PRESOLVE_ROWS, |search| search.may_presolve);
@@ -292,7 +293,7 @@ impl Backend for Highs {
         let status = self.run(Watch::of(request, control));
         let iterations = (self.count(c"simplex_iteration_count") + self.count(c"ipm_iteration_count")) as usize;
         self.has_basis = request.search().is_none();
- self.solved_rows = self.rows;
+        self.solved_rows = self.rows;
         if !self.has_basis {
             let (nodes, bound) = self.tree();
             let ending = match status {
