@@ -2,7 +2,7 @@
 //! so that memory follows what is reported.
 
 use std::fmt;
-use std::sync::Arc;
+
 
 use super::overlay::Differences;
 use super::{Membership, Overlay};
@@ -59,7 +59,7 @@ pub struct Late<'s> {
     /// The same by node, which spares a far read of the graph.
     own_nodes: Vec<u32>,
     /// The member that was read last, and its values if it has a solution.
-    member: Option<(WorldId, Option<Arc<[f64]>>)>,
+    member: Option<(WorldId, Option<Vec<f64>>)>,
     /// By node, a value and the turn of the member for which it holds.
     values: Vec<(f64, u32)>,
     turn: u32,
@@ -194,7 +194,8 @@ impl<'p> Elaborator<'p> {
             self.lay_over(template, world, stashed.as_ref().unwrap_or(&stated));
         }
         let late = self.late.as_mut()?;
-        late.member = Some((world, late.cases.and_then(|cases| cases.values(id))));
+        // One pass over them brings them into the cache far sooner than scattered reads would.
+        late.member = Some((world, late.cases.and_then(|cases| Some(cases.values(id)?.to_vec()))));
         late.turn += 1;
         self.effort.forget_turns();
         last
