@@ -191,8 +191,11 @@ impl<'m> Point<'m> {
                     });
                     // An unsolved case has a message of its own.
                     if !is_defined && cases.is_none_or(|cases| model.member_ids().all(|id| cases.is_solved(id))) {
-                        let warning = Diagnostic::warning(Code::NotANumber, format!("`{}` is not a number", report.name));
-                        outcome.diagnostics.push(warning.at(report.span).help("guard its divisions, roots and logarithms with `if`"));
+                        let warning =
+                            Diagnostic::warning(Code::NotANumber, format!("`{}` is not a number", report.name));
+                        outcome
+                            .diagnostics
+                            .push(warning.at(report.span).help("guard its divisions, roots and logarithms with `if`"));
                     }
                 }
             }

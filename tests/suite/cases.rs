@@ -93,7 +93,11 @@ fn screening_agrees_with_one_system() {
         );
         let [apart, as_one] = both_ways(&model);
         assert_eq!(apart["status"], "solved", "{apart} in\n{model}");
-        assert_eq!((apart["screened_cases"].as_array().map(Vec::len), as_one.get("screened_cases")), (Some(5), None), "{model}");
+        assert_eq!(
+            (apart["screened_cases"].as_array().map(Vec::len), as_one.get("screened_cases")),
+            (Some(5), None),
+            "{model}"
+        );
         assert_alike(&apart["reports"], &as_one["reports"], 1e-5, &model);
         let broken = |result: &Value| {
             let mut all = result["violations"].as_array().unwrap().clone();

@@ -3,7 +3,6 @@
 
 use std::fmt;
 
-
 use super::overlay::Differences;
 use super::{Membership, Overlay};
 use crate::check::program::{self, CaseId, DeclRef, ExprKind, Program};
