@@ -47,6 +47,12 @@ report sd[b in bus] = std(b.vm)
 report tail = quantile(sum(b.loss for b in branch), 0.99)
 solve with monte_carlo(samples: size)
 """
+YEAR = 8_760
+YEAR_OF_FLOWS = (
+    HOURS.replace("ieee14", "ieee118")
+    + FLOWS
+    + "for g in gen { g.p_set *= level }\nreport lowest[b in bus] = min_steps(b.vm)\n"
+)
 RANK_SAMPLES = 400_000
 MPIRUN = "mpirun --allow-run-as-root --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo"
 
@@ -85,6 +91,14 @@ def growth_rows(gridc: Path, folder: Path, runs: int) -> Iterator[list[str]]:
         yield row
 
 
+def year_row(gridc: Path, folder: Path, runs: int) -> list[str]:
+    """A year of hourly power flows, beside Monte Carlo on the same network. Both rates are of the whole process."""
+    studies = [(written(YEAR_OF_FLOWS, folder, YEAR), YEAR), (written(SAMPLES, folder, 100_000), 100_000)]
+    rounds = [[count / cost(gridc, model)["cpu"] for model, count in studies] for _ in range(runs)]
+    steps, samples = map(max, zip(*rounds))
+    return [f"{steps:,.0f}", f"{samples:,.0f}", f"{steps / samples:.2f}"]
+
+
 def rank_row(gridc: Path, folder: Path, runs: int) -> list[str]:
     """One rank and two take turns, and each counts its quickest run."""
     command: list[str | Path] = [gridc, "run", written(SAMPLES, folder, RANK_SAMPLES), "--json", "--threads=1"]
@@ -107,7 +121,10 @@ def main() -> None:
             headings = ["One rank", "Two ranks", "Gain", "Load average before"]
             print_table("Samples a second", headings, [rank_row(options.ranks, Path(folder), options.runs)])
         else:
-            rows = growth_rows(options.gridc or build("bin", "gridc"), Path(folder), options.runs)
+            gridc = options.gridc or build("bin", "gridc")
+            headings = ["Steps a second", "Samples a second", "Ratio"]
+            print_table("A year on 118 buses", headings, [year_row(gridc, Path(folder), options.runs)])
+            rows = growth_rows(gridc, Path(folder), options.runs)
             print_table("Growth", ["Study", "Sizes", "CPU (s)", "Growth", "Peak (MB)", "Growth"], rows)
 
 

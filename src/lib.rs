@@ -69,6 +69,8 @@ struct Sampling {
     held_out: Vec<check::HeldOut>,
     /// Whether the result will be drawn, which takes histograms of the samples and the `draw` statements.
     is_drawn: bool,
+    /// Whether the model itself will be shown, which takes all its steps spelled out.
+    is_shown: bool,
 }
 
 /// The front end: a model's files to its mathematics. Gives no model if it adds an error to `diagnostics`.
@@ -82,7 +84,16 @@ fn compile(
 ) -> Option<ir::Model> {
     let program = check::check(files, path, settings, &sampling.held_out, sources, diagnostics);
     diagnostics.sort_by_key(diagnostic::Diagnostic::span);
-    elaborate::elaborate(program?, sampling.seed, sampling.test_samples, sampling.is_drawn, diagnostics)
+    let program = program?;
+    let block = (!sampling.is_shown && sampling.test_samples.is_none())
+        .then(|| elaborate::as_step_block(&program, sampling.is_drawn))
+        .flatten();
+    // Too few equations or too many are counted over all the steps.
+    if let Some((model, warnings)) = block.filter(|(model, _)| methods::check(model).is_ok()) {
+        diagnostics.extend(warnings);
+        return Some(model);
+    }
+    elaborate::elaborate(program, sampling.seed, sampling.test_samples, sampling.is_drawn, diagnostics)
 }
 
 /// Runs work that recurses as deeply as a model nests. Gives nothing if it panics.

@@ -44,12 +44,12 @@ pub fn run(command: Command) -> u8 {
         Command::Check { input, json } => session.check(&input, json),
         Command::Explain { input, notation } => {
             let text = session
-                .compile(&input)
+                .compile(&input, true)
                 .and_then(|model| session.or_report(explain(&model, &session.sources, notation)));
             session.print(text)
         }
         Command::Emit { input, format } => {
-            let text = session.compile(&input).and_then(|model| session.or_report(emit(&model, format)));
+            let text = session.compile(&input, true).and_then(|model| session.or_report(emit(&model, format)));
             session.print(text)
         }
         Command::Fmt { paths, check } => format::run(&paths, check),
@@ -73,6 +73,10 @@ fn in_folder(folder: &Path, tables: Vec<(String, Vec<u8>)>) -> Vec<(PathBuf, Vec
     tables.into_iter().map(|(name, bytes)| (folder.join(name), bytes)).collect()
 }
 
+fn sampling(run: &Run) -> crate::Sampling {
+    crate::Sampling { is_drawn: run.report.is_some(), ..run.input.sampling() }
+}
+
 fn subject<'a>(run: &'a Run, model: Option<&'a Model>, sources: &'a Sources) -> Subject<'a> {
     Subject { file: &run.input.file, settings: &run.input.settings, model, sources }
 }
@@ -88,21 +92,20 @@ impl Session {
         }
     }
 
-    fn compile(&mut self, input: &Input) -> Option<Model> {
+    fn compile(&mut self, input: &Input, is_shown: bool) -> Option<Model> {
         if self.or_report(sweep::combinations(&input.settings))?.is_empty() {
-            return self.compile_with(input, &[], false);
+            return self.compile_with(input, &[], &crate::Sampling { is_shown, ..input.sampling() });
         }
         let error = Diagnostic::error(Code::Usage, "only `run` takes several values in a `--set`");
         self.diagnostics.push(error.help("give one value; put text that has a comma in quotes"));
         None
     }
 
-    fn compile_with(&mut self, input: &Input, swept: &[Setting], is_drawn: bool) -> Option<Model> {
+    fn compile_with(&mut self, input: &Input, swept: &[Setting], sampling: &crate::Sampling) -> Option<Model> {
         let fixed = input.settings.iter().filter(|given| swept.iter().all(|one| one.name != given.name));
         let settings: Vec<Setting> = fixed.chain(swept).cloned().collect();
-        let sampling = crate::Sampling { is_drawn, ..input.sampling() };
         let model =
-            crate::compile(&*self.inputs, &input.file, &settings, &sampling, &mut self.sources, &mut self.diagnostics);
+            crate::compile(&*self.inputs, &input.file, &settings, sampling, &mut self.sources, &mut self.diagnostics);
         self.compile_seconds = self.started.elapsed().as_secs_f64();
         model
     }
@@ -146,7 +149,7 @@ impl Session {
     }
 
     fn run_once(&mut self, run: &Run) -> u8 {
-        let model = self.compile_with(&run.input, &[], run.report.is_some());
+        let model = self.compile_with(&run.input, &[], &sampling(run));
         let mut outcome = self.solve(model.as_ref(), run);
         if let Some(folder) = run.out.as_ref().filter(|_| outcome.has_answer() || !outcome.reports.is_empty()) {
             self.save(&in_folder(folder, report::csv_files(&outcome)), &mut outcome);
@@ -176,7 +179,7 @@ impl Session {
         let mut shown: Option<(usize, Option<Model>, Sources)> = None;
         for swept in runs.into_iter().take_while(|_| !cluster::any(is_interrupted())) {
             let mut session = Session::new(self.inputs.clone());
-            let model = session.compile_with(&run.input, &swept, run.report.is_some());
+            let model = session.compile_with(&run.input, &swept, &sampling(run));
             let outcome = session.solve(model.as_ref(), run);
             self.compile_seconds += session.compile_seconds;
             if run.json {
@@ -220,7 +223,7 @@ impl Session {
     }
 
     fn check(&mut self, input: &Input, json: bool) -> u8 {
-        let sound = self.compile(input).and_then(|model| self.or_report(methods::check(&model))).is_some();
+        let sound = self.compile(input, false).and_then(|model| self.or_report(methods::check(&model))).is_some();
         let status = if sound { Status::Checked } else { Status::Error };
         let outcome = Outcome { diagnostics: std::mem::take(&mut self.diagnostics), ..Outcome::new(status) };
         let code = self.finish(&outcome, json);

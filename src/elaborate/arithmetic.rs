@@ -26,6 +26,13 @@ impl<'p> Elaborator<'p> {
 
     #[inline]
     pub(super) fn binary(&mut self, op: Binary, a: Value, b: Value, span: Span) -> Fallible<Value> {
+        if self.step_block.is_some() {
+            if self.are_series(&[a, b]) {
+                return self.series_binary(op, a, b, span);
+            } else if op == Binary::Div {
+                self.require_divisor(b)?;
+            }
+        }
         let graph = &mut self.model.graph;
         let made = match (op, a, b) {
             (Binary::Pow, Number(a), Number(2.0)) if (a * a).is_finite() => return Ok(Number(a * a)),
@@ -114,6 +121,9 @@ impl<'p> Elaborator<'p> {
 
     pub(super) fn unary(&mut self, op: Unary, a: Value, span: Span) -> Fallible<Value> {
         let Number(a) = a else {
+            if self.are_series(&[a]) {
+                return self.step_by_step(&[a], span, |this, now| this.unary(op, now[0], span));
+            }
             let a = self.node(a);
             let made = self.model.graph.unary(op, a);
             return self.made(made, span);
@@ -186,6 +196,15 @@ impl<'p> Elaborator<'p> {
     ) -> Fallible<Value> {
         let then = self.eval(then)?;
         let otherwise = self.eval(otherwise)?;
+        self.choose(condition, then, otherwise, span)
+    }
+
+    pub(super) fn choose(&mut self, condition: ir::Expr, then: Value, otherwise: Value, span: Span) -> Fallible<Value> {
+        let operands = [Symbol(condition), then, otherwise];
+        if self.are_series(&operands) {
+            return self
+                .step_by_step(&operands, span, |_, now| Ok(if now[0] == Value::ZERO { now[2] } else { now[1] }));
+        }
         if ![then, otherwise]
             .iter()
             .all(|value| matches!(value, Symbol(_)) || matches!(value, Number(n) if n.is_finite()))

@@ -123,10 +123,10 @@ impl<'p> Elaborator<'p> {
                     )
                 })
             }
-            Builtin::Floor => Ok(Number(self.constant(&arguments[0], "what is rounded")?.floor())),
-            Builtin::Ceil => Ok(Number(self.constant(&arguments[0], "what is rounded")?.ceil())),
-            Builtin::Round => Ok(Number(self.constant(&arguments[0], "what is rounded")?.round())),
-            Builtin::IsConstant => Ok(Value::flag(!matches!(self.eval(&arguments[0])?, Value::Symbol(_)))),
+            Builtin::Floor => self.rounded(&arguments[0], f64::floor),
+            Builtin::Ceil => self.rounded(&arguments[0], f64::ceil),
+            Builtin::Round => self.rounded(&arguments[0], f64::round),
+            Builtin::IsConstant => self.eval(&arguments[0]).map(|value| Value::flag(self.is_known(value))),
             Builtin::Splits => {
                 let link = self.eval(&arguments[0])?;
                 self.count_turns(1, span)?;
@@ -150,6 +150,13 @@ impl<'p> Elaborator<'p> {
             Builtin::Segments => self.segments(&arguments[0], &arguments[1], &arguments[2], &arguments[3]),
             _ => self.of_time(builtin, arguments, span),
         }
+    }
+
+    fn rounded(&mut self, written: &'p Expr, round: fn(f64) -> f64) -> Fallible<Value> {
+        let value = [self.eval(written)?];
+        let one =
+            |this: &mut Self, now: &[Value]| Ok(Number(round(this.number(now[0], "what is rounded", written.span)?)));
+        if self.are_series(&value) { self.step_by_step(&value, written.span, one) } else { one(self, &value) }
     }
 
     /// The lines through the points, and beyond the first and the last.

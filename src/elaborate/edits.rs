@@ -227,6 +227,12 @@ impl<'p> Elaborator<'p> {
             Value::Number(n) if is_integer && n.fract() != 0.0 => {
                 (Code::Type, format!("is {n}, not a whole number"), "it is an `int`".into())
             }
+            _ if let Some(series) = self.series_of(value).filter(|_| is_integer || decl.ty == Type::Bool) => {
+                return series
+                    .iter()
+                    .try_for_each(|n| self.validate(address, Value::Number(n)).map(drop))
+                    .map(|()| value);
+            }
             _ => return Ok(value),
         };
         Diagnostic::error(code, format!("`{}` {problem}", self.address_text(address))).at(decl.span).help(help).fail()

@@ -208,6 +208,9 @@ impl<'p> Elaborator<'p> {
 
     /// An item by its key, or in a list with no keys, by its position from 1.
     fn item(&mut self, list: List, key: Value, span: Span) -> Fallible<Value> {
+        if self.are_series(&[key]) {
+            return self.step_by_step(&[key], span, |this, now| this.item(list, now[0], span));
+        }
         let position = match (list.keys(), self.require_known(key, "an index", span)?) {
             (Some(keys), key) => self.key_position(keys, key),
             (None, Value::Number(number)) if number.fract() == 0.0 && number >= 1.0 => Some(number as usize - 1),

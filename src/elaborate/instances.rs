@@ -292,7 +292,7 @@ impl<'p> Elaborator<'p> {
                 presence = self.in_service_only(target, |_| Ok(presence))?;
             }
         }
-        Ok(presence)
+        self.require_steady(presence)
     }
 
     /// 1 where an instance is in service and 0 where it is not, which may be known only after the solve.

@@ -22,7 +22,7 @@ const MOST_INSTANCES: usize = 10_000_000;
 const MOST_VARIABLES: usize = 20_000_000;
 const MOST_CONSTRAINTS: usize = 40_000_000;
 const MOST_KEYS: usize = 10_000_000;
-const MOST_REPORTED: usize = 20_000_000;
+pub const MOST_REPORTED: usize = 20_000_000;
 const MOST_COEFFICIENTS: usize = 200_000_000;
 
 /// How many constraints are written out, to count how many of their terms are repeats.

@@ -26,6 +26,7 @@ mod read;
 mod reports;
 mod sensitivity;
 mod statements;
+mod steps;
 mod time;
 mod uncertain;
 mod value;
@@ -42,6 +43,7 @@ use crate::import::data_file::Headings;
 use crate::ir::{MethodKind, Model, Objective, Role};
 use limits::too_large;
 use memo::Reads;
+pub use steps::as_step_block;
 use value::{Keys, Pool, Value};
 
 /// A year of quarter hours has 35,040.
@@ -112,6 +114,8 @@ struct Elaborator<'p> {
     late: Option<blocks::Late<'p>>,
     /// How many reads into members are under way.
     members_entered: usize,
+    /// Where one step is stated for all, the true horizon and what varies over it.
+    step_block: Option<crate::ir::StepBlock>,
 
     /// The frames of the calls under way, and where the innermost starts.
     stack: Vec<Value>,
@@ -175,14 +179,8 @@ fn is_plain(program: &Program) -> bool {
 }
 
 impl<'p> Elaborator<'p> {
-    fn finished(
-        program: &'p Program,
-        seed: Option<u64>,
-        test_samples: Option<usize>,
-        is_plain: bool,
-        shifted: &sensitivity::Named,
-    ) -> Elaborator<'p> {
-        let mut elaborator = Elaborator {
+    fn new(program: &'p Program, test_samples: Option<usize>) -> Elaborator<'p> {
+        Elaborator {
             program,
             model: Model { test_samples, reads_solved: program.reads_solved, ..Model::default() },
             diagnostics: Vec::new(),
@@ -197,7 +195,7 @@ impl<'p> Elaborator<'p> {
             assertions: statements::Assertions::default(),
             uncertain_values: uncertain::UncertainValues::default(),
             measures: measures::Measures::default(),
-            shifts: sensitivity::Shifts::of(shifted.clone()),
+            shifts: sensitivity::Shifts::default(),
             sketch: drawing::Sketch::default(),
             step_lengths: Vec::new(),
             step_starts: Vec::new(),
@@ -206,10 +204,11 @@ impl<'p> Elaborator<'p> {
             blocks: blocks::Blocks::default(),
             trace: blocks::Trace::default(),
             overlay: None,
-            late_reports: is_plain.then(Vec::new),
+            late_reports: None,
             is_waiting: false,
             late: None,
             members_entered: 0,
+            step_block: None,
             stack: vec![Value::Nothing],
             frame: 0,
             world: BASE,
@@ -217,7 +216,19 @@ impl<'p> Elaborator<'p> {
             reads: Reads::NOTHING,
             depth: 0,
             effort: limits::WorkCounters::default(),
-        };
+        }
+    }
+
+    fn finished(
+        program: &'p Program,
+        seed: Option<u64>,
+        test_samples: Option<usize>,
+        is_plain: bool,
+        shifted: &sensitivity::Named,
+    ) -> Elaborator<'p> {
+        let mut elaborator = Elaborator::new(program, test_samples);
+        elaborator.shifts = sensitivity::Shifts::of(shifted.clone());
+        elaborator.late_reports = is_plain.then(Vec::new);
         elaborator.blocks.are_allowed = is_plain;
         if let Err(error) = elaborator.run(seed) {
             elaborator.diagnostics.push(*error);
@@ -378,6 +389,6 @@ impl<'p> Elaborator<'p> {
         self.step_starts =
             lengths.iter().scan(0.0, |now, length| Some(std::mem::replace(now, *now + length))).collect();
         self.step_lengths = lengths;
-        Ok(())
+        self.fold_horizon()
     }
 }

@@ -56,6 +56,10 @@ impl<'p> Elaborator<'p> {
     pub(super) fn read_place(&mut self, place: &'p DeclRef, span: Span) -> Fallible<Value> {
         if !self.program.decl(place.decl).domain.is_empty() {
             let address = self.address(place)?;
+            if self.are_series(&address.keys) {
+                let read = |this: &mut Self, keys: &[Value]| this.read(Address { keys: keys.into(), ..address }, span);
+                return self.step_by_step(&address.keys, span, read);
+            }
             return self.read(address, span);
         }
         let owner = place.owner.as_deref().map_or(Ok(Value::Nothing), |owner| self.eval(owner))?;

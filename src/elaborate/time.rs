@@ -5,13 +5,24 @@ use super::memo::Reads;
 use super::value::Value::{self, Number};
 use crate::check::program::{Builtin, Expr};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of};
-use crate::ir::Binary;
+use crate::ir::{Binary, SAME_TIME, recent_steps};
 use crate::stats::Segmentation;
 
-/// Times that differ by less than this, relatively, are one time that was reached by different sums.
-const SAME_TIME: f64 = 1e-9;
 /// A segmentation that tries this many runs takes some seconds.
 const MOST_RUNS_TRIED: f64 = 5e9;
+
+/// Which of `count` items that span the horizon evenly fall in a step.
+pub fn items_during(count: usize, starts: &[f64], lengths: &[f64], step: usize) -> Option<std::ops::Range<usize>> {
+    let len = count as f64;
+    let duration = starts.last()? + lengths.last()?;
+    let [from, to] = [starts[step], starts[step] + lengths[step]].map(|time| {
+        let position = time / duration * len;
+        if (position - position.round()).abs() <= SAME_TIME * len { position.round() } else { position }
+    });
+    let items = from.floor() as usize..to.ceil() as usize;
+    // An item that is partly in the step would count for too much beside the others.
+    (items.len() == 1 || (from.fract() == 0.0 && to.fract() == 0.0 && !items.is_empty())).then_some(items)
+}
 
 impl<'p> Elaborator<'p> {
     pub(super) fn of_time(&mut self, builtin: Builtin, arguments: &'p [Expr], span: Span) -> Fallible<Value> {
@@ -21,6 +32,7 @@ impl<'p> Elaborator<'p> {
                 .at(span)
                 .help("add one, such as `horizon 24 steps of 1 h`")
                 .fail(),
+            _ if self.step_block.is_some() => self.of_time_in_block(builtin, arguments, span),
             Builtin::StepCount => Ok(Number(f64::from(self.steps()))),
             Builtin::StepNumber => Ok(Number(self.now() as f64 + 1.0)),
             Builtin::Step => {
@@ -81,16 +93,7 @@ impl<'p> Elaborator<'p> {
     fn during(&mut self, values: &'p Expr) -> Fallible<Value> {
         let list = self.eval(values)?.list();
         let now = self.now();
-        let last = self.steps() as usize - 1;
-        let len = list.len() as f64;
-        let duration = self.step_starts[last] + self.step_lengths[last];
-        let [from, to] = [self.step_starts[now], self.step_starts[now] + self.step_lengths[now]].map(|time| {
-            let position = time / duration * len;
-            if (position - position.round()).abs() <= SAME_TIME * len { position.round() } else { position }
-        });
-        let items = from.floor() as usize..to.ceil() as usize;
-        // An item that is partly in the step would count for too much beside the others.
-        if items.len() == 1 || (from.fract() == 0.0 && to.fract() == 0.0 && !items.is_empty()) {
+        if let Some(items) = items_during(list.len(), &self.step_starts, &self.step_lengths, now) {
             return Ok(Value::List(list.part(items)));
         }
         let has = count_of(list.len(), "value");
@@ -146,8 +149,7 @@ impl<'p> Elaborator<'p> {
     fn sum_recent(&mut self, value: &'p Expr, within: &'p Expr, span: Span) -> Fallible<Value> {
         let within = self.constant(within, "`within`")?;
         let now = self.now();
-        let is_past = |start: &f64| self.step_starts[now] - start >= within * (1.0 - SAME_TIME);
-        (self.step_starts[..now].partition_point(is_past)..=now).try_fold(Value::ZERO, |total, step| {
+        recent_steps(&self.step_starts, now, within).try_fold(Value::ZERO, |total, step| {
             self.count_turns(1, span)?;
             let term = self.at_step(step as u32, |this| this.eval(value))?;
             self.binary(Binary::Add, total, term, span)

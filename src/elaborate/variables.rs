@@ -36,7 +36,7 @@ pub struct Variables<'p> {
     once: FxHashMap<u32, Value>,
     waiting: Vec<Unbounded<'p>>,
     /// Starts that are given in terms of other variables.
-    relative_starts: Vec<(Var, ir::Expr)>,
+    pub relative_starts: Vec<(Var, ir::Expr)>,
 }
 
 impl Variables<'_> {

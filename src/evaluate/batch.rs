@@ -101,6 +101,15 @@ impl Batch {
         ranks::spread(inputs.len().div_ceil(LANES), || self.block(), solve).into_iter().flatten().collect()
     }
 
+    pub fn equations(&self) -> &Equations {
+        &self.equations
+    }
+
+    /// As the nominal solution left it.
+    pub fn workspace(&self) -> &Workspace {
+        &self.work
+    }
+
     /// An unknown that the Jacobian leaves open at the nominal solution.
     pub fn unfixed(&self) -> Option<Var> {
         self.work.unfixed

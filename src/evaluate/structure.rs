@@ -19,6 +19,7 @@ pub fn unknowns(model: &Model, rows: &[Row]) -> Vec<Var> {
     roots.extend(model.checks.iter().flat_map(|check| &check.conditions).map(|&(condition, _)| condition));
     roots.extend(model.measures.iter().flat_map(|measure| measure.arguments()));
     roots.extend(model.sensitivities.iter().map(|sensitivity| sensitivity.of));
+    roots.extend(model.step_block.iter().flat_map(|block| block.summaries.values()).map(|&(_, of)| of));
     for report in &model.reports {
         report.value.for_each(&mut |&expr| roots.push(expr));
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::undefined;
 use crate::diagnostic::{Code, Diagnostic, figure};
-use crate::ir::{CaseResults, Constraint, ConstraintKind, Form, Model, Origin};
+use crate::ir::{CaseResults, Check, Constraint, ConstraintKind, Form, Model, Origin};
 use crate::ir::{Problem, Var, Variable};
 use crate::results::{Answer, BrokenLimit, NamedValue};
 use crate::results::{Outcome, Status};
@@ -267,15 +267,24 @@ impl<'m> Point<'m> {
                 .iter()
                 .filter(|(condition, _)| self.nodes[condition.index()] == 0.0)
                 .map(|&(_, origin)| origin);
-            if let Some(first) = failed.clone().next() {
-                let complaint = check.complaint.clone().about(failed.map(|origin| self.model.names.subject(origin)));
-                if complaint.is_error() {
-                    outcome.withdraw(Status::Error);
-                }
-                outcome.diagnostics.push(complaint.at(self.model.names.place(first)));
-            }
+            report_failed_check(self.model, check, failed, outcome);
         }
     }
+}
+
+/// Makes the complaint of an assertion, if it has `failed` anywhere.
+pub fn report_failed_check(
+    model: &Model,
+    check: &Check,
+    failed: impl Iterator<Item = Origin> + Clone,
+    outcome: &mut Outcome,
+) {
+    let Some(first) = failed.clone().next() else { return };
+    let complaint = check.complaint.clone().about(failed.map(|origin| model.names.subject(origin)));
+    if complaint.is_error() {
+        outcome.withdraw(Status::Error);
+    }
+    outcome.diagnostics.push(complaint.at(model.names.place(first)));
 }
 
 /// Labels the statements of some constraints, each once.

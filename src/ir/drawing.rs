@@ -51,6 +51,12 @@ pub struct Drawing {
 }
 
 impl Drawing {
+    /// The nodes of the model's graph that it reads.
+    pub fn roots(&self) -> impl Iterator<Item = Expr> {
+        let drawn = self.parts.iter().flat_map(|part| part.numbers.iter().flatten().copied());
+        drawn.chain(self.own.iter().flat_map(|node| node.operands())).filter(|expr| expr.index() < self.shared)
+    }
+
     /// The values of all its nodes, from those of the model's. A variable that only it reads has none.
     pub fn evaluate(&self, nodes: &[f64]) -> Vec<f64> {
         let mut values = nodes[..self.shared].to_vec();

@@ -324,6 +324,25 @@ impl Graph {
         }
     }
 
+    /// Makes constants of some variables. Every node keeps its position, and a product with one becomes a multiple.
+    pub fn fix(&mut self, value: impl Fn(Var) -> Option<f64>) {
+        for at in 0..self.len() {
+            let constant = |expr| self.as_constant(expr);
+            self.nodes[at] = match self.nodes[at] {
+                Node::Var(var) if let Some(value) = value(var) => Node::Const(value),
+                Node::Binary(Binary::Mul, a, b) if let Some(factor) = constant(a) => Node::Scale(b, factor),
+                Node::Binary(Binary::Mul, a, b) if let Some(factor) = constant(b) => Node::Scale(a, factor),
+                Node::Binary(Binary::Div, a, b) if let Some(divisor) = constant(b).filter(|&it| it != 0.0) => {
+                    Node::Scale(a, divisor.recip())
+                }
+                Node::Select(condition, a, b) if let Some(condition) = constant(condition) => {
+                    Node::Scale(if condition == 0.0 { b } else { a }, 1.0)
+                }
+                node => node,
+            };
+        }
+    }
+
     /// `Σ weight · term`
     pub fn sum(&mut self, terms: impl IntoIterator<Item = (Expr, f64)>) -> Expr {
         let zero = self.constant(0.0);

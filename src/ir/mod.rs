@@ -12,6 +12,7 @@ mod names;
 mod problem;
 mod scaling;
 mod snippet;
+mod step_block;
 mod uncertainty;
 mod undefined;
 mod written;
@@ -27,4 +28,5 @@ pub use model::{
 pub use names::{ComponentNames, Family, FamilyId, InstanceName, Names, Origin};
 pub use problem::{Bound, Column, Cone, ConeKind, Pair, Pick, Problem, Row, Step, magnitude};
 pub use snippet::Snippet;
+pub use step_block::{Fold, OverSteps, SAME_TIME, Series, StepBlock, recent_steps};
 pub use uncertainty::{Measure, MeasureKind, MethodKind, MethodRequest, Uncertainty, Within};

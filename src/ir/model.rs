@@ -29,6 +29,8 @@ pub enum Role {
     Uncertain(u32),
     /// It stands for the measure at this position.
     Measure(u32),
+    /// An input or a summary of the [`Model::step_block`].
+    OfSteps,
 }
 
 #[derive(Clone, Debug)]
@@ -279,6 +281,8 @@ pub struct Model {
     pub drawing: Option<Arc<super::Drawing>>,
     pub checks: Vec<Check>,
     pub sensitivities: Vec<Sensitivity>,
+    /// With one, all else is of a single step, which stands for each.
+    pub step_block: Option<Arc<super::StepBlock>>,
     pub uncertainties: Vec<Uncertainty>,
     /// One that reads another comes after it.
     pub measures: Vec<Measure>,

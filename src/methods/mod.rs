@@ -20,6 +20,7 @@ mod security;
 mod select;
 pub mod surrogate;
 pub mod swarm;
+mod time_series;
 
 pub use select::{Derivation, Method, whole};
 
@@ -43,6 +44,7 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
     let centred = is_optimised.then(|| start::centred(model)).flatten().map(|x| start::moved(model, &x));
     let model = centred.as_ref().unwrap_or(model);
     let mut outcome = match Method::select(model, Derivation::Dropped)? {
+        Method::PowerFlow if let Some(block) = &model.step_block => time_series::solve(model, block, control),
         Method::PowerFlow => power_flow::solve(model),
         Method::Screening => screening::solve(model, control),
         Method::Security(objective) => security::solve(model, objective, control),

@@ -34,6 +34,7 @@ mod solver_choice;
 mod support;
 mod swarm;
 mod sweep;
+mod time_series;
 mod tools;
 mod uncertain;
 mod workbooks;

@@ -98,7 +98,7 @@ impl Model {
         let Some(&first) = members.first() else { return Hint::NONE };
         let variables = || members.iter().map(|&var| self.variable(var));
         let logs = |values: Vec<f64>| median(values.into_iter().filter(|it| it.is_normal()).map(|it| it.abs().ln()));
-        if let Role::Uncertain(_) = self.variable(first).role
+        if let Role::Uncertain(_) | Role::OfSteps = self.variable(first).role
             && let Some(size) = logs(members.iter().map(|&var| self.uncertain_size(var)).collect())
         {
             return Hint::exactly(size);

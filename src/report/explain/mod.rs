@@ -33,6 +33,7 @@ const MOST_CASE_ROWS: usize = 200_000;
 const SAMPLE_CASES: usize = 3;
 
 pub fn explain(model: &Model, sources: &Sources, notation: Notation) -> Fallible<String> {
+    let model = model.step_block.as_ref().and_then(|block| block.spelled_out.as_ref()).unwrap_or(model);
     let rows: usize = model.blocks.iter().map(|block| block.rows.len() * block.members.len()).sum();
     let shown = if rows > MOST_CASE_ROWS { SAMPLE_CASES } else { usize::MAX };
     let whole = (!model.blocks.is_empty()).then(|| model.spelled_out(shown)).transpose()?;
@@ -85,8 +86,9 @@ fn presolve(model: &Model) -> Fallible<Vec<Block>> {
         0 => "That leaves nothing to iterate on.".to_owned(),
         count => format!("That leaves {} in these unknowns:", count_of(count, "equation")),
     };
+    let subject = if model.step_block.is_some() { "Each step, which is solved on its own," } else { "The model" };
     let text = format!(
-        "The model states {}. Presolve fixes each unknown that one equation settles, and sets aside each that can be \
+        "{subject} states {}. Presolve fixes each unknown that one equation settles, and sets aside each that can be \
          computed afterwards. {left}",
         count_of(stated, "equation")
     );

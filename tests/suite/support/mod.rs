@@ -82,3 +82,19 @@ pub fn pick<'a>(result: &'a Value, path: &str) -> Option<&'a Value> {
     };
     keys.try_fold(start.get("value")?, |value, key| value.get(key).or_else(|| value.get(key.parse::<usize>().ok()?)))
 }
+
+/// Asserts that two results have one shape, and the same numbers within a relative or absolute tolerance.
+pub fn assert_alike(a: &Value, b: &Value, tolerance: f64) {
+    match (a, b) {
+        (Value::Object(a), Value::Object(b)) if a.keys().eq(b.keys()) => {
+            a.values().zip(b.values()).for_each(|(a, b)| assert_alike(a, b, tolerance));
+        }
+        (Value::Array(a), Value::Array(b)) if a.len() == b.len() => {
+            a.iter().zip(b).for_each(|(a, b)| assert_alike(a, b, tolerance));
+        }
+        _ => match a.as_f64().zip(b.as_f64()) {
+            Some((a, b)) => assert!((a - b).abs() <= tolerance * a.abs().max(1.0), "{a} is not {b}"),
+            None => assert_eq!(a, b),
+        },
+    }
+}
