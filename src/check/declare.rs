@@ -223,6 +223,7 @@ impl<'a> Checker<'a> {
             Kind::Uncertain(uncertain) => self.declare_value(&uncertain.name, statement, scope),
             Kind::Function { name, .. } => self.declare_function(name, statement, scope),
             Kind::Instance(instance) => self.declare_instance(instance, statement, scope),
+            Kind::Table(table) => self.declare_table(table, statement.span, scope),
             Kind::Network { .. } => {
                 self.declare_network(statement);
                 items.push(Item::Simple(statement, scope));

@@ -14,6 +14,12 @@ const DEEPEST: usize = 20_000;
 /// A list this short is cheaper to make again than to look up.
 const SHORT_LIST: usize = 8;
 
+/// A number that is written in a unit of this size.
+pub fn in_base_units(value: f64, size: f64) -> f64 {
+    // Division gives the number that was meant: 35 * 0.01 is not 0.35.
+    if size < 1.0 && size.recip().fract() == 0.0 { value / size.recip() } else { value * size }
+}
+
 impl<'a> Checker<'a> {
     /// Runs one more level of checking, unless there are too many.
     #[expect(clippy::result_large_err, reason = "what is checked is as large as the error")]
@@ -127,12 +133,7 @@ impl<'a> Checker<'a> {
             None if value == 0.0 => Type::Any,
             None => Type::plain(),
         };
-        let value = match ty.unit() {
-            // Division gives the number that was meant: 35 * 0.01 is not 0.35.
-            Some(unit) if unit.size < 1.0 && unit.size.recip().fract() == 0.0 => value / unit.size.recip(),
-            Some(unit) => value * unit.size,
-            None => value,
-        };
+        let value = ty.unit().map_or(value, |unit| in_base_units(value, unit.size));
         if !value.is_finite() {
             let error = Diagnostic::error(Code::NotANumber, "in base units, this is too large a number");
             return self.fail(error.at(span).help("for no limit, write `inf`"));

@@ -21,6 +21,10 @@ pub enum PendingSite<'a> {
         scope: ScopeId,
         name: Option<DeclId>,
     },
+    Table {
+        table: &'a ast::InstanceTable,
+        scope: ScopeId,
+    },
     /// With the site of its network's first table.
     Imported {
         network: &'a Network,
@@ -59,6 +63,13 @@ impl<'a> Checker<'a> {
         self.program.decls[id.index()].kind = DeclKind::Instance(site);
         self.set_type(id, Type::Instance(component));
         self.bind(scope, &name.text, name.span, Symbol::Decls(vec![id]));
+    }
+
+    pub(super) fn declare_table(&mut self, table: &'a ast::InstanceTable, span: Span, scope: ScopeId) {
+        if let Some(component) = table.instances().next().and_then(|(it, _)| self.component_named(&it.component, scope))
+        {
+            self.add_site(component, span, PendingSite::Table { table, scope });
+        }
     }
 
     /// What a case file's name for a thing means: the library's, or else the model's own.
@@ -139,6 +150,13 @@ impl<'a> Checker<'a> {
                 PendingSite::Imported { network, table, first } => {
                     (Vec::new(), self.table(component, network, table, first, span))
                 }
+                PendingSite::Table { table, scope } => {
+                    let Some(kind) = self.instance_table(component, table, scope) else {
+                        self.has_unfit_table = true;
+                        continue;
+                    };
+                    (Vec::new(), kind)
+                }
                 PendingSite::Written { instance, scope, name: Some(id) } => {
                     let mut env = Env { scope, locals: self.locals_of(id).to_vec(), reads: 0 };
                     if env.locals.is_empty() {
@@ -176,7 +194,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn fields(
+    pub(super) fn fields(
         &mut self,
         env: &mut Env,
         component: ComponentId,
@@ -213,9 +231,7 @@ impl<'a> Checker<'a> {
         let component = self.program.component(component);
         let missing: Vec<&str> = (component.members.iter().filter(|&&member| !given(member)))
             .map(|&member| self.program.decl(member))
-            .filter(|decl| {
-                matches!(decl.kind, DeclKind::Input { value: None, .. }) && !decl.edited && decl.domain.is_empty()
-            })
+            .filter(|decl| decl.must_be_given())
             .map(|decl| decl.name.as_str())
             .collect();
         if !missing.is_empty() {

@@ -87,6 +87,20 @@ pub struct Modules {
     pub incomplete: bool,
 }
 
+impl Modules {
+    /// Parses again each module that has a table, to a statement for each row. Tells whether any had.
+    pub fn spell_out_tables(&mut self, sources: &Sources) -> bool {
+        let mut had_tables = false;
+        for (&file, module) in &mut self.by_file {
+            if module.statements.iter().any(|statement| matches!(statement.kind, ast::StatementKind::Table(_))) {
+                module.statements = syntax::parse(file, sources.text(file)).0;
+                had_tables = true;
+            }
+        }
+        had_tables
+    }
+}
+
 pub struct Loader<'a> {
     files: &'a dyn Files,
     sources: &'a mut Sources,
@@ -205,7 +219,8 @@ impl<'a> Loader<'a> {
 
     fn parse(&mut self, name: &str, text: &str, named_at: Option<Span>, library: bool, folder: PathBuf) -> FileId {
         let file = self.sources.add_named_at(name, text, named_at);
-        let (statements, errors) = syntax::parse(file, text);
+        let sound = syntax::parse_with_tables(file, text).map(|statements| (statements, Vec::new()));
+        let (statements, errors) = sound.unwrap_or_else(|| syntax::parse(file, text));
         self.modules.incomplete |= errors.last().is_some_and(|error| error.code == Code::TooLarge);
         self.diagnostics.extend(errors);
         self.module(file, Module { library, folder, statements })

@@ -19,6 +19,7 @@ mod expr;
 mod function;
 mod index;
 mod instance;
+mod instance_table;
 pub mod library;
 mod load;
 mod measure;
@@ -78,7 +79,7 @@ pub fn check(
     sources: &mut Sources,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Program> {
-    let modules = load::Loader::new(files, sources, diagnostics).load(path);
+    let mut modules = load::Loader::new(files, sources, diagnostics).load(path);
     if modules.incomplete {
         return None;
     }
@@ -90,10 +91,21 @@ pub fn check(
             ParsedSetting { setting, span: Span::new(file, 0..setting.value.len()), value }
         })
         .collect();
-    let mut checker = Checker { settings: &settings, held_out, ..Checker::new(files, &modules, sources, diagnostics) };
-    checker.run();
-    let program = checker.program;
-    diagnostics.iter().all(|diagnostic| !diagnostic.is_error()).then_some(program)
+    let loaded = diagnostics.len();
+    loop {
+        let mut checker =
+            Checker { settings: &settings, held_out, ..Checker::new(files, &modules, sources, diagnostics) };
+        checker.run();
+        let Checker { program, has_unfit_table, .. } = checker;
+        // A message is about one row, which a table cannot tell.
+        if (has_unfit_table || diagnostics[loaded..].iter().any(Diagnostic::is_error))
+            && modules.spell_out_tables(sources)
+        {
+            diagnostics.truncate(loaded);
+            continue;
+        }
+        return diagnostics.iter().all(|diagnostic| !diagnostic.is_error()).then_some(program);
+    }
 }
 
 struct Checker<'a> {
@@ -112,6 +124,7 @@ struct Checker<'a> {
     /// The scope that holds each component's members.
     components: Vec<scope::ScopeId>,
     sites: Vec<instance::PendingSite<'a>>,
+    has_unfit_table: bool,
     functions: Vec<function::Function<'a>>,
     rules: constraint::Rules<'a>,
     /// The names that stand alone in some set's braces.
@@ -148,6 +161,7 @@ impl<'a> Checker<'a> {
             decls: Vec::new(),
             components: Vec::new(),
             sites: Vec::new(),
+            has_unfit_table: false,
             functions: Vec::new(),
             rules: constraint::Rules::default(),
             labels: FxHashMap::default(),

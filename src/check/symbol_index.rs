@@ -97,7 +97,8 @@ pub struct IndexNotes {
 pub fn index_symbols(files: &dyn Files, path: &Path) -> SymbolIndex {
     let mut sources = Sources::default();
     let mut diagnostics = Vec::new();
-    let modules = Loader::new(files, &mut sources, &mut diagnostics).load(path);
+    let mut modules = Loader::new(files, &mut sources, &mut diagnostics).load(path);
+    modules.spell_out_tables(&sources);
     let mut checker = Checker::new(files, &modules, &mut sources, &mut diagnostics);
     checker.notes = Some(IndexNotes::default());
     checker.run();

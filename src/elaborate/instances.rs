@@ -180,8 +180,12 @@ impl<'p> Elaborator<'p> {
     }
 
     pub(super) fn numbered(&mut self, component: ComponentId, key: &'p Expr) -> Fallible<Value> {
-        self.listed(component)?;
         let number = self.eval_integer(key, "an instance's key")?;
+        self.with_number(component, number, key.span)
+    }
+
+    fn with_number(&mut self, component: ComponentId, number: i64, span: Span) -> Fallible<Value> {
+        self.listed(component)?;
         let numbered = self.program.component(component).group.as_ref().map_or(component, |group| group.of);
         if let Some(&instance) = self.instances.tables[numbered.index()].numbers.get(&number) {
             return Ok(Value::Instance(component, instance));
@@ -195,7 +199,7 @@ impl<'p> Elaborator<'p> {
                 list_some((0..count).map(|instance| names.key(instance)))
             ),
         };
-        Diagnostic::error(Code::Index, format!("there is no `{}[{number}]`", names.name)).at(key.span).help(help).fail()
+        Diagnostic::error(Code::Index, format!("there is no `{}[{number}]`", names.name)).at(span).help(help).fail()
     }
 
     /// Fills at once the memo slots of an input that no statement edits, where a table or a literal default gives it.
@@ -220,6 +224,12 @@ impl<'p> Elaborator<'p> {
                         rows.iter()
                             .map(|row| (tree != Value::Nothing).then_some(Value::Instance(component, offset + row))),
                     );
+                }
+                Some(Some(InputColumn::Keys(target, keys))) => {
+                    let numbers = &self.instances.tables[target.index()].numbers;
+                    let find = |(key, _): &(i64, Span)| numbers.get(key).map(|&it| Value::Instance(*target, it));
+                    let found: Vec<Option<Value>> = keys.iter().map(find).collect();
+                    self.fill(first, found.into_iter());
                 }
                 Some(None) => self.fill(first, numbers.iter().map(|_| literal.map(Value::Number))),
                 _ => {}
@@ -260,6 +270,7 @@ impl<'p> Elaborator<'p> {
             InputColumn::Lists(cells) => {
                 cells[row].as_ref().map(|list| Value::List(self.pool.add(list.iter().copied().map(Value::Number))))
             }
+            InputColumn::Keys(target, keys) => Some(self.with_number(*target, keys[row].0, keys[row].1)?),
             InputColumn::References(target, rows) => {
                 let component = self.program.sites[target.index()].component;
                 self.listed(component)?;

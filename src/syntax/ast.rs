@@ -163,6 +163,8 @@ pub enum StatementKind {
         body: Vec<Statement>,
     },
     Instance(Box<Instance>),
+    /// Many numbered instances in a row. Only `parse_with_tables` gives one.
+    Table(Box<InstanceTable>),
     /// `load[8].p += 300 MW`: an edit of an input, or a term of a balance.
     Assign {
         target: Expr,
@@ -344,6 +346,45 @@ pub enum InstanceKey {
     Named { name: Name, index: Index },
     /// `bus[14] { … }`, keyed by a bare number as imported instances are.
     Numbered(Expr),
+}
+
+/// Numbered instances of one component, whose fields are all literals.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct InstanceTable {
+    /// The first row, and each other that is the first to have some column.
+    pub examples: Vec<Statement>,
+    pub keys: Vec<i64>,
+    pub spans: Vec<Span>,
+    pub columns: Vec<TableColumn>,
+}
+
+impl InstanceTable {
+    /// Its examples, each with its place.
+    pub fn instances(&self) -> impl Iterator<Item = (&Instance, Span)> {
+        self.examples.iter().filter_map(|example| match &example.kind {
+            StatementKind::Instance(instance) => Some((&**instance, example.span)),
+            _ => None,
+        })
+    }
+}
+
+/// The values of a field that are written alike, but for their numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TableColumn {
+    /// The position of an example, and of this field in it.
+    pub example: (usize, usize),
+    pub rows: Vec<u32>,
+    pub literals: Literals,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Literals {
+    /// Each is the example's.
+    Constant,
+    /// In the example's unit.
+    Quantities(Vec<f64>),
+    /// Keys of the example's component.
+    References(Vec<(i64, Span)>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,6 +3,8 @@
 //! A bracket that is never closed must not swallow the file. So a file that has any is laid out a second time, in
 //! which those brackets end where the indentation says that they should have.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashSet;
 
 use super::MAX_NESTING;
@@ -12,13 +14,24 @@ use super::token::{Kind, Token, tokens};
 use crate::diagnostic::{FileId, Span};
 
 pub fn pieces(file: FileId, source: &str) -> Vec<Piece<'_>> {
-    let trusting = StatementSplitter::new(file, source, FxHashSet::default()).run();
-    if trusting.unclosed.is_empty() {
-        trusting.pieces
-    } else {
-        StatementSplitter::new(file, source, trusting.unclosed).run().pieces
-    }
+    let split = |suspects| StatementSplitter::new(file, source, suspects).run(0..source.len(), &mut |_| None);
+    let trusting = split(FxHashSet::default());
+    if trusting.unclosed.is_empty() { trusting.pieces } else { split(trusting.unclosed).pieces }
 }
+
+/// The pieces of a part of a file, unless a bracket is left open. At each line where a top-level statement may start,
+/// `take` may read some whole lines itself, and then gives their end.
+pub fn pieces_in<'a>(
+    file: FileId,
+    source: &'a str,
+    part: Range<usize>,
+    take: &mut TakeLines,
+) -> Option<Vec<Piece<'a>>> {
+    let splitter = StatementSplitter::new(file, source, FxHashSet::default()).run(part, take);
+    splitter.unclosed.is_empty().then_some(splitter.pieces)
+}
+
+type TakeLines<'t> = dyn FnMut(usize) -> Option<usize> + 't;
 
 #[derive(Clone, Copy)]
 struct OpenBracket {
@@ -66,19 +79,21 @@ impl<'a> StatementSplitter<'a> {
         }
     }
 
-    fn run(mut self) -> Self {
+    fn run(mut self, part: Range<usize>, take: &mut TakeLines) -> Self {
         let mut line = Vec::new();
-        let mut line_start = 0;
-        for token in tokens(self.source, 0..self.source.len()) {
-            if token.kind == Kind::LineEnd {
-                self.add_line(&line, line_start);
-                line.clear();
-                line_start = token.end;
-            } else {
-                line.push(token);
+        let mut line_start = part.start;
+        while line_start < part.end {
+            if let Some(end) = (self.open.is_empty() && !self.wants_more).then(|| take(line_start)).flatten() {
+                self.end_statement();
+                line_start = end;
+                continue;
             }
+            let end = self.source[line_start..part.end].find('\n').map_or(part.end, |at| line_start + at);
+            line.clear();
+            line.extend(tokens(self.source, line_start..end));
+            self.add_line(&line, line_start);
+            line_start = end + 1;
         }
-        self.add_line(&line, line_start);
         self.abandon_while(|_, _| true);
         self.end_statement();
         self

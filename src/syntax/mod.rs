@@ -11,6 +11,7 @@ mod grammar;
 mod highlight;
 mod layout;
 mod piece;
+mod table;
 #[cfg(test)]
 mod tests;
 mod token;
@@ -52,6 +53,36 @@ pub fn parse(file: FileId, text: &str) -> (Vec<ast::Statement>, Vec<Diagnostic>)
         broken += usize::from(statements.last().is_some_and(|last| matches!(last.kind, ast::StatementKind::Broken(_))));
     }
     (statements, errors)
+}
+
+/// The same, with each long run of literal instances as an [`ast::StatementKind::Table`]. There are no statements if
+/// the file has an error, which [`parse`] then gives.
+pub fn parse_with_tables(file: FileId, text: &str) -> Option<Vec<ast::Statement>> {
+    let build = |pieces: Vec<piece::Piece>, statements: &mut Vec<ast::Statement>| {
+        let mut errors = Vec::new();
+        pieces.iter().try_for_each(|piece| {
+            AstBuilder::new(piece, &mut errors).add_top_level(statements);
+            errors.is_empty().then_some(())
+        })
+    };
+    let example = |span: Span| {
+        let mut statements = Vec::new();
+        build(layout::pieces_in(file, text, span.range(), &mut |_| None)?, &mut statements)?;
+        statements.pop().filter(|statement| matches!(statement.kind, ast::StatementKind::Instance(_)))
+    };
+    let mut statements = Vec::new();
+    let mut tried = 0;
+    let pieces = layout::pieces_in(file, text, 0..text.len(), &mut |start| {
+        let (end, table) = (start >= tried).then(|| table::read(file, text, start, example))?;
+        tried = end;
+        let table = Box::new(table?);
+        let span = table.spans[0].to(*table.spans.last()?);
+        statements.push(ast::Statement { kind: ast::StatementKind::Table(table), doc: None, span });
+        Some(end)
+    });
+    build(pieces?, &mut statements)?;
+    statements.sort_by_key(|statement| statement.span);
+    Some(statements)
 }
 
 /// A text that is one expression and nothing else.

@@ -131,6 +131,7 @@ fn parts<'a>(statement: &'a Statement, exprs: &mut Vec<&'a Expr>, inner: &mut Ve
             }
             exprs.extend(instance.fields.iter().map(|(_, value)| value));
         }
+        Kind::Table(table) => inner.extend(&table.examples),
         Kind::Assign { target, value, .. } => exprs.extend([target, value]),
         Kind::Decide { target, attributes, .. } => exprs.extend(of_attributes(attributes).chain([target])),
         Kind::Ignore(names) => exprs.extend(names),

@@ -13,6 +13,7 @@ mod enumeration;
 mod explain;
 mod export;
 mod hvdc;
+mod instance_tables;
 mod invariance;
 mod lazy_rows;
 mod library;

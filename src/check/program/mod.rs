@@ -83,6 +83,13 @@ pub struct Decl {
     pub edited: bool,
 }
 
+impl Decl {
+    /// Whether it is an input that only its instance can give a value.
+    pub fn must_be_given(&self) -> bool {
+        matches!(self.kind, DeclKind::Input { value: None, .. }) && !self.edited && self.domain.is_empty()
+    }
+}
+
 #[derive(Debug)]
 pub enum DeclKind {
     /// A `param` or a `ref`.
@@ -175,6 +182,8 @@ pub enum InputColumn {
     Lists(Vec<Option<Vec<f64>>>),
     /// Rows of another table.
     References(SiteId, Vec<u32>),
+    /// The numbers of a component's instances, each with its place.
+    Keys(ComponentId, Vec<(i64, Span)>),
 }
 
 #[derive(Debug)]

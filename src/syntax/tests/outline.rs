@@ -99,6 +99,7 @@ fn expression(kind: &ExprKind) -> String {
 fn statement(kind: &StatementKind) -> String {
     use StatementKind as S;
     match kind {
+        StatementKind::Table(_) => unreachable!("`parse` gives no table"),
         S::UseLibrary(path) => node!("use", path),
         S::UseFile(path) => node!("use", path),
         S::Needs { names, from } => node!("needs", names; from),
