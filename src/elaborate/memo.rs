@@ -9,7 +9,7 @@ use super::{Elaborator, WorldId, too_large};
 use crate::check::program::DeclId;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 
-/// About 1.5 GB, far above a year of hours on a large network.
+/// About 1 GB, far above a year of hours on a large network.
 const MAX_MEMO_SLOTS: usize = 60_000_000;
 
 /// A set of the things that a value can depend on.
@@ -61,22 +61,23 @@ impl BitOrAssign for Reads {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum SlotState {
     Empty,
-    /// Being computed, at the step in `link`.
+    /// Being computed, at the step that its value gives.
     Busy,
     Done,
-    /// Its steps have slots of their own, from `link` on.
+    /// Its steps have slots of their own, from the one that its value gives.
     Stepped,
 }
 
+/// A large network has millions, so it is packed.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C, packed(2))]
 pub struct MemoSlot {
     value: Value,
-    link: u32,
     reads: Reads,
     state: SlotState,
 }
 
-const EMPTY: MemoSlot = MemoSlot { value: Value::Nothing, link: 0, reads: Reads::NOTHING, state: SlotState::Empty };
+const EMPTY: MemoSlot = MemoSlot { value: Value::Nothing, reads: Reads::NOTHING, state: SlotState::Empty };
 
 impl MemoSlot {
     pub const EMPTY: MemoSlot = EMPTY;
@@ -86,12 +87,17 @@ impl MemoSlot {
         Some(self.value).filter(|value| self.state == SlotState::Done && !matches!(value, Value::Symbol(_)))
     }
 
+    /// The step of a busy slot, or the first slot of a stepped one.
+    fn link(self) -> u32 {
+        self.value.id()
+    }
+
     pub fn reads(self) -> Reads {
         self.reads
     }
 
     pub fn may_hold_list(self) -> bool {
-        self.state == SlotState::Stepped || matches!(self.value, Value::List(_))
+        self.state == SlotState::Stepped || matches!({ self.value }, Value::List(_))
     }
 }
 
@@ -131,9 +137,9 @@ impl Elaborator<'_> {
         compute: impl FnOnce(&mut Self) -> Fallible<Value>,
     ) -> Fallible<Value> {
         let head = self.memo_slots[slot as usize];
-        if head.state == SlotState::Busy && head.link != self.step {
+        if head.state == SlotState::Busy && head.link() != self.step {
             let first = self.split_by_step(slot, decl)?;
-            self.memo_slots[(first + head.link) as usize] = head;
+            self.memo_slots[(first + head.link()) as usize] = head;
         }
         let current = self.slot_at_step(slot);
         if current != slot {
@@ -146,7 +152,7 @@ impl Elaborator<'_> {
             return self.cycle(decl);
         }
         self.note_write(current);
-        self.memo_slots[current as usize] = MemoSlot { state: SlotState::Busy, link: self.step, ..EMPTY };
+        self.memo_slots[current as usize] = MemoSlot { state: SlotState::Busy, value: Value::Id(self.step), ..EMPTY };
         let step = self.step;
         let editing = self.edits.in_progress.take();
         let outer_task = self.trace.open_value(slot, decl);
@@ -165,19 +171,19 @@ impl Elaborator<'_> {
         self.note_write(current);
         self.note_stored(*result.as_ref().unwrap_or(&Value::ZERO));
         self.memo_slots[current as usize] =
-            result.as_ref().map_or(EMPTY, |&value| MemoSlot { value, link: 0, reads, state: SlotState::Done });
+            result.as_ref().map_or(EMPTY, |&value| MemoSlot { value, reads, state: SlotState::Done });
         result
     }
 
     fn slot_at_step(&self, slot: u32) -> u32 {
         let head = &self.memo_slots[slot as usize];
-        if head.state == SlotState::Stepped { head.link + self.step } else { slot }
+        if head.state == SlotState::Stepped { head.link() + self.step } else { slot }
     }
 
     fn split_by_step(&mut self, slot: u32, decl: DeclId) -> Fallible<u32> {
         let first = self.new_slots(self.steps() as usize, self.program.decl(decl).span)?;
         self.note_write(slot);
-        self.memo_slots[slot as usize] = MemoSlot { state: SlotState::Stepped, link: first, ..EMPTY };
+        self.memo_slots[slot as usize] = MemoSlot { state: SlotState::Stepped, value: Value::Id(first), ..EMPTY };
         Ok(first)
     }
 

@@ -327,6 +327,9 @@ impl Model {
 
     /// For each node, whether it reads a variable of an inner problem.
     pub fn reads_inner(&self) -> Vec<bool> {
+        if !self.variables.iter().any(|variable| matches!(variable.role, Role::Inner(_))) {
+            return vec![false; self.graph.len()];
+        }
         self.graph.depends_on(|var| matches!(self.variable(var).role, Role::Inner(_)))
     }
 
