@@ -32,12 +32,20 @@ pub fn find(model: &Model) -> Fallible<(Outcome, Option<Point<'_>>)> {
     let mut x = model.start();
     let mut work = equations.newton().workspace();
     let failure = equations.solve(&mut x, &mut work).err();
+    let (unfixed, is_linear) = (work.unfixed, equations.is_linear);
+    let result = PowerFlowResult {
+        equations: equations.stated,
+        after_presolve: equations.newton().unknowns().len(),
+        iterations: work.iterations,
+    };
+    // The final check needs their room.
+    drop((equations, work));
     let point = Point::new(model, x);
     let mismatches = point.violations(|constraint| constraint.determines());
-    if work.unfixed.is_some() || matches!(failure, Some(Failure::Singular(_))) {
+    if unfixed.is_some() || matches!(failure, Some(Failure::Singular(_))) {
         structure::require_square(model)?;
     }
-    if let (Some(var), true) = (work.unfixed, equations.is_linear) {
+    if let (Some(var), true) = (unfixed, is_linear) {
         return structure::dependent(model, &[var]);
     }
     if failure.is_some() || !mismatches.is_empty() {
@@ -49,7 +57,7 @@ pub fn find(model: &Model) -> Fallible<(Outcome, Option<Point<'_>>)> {
     broken.extend(point.bound_violations());
     if !broken.is_empty() {
         // Linear equations have no other solution.
-        let (status, code, help) = match equations.is_linear {
+        let (status, code, help) = match is_linear {
             true => (
                 Status::Infeasible,
                 Code::Infeasible,
@@ -65,12 +73,8 @@ pub fn find(model: &Model) -> Fallible<(Outcome, Option<Point<'_>>)> {
         return Ok((Outcome::failed(status, point.explain(error, &broken)), None));
     }
     let mut outcome = Outcome::new(Status::Solved);
-    outcome.method = Some(MethodResult::PowerFlow(PowerFlowResult {
-        equations: equations.stated,
-        after_presolve: equations.newton().unknowns().len(),
-        iterations: work.iterations,
-    }));
-    outcome.diagnostics.extend(work.unfixed.map(|var| perhaps_not_unique(model, var)));
+    outcome.method = Some(MethodResult::PowerFlow(result));
+    outcome.diagnostics.extend(unfixed.map(|var| perhaps_not_unique(model, var)));
     outcome.diagnostics.extend(preference::abnormal(&point));
     let point = with_inner(point, &mut outcome)?;
     let unmet =
