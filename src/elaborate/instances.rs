@@ -6,7 +6,9 @@ use super::memo::Reads;
 use super::read::Address;
 use super::value::{List, Value};
 use super::{BASE, Elaborator, WorldId};
-use crate::check::program::{ComponentId, DeclId, DeclKind, Expr, ExprKind, InputColumn, Program, SiteId, SiteKind};
+use crate::check::program::{
+    ComponentId, DeclId, DeclKind, Expr, ExprKind, InputColumn, Observation, Program, SiteId, SiteKind,
+};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, list_some};
 use crate::ir::{Binary, ComponentNames, InstanceName, Node, Var};
 
@@ -130,16 +132,16 @@ impl<'p> Elaborator<'p> {
 
     /// Lets a variable see what the stage round an instance's statement sees.
     pub(super) fn observe_stage(&mut self, var: Var, instance: Value) -> Fallible<()> {
-        let Value::Instance(component, instance) = instance else { return Ok(()) };
-        let Some(&InstanceRecord { site, frame, .. }) =
-            self.instances.tables[component.index()].records.get(instance as usize)
-        else {
-            return Ok(());
-        };
-        match self.program.sites[site.index()].after.as_slice() {
-            [] => Ok(()),
-            after => self.in_captured(frame, |this| this.observe(var, after)),
-        }
+        let Some((after, frame)) = self.stage_of(instance) else { return Ok(()) };
+        self.in_captured(frame, |this| this.observe(var, after))
+    }
+
+    /// What the stages round an instance's statement are after, if anything, and the frame in which to read it.
+    pub(super) fn stage_of(&self, instance: Value) -> Option<(&'p [Observation], List)> {
+        let Value::Instance(component, instance) = instance else { return None };
+        let record = self.instances.tables[component.index()].records.get(instance as usize)?;
+        let after = &self.program.sites[record.site.index()].after;
+        (!after.is_empty()).then_some((after, record.frame))
     }
 
     pub(super) fn instance_count(&mut self, component: ComponentId) -> Fallible<usize> {

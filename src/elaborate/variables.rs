@@ -8,7 +8,7 @@ use super::memo::Reads;
 use super::read::Address;
 use super::value::{Keys, List, Value};
 use super::{BASE, Elaborator, WorldId};
-use crate::check::program::{ComponentId, DeclId, EditKind, Program, Unknown};
+use crate::check::program::{ComponentId, DeclId, EditKind, ExprKind, Program, Unknown};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::ir::{self, Binary, Constraint, ConstraintKind, Family, FamilyId, Origin, Role, RowRole, Var, Variable};
 use crate::units::Unit;
@@ -164,7 +164,8 @@ impl<'p> Elaborator<'p> {
         // The last `decide` says whose it is. One outside any component has no instance, and so overrules the stage.
         let mut deciders = statements.clone().filter_map(|(_, decided)| Some(self.pool.item(decided?.0, 0)));
         let staged_with = deciders.next_back().unwrap_or(address.owner);
-        for (unknown, decided) in statements {
+        let is_settled = edits.is_empty() && declared.is_some_and(|it| self.settle_at_once(var, address.owner, it));
+        for (unknown, decided) in statements.filter(|_| !is_settled) {
             let address = address.clone();
             let world = self.world;
             let steps = steps.clone();
@@ -176,6 +177,19 @@ impl<'p> Elaborator<'p> {
             self.reads |= Reads::STEP;
         }
         value
+    }
+
+    /// Spares the wait to most variables of a network, which have at most a start that a table gives.
+    fn settle_at_once(&mut self, var: Var, owner: Value, unknown: &Unknown) -> bool {
+        let is_free = unknown.lower.is_none() && unknown.upper.is_none() && !unknown.integer && !unknown.boolean;
+        if !is_free || !unknown.after.is_empty() || self.world != BASE || self.stage_of(owner).is_some() {
+            return false;
+        }
+        let Some(start) = &unknown.start else { return true };
+        let ExprKind::Member(input) = start.kind else { return false };
+        let (known, _) =
+            self.tracked(|this| this.first_slot(input).ok().and_then(|first| this.recall(first + owner.id())));
+        known.filter(|start| matches!(start, Value::Number(_))).map(|start| self.set_start(var, start)).is_some()
     }
 
     fn set_start(&mut self, var: Var, start: Value) {
