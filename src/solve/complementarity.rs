@@ -156,6 +156,20 @@ fn smooth_plus(z: f64, width: f64) -> (f64, f64) {
 }
 
 impl Newton {
+    /// A workspace in which each switch stands as it does at `x`, the solution of a like system.
+    pub fn workspace_at(&self, x: &[f64]) -> Workspace {
+        let mut work = self.workspace();
+        for (mode, SwitchRow { switch, .. }) in work.modes.iter_mut().zip(&self.switches) {
+            let is_at = |bound: f64| (x[switch.var.index()] - bound).abs() <= TOLERANCE * switch.scale;
+            if is_at(switch.lower) {
+                *mode = Mode::AtLower;
+            } else if is_at(switch.upper) {
+                *mode = Mode::AtUpper;
+            }
+        }
+        work
+    }
+
     /// The switches whose mode is wrong at `x`, worst first, each with its right one.
     pub(super) fn corrections(&self, x: &[f64], work: &mut Workspace) -> Vec<(usize, Mode)> {
         if self.switches.is_empty() {

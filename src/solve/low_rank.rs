@@ -11,7 +11,9 @@ use crate::ir::{Expr, Form, Graph, Snippet, Var};
 use crate::linalg::{LANES, Lanes, Lu, Pattern, vectorised};
 
 /// With more changed rows, a factorisation of its own is cheaper.
-const MOST_RANK: usize = 40;
+const MOST_RANK: usize = 256;
+/// The columns of `Z` have at most this many entries in all, which is 64 MB.
+const MOST_RESPONSES: usize = 1 << 20;
 /// By now, Newton's method would have been cheaper.
 const MOST_STEPS: usize = 30;
 /// A lane is given up after this many steps that do not lower its least mismatch.
@@ -231,8 +233,9 @@ impl<'s> LowRank<'s> {
         buffers: &mut LowRankBuffers,
     ) -> [Option<Correction>; LANES] {
         let size = self.weights.len();
-        let LowRankBuffers { residual: unit, scratch, responses, .. } = buffers;
-        let slopes = changes.map(|it| Some(it?.slopes(&self.solution, self)).filter(|rows| rows.len() <= MOST_RANK));
+        let most_rank = MOST_RANK.min(MOST_RESPONSES / size.max(1));
+ let LowRankBuffers { residual: unit, scratch, responses, .. } = buffers;
+        let slopes = changes.map(|it| Some(it?.slopes(&self.solution, self)).filter(|rows| rows.len() <= most_rank));
         let rank = slopes.iter().flatten().map(Vec::len).max().unwrap_or(0);
         responses.resize(rank.max(responses.len()), vec![Lanes::default(); size]);
         for (k, response) in responses[..rank].iter_mut().enumerate() {

@@ -2,6 +2,7 @@
 //! so that memory follows what is reported.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::overlay::Differences;
 use super::{Membership, Overlay};
@@ -11,6 +12,10 @@ use crate::elaborate::memo::Reads;
 use crate::elaborate::value::Value;
 use crate::elaborate::{BASE, Elaborator, WorldId};
 use crate::ir::{CaseResults, Expr, LateAnswer, LateReports, MemberId, Model, Node, Role, Var};
+
+/// After this many reads of a member, a report is likely to go through all its values.
+const MANY_READS: usize = 32;
+const VALUES_IN_CACHE_LINE: usize = 8;
 
 self_cell::self_cell!(
     /// An elaborator that has made its model, with the program that it runs.
@@ -57,8 +62,10 @@ pub struct Late<'s> {
     positions: Vec<u32>,
     /// The same by node, which spares a far read of the graph.
     own_nodes: Vec<u32>,
-    /// The member that was read last, and its values if it has a solution.
-    member: Option<(WorldId, Option<Vec<f64>>)>,
+    /// The member that was read last, how many of its values have been read, and those if it has a solution.
+ member: Option<(WorldId, MemberId)>,
+ values_read: usize,
+ own_values: Option<Arc<[f64]>>,
     /// By node, a value and the turn of the member for which it holds.
     values: Vec<(f64, u32)>,
     turn: u32,
@@ -75,6 +82,8 @@ impl Late<'_> {
         positions: Vec::new(),
         own_nodes: Vec::new(),
         member: None,
+ values_read: 0,
+ own_values: None,
         values: Vec::new(),
         turn: 1,
         left_at: (0, 0),
@@ -85,23 +94,36 @@ impl Late<'_> {
         Value::Symbol(self.unknown)
     }
 
-    fn variable(&self, model: &Model, var: Var) -> f64 {
-        match (self.positions.get(var.index()), &self.member) {
-            (Some(&u32::MAX), _) => self.x[var.index()],
-            (Some(&at), Some((_, Some(values)))) => values.get(at as usize).copied().unwrap_or(f64::NAN),
+    /// A report that reads only duals needs no solution, so it is asked for here.
+    #[inline]
+    fn own_value(&mut self, position: u32) -> f64 {
+        self.values_read += 1;
+        if self.values_read == 1 {
+            self.own_values = self.cases.zip(self.member).and_then(|(cases, (_, id))| cases.values(id));
+        }
+        let values = self.own_values.as_deref().unwrap_or_default();
+        if self.values_read == MANY_READS {
+            // One pass brings them into the cache far sooner than scattered reads would.
+            std::hint::black_box(values.iter().step_by(VALUES_IN_CACHE_LINE).sum::<f64>());
+        }
+        values.get(position as usize).copied().unwrap_or(f64::NAN)
+    }
+
+    fn variable(&mut self, model: &Model, var: Var) -> f64 {
+        match self.positions.get(var.index()) {
+            Some(&u32::MAX) => self.x[var.index()],
+            Some(&at) => self.own_value(at),
             // Nothing in the problem reads a variable that is new, so only an optimisation may leave it at its start.
-            (None, _) if model.objective.is_some() => model.variables.get(var.index()).map_or(f64::NAN, |it| it.start),
+            None if model.objective.is_some() => model.variables.get(var.index()).map_or(f64::NAN, |it| it.start),
             _ => f64::NAN,
         }
     }
 
     /// What is computed from an unknown value is unknown, comparisons too.
     fn evaluate(&mut self, model: &Model, expr: Expr) -> f64 {
-        if let (Some(&at), Some((_, Some(values)))) = (self.own_nodes.get(expr.index()), &self.member)
-            && let Some(&value) = values.get(at as usize)
-        {
-            return value;
-        }
+        if let Some(&at) = self.own_nodes.get(expr.index()).filter(|&&at| at != u32::MAX) {
+ return self.own_value(at);
+ }
         let node = match model.graph[expr] {
             Node::Const(value) => return value,
             Node::Var(var) => return self.variable(model, var),
@@ -193,8 +215,8 @@ impl<'p> Elaborator<'p> {
             self.lay_over(template, world, stashed.as_ref().unwrap_or(&stated));
         }
         let late = self.late.as_mut()?;
-        // One pass over them brings them into the cache far sooner than scattered reads would.
-        late.member = Some((world, late.cases.and_then(|cases| Some(cases.values(id)?.to_vec()))));
+        late.member = Some((world, id));
+ late.values_read = 0;
         late.turn += 1;
         self.effort.forget_turns();
         last

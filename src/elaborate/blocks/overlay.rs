@@ -98,7 +98,8 @@ impl<'p> Elaborator<'p> {
             self.memo_slots[slot as usize] = before;
         }
         slots.retain(|&(slot, own)| own != self.memo_slots[slot as usize]);
-        Differences { slots, own: overlay.own.clone() }
+        slots.shrink_to_fit();
+ Differences { slots, own: overlay.own.clone() }
     }
 
     pub(super) fn forget_items(&mut self, kept: usize) {

@@ -122,7 +122,7 @@ impl<'m> CompiledBlock<'m> {
         let factored = self.template.as_ref().ok().and_then(|template| {
             let newton = template.equations.newton();
             let mut own = template.extract.point(&x);
-            let mut work = newton.workspace();
+            let mut work = newton.workspace_at(&own);
             template.equations.solve(&mut own, &mut work).ok()?;
             for (var, &value) in self.block.variables.iter().zip(&own) {
                 x[var.index()] = value;
@@ -276,7 +276,7 @@ impl Cases<'_> {
         }
         let equations = Equations::compile(model)?;
         let mut x = extract.point(&self.x);
-        let mut work = equations.newton().workspace();
+        let mut work = equations.newton().workspace_at(&x);
         let failure = equations.solve(&mut x, &mut work).err();
         if work.unfixed.is_some() || matches!(failure, Some(Failure::Singular(_))) {
             structure::require_square(model)?;

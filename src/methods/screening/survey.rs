@@ -88,7 +88,11 @@ impl CaseResults for Solutions<'_> {
             let solutions = parallel::map(groups.len(), || cases.buffers(), |it, at| cases.solve(groups[at], it));
             let entry =
                 |(&member, solution): (&usize, CaseSolution)| (MemberId { member, ..id }, solution.values.into());
-            *window = members.iter().zip(solutions.into_iter().flatten()).map(entry).collect();
+            let size = cases.block.variables.len();
+            if (self.held.len() + window.len() + members.len()) * size > MOST_HELD {
+                window.clear();
+            }
+            window.extend(members.iter().zip(solutions.into_iter().flatten()).map(entry));
         }
         window.get(&id).cloned()
     }
