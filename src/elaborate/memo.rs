@@ -26,7 +26,7 @@ impl Reads {
     /// A value read in a case through that case's name.
     pub const NAMED_CASE: Reads = Reads(8);
     /// A filter that a case without a solution leaves open.
-    pub const UNSOLVED: Reads = Reads(64);
+    pub const UNSOLVED: Reads = Reads(16);
     /// What makes a case's copy of something differ from the outer one.
     pub const OF_WORLD: Reads = Reads(2 | 4);
 
@@ -97,7 +97,7 @@ impl MemoSlot {
     }
 
     pub fn may_hold_list(self) -> bool {
-        self.state == SlotState::Stepped || matches!({ self.value }, Value::List(_))
+        self.state == SlotState::Stepped || matches!({ self.value }, Value::List(_) | Value::Id(_))
     }
 }
 

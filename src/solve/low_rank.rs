@@ -234,7 +234,7 @@ impl<'s> LowRank<'s> {
     ) -> [Option<Correction>; LANES] {
         let size = self.weights.len();
         let most_rank = MOST_RANK.min(MOST_RESPONSES / size.max(1));
- let LowRankBuffers { residual: unit, scratch, responses, .. } = buffers;
+        let LowRankBuffers { residual: unit, scratch, responses, .. } = buffers;
         let slopes = changes.map(|it| Some(it?.slopes(&self.solution, self)).filter(|rows| rows.len() <= most_rank));
         let rank = slopes.iter().flatten().map(Vec::len).max().unwrap_or(0);
         responses.resize(rank.max(responses.len()), vec![Lanes::default(); size]);

@@ -54,7 +54,8 @@ fn both_ways(model: &str) -> [Value; 2] {
     [run(model, &[]), run(&format!("{model}{as_one}"), &[])]
 }
 
-const EDITS: [&str; 14] = [
+const EDITS: [&str; 15] = [
+ "branch[k].in_service = false; for b in branch if b.in_service { b.x *= 1.2; b.rate *= 0.6 }",
     "branch[k].in_service = false",
     "branch[k + 6].in_service = not given(branch[k + 6].in_service)",
     "gen[if k < 4 then k + 1 else 2].in_service = false",
@@ -73,9 +74,9 @@ const EDITS: [&str; 14] = [
 
 #[test]
 fn screening_agrees_with_one_system() {
-    for (seed, edit) in (0..42).zip(EDITS.iter().cycle()) {
+    for (seed, edit) in (0..45).zip(EDITS.iter().cycle()) {
         let random = &mut Random::seed_from_u64(seed);
-        let setting = match seed / 14 {
+        let setting = match seed / 15 {
             0 => "use std.dc",
             1 => "use std.ac\nfor g in gen if not g.slack { g.hold_q_limits = true }\nbus[9] {}",
             _ => "use std.ac\nhorizon 2 steps of 1 h\nload[2].p *= series([1, 0.7])",
@@ -88,7 +89,8 @@ fn screening_agrees_with_one_system() {
             report flow[k in keys, b in branch] = outage[k].branch[1].p_from + outage[k].losses + b.p_from
             report vm[n in 1..8, k in keys] = outage[k].bus[n].vm
             report output[k in keys] = [g.p for g in outage[k].gen]
-            report lost[k in keys] = outage[k].lost_load\n",
+            report rate[b in branch, k in keys] = outage[k].branch[b].rate
+ report lost[k in keys] = outage[k].lost_load\n",
             network(random)
         );
         let [apart, as_one] = both_ways(&model);

@@ -63,9 +63,9 @@ pub struct Late<'s> {
     /// The same by node, which spares a far read of the graph.
     own_nodes: Vec<u32>,
     /// The member that was read last, how many of its values have been read, and those if it has a solution.
- member: Option<(WorldId, MemberId)>,
- values_read: usize,
- own_values: Option<Arc<[f64]>>,
+    member: Option<(WorldId, MemberId)>,
+    values_read: usize,
+    own_values: Option<Arc<[f64]>>,
     /// By node, a value and the turn of the member for which it holds.
     values: Vec<(f64, u32)>,
     turn: u32,
@@ -82,8 +82,8 @@ impl Late<'_> {
         positions: Vec::new(),
         own_nodes: Vec::new(),
         member: None,
- values_read: 0,
- own_values: None,
+        values_read: 0,
+        own_values: None,
         values: Vec::new(),
         turn: 1,
         left_at: (0, 0),
@@ -122,8 +122,8 @@ impl Late<'_> {
     /// What is computed from an unknown value is unknown, comparisons too.
     fn evaluate(&mut self, model: &Model, expr: Expr) -> f64 {
         if let Some(&at) = self.own_nodes.get(expr.index()).filter(|&&at| at != u32::MAX) {
- return self.own_value(at);
- }
+            return self.own_value(at);
+        }
         let node = match model.graph[expr] {
             Node::Const(value) => return value,
             Node::Var(var) => return self.variable(model, var),
@@ -216,7 +216,7 @@ impl<'p> Elaborator<'p> {
         }
         let late = self.late.as_mut()?;
         late.member = Some((world, id));
- late.values_read = 0;
+        late.values_read = 0;
         late.turn += 1;
         self.effort.forget_turns();
         last

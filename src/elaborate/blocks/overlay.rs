@@ -99,7 +99,7 @@ impl<'p> Elaborator<'p> {
         }
         slots.retain(|&(slot, own)| own != self.memo_slots[slot as usize]);
         slots.shrink_to_fit();
- Differences { slots, own: overlay.own.clone() }
+        Differences { slots, own: overlay.own.clone() }
     }
 
     pub(super) fn forget_items(&mut self, kept: usize) {
