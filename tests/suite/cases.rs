@@ -55,7 +55,7 @@ fn both_ways(model: &str) -> [Value; 2] {
 }
 
 const EDITS: [&str; 15] = [
- "branch[k].in_service = false; for b in branch if b.in_service { b.x *= 1.2; b.rate *= 0.6 }",
+    "branch[k].in_service = false; for b in branch if b.in_service { b.x *= 1.2; b.rate *= 0.6 }",
     "branch[k].in_service = false",
     "branch[k + 6].in_service = not given(branch[k + 6].in_service)",
     "gen[if k < 4 then k + 1 else 2].in_service = false",

@@ -85,14 +85,13 @@ impl<'p> Elaborator<'p> {
             let mut differences = self.lift(&overlay);
             match removed {
                 Ok(removed) if self.diagnostics.len() == checkpoint.diagnostics => {
-                    
                     // Lists and tables as long as the network would add up, and can be made again.
                     if !overlay.has_leaked && self.model.variables.len() == checkpoint.variables {
                         for (_, slot) in differences.slots.iter_mut().filter(|(_, slot)| slot.may_hold_list()) {
                             *slot = MemoSlot::EMPTY;
                         }
                         self.forget_items(overlay.kept_items);
- self.edits.forget_tables(tables);
+                        self.edits.forget_tables(tables);
                     }
                     self.blocks.own_lets.clear();
                     let added = self.take_rows(checkpoint.rows);
