@@ -28,6 +28,10 @@ impl<'p> Elaborator<'p> {
         span: Span,
     ) -> Fallible<Value> {
         let mut partial = Partial::default();
+        if let Some(numbers) = self.fields_in_member(clauses, item) {
+            numbers.into_iter().try_for_each(|number| self.absorb(reduction, &mut partial, Number(number), span))?;
+            return self.conclude(reduction, partial, span);
+        }
         self.for_each(clauses, &mut |this| {
             let item = this.eval(item)?;
             this.absorb(reduction, &mut partial, item, span)

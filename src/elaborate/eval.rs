@@ -253,9 +253,7 @@ impl<'p> Elaborator<'p> {
 
     fn in_case(&mut self, case: CaseId, keys: &'p [Expr], inner: &'p Expr, span: Span) -> Fallible<Value> {
         self.reads |= Reads::NAMED_CASE;
-        if let Some(value) = self.read_in_last_member(case, keys, inner) {
-            return Ok(value);
-        }
+
         let world = self.named_world(case, keys, span)?;
         let is_current = world == self.case();
         let named = &mut self.worlds[world.index()];

@@ -7,7 +7,8 @@ use std::array::from_fn;
 
 use super::chord::{Chord, largest};
 use super::newton::Newton;
-use crate::ir::{Expr, Form, Graph, Snippet, Var};
+use super::row_changes::{RowChanges, RowSlopes};
+use crate::ir::Var;
 use crate::linalg::{LANES, Lanes, Lu, Pattern, vectorised};
 
 /// With more changed rows, a factorisation of its own is cheaper.
@@ -22,106 +23,16 @@ const PATIENCE: usize = 4;
 const MOST_MAGNIFICATION: f64 = 1e8;
 /// A changed row is a difference of large terms, which leaves this much.
 const ROUNDING: f64 = 1e-11;
-/// The step of a central difference, as a share of a scale. Its slopes only steer the iteration.
-const DIFFERENCE: f64 = 1e-5;
-
-/// A few expressions, apart from their large graph.
-pub struct Excerpt {
-    graph: Graph,
-    roots: Vec<Expr>,
-    /// The variables that its own stand for.
-    pub inputs: Vec<Var>,
-}
-
-impl Excerpt {
-    pub fn of(whole: &Graph, roots: &[Expr]) -> Excerpt {
-        let mut graph = Graph::default();
-        let mut inputs = indexmap::IndexSet::<Var, rustc_hash::FxBuildHasher>::default();
-        let snippet = Snippet::cut(whole, roots, |_| false);
-        let roots = snippet.paste(&mut graph, |graph, var| graph.variable(Var(inputs.insert_full(var).0 as u32)));
-        Excerpt { graph, roots, inputs: inputs.into_iter().collect() }
-    }
-
-    fn at(&self, inputs: &[f64]) -> Vec<f64> {
-        let nodes = self.graph.evaluate(inputs);
-        self.roots.iter().map(|root| nodes[root.index()]).collect()
-    }
-
-    pub fn evaluate(&self, value_of: impl Fn(Var) -> f64) -> Vec<f64> {
-        self.at(&self.inputs.iter().map(|&var| value_of(var)).collect::<Vec<_>>())
-    }
-}
-
-/// What is added to some rows of a system.
-pub struct RowChanges {
-    /// Each row's position, and what is added to it.
-    pub rows: Vec<(usize, Form)>,
-    /// The atoms of all of them, in order.
-    atoms: Excerpt,
-}
-
-impl RowChanges {
-    pub fn new(graph: &Graph, rows: Vec<(usize, Form)>) -> RowChanges {
-        let atoms: Vec<Expr> = rows.iter().flat_map(|(_, form)| form.live_atoms()).map(|(atom, _)| atom).collect();
-        RowChanges { atoms: Excerpt::of(graph, &atoms), rows }
-    }
-
-    /// For each row, the sum of its atoms at these values of them.
-    fn sums(&self, atoms: Vec<f64>) -> impl Iterator<Item = f64> {
-        let mut atoms = atoms.into_iter();
-        self.rows.iter().map(move |(_, form)| form.live_atoms().zip(&mut atoms).map(|((_, c), atom)| c * atom).sum())
-    }
-
-    fn add_to(&self, lane: usize, x: &[Lanes], residual: &mut [Lanes]) {
-        let atoms = self.atoms.evaluate(|var| x[var.index()][lane]);
-        for ((row, form), atoms) in self.rows.iter().zip(self.sums(atoms)) {
-            let linear: f64 = form.linear.iter().map(|&(var, c)| c * x[var.index()][lane]).sum();
-            residual[*row][lane] += form.constant + linear + atoms;
-        }
-    }
-
-    /// The largest of them at a point.
-    pub fn size_at(&self, x: &[f64]) -> f64 {
-        let atoms = self.sums(self.atoms.evaluate(|var| x[var.index()]));
-        let linear = |form: &Form| form.linear.iter().map(|&(var, c)| c * x[var.index()]).sum::<f64>();
-        self.rows
-            .iter()
-            .zip(atoms)
-            .fold(0.0, |most, ((_, form), atoms)| (form.constant + linear(form) + atoms).abs().max(most))
-    }
-
-    /// The rows whose slopes in the unknowns change, each with that change by column.
-    fn slopes(&self, x: &[f64], solver: &LowRank) -> Vec<(usize, Vec<(usize, f64)>)> {
-        let by_column = |&(var, slope): &(Var, f64)| Some((solver.columns[var.index()]?, slope));
-        let linear = |(row, form): &(usize, Form)| (*row, form.linear.iter().filter_map(by_column).collect());
-        let mut slopes: Vec<(usize, Vec<(usize, f64)>)> = self.rows.iter().map(linear).collect();
-        let mut inputs: Vec<f64> = self.atoms.inputs.iter().map(|var| x[var.index()]).collect();
-        for (at, var) in self.atoms.inputs.iter().enumerate() {
-            let Some(column) = solver.columns[var.index()] else { continue };
-            let step = DIFFERENCE * solver.newton.scales[column];
-            let [above, below] = [step, -step].map(|step| {
-                inputs[at] = x[var.index()] + step;
-                self.atoms.at(&inputs)
-            });
-            inputs[at] = x[var.index()];
-            for ((_, row), (above, below)) in slopes.iter_mut().zip(self.sums(above).zip(self.sums(below))) {
-                row.extend((above != below).then_some((column, (above - below) / (2.0 * step))));
-            }
-        }
-        slopes.retain(|(_, row)| !row.is_empty());
-        slopes
-    }
-}
 
 /// With `J + E D` for the changed Jacobian and `Z = J⁻¹ E`: the rows of `D`, and the factors of `I + D Z`.
 struct Correction {
-    slopes: Vec<(usize, Vec<(usize, f64)>)>,
+    slopes: Vec<RowSlopes>,
     capacitance: Option<Lu>,
 }
 
 impl Correction {
     /// There is none if the changed Jacobian is singular. `response(k, column)` is an entry of `Z`.
-    fn new(slopes: Vec<(usize, Vec<(usize, f64)>)>, response: impl Fn(usize, usize) -> f64) -> Option<Correction> {
+    fn new(slopes: Vec<RowSlopes>, response: impl Fn(usize, usize) -> f64) -> Option<Correction> {
         let rank = slopes.len();
         if rank == 0 {
             return Some(Correction { slopes, capacitance: None });
@@ -235,7 +146,9 @@ impl<'s> LowRank<'s> {
         let size = self.weights.len();
         let most_rank = MOST_RANK.min(MOST_RESPONSES / size.max(1));
         let LowRankBuffers { residual: unit, scratch, responses, .. } = buffers;
-        let slopes = changes.map(|it| Some(it?.slopes(&self.solution, self)).filter(|rows| rows.len() <= most_rank));
+        let slopes = changes.map(|it| {
+            Some(it?.slopes(&self.solution, &self.columns, &self.newton.scales)).filter(|rows| rows.len() <= most_rank)
+        });
         let rank = slopes.iter().flatten().map(Vec::len).max().unwrap_or(0);
         responses.resize(rank.max(responses.len()), vec![Lanes::default(); size]);
         for (k, response) in responses[..rank].iter_mut().enumerate() {
@@ -267,35 +180,53 @@ impl<'s> LowRank<'s> {
             steps.push(vec![Lanes::default(); residual.len()]);
         }
         let (earlier, [step, ..]) = steps.split_at_mut(number) else { return };
-        self.chord.lu().solve_lanes(residual, scratch, |column, value| step[column] = value);
-
         let rank = corrections.iter().flatten().map(|it| it.slopes.len()).max().unwrap_or(0);
         let mut amounts = vec![Lanes::default(); rank];
+        let rows = |lane: usize| corrections[lane].iter().flat_map(|it| &it.slopes).map(|&(row, _)| row);
+        // At first only changed rows are off, and the responses to most of those are at hand.
+        if number == 0 {
+            for lane in 0..LANES {
+                for (amount, row) in amounts.iter_mut().zip(rows(lane)) {
+                    amount[lane] = std::mem::take(&mut residual[row][lane]);
+                }
+            }
+        }
+        if number == 0 && largest(residual) == Lanes::default() {
+            step.fill(Lanes::default());
+        } else {
+            self.chord.lu().solve_lanes(residual, scratch, |column, value| step[column] = value);
+        }
+
         for (lane, correction) in corrections.iter().enumerate() {
             let Some(Correction { slopes, capacitance: Some(lu) }) = correction else { continue };
-            let along = |(_, row): &(usize, Vec<(usize, f64)>)| row.iter().map(|&(j, d)| -d * step[j][lane]).sum();
-            let mut own: Vec<f64> = slopes.iter().map(along).collect();
+            // With `y` the step so far and `a` the amounts, `y + Z w` is the whole step if `(I + D Z) w = a - D y`.
+            let along = |((_, row), amount): (&RowSlopes, &Lanes)| {
+                amount[lane] - row.iter().map(|&(column, slope)| slope * step[column][lane]).sum::<f64>()
+            };
+            let mut own: Vec<f64> = slopes.iter().zip(&amounts).map(along).collect();
             lu.solve(&mut own, &mut [0.0; MOST_RANK][..slopes.len()]);
             for (amount, own) in amounts.iter_mut().zip(own) {
                 amount[lane] = own;
             }
         }
-        for (&amount, response) in amounts.iter().zip(&*responses) {
-            add_multiple(step, amount, response);
+        for (amounts, responses) in amounts.chunks(2).zip(responses.chunks(2)) {
+            match (amounts, responses) {
+                (&[a, b], [first, second]) => add_two_multiples(step, (a, first), (b, second)),
+                _ => add_multiple(step, amounts[0], &responses[0]),
+            }
         }
+        let Some(last) = earlier.last() else { return };
+        lengths.push(self.dot(last, last));
 
         let share = |k: usize, step: &[Lanes]| self.dot(&earlier[k], step).zip(lengths[k], |dot, length| dot / length);
         for (k, next) in earlier.iter().skip(1).enumerate() {
             let amount = share(k, step);
             add_multiple(step, amount, next);
         }
-        if number > 0 {
-            let factor = Lanes(share(number - 1, step).0.map(|share| (1.0 - share).recip()));
-            for entry in step.iter_mut() {
-                *entry = *entry * factor;
-            }
+        let factor = Lanes(share(number - 1, step).0.map(|share| (1.0 - share).recip()));
+        for entry in step.iter_mut() {
+            *entry = *entry * factor;
         }
-        lengths.push(self.dot(step, step));
     }
 
     fn dot(&self, a: &[Lanes], b: &[Lanes]) -> Lanes {
@@ -316,7 +247,7 @@ impl<'s> LowRank<'s> {
         let size = self.weights.len();
         let lu = self.chord.lu();
         let mut scratch = vec![0.0; size];
-        let slopes = changes.slopes(&self.solution, self);
+        let slopes = changes.slopes(&self.solution, &self.columns, &self.newton.scales);
         let mut response = |(row, _): &(usize, _)| {
             let mut unit = vec![0.0; size];
             unit[*row] = 1.0;
@@ -347,6 +278,17 @@ fn add_multiple(to: &mut [Lanes], factor: Lanes, from: &[Lanes]) {
         || {
             for (to, &from) in to.iter_mut().zip(from) {
                 *to += from * factor;
+            }
+        },
+    );
+}
+
+fn add_two_multiples(to: &mut [Lanes], (a, first): (Lanes, &[Lanes]), (b, second): (Lanes, &[Lanes])) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((to, &first), &second) in to.iter_mut().zip(first).zip(second) {
+                *to = *to + first * a + second * b;
             }
         },
     );

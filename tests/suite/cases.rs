@@ -90,7 +90,8 @@ fn screening_agrees_with_one_system() {
             report vm[n in 1..8, k in keys] = outage[k].bus[n].vm
             report output[k in keys] = [g.p for g in outage[k].gen]
             report rate[b in branch, k in keys] = outage[k].branch[b].rate
- report lost[k in keys] = outage[k].lost_load\n",
+            report lowest[k in keys] = min(b.vm for b in outage[k].bus) + mean(b.va for b in outage[k].bus)
+            report lost[k in keys] = outage[k].lost_load\n",
             network(random)
         );
         let [apart, as_one] = both_ways(&model);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::overlay::Differences;
 use super::{Membership, Overlay};
-use crate::check::program::{self, CaseId, DeclRef, ExprKind, Program};
+use crate::check::program::{self, Clause, DeclRef, ExprKind, Program};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
 use crate::elaborate::memo::Reads;
 use crate::elaborate::value::Value;
@@ -263,27 +263,36 @@ impl<'p> Elaborator<'p> {
         })
     }
 
-    /// The commonest read by far, as in `b.vm for b in outage[k].bus`: a field that is known, in the member read last.
-    #[inline]
-    pub(in crate::elaborate) fn read_in_last_member(
+    /// The items of the commonest loop by far, `b.vm for b in outage[k].bus`, if they are all known numbers.
+    pub(in crate::elaborate) fn fields_in_member(
         &mut self,
-        case: CaseId,
-        keys: &[program::Expr],
-        inner: &program::Expr,
-    ) -> Option<Value> {
-        let template = &self.worlds[self.overlay.as_ref().filter(|_| self.late.is_some())?.template.index()];
-        let local = |expr: &program::Expr| match expr.kind {
-            ExprKind::Local(slot) => Some(self.stack[self.frame + slot]),
-            _ => None,
-        };
-        let ExprKind::Read(DeclRef { decl, owner: Some(owner), .. }) = &inner.kind else { return None };
-        let is_last = template.case == Some(case) && keys.iter().zip(&template.keys).all(|(a, &b)| local(a) == Some(b));
-        if !is_last || !self.program.decl(*decl).domain.is_empty() {
+        clauses: &'p [Clause],
+        item: &'p program::Expr,
+    ) -> Option<Vec<f64>> {
+        self.late.as_ref()?;
+        let ([Clause::For(set)], ExprKind::InCase(case, keys, field)) = (clauses, &item.kind) else { return None };
+        let ExprKind::Read(DeclRef { decl, owner: Some(owner), .. }) = &field.kind else { return None };
+        let own = self.stack.len() - self.frame;
+        let is_outer = |key: &program::Expr| matches!(key.kind, ExprKind::Local(slot) if slot < own);
+        let is_plain = matches!(owner.kind, ExprKind::Local(slot) if slot == own) && keys.iter().all(is_outer);
+        if !is_plain || !self.program.decl(*decl).domain.is_empty() {
             return None;
         }
-        let slot = template.stores.get(decl.index())?.slots? + local(owner)?.id();
-        let value = self.hiding(Reads::OF_WORLD, |this| this.recall(slot))?;
-        (!matches!(value, Value::List(_))).then(|| self.settled(value))
+        // An error is met again the long way.
+        let checkpoint = self.checkpoint();
+        let found = self.eval(set).and_then(|members| Ok((members.list(), self.named_world(*case, keys, item.span)?)));
+        self.roll_back_position(&checkpoint);
+        let (members, world) = found.ok().filter(|(_, world)| self.worlds[world.index()].membership.is_some())?;
+        let read = |this: &mut Self| {
+            let first = this.store(*decl).slots?;
+            let number = |at| {
+                let value = this.recall(first + this.pool.item(members, at).id())?;
+                Some(this.solved_number(value)).filter(|number| !number.is_nan())
+            };
+            (0..members.len()).map(number).collect()
+        };
+        self.reads |= Reads::NAMED_CASE;
+        self.hiding(Reads::OF_WORLD, |this| this.in_member(world, read))
     }
 
     /// Gives up the present report until there is a solution.
