@@ -225,6 +225,15 @@ impl<'a> Checker<'a> {
         let outer = &mut self.env(env.scope);
         let what = format!("`{size}`");
         let (kind, size, norm) = match kind {
+            SetKind::Budget => {
+                let [Some(size), each_step] = self.match_arguments(call, &[(size, true), ("each_step", false)])?[..]
+                else {
+                    return None;
+                };
+                let size = self.plain_number(outer, size, &what);
+                let each_step = each_step.map(|each_step| self.condition(outer, each_step));
+                return Some(UncertainSet { kind, size, norm: None, each_step });
+            }
             SetKind::Boxes => match self.match_arguments(call, &[("radius", false), ("relative", false)])?[..] {
                 [Some(radius), None] => (kind, self.own_value(env, id, radius), None),
                 [None, Some(share)] => {
@@ -246,7 +255,7 @@ impl<'a> Checker<'a> {
             }
             _ => (kind, self.arguments(call, [size]).map(|[size]| self.plain_number(outer, size, &what))?, None),
         };
-        Some(UncertainSet { kind, size, norm })
+        Some(UncertainSet { kind, size, norm, each_step: None })
     }
 
     fn set_condition(&mut self, env: &Env, written: &'a ast::Expr) -> Option<Stmt> {

@@ -267,7 +267,16 @@ impl<'p> Elaborator<'p> {
             );
         }
         Ok(match set.kind {
-            SetKind::Budget => Within::Budget(size),
+            SetKind::Budget => match &set.each_step {
+                Some(each_step) if self.steady(each_step, "`each_step`")? != 0.0 => {
+                    if self.steps() == 0 || block.declared.unknown.once {
+                        let help = "remove `each_step`, or give the model a `horizon` and leave out `once`";
+                        return refuse("this uncertain value has no steps", each_step.span, help);
+                    }
+                    Within::StepBudget(size)
+                }
+                _ => Within::Budget(size),
+            },
             SetKind::Ellipsoid => Within::Ellipsoid(size),
             SetKind::Kl => Within::Kl(size),
             SetKind::Jeffreys => Within::Jeffreys(size),

@@ -28,6 +28,8 @@ pub struct Uncertainty {
 pub enum Within {
     /// `‖u‖₁ ≤ Γ`
     Budget(f64),
+    /// The same for the values of each step.
+    StepBudget(f64),
     /// `‖u‖₂ ≤ r`
     Ellipsoid(f64),
     /// `u = B y` with `y` in [-1, 1], where `B` has the first of these on its diagonal and the second elsewhere.

@@ -50,6 +50,9 @@ fn supply<'m>(model: &'m Model, declared: &'m Uncertainty) -> Fallible<Supply<'m
 
 /// A uniform point of a box. In another set, a uniform point on the way from its middle to a random extreme point.
 fn draw_in(region: &Region, is_integer: bool, rng: &mut impl Rng) -> Vec<f64> {
+    if let Geometry::Product(factors) = &region.geometry {
+        return factors.iter().flat_map(|factor| draw_in(factor, is_integer, rng)).collect();
+    }
     if let Geometry::Box = region.geometry {
         return region
             .lower

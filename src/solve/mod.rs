@@ -26,7 +26,7 @@ pub use self::convex::{GET_HIGHS, LiveSolver};
 pub use self::iis::iis;
 pub use self::low_rank::{LowRank, LowRankBuffers};
 pub use self::newton::{Failure, Newton, Workspace};
-pub use self::optimize::optimize;
+pub use self::optimize::{optimize, relaxation};
 pub use self::region::Region;
 pub use self::row_changes::{Excerpt, RowChanges};
 pub use self::select::{ContinuousSolver, Solver, idle_solver, solvers_present};

@@ -15,6 +15,11 @@ pub fn optimize(problem: &Problem, control: &Control, duals: bool) -> Fallible<S
     LiveSolver::default().optimize(problem, None, control, duals)
 }
 
+/// A problem without atoms, to be solved many times within ever narrower bounds.
+pub fn relaxation<'p>(problem: &'p Problem, control: &Control) -> Box<dyn Relaxation + 'p> {
+    branch_and_bound::convex_relaxation(problem, &Bounds::of(problem), control)
+}
+
 impl LiveSolver {
     /// As [`optimize`], from the basis of its last problem if this one is like that. A search starts from the `earlier`
     /// solution of a problem that this one only adds to, and keeps its bound.

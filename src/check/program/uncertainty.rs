@@ -72,6 +72,7 @@ pub struct UncertainSet {
     pub kind: SetKind,
     pub size: Expr,
     pub norm: Option<Expr>,
+    pub each_step: Option<Expr>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

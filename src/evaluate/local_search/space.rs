@@ -38,7 +38,7 @@ impl Space {
     /// The regions must be bounded. Their variables, in order, are the inputs.
     pub fn new(model: &Model, regions: impl IntoIterator<Item = Region>) -> Space {
         let mut space = Space { factors: Vec::new(), axes: Vec::new() };
-        for mut region in regions {
+        for mut region in regions.into_iter().flat_map(|region| region.factors().to_vec()) {
             let first = space.axes.len();
             let count = region.vars.len();
             let cube = Region::of_box(region.vars.clone(), vec![-1.0; count], vec![1.0; count]);

@@ -14,10 +14,12 @@ use crate::reformulate::uncertainty_set::vertices::{Halfspaces, Realisation, hal
 use crate::reformulate::{Geometry, Region};
 use crate::runtime::Control;
 use crate::solve;
-use crate::solve::Verdict;
+use crate::solve::{LiveSolver, Verdict};
 
 /// The search ends when the total violation, in rows of size 1, is known to within this.
 const PRECISION: f64 = 1e-8;
+/// Bounds on the slopes are sought only up to this many slopes times multipliers: some seconds of linear programs.
+const MOST_PROBED: usize = 5_000_000;
 
 type Slopes = indexmap::IndexMap<Var, Form>;
 
@@ -36,10 +38,19 @@ pub struct DualSubproblem {
 impl DualSubproblem {
     /// `x` and `nodes` are the first-stage decision's values, and `cost` is the variable that bounds the recourse's
     /// cost. There is none for supports that have no vertices.
-    pub fn new(model: &Model, block: &Block, cost: Option<Var>, x: &[f64], nodes: &[f64]) -> Option<DualSubproblem> {
+    pub fn new(
+        model: &Model,
+        block: &Block,
+        cost: Option<Var>,
+        x: &[f64],
+        nodes: &[f64],
+        control: &Control,
+    ) -> Option<DualSubproblem> {
         let start = |cost| DualSubproblem::dual(model, block.linear.as_ref()?, cost, x, nodes);
-        let (mut search, slopes) =
-            cost.and_then(|_| start(cost)).and_then(DualSubproblem::bound_slopes).or_else(|| start(None))?;
+        let (mut search, slopes) = cost
+            .and_then(|_| start(cost))
+            .and_then(|dual| DualSubproblem::bound_slopes(dual, control))
+            .or_else(|| start(None))?;
         let slope = |var: &Var| slopes.get(var).map_or(Form::default(), |slope| slope.times(1.0));
         for support in &block.supports {
             let own: Vec<Form> = support.region().vars.iter().map(slope).collect();
@@ -103,14 +114,18 @@ impl DualSubproblem {
     }
 
     /// Gives each slope a column whose bounds are its least and its most, if all those are finite.
-    fn bound_slopes((mut search, slopes): (DualSubproblem, Slopes)) -> Option<(DualSubproblem, Slopes)> {
-        let mut probe = search.problem.clone();
+    fn bound_slopes(
+        (mut search, slopes): (DualSubproblem, Slopes),
+        control: &Control,
+    ) -> Option<(DualSubproblem, Slopes)> {
+        (slopes.len() * search.problem.columns.len() <= MOST_PROBED).then_some(())?;
+        let (mut probe, live) = (search.problem.clone(), LiveSolver::default());
         let mut bounded = Slopes::new();
         for (var, slope) in slopes {
             let size = slope.times(1.0).size(|_| 1.0);
             let mut least = |sign: f64| {
                 probe.objective = slope.times(sign / size);
-                let found = solve::optimize(&probe, &Control::default(), false).ok()?;
+                let found = live.optimize(&probe, None, control, false).ok()?;
                 (found.verdict == Verdict::Optimal).then_some(sign * found.objective)
             };
             let (lower, upper) = (least(1.0)?, least(-1.0)?);
@@ -195,7 +210,7 @@ impl DualSubproblem {
         let reach = |k: usize| if slopes[k].linear.is_empty() { 0.0 } else { region.half_width(k) };
         (0..count).all(|k| reach(k).is_finite()).then_some(())?;
         let values = match &region.geometry {
-            Geometry::Ellipsoid(_) => return None,
+            Geometry::Ellipsoid(_) | Geometry::Product(_) => return None,
             Geometry::Box => {
                 let mut values =
                     self.start_at(&(0..count).map(|k| region.centre[k] - reach(k)).collect::<Vec<_>>(), slopes);

@@ -4,17 +4,23 @@
 //! so its optimum is a lower bound. Its first-stage decision's true worst cases give an upper bound, and join it.
 //!
 //! A master with integers is dear, so the weights are first settled on its relaxation, and each search starts from the
-//! first-stage decision and the bound of the last.
+//! first-stage decision and the bound of the last. Over a large set, a climb finds most worst cases, a proof is sought only
+//! where it is quick or would end the search, and early masters are solved loosely.
 
 mod dual_subproblem;
+mod linear_recourse;
 mod open_master;
+mod relaxed_start;
+mod step_search;
 pub(super) mod weights;
 pub mod worst_case;
+
+use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
 use self::weights::worst_at;
-use self::worst_case::WorstCase;
+use self::worst_case::{Oracle, WorstCase};
 use super::bound_log::BoundLog;
 use super::extensive;
 use super::first_stage::{FirstStage, no_robust_decision};
@@ -35,6 +41,11 @@ use crate::solve::Verdict;
 const MOST_ITERATIONS: usize = 500;
 /// The master is solved this much more closely than the whole, so that its own gap leaves room.
 const MASTER_GAP_SHARE: f64 = 0.25;
+/// Over a large set the master is the dear part, so it takes most of the gap, and the proof of a worst case this share.
+const LARGE_GAP_SHARES: (f64, f64) = (0.75, 0.05);
+/// While the bounds are far apart, each is found to within this share of their distance, but no more loosely than this.
+const LOOSE_SHARE: f64 = 0.25;
+const LOOSEST_GAP: f64 = 0.005;
 /// An unbounded master that no worst case closes is stated at every vertex, to prove it so, if they are at most these.
 const MOST_PROVING_VERTICES: usize = 1024;
 /// Weights that have been settled need far less room.
@@ -65,12 +76,17 @@ fn cut_weights(master: &mut Extender, adversary: &Adversary, weights: &[f64], la
         .require_at_most_zero(origin, &Form { linear, ..Form::default() }.plus(&Form::variable(adversary.mean), -1.0));
 }
 
-/// Gives the master one realisation of each block, and the nominal weights.
-pub fn seed(reformulation: &mut Reformulation) {
+/// Gives the master the realisations of `pool`, the middle of each other block, and the nominal weights.
+pub fn seed(reformulation: &mut Reformulation, pool: &[(usize, Realisation)]) {
     let Reformulation { master, blocks, adversaries, .. } = reformulation;
-    for block in blocks.iter() {
+    for (at, block) in blocks.iter().enumerate() {
         begin(master);
-        block.realise(master, &vertices::middle(&block.supports), "w1");
+        if pool.iter().all(|(own, _)| *own != at) {
+            block.realise(master, &vertices::middle(&block.supports), "w1");
+        }
+    }
+    for ((block, at), number) in pool.iter().zip(1..) {
+        blocks[*block].realise(master, at, &format!("r{number}"));
     }
     for adversary in adversaries.iter() {
         cut_weights(master, adversary, &adversary.nominal, "w1");
@@ -108,6 +124,8 @@ fn settle_weights(reformulation: &mut Reformulation, control: &Control) -> bool 
 struct Violations {
     /// How much its true objective is above the master's; infinite if it breaks a row.
     excess: f64,
+    /// How much more than that it may be, for all that is proved.
+    doubt: f64,
     realisations: Vec<(usize, Realisation)>,
     weights: Vec<(usize, Vec<f64>)>,
     is_local: bool,
@@ -133,15 +151,35 @@ impl Violations {
     }
 }
 
-/// The worst case of each block, or why one is not known.
+/// The worst case of each block, perhaps not yet proved, or why one is not known.
 fn worst_cases(
     point: &Point,
     blocks: &[Block],
     costs: &[Expr],
+    pool: &Pool,
     control: &Control,
 ) -> Fallible<Result<Vec<WorstCase>, String>> {
-    let search = |(): &mut (), at: usize| worst_case::of_block(point, &blocks[at], costs[at], control);
+    let search = |(): &mut (), at: usize| {
+        let earlier: Vec<&Realisation> = pool.iter().filter(|(own, _)| *own == at).map(|(_, it)| it).collect();
+        Oracle::new(point, &blocks[at], costs[at], control).find(&earlier)
+    };
     parallel::map(blocks.len(), || (), search).into_iter().collect()
+}
+
+/// The same with bounds, which together leave about `tolerance` of the objective in doubt.
+fn proved(
+    point: &Point,
+    blocks: &[Block],
+    costs: &[Expr],
+    (known, tolerance): (&[WorstCase], f64),
+    control: &Control,
+) -> Fallible<Result<Vec<WorstCase>, String>> {
+    let weight: f64 = blocks.iter().filter_map(worst_case::epigraph).map(|(_, weight)| weight).sum();
+    let prove = |(): &mut (), at: usize| {
+        let tolerance = worst_case::epigraph(&blocks[at]).map_or(0.0, |_| tolerance / weight);
+        Oracle::new(point, &blocks[at], costs[at], control).prove(&known[at], tolerance)
+    };
+    parallel::map(blocks.len(), || (), prove).into_iter().collect()
 }
 
 fn examine(reformulation: &Reformulation, point: &Point, worst_cases: &[WorstCase]) -> Violations {
@@ -160,6 +198,9 @@ fn examine(reformulation: &Reformulation, point: &Point, worst_cases: &[WorstCas
         }
         if rise > 0.0 {
             round.realisations.push((at, worst_case.at.clone()));
+        }
+        if worst_case.bound > worst_case.cost {
+            round.doubt += (worst_case.bound - worst_case.cost) * worst_case::epigraph(block).map_or(1.0, |it| it.1);
         }
         round.is_local |= !worst_case.is_global;
     }
@@ -184,16 +225,31 @@ fn examine(reformulation: &Reformulation, point: &Point, worst_cases: &[WorstCas
 
 pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fallible<(Outcome, Option<FirstStage>)> {
     let costs = worst_case::costs(reformulation);
-    seed(reformulation);
-    reformulation.blocks.iter().try_for_each(|block| worst_case::require_convex(&reformulation.master.model, block))?;
+    let model = &reformulation.master.model;
+    reformulation.blocks.iter().try_for_each(|block| worst_case::require_convex(model, block))?;
+    let start = Point::new(model, model.start());
+    let climbed = reformulation.blocks.iter().filter_map(|block| worst_case::climbable(&start, block));
+    let are_quick: Vec<bool> = climbed.map(|recourse| worst_case::is_quick_to_prove(model, &recourse)).collect();
+    let (is_large, is_quick) = (!are_quick.is_empty(), !are_quick.contains(&false));
+    let mut pool = if is_large { relaxed_start::realisations(reformulation, &costs, control)? } else { Pool::new() };
+    seed(reformulation, &pool);
     let is_settled = !reformulation.adversaries.is_empty() && settle_weights(reformulation, control);
-    let share = if is_settled && reformulation.blocks.is_empty() { SETTLED_GAP_SHARE } else { MASTER_GAP_SHARE };
+    let share = match is_settled && reformulation.blocks.is_empty() {
+        true => SETTLED_GAP_SHARE,
+        false if is_large => std::env::var("SH").map_or(LARGE_GAP_SHARES.0, |it| it.parse().unwrap()),
+        false => MASTER_GAP_SHARE,
+    };
     let objective = reformulation.objective.clone();
-    let master_control = Control { gap: share * control.gap, ..control.quiet() };
+    let closest = share * control.gap;
+    let mut master_control =
+        Control { gap: if is_large { closest.max(LOOSEST_GAP) } else { closest }, ..control.quiet() };
+    // From then on, a decision that holds is worth more than another quick round.
+    let half_time =
+        control.deadline.map(|deadline| Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2);
+    let t0 = Instant::now();
     let mut log = BoundLog::<FirstStage>::new(MOST_ITERATIONS);
     let mut is_local = false;
     let mut last_master = None;
-    let mut pool = Pool::new();
     let mut open_rounds = 0;
     let mut earlier = None;
     let live = LiveSolver::default();
@@ -226,25 +282,63 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         }
         let point = match optimum.verified(model, control) {
             Ok(point) => point,
-            Err(outcome) if log.incumbent.is_none() => return Ok((*outcome, None)),
+            Err(outcome) if log.incumbent.is_none() && (log.iterations() == 0 || !control.should_stop()) => {
+                return Ok((*outcome, None));
+            }
             Err(_) => break Some(control.stop_reason().unwrap_or("the master problem lost accuracy").to_owned()),
         };
+        is_local |= !optimum.prepared.class.is_global();
+        last_master = Some((optimum.prepared.class, optimum.solution.solver.clone()));
+        log.raise_bound(optimum.solution.bound);
+        eprintln!(
+            "{:?} master {} gap {} obj {} bound {} nodes {}",
+            t0.elapsed(),
+            pool.len(),
+            master_control.gap,
+            optimum.solution.objective,
+            optimum.solution.bound,
+            optimum.solution.nodes
+        );
+        let noise = FINEST_GAP * optimum.prepared.objective_size();
+        let room = |gap: f64, value: f64| gap.max(FINEST_GAP) * value.abs().max(noise);
+        if is_large && log.is_within(room(control.gap, log.upper)) {
+            log.end_iteration(control);
+            break None;
+        }
+
         let blocks = &reformulation.blocks;
-        let worst_cases = match worst_cases(&point, blocks, &costs, control)? {
+        let planned = objective.sign() * point.nodes[objective.value.index()];
+        let mut found = worst_cases(&point, blocks, &costs, &pool, control)?;
+        if let Ok(known) = &found {
+            let Violations { excess, doubt, realisations, .. } = examine(reformulation, &point, known);
+            let value = planned + excess;
+            eprintln!("{:?} climbed {value}", t0.elapsed());
+            let would_end =
+                value - log.lower <= room(control.gap, value) || realisations.iter().all(|it| pool.contains(it));
+            let is_late = log.incumbent.is_none() && half_time.is_some_and(|time| Instant::now() > time);
+            if doubt > 0.0 && value < log.upper && (is_quick || would_end || is_late) {
+                let loose = if would_end { 0.0 } else { LOOSE_SHARE * (excess - room(control.gap, value)) };
+                let tolerance = loose.max(LARGE_GAP_SHARES.1 * control.gap * value.abs());
+                found = proved(&point, blocks, &costs, (known, tolerance), control)?;
+            }
+        }
+        let worst_cases = match found {
             Ok(worst_cases) => worst_cases,
-            Err(reason) => break Some(reason),
+            Err(reason) => {
+                log.end_iteration(control);
+                break Some(reason);
+            }
         };
 
         let mut violations = examine(reformulation, &point, &worst_cases);
-        is_local |= violations.is_local || !optimum.prepared.class.is_global();
-        last_master = Some((optimum.prepared.class, optimum.solution.solver.clone()));
-        log.raise_bound(optimum.solution.bound);
-        log.offer(objective.sign() * point.nodes[objective.value.index()] + violations.excess, || {
+        eprintln!("{:?} proved {} + {}", t0.elapsed(), planned + violations.excess, violations.doubt);
+        is_local |= violations.is_local;
+        log.offer(planned + violations.excess + violations.doubt, || {
             let mut worst = vec![Vec::new(); reformulation.scenarios.len()];
             let mut x = point.x.clone();
             for (block, found) in blocks.iter().zip(worst_cases).filter(|(block, _)| !block.epigraphs.is_empty()) {
                 if let Some((var, _)) = worst_case::epigraph(block) {
-                    x[var.index()] = x[var.index()].max(found.cost);
+                    x[var.index()] = x[var.index()].max(found.bound);
                 }
                 if let Some(scenario) = block.scenario {
                     worst[scenario] = found.at;
@@ -255,10 +349,8 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         log.end_iteration(control);
 
         violations.realisations.retain(|new| !pool.contains(new));
-        let is_stuck = violations.is_empty();
-        let gap = control.gap.max(if is_stuck { STUCK_GAP } else { FINEST_GAP });
-        let noise = FINEST_GAP * optimum.prepared.objective_size();
-        if log.is_within(gap * log.upper.abs().max(noise)) {
+        let is_stuck = violations.is_empty() && master_control.gap <= closest;
+        if log.is_within(room(control.gap.max(if is_stuck { STUCK_GAP } else { 0.0 }), log.upper)) {
             break None;
         }
         // At an optimum of 0 no relative gap closes, and the solvers' noise is all that is left between the bounds.
@@ -270,6 +362,10 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
             break Some(control.stop_reason().unwrap_or("the bounds stopped closing").to_owned());
         }
 
+        let best = log.upper.min(planned + violations.excess);
+        let distance = if violations.is_empty() { 0.0 } else { (best - log.lower) / best.abs() };
+        // A distance that is not a number leaves the gap as it is.
+        master_control.gap = master_control.gap.min(LOOSE_SHARE * distance).max(closest);
         violations.add_to(reformulation, &mut pool, &format!("w{}", log.iterations() + 1));
         earlier = optimum.prepared.class.is_global().then_some(optimum.solution);
     };
@@ -286,6 +382,8 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         outcome.set_objective(model, &objective, value);
         outcome.set_bound(model, &objective, value, objective.sign() * log.lower.min(log.upper), !is_local);
         outcome.note_inexact(&model.steps);
+    } else if log.lower.is_finite() {
+        outcome.set_bound(model, &objective, objective.sign() * f64::INFINITY, objective.sign() * log.lower, !is_local);
     }
     Ok((outcome, log.incumbent))
 }

@@ -3,7 +3,7 @@
 //! With a floor under its objective, the master gives a decision far along that direction, whose worst cases are the
 //! ones that close it.
 
-use super::{Pool, Violations, examine, worst_cases};
+use super::{Pool, Violations, examine, proved, worst_cases};
 use crate::diagnostic::Fallible;
 use crate::evaluate::optimum::Optimum;
 use crate::ir::{Binary, Expr, Objective};
@@ -34,7 +34,8 @@ pub(super) fn closing_cuts(
             break;
         }
         let point = optimum.point(&floored);
-        let Ok(found) = worst_cases(&point, blocks, costs, control)? else { break };
+        let Ok(found) = worst_cases(&point, blocks, costs, pool, control)? else { break };
+        let Ok(found) = proved(&point, blocks, costs, (&found, 0.0), control)? else { break };
         let mut violations = examine(reformulation, &point, &found);
         violations.realisations.retain(|new| !pool.contains(new));
         // A decision that truly gets half-way to the floor may only show that the optimum lies deeper.

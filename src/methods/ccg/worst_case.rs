@@ -1,6 +1,8 @@
 //! The worst realisation of a block for a first-stage decision, by listing or by search.
 
 use super::dual_subproblem::DualSubproblem;
+use super::linear_recourse::{LinearRecourse, RecourseProgram, Trial};
+use super::step_search::StepSearch;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::evaluate::convexity;
 use crate::evaluate::subproblem::{Subproblem, SubproblemResult};
@@ -18,15 +20,22 @@ use crate::solve::LiveSolver;
 pub const FEW: usize = 100;
 /// Where no search is possible, this many are listed.
 pub const MANY: usize = 100_000;
+/// So many vertices of a linear recourse are solved, each from the basis of the last, sooner than a search ends.
+const MOST_WARM_SOLVES: usize = 50_000;
+/// A climb also starts from this many of the realisations that were found last.
+const RECENT_STARTS: usize = 3;
 /// Eliminating the recourse may leave this many rows, each of which costs a solve in every iteration.
 const MOST_STATIC_ROWS: usize = 1000;
 /// A cost must be this much higher, relatively, to count as worse.
 const WORSE: f64 = 1e-9;
 
+#[derive(Clone)]
 pub struct WorstCase {
     pub at: Realisation,
     /// The least value of the block's epigraph variable, or 0 if it has none; infinite where there is no recourse.
     pub cost: f64,
+    /// No realisation costs more. It is infinite until that is proved.
+    pub bound: f64,
     /// Whether each solve behind it holds globally.
     pub is_global: bool,
 }
@@ -80,7 +89,7 @@ fn static_rows(model: &Model, block: &Block) -> Option<Vec<LinearRow>> {
     (!rows.is_empty()).then_some(rows)
 }
 
-/// Whether `of_block` finds a block's worst case.
+/// Whether [`Oracle`] finds a block's worst case.
 pub fn is_tractable(model: &Model, block: &Block) -> bool {
     is_convex(model, block) && !matches!(WorstCaseSearch::of(model, block), WorstCaseSearch::Enumeration(0))
 }
@@ -123,75 +132,171 @@ pub fn too_many<T>(model: &Model, block: &Block) -> Fallible<T> {
     )
 }
 
-/// `cost` is the node of the block's epigraph variable, or of 0.
-fn subproblem<'a>(model: &'a Model, block: &'a Block, cost: Expr) -> Subproblem<'a> {
-    let mut free: Vec<Var> = block.recourse.iter().copied().chain(epigraph(block).map(|(var, _)| var)).collect();
-    free.sort_unstable();
-    Subproblem::new(model, &block.rows, free, cost, block.rows[0].origin)
+/// A convex block under one first-stage decision.
+pub struct Oracle<'a> {
+    point: &'a Point<'a>,
+    block: &'a Block,
+    epigraph: Option<Var>,
+    stage: Subproblem<'a>,
+    control: &'a Control,
 }
 
-/// The worst case of a convex block for the first-stage decision at `point`, or why it is not known.
-pub fn of_block(point: &Point, block: &Block, cost: Expr, control: &Control) -> Fallible<Result<WorstCase, String>> {
-    let model = point.model;
-    let stage = subproblem(point.model, block, cost);
-    let judge_on = |live: &LiveSolver, at: Realisation| -> Fallible<Result<WorstCase, String>> {
+/// A worst case, or why it is not known.
+type Found = Fallible<Result<WorstCase, String>>;
+
+/// The vertices of a block, if it is best to solve each of them.
+fn few(model: &Model, block: &Block) -> Option<Vec<Realisation>> {
+    listed(model, block, if block.linear.is_some() { FEW } else { MANY })
+}
+
+/// The recourse of a block whose worst case is first climbed to, and only later proved.
+pub fn climbable<'a>(point: &Point, block: &'a Block) -> Option<LinearRecourse<'a>> {
+    (block.linear.is_some() && few(point.model, block).is_none()).then_some(())?;
+    LinearRecourse::at(point, block, epigraph(block).map(|(var, _)| var))
+}
+
+/// Whether a proof takes only a few linear programs, as a rule.
+pub fn is_quick_to_prove(model: &Model, recourse: &LinearRecourse) -> bool {
+    recourse.candidates(FEW).is_some() || StepSearch::new(model, recourse).is_some()
+}
+
+impl<'a> Oracle<'a> {
+    /// `cost` is the node of the block's epigraph variable, or of 0.
+    pub fn new(point: &'a Point, block: &'a Block, cost: Expr, control: &'a Control) -> Oracle<'a> {
+        let epigraph = epigraph(block).map(|(var, _)| var);
+        let mut free: Vec<Var> = block.recourse.iter().copied().chain(epigraph).collect();
+        free.sort_unstable();
+        let stage = Subproblem::new(point.model, &block.rows, free, cost, block.rows[0].origin);
+        Oracle { point, block, epigraph, stage, control }
+    }
+
+    /// The worst case, or where that takes a search, the top of a few climbs. Some start from `earlier` realisations.
+    pub fn find(&self, earlier: &[&Realisation]) -> Found {
+        let Some(recourse) = climbable(self.point, self.block) else { return self.exactly(None) };
+        let values = |at: &Realisation| at.iter().map(|value| value.1).collect::<Vec<f64>>();
+        let ends = [1.0, -1.0].map(|sign| recourse.farthest(&vec![sign; recourse.uncertain.len()]));
+        let recent = earlier.iter().rev().take(RECENT_STARTS).map(|at| values(at));
+        let starts = [values(&vertices::middle(&self.block.supports))].into_iter().chain(recent).chain(ends);
+        let mut program = RecourseProgram::new(&recourse);
+        let tops = starts.filter_map(|start| program.climb(start, self.control));
+        match tops.reduce(|a, b| if b.cost > a.cost { b } else { a }) {
+            Some(Trial { at, cost }) if cost < f64::INFINITY => {
+                Ok(Ok(WorstCase { at: recourse.named(&at), cost, bound: f64::INFINITY, is_global: true }))
+            }
+            Some(top) => self.confirmed(&recourse, top, f64::INFINITY),
+            None => self.exactly(None),
+        }
+    }
+
+    /// Goes on from what [`Oracle::find`] gave, to a worst case whose cost is within `tolerance` of its bound.
+    pub fn prove(&self, known: &WorstCase, tolerance: f64) -> Found {
+        let is_settled = known.bound < f64::INFINITY || known.cost == f64::INFINITY;
+        let Some(recourse) = (!is_settled).then(|| climbable(self.point, self.block)).flatten() else {
+            return Ok(Ok(known.clone()));
+        };
+        let mut worst = Trial { at: known.at.iter().map(|value| value.1).collect(), cost: known.cost };
+        let bound = self
+            .by_vertices(&recourse, FEW, &mut worst)
+            .or_else(|| StepSearch::new(self.point.model, &recourse)?.run(&mut worst, tolerance, self.control))
+            .or_else(|| self.by_vertices(&recourse, MOST_WARM_SOLVES, &mut worst));
+        self.confirmed(&recourse, worst, bound.unwrap_or(f64::INFINITY))
+    }
+
+    /// Raises `worst` to the costliest vertex and gives its cost, if there are at most `most`.
+    fn by_vertices(&self, recourse: &LinearRecourse, most: usize, worst: &mut Trial) -> Option<f64> {
+        let mut program = RecourseProgram::new(recourse);
+        for at in recourse.candidates(most)? {
+            (!self.control.should_stop()).then_some(())?;
+            let (cost, _) = program.solve(&at, self.control)?;
+            if cost > worst.cost {
+                *worst = Trial { at, cost };
+            }
+            if cost == f64::INFINITY {
+                break;
+            }
+        }
+        Some(worst.cost)
+    }
+
+    /// Solves the rows as they are written at the worst that was found. With no finite bound, the exact search goes on.
+    fn confirmed(&self, recourse: &LinearRecourse, worst: Trial, bound: f64) -> Found {
+        // A bound is worth this one solve even when the time is up.
+        let control = if bound.is_finite() { self.control.unlimited() } else { self.control.clone() };
+        match self.judge(recourse.named(&worst.at), &LiveSolver::default(), &control)? {
+            Ok(found) if found.cost < f64::INFINITY && bound == f64::INFINITY => self.exactly(Some(found)),
+            Ok(found) if bound > worst.cost => Ok(Ok(WorstCase { bound: bound.max(found.cost), ..found })),
+            other => Ok(other),
+        }
+    }
+
+    fn judge(&self, at: Realisation, live: &LiveSolver, control: &Control) -> Found {
         if let Some(reason) = control.stop_reason() {
             return Ok(Err(reason.to_owned()));
         }
-        let (response, is_global) = stage.solve(&point.x, &at, live, &control.quiet())?;
-        Ok(match response {
-            SubproblemResult::Optimal(cost, _) => Ok(WorstCase { at, cost, is_global }),
-            SubproblemResult::Infeasible => Ok(WorstCase { at, cost: f64::INFINITY, is_global }),
-            SubproblemResult::Unbounded => Ok(WorstCase { at, cost: f64::NEG_INFINITY, is_global }),
-            SubproblemResult::Unknown(reason) => Err(reason),
-        })
-    };
-    let mut x = point.x.clone();
-    let search = |x: &[f64]| DualSubproblem::new(model, block, epigraph(block).map(|(var, _)| var), x, &point.nodes);
-    let few = listed(model, block, if block.linear.is_some() { FEW } else { MANY });
-    let Some(mut next) = few.is_none().then(|| search(&x)).flatten() else {
-        let all = few.or_else(|| row_maximisers(point, block)).or_else(|| listed(model, block, MANY));
-        let all = all.map_or_else(|| too_many(model, block), Ok)?;
-        let worst_cases = LiveSolver::map(all.len(), |live, at| judge_on(live, all[at].clone()));
-        let worst_cases = worst_cases.into_iter().collect::<Fallible<Result<Vec<WorstCase>, String>>>()?;
+        let (response, is_global) = self.stage.solve(&self.point.x, &at, live, &control.quiet())?;
+        let cost = match response {
+            SubproblemResult::Optimal(cost, _) => cost,
+            SubproblemResult::Infeasible => f64::INFINITY,
+            SubproblemResult::Unbounded => f64::NEG_INFINITY,
+            SubproblemResult::Unknown(reason) => return Ok(Err(reason)),
+        };
+        Ok(Ok(WorstCase { at, cost, bound: cost, is_global }))
+    }
+
+    /// By listing, or by the dual subproblem, which has a `known` realisation to beat.
+    fn exactly(&self, known: Option<WorstCase>) -> Found {
+        let Oracle { point, block, epigraph, control, .. } = *self;
+        let model = point.model;
+        let search = |cost: Option<f64>| {
+            let mut x = point.x.clone();
+            epigraph.zip(cost).inspect(|&(var, cost)| x[var.index()] = cost);
+            DualSubproblem::new(model, block, epigraph, &x, &point.nodes, control)
+        };
+        let few = few(model, block);
+        let Some(mut next) = few.is_none().then(|| search(known.as_ref().map(|it| it.cost))).flatten() else {
+            let all = few.or_else(|| row_maximisers(point, block)).or_else(|| listed(model, block, MANY));
+            return self.worst_of(&all.map_or_else(|| too_many(model, block), Ok)?);
+        };
+        let live = LiveSolver::default();
+        let judge = |at| self.judge(at, &live, control);
+        // Each round asks for a realisation that costs more than the worst so far, until there is none.
+        let mut is_bounded_by_worst = epigraph.is_none() || known.is_some();
+        let mut worst = match known.map_or_else(|| judge(vertices::middle(&block.supports)), |it| Ok(Ok(it)))? {
+            Ok(worst_case) if worst_case.cost < f64::INFINITY => worst_case,
+            other => return Ok(other),
+        };
+        loop {
+            let found = match next.run(control)?.map_or_else(|reason| Ok(Err(reason)), judge)? {
+                Ok(worst_case) if worst_case.cost < f64::INFINITY => worst_case,
+                other => return Ok(other),
+            };
+            let is_worse = found.cost > worst.cost + WORSE * found.cost.abs();
+            worst = if is_worse { found } else { worst };
+            if next.is_direct || !is_worse && is_bounded_by_worst {
+                return Ok(Ok(worst));
+            }
+            next = search(Some(worst.cost)).unwrap_or(next);
+            is_bounded_by_worst = true;
+        }
+    }
+
+    fn worst_of(&self, all: &[Realisation]) -> Found {
+        let found = LiveSolver::map(all.len(), |live, at| self.judge(all[at].clone(), live, self.control));
+        let found = found.into_iter().collect::<Fallible<Result<Vec<WorstCase>, String>>>()?;
         let worse = |a: WorstCase, b: WorstCase| WorstCase {
             is_global: a.is_global && b.is_global,
             ..if b.cost > a.cost { b } else { a }
         };
-        return Ok(worst_cases
-            .and_then(|worst_cases| worst_cases.into_iter().reduce(worse).ok_or("the set is empty".to_owned())));
-    };
-    let live = LiveSolver::default();
-    let judge = |at| judge_on(&live, at);
-    // Each round asks for a realisation that costs more than the worst so far, until there is none.
-    let mut worst = match judge(vertices::middle(&block.supports))? {
-        Ok(worst_case) if worst_case.cost < f64::INFINITY => worst_case,
-        other => return Ok(other),
-    };
-    let mut is_bounded_by_worst = epigraph(block).is_none();
-    loop {
-        let found = match next.run(control)?.map_or_else(|reason| Ok(Err(reason)), judge)? {
-            Ok(worst_case) if worst_case.cost < f64::INFINITY => worst_case,
-            other => return Ok(other),
-        };
-        if next.is_direct {
-            return Ok(Ok(found));
-        }
-        let is_worse = found.cost > worst.cost + WORSE * found.cost.abs();
-        if !is_worse && is_bounded_by_worst {
-            return Ok(Ok(worst));
-        }
-        worst = if is_worse { found } else { worst };
-        epigraph(block).inspect(|(var, _)| x[var.index()] = worst.cost);
-        next = search(&x).unwrap_or(next);
-        is_bounded_by_worst = true;
+        Ok(found.and_then(|found| found.into_iter().reduce(worse).ok_or("the set is empty".to_owned())))
     }
 }
 
-/// How the worst case of a block is found.
+/// How the worst case of a block is proved.
 pub enum WorstCaseSearch {
     /// By solving the recourse at each of so many points.
     Enumeration(usize),
+    /// By branching on a dual with so many copies of a step's multipliers.
+    ByStep(usize),
     /// By maximising the dual of the least cost, with so many binaries.
     DualOfCost(usize),
     /// By maximising the dual of the least violation, with so many binaries.
@@ -200,17 +305,22 @@ pub enum WorstCaseSearch {
 
 impl WorstCaseSearch {
     pub fn of(model: &Model, block: &Block) -> WorstCaseSearch {
-        let x = model.start();
-        let read = uncertain_read(model, block);
-        let dual =
-            DualSubproblem::new(model, block, epigraph(block).map(|(var, _)| var), &x, &model.graph.evaluate(&x));
-        match (vertices::candidates(&block.supports, &read, FEW), dual) {
+        let point = Point::new(model, model.start());
+        let by_structure = |recourse: LinearRecourse| {
+            let listed = |most| recourse.candidates(most).map(|all| WorstCaseSearch::Enumeration(all.len()));
+            let by_step = || StepSearch::new(model, &recourse).map(|search| WorstCaseSearch::ByStep(search.copies()));
+            listed(FEW).or_else(by_step).or_else(|| listed(MOST_WARM_SOLVES))
+        };
+        if let Some(search) = climbable(&point, block).and_then(by_structure) {
+            return search;
+        }
+        let cost = epigraph(block).map(|(var, _)| var);
+        let dual = DualSubproblem::new(model, block, cost, &point.x, &point.nodes, &Control::default());
+        match (listed(model, block, FEW), dual) {
             (None, Some(dual)) if dual.is_direct => WorstCaseSearch::DualOfCost(dual.binaries()),
             (None, Some(dual)) => WorstCaseSearch::DualOfViolation(dual.binaries()),
             (None, None) if let Some(rows) = static_rows(model, block) => WorstCaseSearch::Enumeration(rows.len()),
-            _ => WorstCaseSearch::Enumeration(
-                vertices::candidates(&block.supports, &read, MANY).map_or(0, |all| all.len()),
-            ),
+            _ => WorstCaseSearch::Enumeration(listed(model, block, MANY).map_or(0, |all| all.len())),
         }
     }
 }

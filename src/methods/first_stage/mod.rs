@@ -60,6 +60,11 @@ fn foresight(model: &Model, reformulation: &Reformulation) -> Option<Diagnostic>
     // Where an instance's stage sees everything, that is what the model asks for.
     let sees_all: Vec<bool> =
         model.information.iter().map(|seen| revealed.iter().all(|source| seen.binary_search(source).is_ok())).collect();
+    // So it is where every later decision does: the model has two stages, and these are part of the second.
+    let mut sights = model.variables.iter().filter(|it| it.sees > 0).map(|it| sees_all[it.sees as usize]).peekable();
+    if sights.peek().is_some() && sights.all(|sees_all| sees_all) {
+        return None;
+    }
     let free = structure::left_free(model, |var| is_state(var) && !sees_all[model.variable(var).sees as usize]);
     let first = model.variable(*free.first()?).origin;
     let names: indexmap::IndexSet<String> =

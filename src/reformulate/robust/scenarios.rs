@@ -334,7 +334,10 @@ impl<'a> Expander<'a> {
                 }
                 vec![over(1.0, Support::Spread { region, mean: mean.clone(), sd: sd.clone(), squares })]
             }
-            _ => vec![over(1.0, Support::Region(region))],
+            _ => {
+                let supports = region.factors().iter().cloned().map(Support::Region).collect();
+                vec![Scenario { weight: 1.0, supports, ..Scenario::default() }]
+            }
         })
     }
 

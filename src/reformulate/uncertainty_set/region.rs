@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::structure::{by_step, written_budget};
 use super::vertices::integer_points;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{
@@ -11,7 +12,7 @@ use crate::ir::{
 use crate::reformulate::prepare::prepare;
 use crate::runtime::Control;
 use crate::solve;
-use crate::solve::Verdict;
+use crate::solve::{LiveSolver, Verdict};
 use crate::stats::bisect;
 
 const MOST_LISTED: usize = 1024;
@@ -28,6 +29,9 @@ pub enum Geometry {
     Parallelotope(f64, f64),
     /// The feasible set of a problem with no atoms, whose first columns are the region's values. They may be integers.
     General(Arc<Problem>),
+    /// A region for each step, none of which is a product itself. A [`Support`](crate::reformulate::robust::Support) holds
+    /// one of those.
+    Product(Vec<Region>),
 }
 
 #[derive(Clone, Debug)]
@@ -64,17 +68,42 @@ impl Region {
     /// unbounded.
     pub fn of(model: &Model, declared: &Uncertainty) -> Fallible<Region> {
         let mut region = Region::round(model, declared);
+        if let Some(steps) = by_step(model, declared) {
+            let factors = steps.iter().map(|step| Region::of(model, step)).collect::<Fallible<Vec<Region>>>()?;
+            let joined = |of: fn(&Region) -> &Vec<f64>| factors.iter().flat_map(of).copied().collect();
+            let (lower, upper, centre) = (joined(|it| &it.lower), joined(|it| &it.upper), joined(|it| &it.centre));
+            return Ok(Region { lower, upper, centre, geometry: Geometry::Product(factors), ..region });
+        }
+        let is_integer = declared.distribution.is_none() && region.vars.iter().any(|&var| model.variable(var).integer);
         let count = region.vars.len() as f64;
+        if let Some(gamma) = written_budget(model, declared, &region).filter(|_| !is_integer) {
+            return Ok(Region {
+                geometry: if gamma < count { Geometry::Budget(gamma) } else { Geometry::Box },
+                ..region
+            });
+        }
         region.geometry = match declared.within {
-            Some(Within::Budget(gamma)) if gamma < count => Geometry::Budget(gamma),
+            Some(Within::Budget(gamma) | Within::StepBudget(gamma)) if gamma < count => Geometry::Budget(gamma),
             Some(Within::Ellipsoid(radius)) if radius * radius < count => Geometry::Ellipsoid(radius),
             Some(Within::Parallelotope(own, other)) if other.abs() > f64::EPSILON => {
                 Geometry::Parallelotope(own, other)
             }
             _ => Geometry::Box,
         };
-        let is_integer = declared.distribution.is_none() && region.vars.iter().any(|&var| model.variable(var).integer);
         if is_integer || !declared.conditions.is_empty() { region.general(model, declared) } else { Ok(region) }
+    }
+
+    /// The regions whose product it is.
+    pub fn factors(&self) -> &[Region] {
+        if let Geometry::Product(factors) = &self.geometry { factors } else { std::slice::from_ref(self) }
+    }
+
+    /// A point for each factor, from its own part of some values.
+    fn by_factor(&self, values: &[f64], point: fn(&Region, &[f64]) -> Option<Vec<f64>>) -> Option<Vec<f64>> {
+        self.factors().iter().try_fold(Vec::new(), |mut all, factor| {
+            all.extend(point(factor, &values[all.len()..][..factor.vars.len()])?);
+            Some(all)
+        })
     }
 
     pub fn half_width(&self, k: usize) -> f64 {
@@ -118,19 +147,19 @@ impl Region {
                 .filter(|points| !points.is_empty())
                 .map(Arc::from);
         }
+        let (mut probe, live) = (prepared.problem.clone(), LiveSolver::default());
         self.geometry = Geometry::General(Arc::new(prepared.problem));
         // The points at both ends of each axis tighten the box, and their mean lies well inside.
         let mut inside = vec![0.0; count];
-        let mut axis = vec![0.0; count];
         for (k, sign) in (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]) {
             // For integers each takes a search, so only an end that is missing is looked for.
             if is_integer && self.half_width(k).is_finite() {
                 continue;
             }
-            axis[k] = sign;
-            let Some(end) = self.farthest(&axis) else {
+            let size = Some(self.half_width(k)).filter(|size| size.is_normal()).unwrap_or(1.0);
+            probe.objective = Form::variable(Var(k as u32)).times(-sign / size);
+            let Some(end) = self.optimum_on(&live, &probe) else {
                 if is_integer {
-                    axis[k] = 0.0;
                     continue;
                 }
                 return refuse(
@@ -143,7 +172,6 @@ impl Region {
             for (sum, value) in inside.iter_mut().zip(end) {
                 *sum += value / (2 * count) as f64;
             }
-            axis[k] = 0.0;
             if (k, sign) == (count - 1, 1.0) && !is_integer {
                 self.centre.clone_from(&inside);
             }
@@ -182,14 +210,19 @@ impl Region {
         match self.geometry {
             Geometry::Budget(size) | Geometry::Ellipsoid(size) => {
                 let op = if matches!(self.geometry, Geometry::Budget(_)) { Binary::Add } else { Binary::Hypot };
-                let sizes: Vec<Expr> = open.map(|k| set.graph.of_form(&scaled(k))).collect();
-                let sizes: Vec<Expr> = sizes
-                    .into_iter()
-                    .map(|u| if op == Binary::Add { set.graph.unary(Unary::Abs, u) } else { u })
-                    .collect();
-                let zero = set.graph.constant(0.0);
-                let norm = sizes.into_iter().fold(zero, |norm, part| set.graph.binary(op, norm, part));
-                require(&mut set, norm, f64::NEG_INFINITY, size);
+                // Conditions that tie the steps together keep a budget for each step from being a product.
+                let is_by_step = matches!(declared.within, Some(Within::StepBudget(_)));
+                let step = |k: usize| model.variable(self.vars[k]).origin.step;
+                for own in open.collect::<Vec<usize>>().chunk_by(|&a, &b| !is_by_step || step(a) == step(b)) {
+                    let sizes: Vec<Expr> = own.iter().map(|&k| set.graph.of_form(&scaled(k))).collect();
+                    let sizes: Vec<Expr> = sizes
+                        .into_iter()
+                        .map(|u| if op == Binary::Add { set.graph.unary(Unary::Abs, u) } else { u })
+                        .collect();
+                    let zero = set.graph.constant(0.0);
+                    let norm = sizes.into_iter().fold(zero, |norm, part| set.graph.binary(op, norm, part));
+                    require(&mut set, norm, f64::NEG_INFINITY, size);
+                }
             }
             Geometry::Parallelotope(own, other) => {
                 let count = self.vars.len();
@@ -204,7 +237,7 @@ impl Region {
                     require(&mut set, body, 0.0, 0.0);
                 }
             }
-            Geometry::Box | Geometry::General(_) => {}
+            Geometry::Box | Geometry::General(_) | Geometry::Product(_) => {}
         }
         set
     }
@@ -244,6 +277,7 @@ impl Region {
                 }
                 u
             }
+            Geometry::Product(_) => return self.by_factor(direction, Region::farthest),
             &Geometry::Ellipsoid(radius) => on_ball(&slopes(), radius),
             &Geometry::Parallelotope(own, other) => {
                 mixed(own, other, &mixed(own, other, &slopes()).into_iter().map(sign).collect::<Vec<f64>>())
@@ -268,6 +302,7 @@ impl Region {
             Geometry::Budget(gamma) => Some(self.unscaled(&shrunk(&u(), |size, by| size - by, 1, *gamma))),
             Geometry::Ellipsoid(r) => Some(self.unscaled(&shrunk(&u(), |size, by| size / (1.0 + by), 2, r * r))),
             Geometry::Parallelotope(..) => None,
+            Geometry::Product(_) => self.by_factor(target, Region::nearest),
             Geometry::General(set) => {
                 let miss = |k: usize| Form { constant: -target[k], ..Form::variable(Var(k as u32)) };
                 // Between two values a square is linear, so a set of binaries needs only linear programs.
@@ -282,6 +317,10 @@ impl Region {
     }
 
     fn optimum(&self, problem: &Problem) -> Option<Vec<f64>> {
+        self.optimum_on(&LiveSolver::default(), problem)
+    }
+
+    fn optimum_on(&self, live: &LiveSolver, problem: &Problem) -> Option<Vec<f64>> {
         if let Some(points) = &self.listed {
             let squares = |x: &[f64]| {
                 problem.squares.iter().map(|(weight, form)| weight * form.evaluate(x, &[]).powi(2)).sum::<f64>()
@@ -289,7 +328,7 @@ impl Region {
             let valued = points.iter().map(|x| (problem.objective.evaluate(x, &[]) + squares(x), x));
             return valued.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, x)| x.clone());
         }
-        let found = solve::optimize(problem, &Control::default(), false).ok()?;
+        let found = live.optimize(problem, None, &Control::default(), false).ok()?;
         matches!(found.verdict, Verdict::Optimal | Verdict::Feasible).then(|| found.x[..self.vars.len()].to_vec())
     }
 }

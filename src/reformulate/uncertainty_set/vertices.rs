@@ -27,7 +27,9 @@ fn combinations<T: Clone>(choices: impl IntoIterator<Item = Vec<Vec<T>>>, most: 
 /// The candidates of all supports together. Values that are not `read` may be left where they do least harm to the
 /// rest.
 pub fn candidates(supports: &[Support], read: &[Var], most: usize) -> Option<Vec<Realisation>> {
-    combinations(supports.iter().map(|support| of_support(support, read, most)).collect::<Option<Vec<_>>>()?, most)
+    let join =
+        |heads: Vec<Realisation>, support: &Support| combinations([heads, of_support(support, read, most)?], most);
+    supports.iter().try_fold(vec![Vec::new()], join)
 }
 
 /// A realisation to start from.
@@ -67,7 +69,8 @@ fn of_support(support: &Support, read: &[Var], most: usize) -> Option<Vec<Realis
         return None;
     }
     let points = match (support, &region.geometry) {
-        (Support::Spread { .. } | Support::Transport { norm: 2.0, .. }, _) | (_, Geometry::Ellipsoid(_)) => {
+        (Support::Spread { .. } | Support::Transport { norm: 2.0, .. }, _)
+        | (_, Geometry::Ellipsoid(_) | Geometry::Product(_)) => {
             return None;
         }
         (&Support::Transport { ref sample, norm, distance, .. }, _) => {

@@ -117,8 +117,12 @@ impl Details {
             return self.summarise("no bound is known");
         }
         self.field("bound", bound.value);
-        self.field("gap", bound.gap);
         let kind = if bound.is_proved { "bound" } else { "local bound" };
+        // There is no answer to measure a gap from.
+        if bound.gap.is_nan() {
+            return self.summarise(&format!("{kind} {}", quantity(bound.value, &bound.unit)));
+        }
+        self.field("gap", bound.gap);
         let percent = figure((1e6 * bound.gap).round() / 1e4);
         self.summarise(&format!("{kind} {}, gap {percent}%", quantity(bound.value, &bound.unit)));
     }

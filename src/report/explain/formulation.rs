@@ -91,15 +91,18 @@ impl Formulation {
         }
     }
 
-    /// The one problem whose optimum is the model's.
-    pub fn single(model: &Model) -> Fallible<Problem> {
+    /// The one problem whose optimum is the model's, or else the first master of C&CG, with a remark that says so.
+    pub fn single(model: &Model) -> Fallible<(Problem, &'static str)> {
         let Formulation { mut stages, is_single, .. } = match Method::select(model, Derivation::Kept)? {
             Method::LazyRows(program, _) => Formulation::by(model, lazy_rows::whole(model, &program)?)?,
             Method::LazyLimits(_, objective) => Formulation::by(model, Method::Optimize(objective))?,
             method => Formulation::by(model, method)?,
         };
+        if let Some(master) = stages.iter().position(|stage| stage.title == ccg::MASTER) {
+            return Ok((stages.swap_remove(master).problem, ". It is the first master of C&CG, so its optimum is only a bound"));
+        }
         match stages.pop().filter(|_| is_single) {
-            Some(last) => Ok(last.problem),
+            Some(last) => Ok((last.problem, "")),
             _ => Diagnostic::error(
                 Code::Unsupported,
                 "this model is solved as a series of problems, so no one file holds it",
@@ -117,7 +120,7 @@ pub fn kernel_rows(model: &Model) -> Fallible<(Graph, Vec<Form>, Vec<Var>)> {
         let reduced = presolve(model);
         return Ok((model.graph.clone(), reduced.rows.into_iter().map(|row| row.form).collect(), reduced.unknowns));
     }
-    let problem = Formulation::single(model)?;
+    let (problem, _) = Formulation::single(model)?;
     let open = problem.columns.iter().zip((0..).map(Var)).filter(|(column, _)| column.lower != column.upper);
     let rows = problem.rows.into_iter().filter(|row| !row.is_free()).map(|row| row.form).chain([problem.objective]);
     Ok((problem.graph, rows.collect(), open.map(|(_, var)| var).collect()))

@@ -46,8 +46,8 @@ impl FileFormat {
     }
 }
 
-/// `problem` is what the passes made of `model`.
-pub fn export(model: &Model, problem: &Problem, format: FileFormat) -> Fallible<String> {
+/// `problem` is what the passes made of `model`. The `remark` ends the comment at the top of the file.
+pub fn export(model: &Model, problem: &Problem, remark: &str, format: FileFormat) -> Fallible<String> {
     let Some(objective) = &model.objective else {
         return Diagnostic::error(Code::Usage, format!("`--as {}` needs a model with an objective", format.name()))
             .help("add `minimize 0`, which also enforces the limits, or write the equations with `--as ir`")
@@ -74,7 +74,7 @@ pub fn export(model: &Model, problem: &Problem, format: FileFormat) -> Fallible<
             .fail();
     }
     let unit = &model.names.family(objective.origin).unit.name;
-    let title = format!("A {class}{}{unit}", if unit.is_empty() { "" } else { ", with its objective in " });
+    let title = format!("A {class}{}{unit}{remark}", if unit.is_empty() { "" } else { ", with its objective in " });
     let mut out = String::new();
     let written = match format {
         FileFormat::Lp => linear::Table::of(&problem).lp(&title, &mut out),

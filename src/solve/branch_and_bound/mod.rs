@@ -71,7 +71,7 @@ fn is_warm(problem: &Problem, control: &Control) -> bool {
     ContinuousSolver::for_tree(problem, control.solver) != ContinuousSolver::Clarabel
 }
 
-fn convex_relaxation<'p>(
+pub fn convex_relaxation<'p>(
     problem: &'p Problem,
     Bounds { lower, upper }: &Bounds,
     control: &Control,

@@ -174,8 +174,7 @@ impl Envelope {
 
     /// Whether it is of sets that each have a dual of about their own size.
     pub fn has_small_dual(&self) -> bool {
-        let is_simple =
-            |own: &Vec<Region>| matches!(&own[..], [only] if !matches!(only.geometry, Geometry::General(_)));
+        let is_simple = |own: &Vec<Region>| matches!(&own[..], [only] if only.factors().iter().all(|it| !matches!(it.geometry, Geometry::General(_))));
         matches!(&self.kind, Kind::Points { regions, .. } if regions.iter().all(is_simple))
     }
 
