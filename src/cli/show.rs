@@ -20,9 +20,9 @@ pub fn emit(model: &Model, format: Format) -> Fallible<String> {
     let whole = (!model.blocks.is_empty()).then(|| model.spelled_out(usize::MAX)).transpose()?;
     let model = whole.as_ref().map_or(model, |(whole, _)| whole);
     let export = |format| {
-let (problem, remark) = report::Formulation::single(model)?;
-report::export(model, &problem, remark, format)
-};
+        let (problem, remark) = report::Formulation::single(model)?;
+        report::export(model, &problem, remark, format)
+    };
     match format {
         Format::Ir => listing(model),
         Format::Clif => {

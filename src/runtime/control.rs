@@ -30,6 +30,8 @@ pub struct Control {
     pub interrupted: Arc<AtomicBool>,
     pub gap: f64,
     pub solver: SolverChoice,
+    /// Whether a search starts from a point that its heuristics would hardly better, so that its time goes to the bound.
+    pub has_good_start: bool,
     /// It is cheap to call often.
     pub progress: Arc<dyn Fn(&Progress) + Send + Sync>,
 }
@@ -41,6 +43,7 @@ impl Default for Control {
             interrupted: Arc::default(),
             gap: DEFAULT_GAP,
             solver: SolverChoice::of_process(),
+            has_good_start: false,
             progress: Arc::new(|_| {}),
         }
     }

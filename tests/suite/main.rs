@@ -37,5 +37,6 @@ mod swarm;
 mod sweep;
 mod time_series;
 mod tools;
+mod two_stage;
 mod uncertain;
 mod workbooks;

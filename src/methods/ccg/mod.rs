@@ -4,21 +4,20 @@
 //! so its optimum is a lower bound. Its first-stage decision's true worst cases give an upper bound, and join it.
 //!
 //! A master with integers is dear, so the weights are first settled on its relaxation, and each search starts from the
-//! first-stage decision and the bound of the last. Over a large set, a climb finds most worst cases, a proof is sought only
-//! where it is quick or would end the search, and early masters are solved loosely.
+//! first-stage decision and the bound of the last. [`pace`] tells what is different over a large set.
 
+mod cheap_rounds;
 mod dual_subproblem;
 mod linear_recourse;
 mod open_master;
-mod relaxed_start;
+mod pace;
 mod step_search;
 pub(super) mod weights;
 pub mod worst_case;
 
-use std::time::Instant;
-
 use rustc_hash::FxHashMap;
 
+use self::pace::Pace;
 use self::weights::worst_at;
 use self::worst_case::{Oracle, WorstCase};
 use super::bound_log::BoundLog;
@@ -27,7 +26,7 @@ use super::first_stage::{FirstStage, no_robust_decision};
 use crate::diagnostic::Fallible;
 use crate::evaluate::optimum::{Optimum, cut_short};
 use crate::evaluate::verify::Point;
-use crate::ir::{Expr, Form, Var};
+use crate::ir::{Expr, Form, Role, Var};
 use crate::reformulate::robust::{Adversary, Block, Extender, Reformulation};
 use crate::reformulate::uncertainty_set::vertices::{self, Realisation};
 use crate::reformulate::{Prepared, prepare};
@@ -35,17 +34,12 @@ use crate::results::decomposition::CcgResult;
 use crate::results::{MethodResult, Outcome, Status};
 use crate::runtime::{Control, parallel};
 use crate::solve::LiveSolver;
-use crate::solve::Verdict;
+use crate::solve::{Solution, Verdict};
 
 /// It takes a handful on most models, and a few dozen on weights.
 const MOST_ITERATIONS: usize = 500;
 /// The master is solved this much more closely than the whole, so that its own gap leaves room.
 const MASTER_GAP_SHARE: f64 = 0.25;
-/// Over a large set the master is the dear part, so it takes most of the gap, and the proof of a worst case this share.
-const LARGE_GAP_SHARES: (f64, f64) = (0.75, 0.05);
-/// While the bounds are far apart, each is found to within this share of their distance, but no more loosely than this.
-const LOOSE_SHARE: f64 = 0.25;
-const LOOSEST_GAP: f64 = 0.005;
 /// An unbounded master that no worst case closes is stated at every vertex, to prove it so, if they are at most these.
 const MOST_PROVING_VERTICES: usize = 1024;
 /// Weights that have been settled need far less room.
@@ -227,35 +221,36 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
     let costs = worst_case::costs(reformulation);
     let model = &reformulation.master.model;
     reformulation.blocks.iter().try_for_each(|block| worst_case::require_convex(model, block))?;
-    let start = Point::new(model, model.start());
-    let climbed = reformulation.blocks.iter().filter_map(|block| worst_case::climbable(&start, block));
-    let are_quick: Vec<bool> = climbed.map(|recourse| worst_case::is_quick_to_prove(model, &recourse)).collect();
-    let (is_large, is_quick) = (!are_quick.is_empty(), !are_quick.contains(&false));
-    let mut pool = if is_large { relaxed_start::realisations(reformulation, &costs, control)? } else { Pool::new() };
+    let mut pace = Pace::new(reformulation, MASTER_GAP_SHARE, control);
+    let mut pool = match pace.is_large {
+        true => cheap_rounds::relaxed_realisations(reformulation, &costs, control)?,
+        false => Pool::new(),
+    };
     seed(reformulation, &pool);
     let is_settled = !reformulation.adversaries.is_empty() && settle_weights(reformulation, control);
-    let share = match is_settled && reformulation.blocks.is_empty() {
-        true => SETTLED_GAP_SHARE,
-        false if is_large => std::env::var("SH").map_or(LARGE_GAP_SHARES.0, |it| it.parse().unwrap()),
-        false => MASTER_GAP_SHARE,
-    };
+    if is_settled && reformulation.blocks.is_empty() {
+        pace = Pace::new(reformulation, SETTLED_GAP_SHARE, control);
+    }
     let objective = reformulation.objective.clone();
-    let closest = share * control.gap;
-    let mut master_control =
-        Control { gap: if is_large { closest.max(LOOSEST_GAP) } else { closest }, ..control.quiet() };
-    // From then on, a decision that holds is worth more than another quick round.
-    let half_time =
-        control.deadline.map(|deadline| Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2);
-    let t0 = Instant::now();
     let mut log = BoundLog::<FirstStage>::new(MOST_ITERATIONS);
     let mut is_local = false;
     let mut last_master = None;
     let mut open_rounds = 0;
-    let mut earlier = None;
-    let live = LiveSolver::default();
+    let (mut earlier, mut best_master) = (None, None);
+    let (mut stays_near, mut is_polished) = (false, false);
+    let (live, relaxed) = (LiveSolver::default(), LiveSolver::default());
+    let has_duals = reformulation.master.model.variables.iter().any(|it| matches!(it.role, Role::Dual(_)));
     let stopped = loop {
         let model = &reformulation.master.model;
-        let optimum = Optimum::find_on(&live, model, &objective, earlier.as_ref(), &master_control)?;
+        let master_control = Control { gap: pace.master_gap, ..control.quiet() };
+        let near = match earlier.as_ref().filter(|_| stays_near) {
+            Some(centre) => cheap_rounds::near(&relaxed, model, &objective, centre, &master_control)?,
+            None => None,
+        };
+        let is_whole = near.is_none();
+        let whole_control = Control { has_good_start: is_polished, ..master_control.clone() };
+        let whole = || Optimum::find_on(&live, model, &objective, earlier.as_ref(), &whole_control);
+        let optimum = near.map_or_else(whole, Ok)?;
         if optimum.solution.verdict == Verdict::Unbounded {
             // A few realisations may leave a direction open that the others close.
             let can_list = |most: usize| {
@@ -290,18 +285,9 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         is_local |= !optimum.prepared.class.is_global();
         last_master = Some((optimum.prepared.class, optimum.solution.solver.clone()));
         log.raise_bound(optimum.solution.bound);
-        eprintln!(
-            "{:?} master {} gap {} obj {} bound {} nodes {}",
-            t0.elapsed(),
-            pool.len(),
-            master_control.gap,
-            optimum.solution.objective,
-            optimum.solution.bound,
-            optimum.solution.nodes
-        );
         let noise = FINEST_GAP * optimum.prepared.objective_size();
         let room = |gap: f64, value: f64| gap.max(FINEST_GAP) * value.abs().max(noise);
-        if is_large && log.is_within(room(control.gap, log.upper)) {
+        if pace.is_large && log.is_within(room(control.gap, log.upper)) {
             log.end_iteration(control);
             break None;
         }
@@ -312,13 +298,9 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         if let Ok(known) = &found {
             let Violations { excess, doubt, realisations, .. } = examine(reformulation, &point, known);
             let value = planned + excess;
-            eprintln!("{:?} climbed {value}", t0.elapsed());
             let would_end =
                 value - log.lower <= room(control.gap, value) || realisations.iter().all(|it| pool.contains(it));
-            let is_late = log.incumbent.is_none() && half_time.is_some_and(|time| Instant::now() > time);
-            if doubt > 0.0 && value < log.upper && (is_quick || would_end || is_late) {
-                let loose = if would_end { 0.0 } else { LOOSE_SHARE * (excess - room(control.gap, value)) };
-                let tolerance = loose.max(LARGE_GAP_SHARES.1 * control.gap * value.abs());
+            if let Some(tolerance) = pace.proof_tolerance(value, excess, log.upper, would_end).filter(|_| doubt > 0.0) {
                 found = proved(&point, blocks, &costs, (known, tolerance), control)?;
             }
         }
@@ -331,9 +313,9 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         };
 
         let mut violations = examine(reformulation, &point, &worst_cases);
-        eprintln!("{:?} proved {} + {}", t0.elapsed(), planned + violations.excess, violations.doubt);
         is_local |= violations.is_local;
         log.offer(planned + violations.excess + violations.doubt, || {
+            best_master = Some(optimum.solution.clone());
             let mut worst = vec![Vec::new(); reformulation.scenarios.len()];
             let mut x = point.x.clone();
             for (block, found) in blocks.iter().zip(worst_cases).filter(|(block, _)| !block.epigraphs.is_empty()) {
@@ -349,7 +331,7 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         log.end_iteration(control);
 
         violations.realisations.retain(|new| !pool.contains(new));
-        let is_stuck = violations.is_empty() && master_control.gap <= closest;
+        let is_stuck = violations.is_empty() && is_whole && !pace.is_loose();
         if log.is_within(room(control.gap.max(if is_stuck { STUCK_GAP } else { 0.0 }), log.upper)) {
             break None;
         }
@@ -363,11 +345,19 @@ pub(super) fn solve(reformulation: &mut Reformulation, control: &Control) -> Fal
         }
 
         let best = log.upper.min(planned + violations.excess);
-        let distance = if violations.is_empty() { 0.0 } else { (best - log.lower) / best.abs() };
-        // A distance that is not a number leaves the gap as it is.
-        master_control.gap = master_control.gap.min(LOOSE_SHARE * distance).max(closest);
+        let is_searched = optimum.prepared.class.is_global() && optimum.prepared.class.integer;
+        // Near rounds go on for as long as they find plans that only seem better than the best.
+        stays_near = pace.is_large
+            && is_searched
+            && !has_duals
+            && !violations.is_empty()
+            && (is_whole || best.is_infinite() || best - planned > room(control.gap, best));
+        is_polished = !is_whole && !stays_near && log.incumbent.is_some();
+        pace.tighten(if violations.is_empty() && is_whole { 0.0 } else { (best - log.lower) / best.abs() });
+        let is_beaten = pace.is_large && log.upper < planned + violations.excess;
         violations.add_to(reformulation, &mut pool, &format!("w{}", log.iterations() + 1));
-        earlier = optimum.prepared.class.is_global().then_some(optimum.solution);
+        let start = best_master.clone().filter(|_| is_beaten).unwrap_or(optimum.solution);
+        earlier = optimum.prepared.class.is_global().then_some(Solution { bound: log.lower, ..start });
     };
 
     let model = &reformulation.master.model;

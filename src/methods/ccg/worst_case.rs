@@ -1,5 +1,7 @@
 //! The worst realisation of a block for a first-stage decision, by listing or by search.
 
+use rand::RngExt;
+
 use super::dual_subproblem::DualSubproblem;
 use super::linear_recourse::{LinearRecourse, RecourseProgram, Trial};
 use super::step_search::StepSearch;
@@ -15,6 +17,7 @@ use crate::reformulate::uncertainty_set::{points, vertices};
 use crate::reformulate::{Geometry, Region};
 use crate::runtime::Control;
 use crate::solve::LiveSolver;
+use crate::stats::stream;
 
 /// Up to this many candidates, solving the recourse at each is quicker than a search.
 pub const FEW: usize = 100;
@@ -24,6 +27,8 @@ pub const MANY: usize = 100_000;
 const MOST_WARM_SOLVES: usize = 50_000;
 /// A climb also starts from this many of the realisations that were found last.
 const RECENT_STARTS: usize = 3;
+/// Further ones start at random, as many as hold this many rows in all, but no more than this.
+const RANDOM_STARTS: (usize, usize) = (10_000, 32);
 /// Eliminating the recourse may leave this many rows, each of which costs a solve in every iteration.
 const MOST_STATIC_ROWS: usize = 1000;
 /// A cost must be this much higher, relatively, to count as worse.
@@ -176,7 +181,13 @@ impl<'a> Oracle<'a> {
         let values = |at: &Realisation| at.iter().map(|value| value.1).collect::<Vec<f64>>();
         let ends = [1.0, -1.0].map(|sign| recourse.farthest(&vec![sign; recourse.uncertain.len()]));
         let recent = earlier.iter().rev().take(RECENT_STARTS).map(|at| values(at));
-        let starts = [values(&vertices::middle(&self.block.supports))].into_iter().chain(recent).chain(ends);
+        let mut rng = stream(self.point.model.seed, earlier.len() as u64);
+        let random = (0..(RANDOM_STARTS.0 / recourse.rows.len()).min(RANDOM_STARTS.1)).map(|_| {
+            let slope = |&var: &Var| (rng.random::<f64>() - 0.5) / self.point.model.scale_of(var);
+            recourse.farthest(&recourse.uncertain.iter().map(slope).collect::<Vec<f64>>())
+        });
+        let starts =
+            [values(&vertices::middle(&self.block.supports))].into_iter().chain(recent).chain(ends).chain(random);
         let mut program = RecourseProgram::new(&recourse);
         let tops = starts.filter_map(|start| program.climb(start, self.control));
         match tops.reduce(|a, b| if b.cost > a.cost { b } else { a }) {

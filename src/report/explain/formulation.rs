@@ -99,7 +99,10 @@ impl Formulation {
             method => Formulation::by(model, method)?,
         };
         if let Some(master) = stages.iter().position(|stage| stage.title == ccg::MASTER) {
-            return Ok((stages.swap_remove(master).problem, ". It is the first master of C&CG, so its optimum is only a bound"));
+            return Ok((
+                stages.swap_remove(master).problem,
+                ". It is the first master of C&CG, so its optimum is only a bound",
+            ));
         }
         match stages.pop().filter(|_| is_single) {
             Some(last) => Ok((last.problem, "")),

@@ -174,7 +174,8 @@ impl Highs {
         if let Some(Search { gap, start, .. }) = search {
             self.set_number(c"mip_rel_gap", *gap);
             for aid in AIDS_TO_A_LARGE_TREE {
-                self.set_flag(aid, self.integers > FEW_INTEGERS);
+                let is_idle = control.has_good_start && aid.to_bytes().starts_with(b"mip_heuristic");
+                self.set_flag(aid, self.integers > FEW_INTEGERS && !is_idle);
             }
             if let Some(start) = start.filter(|start| start.len() == self.columns) {
                 // SAFETY: see `Highs`.
