@@ -1,6 +1,6 @@
 //! Measures, what a variable is decided after, and the choice of a method.
 
-use super::program::{Expr, ExprKind, MeasureCall, Observation, Solve, Stmt};
+use super::program::{Expr, ExprKind, MeasureCall, Observation, Sight, Solve, Stmt};
 use super::scope::{Env, Opener};
 use super::types::{Type, Typed};
 use super::{Checker, Completion, NameKind};
@@ -17,6 +17,8 @@ pub const METHODS: &[(&str, MethodKind, &[OptionRule])] = &[
     ("branch_and_bound", MethodKind::BranchAndBound, &[GAP]),
     ("extensive", MethodKind::Extensive, &[GAP]),
     ("ccg", MethodKind::Ccg, &[GAP]),
+    ("benders", MethodKind::Benders, &[GAP]),
+    ("sddp", MethodKind::Sddp, &[GAP, ("iterations", 1.0, 1e7, true), SEED]),
     ("affine", MethodKind::Affine, &[GAP]),
     ("mean_scenario", MethodKind::MeanScenario, &[GAP]),
     (
@@ -68,18 +70,23 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn observation(&mut self, env: &mut Env, written: &'a ast::Expr) -> Option<Observation> {
-        let (seen, past) = match &written.kind {
+        let (seen, sight) = match &written.kind {
             ast::ExprKind::Name(name) if name == "optimum" && self.scopes.lookup(env.scope, name).is_none() => {
                 let of = Expr { kind: ExprKind::Number(0.0), span: written.span };
-                return Some(Observation { of, past: false, is_optimum: true });
+                return Some(Observation { of, sight: Sight::All, is_optimum: true });
             }
-            ast::ExprKind::Call(call) if call.name.text == "past" => (self.arguments(call, ["x"])?[0], true),
-            _ => (written, false),
+            ast::ExprKind::Call(call) if call.name.text == "past" => (self.arguments(call, ["x"])?[0], Sight::Past),
+            ast::ExprKind::Call(call)
+                if call.name.text == "upto" && self.scopes.lookup(env.scope, "upto").is_none() =>
+            {
+                (self.arguments(call, ["x"])?[0], Sight::UpTo)
+            }
+            _ => (written, Sight::All),
         };
         let seen = self.expr(env, seen);
         Some(Observation {
             of: self.numeric(Typed { ty: seen.ty.innermost().clone(), ..seen }).expr,
-            past,
+            sight,
             is_optimum: false,
         })
     }

@@ -31,7 +31,7 @@ const PARAMETRIC: &[(&str, Parametric, &[DistributionParameter])] = &[
     ("beta", Parametric::Beta, &[("a", Takes::Plain), ("b", Takes::Plain), ("scale", Takes::Scale)]),
     ("lognormal", Parametric::LogNormal, &[("mu", Takes::Plain), ("sigma", Takes::Plain), ("scale", Takes::Scale)]),
 ];
-const OTHER_DISTRIBUTIONS: [&str; 3] = ["kde", "samples", "moments"];
+const OTHER_DISTRIBUTIONS: [&str; 4] = ["discrete", "kde", "samples", "moments"];
 
 const SETS: [(&str, SetKind, &str); 7] = [
     ("budget", SetKind::Budget, "gamma"),
@@ -140,6 +140,23 @@ impl<'a> Checker<'a> {
             ));
         }
         match name {
+            "discrete" => {
+                let [Some(values), weights] = self.match_arguments(call, &[("values", true), ("weights", false)])?[..]
+                else {
+                    return None;
+                };
+                let ty = self.type_of(id);
+                let what = format!("`{}`", self.program.decl(id).name);
+                let mut list = |written: &'a ast::Expr, item: Type, what: &str| {
+                    let value = self.expr(env, written);
+                    self.fit(value, &item.list(), what, None)
+                };
+                let values = list(values, ty, &what);
+                Some(DistributionKind::Discrete {
+                    values,
+                    weights: weights.map(|it| list(it, Type::plain(), "`weights`")),
+                })
+            }
             "kde" => self
                 .arguments(call, ["data"])
                 .map(|[data]| self.sample_rows(env, id, data))
@@ -179,7 +196,8 @@ impl<'a> Checker<'a> {
         sample_options.reduce = reduce.map(|reduce| self.plain_number(outer, reduce, "`reduce`"));
         sample_options.medoids = medoids.map(|medoids| self.condition(outer, medoids));
         let is_distribution = |call: &ast::Call| {
-            call.name.text == "kde" || PARAMETRIC.iter().any(|distribution| distribution.0 == call.name.text)
+            ["kde", "discrete"].contains(&call.name.text.as_str())
+                || PARAMETRIC.iter().any(|distribution| distribution.0 == call.name.text)
         };
         let (problem, help) = match (&rows.kind, draw, weights) {
             (_, Some(_), Some(_)) => {
@@ -303,6 +321,7 @@ fn misfit(written: &ast::Uncertain, checked: &Uncertain) -> Option<Diagnostic> {
     }
     if let Some(distribution) = distribution
         && checked.unknown.integer
+        && !matches!(distribution.kind, DistributionKind::Discrete { .. })
         && (has_marginals || !has_samples)
     {
         return refuse(

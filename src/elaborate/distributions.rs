@@ -6,7 +6,7 @@ use super::value::Value;
 use super::{Elaborator, too_large};
 use crate::check::program::{CopulaKind, DistributionKind, Expr, Parametric, SampleOptions, UncertainDistribution};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, count_of, figure};
-use crate::ir::Role;
+use crate::ir::{Role, Var};
 use crate::stats::{self, Copula, Distribution, Marginal, Samples, Shape};
 
 /// 800 MB of samples.
@@ -49,6 +49,7 @@ impl<'p> Elaborator<'p> {
                     .and_then(|rows| self.samples(block, rows, own, distribution));
             }
             DistributionKind::Parametric(shape, arguments) => (self.shapes(block, *shape, arguments)?, None),
+            DistributionKind::Discrete { values, weights } => (self.discrete(block, values, weights.as_ref())?, None),
             DistributionKind::Kde { rows, per_key } => {
                 let rows = self.data_rows(block, rows, *per_key)?;
                 (
@@ -120,6 +121,41 @@ impl<'p> Elaborator<'p> {
             (Parametric::LogNormal, mu, sigma) => Shape::LogNormal { mu, sigma, scale: values[2][k] },
         };
         Ok((0..values[0].len()).map(at).collect())
+    }
+
+    fn discrete(
+        &mut self,
+        block: &UncertainBlock,
+        values: &'p Expr,
+        weights: Option<&'p Expr>,
+    ) -> Fallible<Vec<Shape>> {
+        let mut vars = self.vars_of(block).into_iter();
+        self.for_each_member(block, |this, _| {
+            let listed = this.constants(values, "a value of `discrete`")?;
+            this.count_turns(listed.len(), values.span)?;
+            if listed.is_empty() {
+                return refuse("this distribution has no values", values.span, "list at least one");
+            }
+            let is_outside = |var: &Var| {
+                let support = this.model.variable(*var);
+                let can_be = |it: &f64| {
+                    it.is_finite()
+                        && (support.lower..=support.upper).contains(it)
+                        && !(support.integer && it.fract() != 0.0)
+                };
+                !listed.iter().all(can_be)
+            };
+            if let Some(var) = vars.next().filter(is_outside) {
+                let problem = format!("`{}` cannot take one of these values", this.model.name_of(var));
+                return refuse(problem, values.span, "correct the value, or widen the type or the support after `in`");
+            }
+            let rows: SampleRows = listed.iter().map(|&value| vec![value]).collect();
+            let samples = match weights {
+                Some(weights) => this.weighted(rows, weights)?,
+                None => Samples::equally_likely(rows),
+            };
+            Ok(Shape::discrete(listed.into_iter().zip(samples.weights)))
+        })
     }
 
     /// Truncates each distribution to its variable's bounds, and narrows those to the distribution's own support.

@@ -6,7 +6,7 @@ use super::Elaborator;
 use super::memo::Reads;
 use super::uncertain::refuse;
 use super::value::Value;
-use crate::check::program::{Expr, MeasureCall, Observation, Stmt};
+use crate::check::program::{Expr, MeasureCall, Observation, Sight, Stmt};
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span, figure};
 use crate::ir::{FamilyId, Measure, MeasureKind, MethodRequest, Node, Role, Var};
 use crate::units::Unit;
@@ -101,14 +101,21 @@ impl<'p> Elaborator<'p> {
             }
             return Ok(());
         }
-        let own_step = self.model.variable(var).origin.step.saturating_sub(1);
-        let ends: Vec<u32> =
-            observations.iter().map(|seen| if seen.past { own_step } else { self.steps().max(1) }).collect();
+        let own_step = self.model.variable(var).origin.step;
+        let ends: Vec<u32> = observations
+            .iter()
+            .map(|seen| match seen.sight {
+                Sight::All => self.steps().max(1),
+                Sight::Past => own_step.saturating_sub(1),
+                Sight::UpTo => own_step.max(1),
+            })
+            .collect();
         let mut key = vec![(Span::default(), Value::Nothing, self.model.variable(var).sees)];
         for (seen, &end) in observations.iter().zip(&ends) {
-            if seen.past && self.steps() == 0 {
+            if seen.sight != Sight::All && self.steps() == 0 {
+                let word = if seen.sight == Sight::Past { "past" } else { "upto" };
                 return refuse(
-                    "`past` needs a horizon, and the model has none",
+                    format!("`{word}` needs a horizon, and the model has none"),
                     seen.of.span,
                     "name what is seen, as in `after demand[1..t-1]`",
                 );
@@ -142,7 +149,7 @@ impl<'p> Elaborator<'p> {
     fn add_seen(&mut self, seen: &'p Observation, vars: &mut Vec<Var>) -> Fallible<()> {
         let (value, reads) = self.tracked(|this| this.eval(&seen.of));
         let mut leaves = Vec::new();
-        if seen.past && !reads.any(Reads::STEP) {
+        if seen.sight == Sight::Past && !reads.any(Reads::STEP) {
             return refuse("this is uncertain `once`, so it has no past", seen.of.span, "remove `past`");
         }
         let value = value?;

@@ -320,6 +320,12 @@ impl Model {
         !self.uncertainties.is_empty() || !self.measures.is_empty()
     }
 
+    /// Whether later decisions differ in what they see.
+    pub fn has_several_recourse_stages(&self) -> bool {
+        let mut sights = self.variables.iter().map(|variable| variable.sees).filter(|&sees| sees > 0);
+        sights.next().is_some_and(|first| sights.any(|sees| sees != first))
+    }
+
     /// For each node, whether it reads a measure.
     pub fn reads_measure(&self) -> Vec<bool> {
         self.graph.depends_on(|var| matches!(self.variable(var).role, Role::Measure(_)))

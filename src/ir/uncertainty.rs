@@ -107,6 +107,8 @@ pub enum MethodKind {
     BranchAndBound,
     Extensive,
     Ccg,
+    Benders,
+    Sddp,
     Affine,
     MeanScenario,
     Galerkin,

@@ -1,6 +1,7 @@
 //! The solution methods. [`Method::select`] picks one from the model's properties, and `run`, `check` and `explain`
 //! each match on it. Every method checks its answer against the model as written.
 
+mod benders;
 mod bound_log;
 pub mod ccg;
 pub mod extensive;
@@ -16,6 +17,7 @@ mod out_of_sample;
 mod power_flow;
 pub mod propagation;
 mod screening;
+pub mod sddp;
 mod security;
 mod select;
 pub mod surrogate;
@@ -68,6 +70,10 @@ pub fn run(model: &Model, control: &Control) -> Fallible<Outcome> {
         Method::Ccg(reformulation) => {
             first_stage::solve(model, reformulation, control, |reformulation| ccg::solve(reformulation, control))
         }
+        Method::Benders(program, reformulation) => {
+            first_stage::solve(model, reformulation, control, |it| benders::solve(&program, it, control))
+        }
+        Method::Sddp(tree, objective) => sddp::solve(model, objective, &tree, control),
         Method::NonconvexRobust(program, reformulation) => first_stage::solve(model, reformulation, control, |it| {
             nonconvex_robust::solve(&program, &it.objective, control)
         }),
@@ -91,12 +97,14 @@ impl Method<'_> {
             Method::Interval(query) | Method::MonteCarlo(query) => structure::require_square(&query.model),
             Method::Galerkin(query) => galerkin::validate(model).and_then(|()| structure::require_square(&query.model)),
             Method::Screening => screening::validate(model),
+            Method::Sddp(..) => Ok(()),
             Method::Optimize(_) | Method::LazyLimits(..) | Method::Security(_) => Ok(()),
             Method::Swarm(objective) => swarm::validate(model, objective),
             Method::Extensive(reformulation)
             | Method::ExtensiveSwarm(reformulation)
             | Method::LazyRows(_, reformulation)
             | Method::Ccg(reformulation)
+            | Method::Benders(_, reformulation)
             | Method::NonconvexRobust(_, reformulation)
             | Method::MeanScenario(_, reformulation) => first_stage::validate(model, reformulation),
             Method::Surrogate(program, reformulation) => {

@@ -77,15 +77,8 @@ pub struct OutOfSample<'m> {
 
 impl<'m> OutOfSample<'m> {
     /// There is none unless the command line asked for one.
-    pub fn of(model: &'m Model, reformulation: &Reformulation) -> Fallible<Option<OutOfSample<'m>>> {
+    pub fn of(model: &'m Model) -> Fallible<Option<OutOfSample<'m>>> {
         let Some(fresh) = model.test_samples else { return Ok(None) };
-        if !reformulation.is_two_stage {
-            let error = Diagnostic::error(
-                Code::Usage,
-                "a plan on a scenario tree says nothing of other samples, so it cannot be tested on them",
-            );
-            return error.help("add `solve with affine`, whose rules hold for any sample").fail();
-        }
         let roots = model
             .constraints
             .iter()
@@ -105,6 +98,18 @@ impl<'m> OutOfSample<'m> {
                 .fail();
         }
         Ok(Some(OutOfSample { supplies, count }))
+    }
+
+    /// The same for a plan whose recourse is found anew for each sample.
+    pub fn of_plan(model: &'m Model, reformulation: &Reformulation) -> Fallible<Option<OutOfSample<'m>>> {
+        if model.test_samples.is_some() && !reformulation.is_two_stage {
+            let error = Diagnostic::error(
+                Code::Usage,
+                "a plan on a scenario tree says nothing of other samples, so it cannot be tested on them",
+            );
+            return error.help("add `solve with affine`, whose rules hold for any sample").fail();
+        }
+        OutOfSample::of(model)
     }
 
     fn sample(&self, model: &Model, number: usize) -> Realisation {
@@ -130,6 +135,19 @@ impl<'m> OutOfSample<'m> {
         outcome: &mut Outcome,
     ) -> Fallible<()> {
         let recourse = Recourse::new(model, reformulation).with_equations();
+        self.run_with(model, control, outcome, |live, values| {
+            recourse.cope(&first_stage.x, values, live, &control.quiet())
+        })
+    }
+
+    /// `respond` gives the model's variables in one sample.
+    pub fn run_with(
+        &self,
+        model: &Model,
+        control: &Control,
+        outcome: &mut Outcome,
+        respond: impl Fn(&LiveSolver, &[(Var, f64)]) -> Fallible<Vec<f64>> + Sync,
+    ) -> Fallible<()> {
         let inner = InnerProblems::compile(model)?;
         let measured = model.reads_measure();
         let trial = |live: &LiveSolver, number: usize| -> Fallible<Option<(Vec<f64>, Vec<String>)>> {
@@ -142,7 +160,7 @@ impl<'m> OutOfSample<'m> {
                 total: Some(self.count as u64),
                 ..Progress::default()
             });
-            let mut x = recourse.cope(&first_stage.x, &self.sample(model, number), live, &control.quiet())?;
+            let mut x = respond(live, &self.sample(model, number))?;
             inner.complete(&mut x);
             let point = Point::new(model, x);
             let rows = point

@@ -8,6 +8,7 @@ mod kkt;
 mod prepare;
 pub mod robust;
 mod smooth;
+pub mod stages;
 pub mod uncertainty_set;
 
 pub use self::bounds::implied_bounds;

@@ -1,5 +1,6 @@
 //! The results of the methods that alternate a master problem and an oracle.
 
+use super::Answer;
 use super::optimize::SolveStatistics;
 use super::surrogate::SurrogateResult;
 use crate::reformulate::Class;
@@ -45,4 +46,33 @@ pub enum Scheme {
         objective: f64,
     },
     Surrogate(Option<Box<SurrogateResult>>),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct CutCounts {
+    pub optimality: usize,
+    pub feasibility: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct BendersResult {
+    pub samples: usize,
+    /// Into how many independent programs the recourse of a sample falls.
+    pub blocks: usize,
+    pub cuts: CutCounts,
+    pub bounds: BoundHistory,
+}
+
+#[derive(Clone, Debug)]
+pub struct SddpResult {
+    pub stages: usize,
+    /// The most variables that one stage hands on.
+    pub states: usize,
+    pub cuts: CutCounts,
+    /// Whether the objective is that of the whole tree.
+    pub is_whole: bool,
+    /// How many paths the reports come from, or 0 if from all.
+    pub simulated: usize,
+    pub standard_errors: Vec<Answer>,
+    pub bounds: BoundHistory,
 }

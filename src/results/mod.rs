@@ -51,6 +51,8 @@ pub enum MethodResult {
     MonteCarlo(monte_carlo::MonteCarloResult),
     Galerkin(galerkin::GalerkinResult),
     Ccg(decomposition::CcgResult),
+    Benders(decomposition::BendersResult),
+    Sddp(decomposition::SddpResult),
     NonconvexRobust(decomposition::NonconvexRobustResult),
 }
 

@@ -10,6 +10,7 @@ mod low_rank;
 mod newton;
 mod nonlinear;
 mod optimize;
+pub mod parametric;
 mod region;
 mod restart;
 mod row_changes;

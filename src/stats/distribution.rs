@@ -75,6 +75,12 @@ impl Distribution {
         }
     }
 
+    /// How many combinations its values have, if it is `discrete`.
+    pub fn combinations(&self) -> Option<f64> {
+        let Distribution::Parametric { marginals, .. } = self else { return None };
+        marginals.iter().map(|marginal| Some(marginal.atoms()?.len() as f64)).product()
+    }
+
     /// Whether it is one distribution, so that it can be drawn from.
     pub fn is_definite(&self) -> bool {
         !matches!(self, Distribution::Moments { .. })

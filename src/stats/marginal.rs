@@ -43,6 +43,8 @@ pub enum Shape {
         scale: f64,
     },
     Kde(Arc<Kde>),
+    /// Rising values, each with a probability above 0.
+    Discrete(Arc<[(f64, f64)]>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -82,6 +84,14 @@ impl Shape {
         Kde::fit(data).map_or(Shape::Point(data[0]), |kde| Shape::Kde(Arc::new(kde)))
     }
 
+    /// From values and their probabilities, which sum to 1.
+    pub fn discrete(atoms: impl Iterator<Item = (f64, f64)>) -> Shape {
+        let mut atoms: Vec<(f64, f64)> = atoms.filter(|atom| atom.1 > 0.0).collect();
+        atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let merged = atoms.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|atom| atom.1).sum()));
+        Shape::Discrete(merged.collect())
+    }
+
     /// The same distribution as a point, where it has no spread, or why its parameters make no distribution.
     fn vetted(self) -> Result<Shape, &'static str> {
         let finite = |numbers: &[f64]| numbers.iter().all(|number| number.is_finite());
@@ -114,6 +124,7 @@ impl Shape {
             Shape::LogNormal { .. } if x <= 0.0 => 0.0,
             Shape::LogNormal { mu, sigma, scale } => normal_cdf(((x / scale).ln() - mu) / sigma),
             Shape::Kde(ref kde) => kde.cdf(x),
+            Shape::Discrete(ref atoms) => atoms.iter().filter(|atom| atom.0 <= x).map(|atom| atom.1).sum(),
         }
     }
 
@@ -127,12 +138,23 @@ impl Shape {
             Shape::Beta { a, b, scale } => scale * beta::quantile(a, b, u),
             Shape::LogNormal { mu, sigma, scale } => scale * (mu + sigma * normal_quantile(u)).exp(),
             Shape::Kde(ref kde) => kde.quantile(u),
+            Shape::Discrete(ref atoms) => {
+                let mut rest = u;
+                let is_reached = |atom: &&(f64, f64)| {
+                    rest -= atom.1;
+                    rest <= 0.0
+                };
+                atoms.iter().find(is_reached).unwrap_or(&atoms[atoms.len() - 1]).0
+            }
         }
     }
 }
 
 impl Marginal {
     pub fn new(shape: Shape, lower: f64, upper: f64) -> Result<Marginal, &'static str> {
+        if let Shape::Discrete(_) = shape {
+            return Ok(Marginal { shape, support: (lower, upper), window: (0.0, 1.0) });
+        }
         let shape = if lower == upper { shape.vetted().map(|_| Shape::Point(lower))? } else { shape.vetted()? };
         let window = match shape {
             Shape::Point(value) => (f64::from(value < lower), f64::from(value <= upper)),
@@ -142,6 +164,11 @@ impl Marginal {
             return Err("it gives next to no probability to the support after `in`");
         }
         Ok(Marginal { shape, support: (lower, upper), window })
+    }
+
+    /// Its values and their probabilities, if it was written as a list of them.
+    pub fn atoms(&self) -> Option<&[(f64, f64)]> {
+        if let Shape::Discrete(atoms) = &self.shape { Some(atoms) } else { None }
     }
 
     pub fn is_truncated(&self) -> bool {
@@ -176,6 +203,10 @@ impl Marginal {
     pub fn sd(&self) -> f64 {
         match self.shape {
             Shape::Normal { sd, .. } if !self.is_truncated() => sd,
+            Shape::Discrete(ref atoms) => {
+                let mean = self.mean();
+                atoms.iter().map(|(value, weight)| weight * (value - mean).powi(2)).sum::<f64>().sqrt()
+            }
             _ => {
                 let mean = self.mean();
                 normal_rule().map(|(z, weight)| weight * (self.at_normal(z) - mean).powi(2)).sum::<f64>().sqrt()
@@ -186,6 +217,7 @@ impl Marginal {
     pub fn mean(&self) -> f64 {
         match self.shape {
             Shape::Point(value) => value,
+            Shape::Discrete(ref atoms) => atoms.iter().map(|(value, weight)| weight * value).sum(),
             Shape::Uniform { .. } => self.quantile(0.5),
             Shape::Normal { mean, .. } if !self.is_truncated() => mean,
             Shape::Beta { a, b, scale } if !self.is_truncated() => scale * a / (a + b),

@@ -29,6 +29,10 @@ pub struct UncertainDistribution {
 #[derive(Debug)]
 pub enum DistributionKind {
     Parametric(Parametric, Vec<Expr>),
+    Discrete {
+        values: Expr,
+        weights: Option<Expr>,
+    },
     Kde {
         rows: Expr,
         per_key: bool,
@@ -99,12 +103,21 @@ pub enum MeasureCall {
     Range,
 }
 
+/// Which steps of a value a variable sees.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sight {
+    All,
+    /// Those before its own.
+    Past,
+    /// Those, and its own.
+    UpTo,
+}
+
 /// One item of an `after`.
 #[derive(Clone, Debug)]
 pub struct Observation {
     pub of: Expr,
-    /// Whether only the steps before the variable's own are seen.
-    pub past: bool,
+    pub sight: Sight,
     /// Whether it is the word `optimum`, and `of` means nothing.
     pub is_optimum: bool,
 }

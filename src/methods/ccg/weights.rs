@@ -34,7 +34,7 @@ pub fn worst_at(adversary: &Adversary, x: &[f64]) -> (Vec<f64>, f64) {
     (weights, (mean - x[adversary.mean.index()]).max(0.0))
 }
 
-fn worst_weights(values: &[f64], nominal: &[f64], divergence: Divergence) -> Vec<f64> {
+pub fn worst_weights(values: &[f64], nominal: &[f64], divergence: Divergence) -> Vec<f64> {
     let possible = || values.iter().zip(nominal).filter(|(_, weight)| **weight > 0.0).map(|(value, _)| *value);
     let lowest = possible().fold(f64::INFINITY, f64::min);
     let highest = possible().fold(f64::NEG_INFINITY, f64::max);

@@ -28,7 +28,7 @@ pub fn solve(
     method: impl FnOnce(&mut Reformulation) -> Fallible<(Outcome, Option<FirstStage>)>,
 ) -> Fallible<Outcome> {
     validate(model, &reformulation)?;
-    let test = OutOfSample::of(model, &reformulation)?;
+    let test = OutOfSample::of_plan(model, &reformulation)?;
     let (mut outcome, first_stage) = method(&mut reformulation)?;
     outcome.diagnostics.extend(reformulation.states.is_none().then(|| foresight(model, &reformulation)).flatten());
     caveats::weaken_infeasibility(&reformulation.master.model.steps, &mut outcome);

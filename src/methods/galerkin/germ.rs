@@ -34,6 +34,9 @@ impl<'m> Germ<'m> {
         for declared in &model.uncertainties {
             let (marginals, copulas) = match &declared.distribution {
                 None => continue,
+                Some(distribution) if distribution.combinations().is_some() => {
+                    return refuse(model, declared, "is discrete", "a smooth distribution such as `kde(…)`");
+                }
                 Some(Distribution::Parametric { marginals, copulas }) => (marginals, copulas),
                 Some(_) => {
                     return refuse(model, declared, "is a list of samples", "a smooth distribution such as `kde(…)`");

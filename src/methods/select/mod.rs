@@ -1,5 +1,6 @@
 //! The one place where a method is chosen: from the model's properties, and from its `solve with` if it has one.
 
+mod decomposition;
 mod fit;
 
 use super::ccg::worst_case;
@@ -9,6 +10,7 @@ use super::{extensive, lazy_rows, swarm};
 use crate::diagnostic::{Code, Diagnostic, Fallible};
 use crate::ir::{MethodKind, Model, Objective};
 use crate::reformulate::robust::{LazyProgram, Reformulation, Unmeasured};
+use crate::reformulate::stages::{Multistage, TwoStage};
 
 /// A method, with the form of the model that it works on.
 pub enum Method<'m> {
@@ -34,6 +36,10 @@ pub enum Method<'m> {
     LazyRows(Box<LazyProgram>, Reformulation),
     /// Column-and-constraint generation.
     Ccg(Reformulation),
+    /// Two stages on many samples. The reformulation has those, and no row stated in them.
+    Benders(Box<TwoStage>, Reformulation),
+    /// Stochastic dual dynamic programming.
+    Sddp(Box<Multistage>, &'m Objective),
     /// Local worst cases of nonconvex equations or of inner problems.
     NonconvexRobust(Box<SemiInfiniteProgram>, Reformulation),
     MeanScenario(Box<SemiInfiniteProgram>, Reformulation),
@@ -74,14 +80,17 @@ impl<'m> Method<'m> {
 }
 
 /// A problem that reads an inner one takes the same methods.
-fn under_uncertainty<'m>(model: &Model, objective: &Objective, derivation: Derivation) -> Fallible<Method<'m>> {
+fn under_uncertainty<'m>(model: &Model, objective: &'m Objective, derivation: Derivation) -> Fallible<Method<'m>> {
+    if let Some(method) = decomposition::asked(model, objective)? {
+        return Ok(method);
+    }
     if let Some(program) = LazyProgram::under_uncertainty(model, objective)? {
         let master = program.master(&program.seeds())?;
         if lazy_rows::suits(&program, &master) {
             return Ok(Method::LazyRows(Box::new(program), master));
         }
     }
-    whole(model, objective, derivation)
+    decomposition::by_size(model, objective)?.map_or_else(|| whole(model, objective, derivation), Ok)
 }
 
 /// The method for a model under uncertainty that states all its rows.

@@ -33,7 +33,7 @@ pub use self::extend::Extender;
 pub use self::lazy::{Growth, LazyProgram, WorkingSet};
 pub use self::linear::LinearRow;
 pub use self::measures::{IntegralKind, Risks};
-pub use self::scenarios::{Scenario, Support};
+pub use self::scenarios::{MOST_SCENARIOS, Scenario, Support};
 pub use self::sets::{Block, Group, Settled};
 pub use self::states::LinearStates;
 use crate::diagnostic::{Code, Diagnostic, Fallible, Span};
@@ -144,6 +144,11 @@ impl Unmeasured {
     pub fn unexpanded(mut self, objective: &Objective) -> Fallible<Reformulation> {
         let scenarios = scenarios::unexpanded(&mut self.master, &self.dependence, &self.risks)?;
         Ok(Reformulation { is_state_fixed: true, ..self.with_scenarios(objective, scenarios) })
+    }
+
+    /// The same for a study that finds the best recourse of each scenario.
+    pub fn sampled(self, objective: &Objective) -> Fallible<Reformulation> {
+        Ok(Reformulation { is_state_fixed: false, is_separable: true, ..self.unexpanded(objective)? })
     }
 
     fn with_scenarios(self, objective: &Objective, scenarios: Vec<Scenario>) -> Reformulation {

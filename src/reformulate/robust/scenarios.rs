@@ -15,7 +15,9 @@ use crate::stats;
 use crate::stats::Distribution;
 
 /// An extensive form with more scenarios than this is past what the solvers can do.
-const MOST_SCENARIOS: usize = 200_000;
+pub const MOST_SCENARIOS: usize = 200_000;
+/// In two stages, discrete distributions with more combinations than this are drawn from.
+const MOST_COMBINATIONS: f64 = 10_000.0;
 /// Over all scenarios, of the nodes that are copied and likewise of the uncertain values: a few gigabytes.
 const MOST_COPIED: usize = 100_000_000;
 /// How many samples stand in for distributions that have no closed form here, unless `monte_carlo` says otherwise.
@@ -203,15 +205,21 @@ impl<'a> Expander<'a> {
 
     /// The scenarios of some uncertainties. Those that are not `integrated` need only their supports.
     fn scenarios(&mut self, declared: &[usize], integrated: &[usize]) -> Fallible<Vec<Scenario>> {
+        let listed = self.listed(declared, integrated);
         let is_drawn = |at: &usize| {
             integrated.contains(at)
+                && !listed.contains(at)
                 && matches!(self.master.model.uncertainties[*at].distribution, Some(Distribution::Parametric { .. }))
         };
         let (drawn, others): (Vec<usize>, Vec<usize>) = declared.iter().copied().partition(is_drawn);
         let mut scenarios =
             if drawn.is_empty() { vec![Scenario { weight: 1.0, ..Scenario::default() }] } else { self.draw(&drawn)? };
         for at in others {
-            let own = self.own_scenarios(at, integrated.contains(&at))?;
+            let own = if listed.contains(&at) {
+                self.combinations(at)?
+            } else {
+                self.own_scenarios(at, integrated.contains(&at))?
+            };
             if scenarios.len() * own.len() > MOST_SCENARIOS {
                 let error = Diagnostic::error(
                     Code::TooLarge,
@@ -238,6 +246,43 @@ impl<'a> Expander<'a> {
             scenario.label = format!("s{number}");
         }
         Ok(scenarios)
+    }
+
+    /// The discrete distributions that are stated in full. In a tree all are, as a drawn path would tell its own future.
+    fn listed(&self, declared: &[usize], integrated: &[usize]) -> Vec<usize> {
+        let model = &self.master.model;
+        let count = |at: usize| model.uncertainties[at].distribution.as_ref().and_then(Distribution::combinations);
+        let is_few = declared.iter().filter_map(|&at| count(at)).product::<f64>() <= MOST_COMBINATIONS;
+        let is_tree = model.has_several_recourse_stages() && model.method_kind() != Some(MethodKind::Affine);
+        let is_asked_to_draw = model.method_kind() == Some(MethodKind::MonteCarlo);
+        let is_listed = |at: &usize| is_few && !is_asked_to_draw || is_tree && integrated.contains(at);
+        declared.iter().copied().filter(|&at| count(at).is_some()).filter(is_listed).collect()
+    }
+
+    /// Every combination of the values of a discrete distribution.
+    fn combinations(&self, at: usize) -> Fallible<Vec<Scenario>> {
+        let model = &self.master.model;
+        let declared = &model.uncertainties[at];
+        let mut all = vec![Scenario { weight: 1.0, ..Scenario::default() }];
+        let Some(distribution @ Distribution::Parametric { marginals, .. }) = &declared.distribution else {
+            return Ok(all);
+        };
+        if distribution.combinations().is_some_and(|count| count > MOST_SCENARIOS as f64) {
+            let message =
+                format!("these values combine into more than {MOST_SCENARIOS} paths, too many for one problem");
+            let error = Diagnostic::error(Code::TooLarge, message).at(model.names.family(declared.origin).span);
+            return error.help("use fewer steps, or `gridc run` with `solve with sddp`").fail();
+        }
+        self.require_room(distribution.combinations().unwrap_or(1.0) as usize, declared.vars.len())?;
+        for (&var, atoms) in declared.vars.iter().zip(marginals.iter().filter_map(|marginal| marginal.atoms())) {
+            let longer = |path: &Scenario, &(value, weight): &(f64, f64)| Scenario {
+                weight: path.weight * weight,
+                values: [&path.values[..], &[(var, value)]].concat(),
+                ..Scenario::default()
+            };
+            all = all.iter().flat_map(|path| atoms.iter().map(move |atom| longer(path, atom))).collect();
+        }
+        Ok(all)
     }
 
     /// Refuses to copy so many nodes or values for each of so many scenarios.

@@ -4,7 +4,9 @@ use super::Details;
 use crate::diagnostic::count_of;
 use crate::ir::Shape;
 use crate::results::Answer;
-use crate::results::decomposition::{BoundHistory, CcgResult, NonconvexRobustResult, Scheme};
+use crate::results::decomposition::{
+    BendersResult, BoundHistory, CcgResult, CutCounts, NonconvexRobustResult, Scheme, SddpResult,
+};
 
 impl Details {
     pub(super) fn add_ccg(&mut self, CcgResult { master, bounds }: &CcgResult) {
@@ -42,6 +44,46 @@ impl Details {
             Scheme::Surrogate(Some(surrogate)) => self.add_surrogate(surrogate),
             _ => {}
         }
+    }
+
+    pub(super) fn add_benders(&mut self, BendersResult { samples, blocks, cuts, bounds }: &BendersResult) {
+        self.add_cuts(&format!("Benders decomposition of {}", count_of(*samples, "sample")), "benders", *cuts, bounds);
+        self.field("samples", *samples);
+        self.field("blocks", *blocks);
+    }
+
+    pub(super) fn add_sddp(&mut self, result: &SddpResult) {
+        self.add_cuts(&format!("SDDP over {}", count_of(result.stages, "stage")), "sddp", result.cuts, &result.bounds);
+        if result.is_whole {
+            self.summarise("the whole tree evaluated");
+        }
+        if result.simulated > 0 {
+            self.summarise(&format!("{} simulated", count_of(result.simulated, "path")));
+            self.add_standard_errors(&result.standard_errors);
+        }
+        self.field("stages", result.stages);
+        self.field("states", result.states);
+        self.field("simulated_paths", result.simulated);
+    }
+
+    fn add_cuts(
+        &mut self,
+        title: &str,
+        method: &str,
+        CutCounts { optimality, feasibility }: CutCounts,
+        bounds: &BoundHistory,
+    ) {
+        let iterations = bounds.iterations.len();
+        self.summarise(&format!(
+            "{title} in {}, with {}",
+            count_of(iterations, "iteration"),
+            count_of(optimality + feasibility, "cut")
+        ));
+        self.field("method", method);
+        self.field("iterations", iterations);
+        self.field("optimality_cuts", optimality);
+        self.field("feasibility_cuts", feasibility);
+        self.add_bound_history(bounds);
     }
 
     fn add_bound_history(&mut self, BoundHistory { unit, iterations }: &BoundHistory) {

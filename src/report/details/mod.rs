@@ -63,6 +63,8 @@ impl Details {
             Some(MethodResult::MonteCarlo(result)) => details.add_monte_carlo(result),
             Some(MethodResult::Galerkin(result)) => details.add_galerkin(result),
             Some(MethodResult::Ccg(result)) => details.add_ccg(result),
+            Some(MethodResult::Benders(result)) => details.add_benders(result),
+            Some(MethodResult::Sddp(result)) => details.add_sddp(result),
             Some(MethodResult::NonconvexRobust(result)) => details.add_nonconvex_robust(result),
             None => {}
         }

@@ -38,7 +38,7 @@ impl Details {
         }
     }
 
-    fn add_standard_errors(&mut self, errors: &[Answer]) {
+    pub(super) fn add_standard_errors(&mut self, errors: &[Answer]) {
         let phrase = |Answer { name, unit, value, .. }: &Answer| {
             let mut all = Vec::new();
             value.for_each(&mut |&error| all.push(error));

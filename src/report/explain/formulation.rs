@@ -1,6 +1,6 @@
 //! The problems that a run would solve and the method that solves them, for `explain` and `emit`.
 
-use super::{ccg, lazy_rows, nonconvex_robust};
+use super::{ccg, cuts, lazy_rows, nonconvex_robust};
 use crate::diagnostic::{Code, Diagnostic, Fallible, count_of, excerpt};
 use crate::evaluate::equations::presolve;
 use crate::ir::{Form, Graph, Model, Objective, Problem, Var};
@@ -74,6 +74,8 @@ impl Formulation {
             Method::LazyRows(program, master) => Ok(lazy_rows::formulation(&program, &master)),
             Method::LazyLimits(program, _) => Ok(lazy_rows::formulation(&program, &program.master(&program.seeds())?)),
             Method::Ccg(reformulation) => Ok(ccg::formulation(reformulation)),
+            Method::Benders(program, sampled) => Ok(cuts::benders(&program, &sampled)),
+            Method::Sddp(tree, _) => Ok(cuts::sddp(model, &tree)),
             // Plain samples have a deterministic equivalent, however it is solved.
             Method::NonconvexRobust(program, Reformulation { objective, .. })
                 if !program.has_sets() && program.inner.is_empty() =>
@@ -96,6 +98,9 @@ impl Formulation {
         let Formulation { mut stages, is_single, .. } = match Method::select(model, Derivation::Kept)? {
             Method::LazyRows(program, _) => Formulation::by(model, lazy_rows::whole(model, &program)?)?,
             Method::LazyLimits(_, objective) => Formulation::by(model, Method::Optimize(objective))?,
+            Method::Benders(..) | Method::Sddp(..) if let Some(objective) = &model.objective => {
+                Formulation::by(model, methods::whole(model, objective, Derivation::Dropped)?)?
+            }
             method => Formulation::by(model, method)?,
         };
         if let Some(master) = stages.iter().position(|stage| stage.title == ccg::MASTER) {

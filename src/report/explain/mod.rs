@@ -4,6 +4,7 @@
 //! pass needs only to record its [`Step`](crate::ir::Step).
 
 mod ccg;
+mod cuts;
 mod fold;
 mod formula;
 mod formulation;

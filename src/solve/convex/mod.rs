@@ -11,6 +11,7 @@ mod program;
 mod refine;
 mod resident;
 mod scaling;
+mod tableau;
 mod warm;
 
 pub use self::backend::GET_HIGHS;
@@ -20,6 +21,7 @@ pub use self::outer_approximation::outer_approximation;
 use self::program::{ConicProgram, Source};
 pub use self::program::{ROUNDING, dot, largest_term};
 pub use self::resident::Resident;
+pub use self::tableau::{Pivoted, Tableau};
 pub use self::warm::Warm;
 use super::solution::Relaxation;
 use super::{ContinuousSolver, Member, Solution, Verdict};
