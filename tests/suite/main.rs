@@ -8,6 +8,7 @@ mod cases;
 mod cluster;
 mod command;
 mod data_files;
+mod decomposition;
 mod encodings;
 mod enumeration;
 mod explain;
