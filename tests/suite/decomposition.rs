@@ -74,8 +74,10 @@ fn benders_agrees_with_the_extensive_form() {
         ("within jeffreys(0.3)", "minimize expect(building + running)"),
         ("within kl(0.05)", "minimize building + cvar(running, 0.5)"),
     ];
-    let results: Vec<Value> =
-        (0..30).map(|at| studies[at % 6]).map(|it| assert_agrees(&expansion(&mut rng, it.0, it.1), "benders", &[])).collect();
+    let results: Vec<Value> = (0..30)
+        .map(|at| studies[at % 6])
+        .map(|it| assert_agrees(&expansion(&mut rng, it.0, it.1), "benders", &[]))
+        .collect();
     assert!(results.iter().any(|it| it["status"] == "optimal" && number(it, "/feasibility_cuts") > 0.0));
     assert!(results.iter().any(|it| it["status"] == "infeasible"));
 }
@@ -167,7 +169,7 @@ fn a_large_tree_is_simulated() {
 fn threads_change_no_answer() {
     let mut rng = Generator::seed_from_u64(4);
     let two_stage = expansion(&mut rng, "", "minimize building + expect(running)\nsolve with benders");
-    for model in [two_stage, cascade(&mut rng, 14) + "\nsolve with sddp(iterations: 4)"] {
+    for model in [two_stage, cascade(&mut rng, 14).replace("short in [0, 0]", "short >= 0") + "\nsolve with sddp(iterations: 4)"] {
         let [one, three] = ["1", "3"].map(|threads| run(&model, &["--threads", threads]));
         assert!(one["iterations"].as_u64() > Some(1), "{one}");
         for field in ["objective", "bounds", "reports", "status"] {
@@ -178,7 +180,8 @@ fn threads_change_no_answer() {
 
 #[test]
 fn explain_shows_the_cuts() {
-    let two_stage = expansion(&mut Generator::seed_from_u64(5), "", "minimize building + expect(running)\nsolve with benders");
+    let two_stage =
+        expansion(&mut Generator::seed_from_u64(5), "", "minimize building + expect(running)\nsolve with benders");
     for (model, method) in [(SCARCE, "Stochastic dual dynamic programming"), (&two_stage, "Benders decomposition")] {
         let output = gridc(&["explain", Scratch::new(model).model().to_str().unwrap()]);
         let text = String::from_utf8_lossy(&output.stdout).split_whitespace().collect::<Vec<_>>().join(" ");
@@ -201,4 +204,32 @@ fn a_method_that_does_not_fit_says_why() {
     }
     let result = run(&format!("{SCARCE}\nrequire released^2 <= 70"), &[]);
     assert!(result.to_string().contains("too large to state, and `sddp` does not fit"), "{result}");
+}
+
+#[test]
+fn a_network_follows_each_stage() {
+    let model = "use std.dc
+        horizon 3 steps of 1 h
+        uncertain wind: MW ~ discrete([5, 30, 70] MW)
+        bus[1] {}
+        bus[2] {}
+        branch line { from: bus[1], to: bus[2], x: 0.1, rate: 45 MVA }
+        gen market { at: bus[1], slack: true }
+        load town { at: bus[2], p: 50 MW }
+        source farm { at: bus[2], p: wind + given }
+        stage operate after upto(wind) {
+          var stored: MWh in [0, 30 MWh]
+          var given: MW in [-20 MW, 20 MW]
+        }
+        require stored == prev(stored, initial: 8 MWh) - given * step
+        minimize expect(total((10 + 20 * step_number) * 1 USD/MWh * max(market.p, 0)))";
+    assert_eq!(assert_agrees(model, "sddp", &[])["status"], "optimal");
+}
+
+#[test]
+fn a_policy_reports_values_that_it_does_not_read() {
+    let model = format!("{SCARCE}\nuncertain coin once ~ discrete([0, 4])\nreport toss = std(coin)");
+    let result = run(&model, &["--set", "steps=3"]);
+    assert_eq!([&result["status"], &result["method"]], ["optimal", "sddp"], "{result}");
+    assert!((number(&result, "toss") - 2.0).abs() < 1e-9 && (number(&result, "spread").powi(2) - 1275.0).abs() < 1e-6);
 }

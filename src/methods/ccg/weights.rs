@@ -1,10 +1,10 @@
 //! The worst weights of samples within a divergence of the nominal ones.
 //!
 //! With `t = p / p₀`, the optimality conditions say that `φ'(t) = (value - μ) / λ`. For each `λ`, one `μ` makes the
-//! weights sum to 1, and the divergence falls as `λ` grows; both are found by bisection.
+//! weights sum to 1, and the divergence falls as `λ` grows; both are found within brackets.
 
 use crate::reformulate::robust::{Adversary, Divergence};
-use crate::stats::bisect;
+use crate::stats::{bisect, false_position};
 
 /// Newton's method takes under ten.
 const MOST_STEPS: usize = 70;
@@ -50,7 +50,7 @@ pub fn worst_weights(values: &[f64], nominal: &[f64], divergence: Divergence) ->
             Divergence::Kl(_) => weights(&f64::exp),
             Divergence::Jeffreys(_) => {
                 let shifted = |shift: f64| weights(&|slope| jeffreys_ratio(slope + shift));
-                shifted(bisect((0.0, 60.0), |shift| shifted(shift).iter().sum::<f64>() < 1.0))
+                shifted(false_position((0.0, 60.0), 1e-14, |shift| -shifted(shift).iter().sum::<f64>().ln()))
             }
         };
         let total: f64 = weights.iter().sum();

@@ -3,7 +3,7 @@
 use super::Method;
 use crate::diagnostic::{Code, Diagnostic, Fallible, figure};
 use crate::evaluate::structure;
-use crate::ir::{MethodKind, Model, Objective, Role, Uncertainty};
+use crate::ir::{MethodKind, Model, Objective, Role, Uncertainty, Var};
 use crate::reformulate::robust::{Dependence, MOST_SCENARIOS, Unmeasured};
 use crate::reformulate::stages::{Fit, Misfit, Multistage, TwoStage};
 use crate::stats::Distribution;
@@ -63,7 +63,7 @@ pub fn by_size<'m>(model: &Model, objective: &'m Objective) -> Fallible<Option<M
         return Ok(None);
     }
     let is_narrow = |method: &Method| matches!(method, Method::Benders(program, _) if program.links <= MOST_LINKS);
-    Ok(benders(model, objective)?.ok().filter(is_narrow))
+    Ok(benders(model, objective).ok().and_then(Result::ok).filter(is_narrow))
 }
 
 fn benders<'m>(model: &Model, objective: &Objective) -> Fallible<Fit<Method<'m>>> {
@@ -74,17 +74,28 @@ fn benders<'m>(model: &Model, objective: &Objective) -> Fallible<Fit<Method<'m>>
 
 fn sddp<'m>(model: &Model, objective: &'m Objective) -> Fallible<Fit<Method<'m>>> {
     let unmeasured = Unmeasured::of(model, objective)?;
-    let follows = |var| model.variable(var).role == Role::State && unmeasured.dependence.varies(var);
-    if let Some(&var) = structure::left_free(model, follows).first() {
-        let help = "say when it is chosen, with `decide … after upto(…)`";
-        return Ok(Err(Misfit::of_variable(
-            model,
-            var,
-            "is neither decided in a stage nor fixed by the equations",
-            help,
-        )));
+    let tree =
+        Multistage::of(&unmeasured, objective).and_then(|tree| require_no_foresight(&unmeasured, &tree).map(|()| tree));
+    Ok(tree.map(|tree| Method::Sddp(Box::new(tree), objective)))
+}
+
+/// A component's variables may react to everything, so a stage can have them only if its own equations fix them.
+fn require_no_foresight(unmeasured: &Unmeasured, tree: &Multistage) -> Fit<()> {
+    let model = &unmeasured.master.model;
+    let follows = |var: Var| unmeasured.dependence.varies(var) && model.variable(var).role == Role::State;
+    let mut part = model.clone();
+    for stage in &tree.stages {
+        part.constraints = stage.constraints.iter().map(|&row| model.constraints[row].clone()).collect();
+        let equations = part.constraints.iter().filter(|row| row.is_equation());
+        let read = model.graph.variables_in(equations.map(|row| row.body));
+        let unread = stage.own.iter().copied().filter(|&var| follows(var) && read.binary_search(&var).is_err());
+        let free = structure::left_free(&part, |var| follows(var) && stage.own.binary_search(&var).is_ok());
+        if let Some(var) = free.into_iter().chain(unread).next() {
+            let fault = "is neither decided in a stage nor fixed by that stage's equations";
+            return Err(Misfit::of_variable(model, var, fault, "say when it is chosen, with `decide … after upto(…)`"));
+        }
     }
-    Ok(Multistage::of(&unmeasured, objective).map(|tree| Method::Sddp(Box::new(tree), objective)))
+    Ok(())
 }
 
 fn refusal(code: Code, lead: &str, Misfit { reason, help, span }: Misfit, otherwise: &str) -> Diagnostic {

@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 
 use super::linear::LinearModel;
 use super::{Fit, Misfit, Part, Table, cost_to_go, linear_model};
-use crate::ir::{Column, Graph, MeasureKind, Model, Objective, Role, Var};
+use crate::ir::{Column, Expr, Graph, MeasureKind, Model, Objective, Role, Var};
 use crate::reformulate::robust::Unmeasured;
 use crate::solve::parametric::ParametricProgram;
 use crate::stats::{self, Copula, Distribution};
@@ -55,7 +55,7 @@ impl Multistage {
             let fault = "ties the stages together, as only `expect` does not";
             return Err(Misfit::of_variable(model, risk.var, fault, "put a price on that risk under `expect`"));
         }
-        let is_read = linear.reads();
+        let is_read = reads(model, &linear);
         let numbers = stage_numbers(unmeasured, &linear, &is_read)?;
         let count = numbers.iter().max().map_or(1, |last| last + 1);
         let parts = linear.parts(numbers.clone(), count);
@@ -108,6 +108,18 @@ impl Multistage {
             |size: f64, it: &Stage| it.outcomes.len() as f64 * (size + (it.own.len() + it.program.rows().len()) as f64);
         self.stages.iter().rev().fold(0.0, below)
     }
+}
+
+/// For each column, whether the problem reads it. A path also needs the uncertain values that only reports read.
+fn reads(model: &Model, linear: &LinearModel) -> Vec<bool> {
+    let conditions = model.checks.iter().flat_map(|check| &check.conditions).map(|condition| condition.0);
+    let mut roots: Vec<Expr> = model.afterwards.iter().map(|row| row.body).chain(conditions).collect();
+    model.reports.iter().for_each(|report| report.value.for_each(&mut |&expr| roots.push(expr)));
+    let (mut is_read, is_shown) = (linear.reads(), model.read_through_measures(roots));
+    for var in model.uncertainties.iter().flat_map(|declared| &declared.vars) {
+        is_read[var.index()] |= is_shown[var.index()];
+    }
+    is_read
 }
 
 /// By variable, the stage in which it is decided or becomes known.

@@ -42,9 +42,6 @@ impl TwoStage {
         if let Some(&var) = scenarios[0].supports.iter().flat_map(|support| &support.region().vars).next() {
             return Err(Misfit::of_variable(model, var, "ranges over a set, and is not only sampled", "use `ccg`"));
         }
-        if let Some(var) = model.vars().find(|&var| matches!(model.variable(var).role, Role::Dual(_))) {
-            return Err(Misfit::of_variable(model, var, "has its dual reported", "remove that report"));
-        }
         let is_later = |var: Var| dependence.varies(var) || model.variable(var).sees > 0;
         let parts = linear.parts(model.vars().map(|var| usize::from(is_later(var))).collect(), 2);
         let (now, later) = (&parts[0], &parts[1]);
@@ -57,6 +54,9 @@ impl TwoStage {
             &revealed,
             !sampled.master.model.steps.iter().all(|step| step.exact),
         )?;
+        if let Some(var) = model.vars().find(|&var| matches!(model.variable(var).role, Role::Dual(_))) {
+            return Err(Misfit::of_variable(model, var, "has its dual reported", "remove that report"));
+        }
         let table = linear.table(model, later, scenarios.iter().map(|scenario| &scenario.values[..]))?;
         let program = |part: Part| (part.own.clone(), linear.program(&part, &now.own, &table, Vec::new()));
         let blocks: Vec<(Vec<Var>, ParametricProgram)> = independent(&linear, later).into_iter().map(program).collect();

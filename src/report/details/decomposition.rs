@@ -17,7 +17,7 @@ impl Details {
         }
         self.field("method", "ccg");
         self.field("iterations", iterations);
-        self.add_bound_history(bounds);
+        self.add_bound_history(bounds, true);
     }
 
     pub(super) fn add_nonconvex_robust(&mut self, result: &NonconvexRobustResult) {
@@ -38,7 +38,7 @@ impl Details {
         self.field("rounds", result.rounds);
         self.field("worst_cases_held", result.pool_size);
         self.add_size(master.size);
-        self.add_bound_history(&result.bounds);
+        self.add_bound_history(&result.bounds, true);
         match &result.scheme {
             Scheme::MeanScenario { objective } => self.field("mean_scenario_objective", *objective),
             Scheme::Surrogate(Some(surrogate)) => self.add_surrogate(surrogate),
@@ -83,17 +83,21 @@ impl Details {
         self.field("iterations", iterations);
         self.field("optimality_cuts", optimality);
         self.field("feasibility_cuts", feasibility);
-        self.add_bound_history(bounds);
+        self.add_bound_history(bounds, false);
     }
 
-    fn add_bound_history(&mut self, BoundHistory { unit, iterations }: &BoundHistory) {
+    fn add_bound_history(&mut self, BoundHistory { unit, iterations }: &BoundHistory, is_prominent: bool) {
         let column = |name: &str, pick: fn(&(f64, f64)) -> f64| {
             let entry = |(bounds, number): (_, usize)| (number.to_string(), Shape::One(pick(bounds)));
             let value = Shape::Keyed(iterations.iter().zip(1..).map(entry).collect());
             Answer { name: name.to_owned(), unit: unit.clone(), headings: vec!["iteration".to_owned()], value }
         };
         if !iterations.is_empty() {
-            self.section("bounds", true, vec![column("bound", |entry| entry.0), column("best", |entry| entry.1)]);
+            self.section(
+                "bounds",
+                is_prominent,
+                vec![column("bound", |entry| entry.0), column("best", |entry| entry.1)],
+            );
         }
     }
 }
