@@ -169,7 +169,9 @@ fn a_large_tree_is_simulated() {
 fn threads_change_no_answer() {
     let mut rng = Generator::seed_from_u64(4);
     let two_stage = expansion(&mut rng, "", "minimize building + expect(running)\nsolve with benders");
-    for model in [two_stage, cascade(&mut rng, 14).replace("short in [0, 0]", "short >= 0") + "\nsolve with sddp(iterations: 4)"] {
+    for model in
+        [two_stage, cascade(&mut rng, 14).replace("short in [0, 0]", "short >= 0") + "\nsolve with sddp(iterations: 4)"]
+    {
         let [one, three] = ["1", "3"].map(|threads| run(&model, &["--threads", threads]));
         assert!(one["iterations"].as_u64() > Some(1), "{one}");
         for field in ["objective", "bounds", "reports", "status"] {

@@ -6,7 +6,7 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::policy::{Halt, Policy};
+use super::policy::{Halt, Policy, Trials};
 use crate::ir::Role;
 use crate::reformulate::stages::resting_point;
 use crate::runtime::{Control, ranks};
@@ -100,7 +100,7 @@ impl Policy<'_> {
     }
 
     /// The exact mean cost, and by stage the states at which the cuts fall most short. Nodes with one state are one.
-    pub fn evaluate_tree(&self, control: &Control) -> Result<(Estimate, Vec<Vec<Vec<f64>>>), Halt> {
+    pub fn evaluate_tree(&self, control: &Control) -> Result<(Estimate, Trials), Halt> {
         // Each state with its probability, and that times its cost to go.
         let mut nodes: Vec<(Vec<f64>, f64, f64)> = vec![(Vec::new(), 1.0, 0.0)];
         let (mut mean, mut weakest) = (0.0, Vec::new());

@@ -8,7 +8,7 @@ mod policy;
 mod reports;
 
 use self::evaluation::{Estimate, Path};
-use self::policy::{Halt, Policy};
+use self::policy::{Halt, Policy, Trials};
 use super::bound_log::BoundLog;
 use super::out_of_sample::OutOfSample;
 use crate::diagnostic::{Code, Diagnostic, Fallible};
@@ -57,8 +57,8 @@ pub fn solve(model: &Model, objective: &Objective, tree: &Multistage, control: &
         stages: tree.stages.iter().skip(1).count(),
         states: tree.stages.iter().map(|stage| stage.given.len()).max().unwrap_or(0),
         cuts: study.policy.counts,
-        is_whole,
-        simulated: 0,
+        is_whole: is_whole && found.is_ok(),
+simulated: 0,
         standard_errors: Vec::new(),
         bounds: study.log.history(model, objective),
     };
@@ -70,7 +70,7 @@ pub fn solve(model: &Model, objective: &Objective, tree: &Multistage, control: &
     let mut outcome = Outcome::new(if is_proved { Status::Optimal } else { Status::Feasible });
     let [value, bound] = [estimate.mean, study.log.lower.min(estimate.mean)].map(|cost| objective.sign() * cost);
     outcome.set_objective(model, objective, value);
-    outcome.set_bound(model, objective, value, bound, !tree.is_drawn);
+    outcome.set_bound(model, objective, value, bound, true);
     let is_listed = is_whole && tree.paths() <= MOST_LISTED;
     result.simulated = if is_listed { 0 } else { paths.len() };
     if !is_whole {
@@ -160,7 +160,7 @@ impl Study<'_> {
         }
     }
 
-    fn improve(&mut self, trials: Vec<Vec<Vec<f64>>>, control: &Control) -> Result<(), Halt> {
+    fn improve(&mut self, trials: Trials, control: &Control) -> Result<(), Halt> {
         // Together, the cuts that are left out could close only a small part of the gap.
         let size = Some(self.log.lower.abs()).filter(|it| it.is_finite()).unwrap_or(0.0);
         let slight = (self.gap * size + NOISE * self.policy.cost_size()) / (5 * trials.len()) as f64;
@@ -199,7 +199,7 @@ enum Look {
     Closed(Estimate, Vec<Path>),
     Open,
     /// By stage, the states at which the cuts fall most short.
-    Weakest(Vec<Vec<Vec<f64>>>),
+    Weakest(Trials),
 }
 
 fn no_policy(halt: Halt) -> Outcome {

@@ -20,6 +20,9 @@ const FIRST_STREAM: u64 = 1 << 61;
 /// A state that an earlier feasibility cut already misses by this share of a new one's depth needs no other.
 const ALREADY_CUT: f64 = 0.999;
 
+/// By stage, states that it is given.
+pub type Trials = Vec<Vec<Vec<f64>>>;
+
 #[derive(Serialize, Deserialize)]
 pub enum Halt {
     /// Some outcome of this stage has no solution from this state.
@@ -164,7 +167,7 @@ impl<'a> Policy<'a> {
     }
 
     /// By stage, the states that some fresh paths give it. A path ends where it has no solution.
-    pub fn forward(&mut self, control: &Control) -> Result<Vec<Vec<Vec<f64>>>, Halt> {
+    pub fn forward(&mut self, control: &Control) -> Result<Trials, Halt> {
         if self.root.values.is_empty() {
             self.solve_root(control)?;
         }
@@ -194,7 +197,7 @@ impl<'a> Policy<'a> {
     }
 
     /// Adds the cuts at these states that gain more than `slight`, from the last stage back. Gives the bound.
-    pub fn backward(&mut self, trials: Vec<Vec<Vec<f64>>>, slight: f64, control: &Control) -> Result<f64, Halt> {
+    pub fn backward(&mut self, trials: Trials, slight: f64, control: &Control) -> Result<f64, Halt> {
         for (number, states) in trials.iter().enumerate().skip(1).rev() {
             let Some(first) = states.first() else { continue };
             // Jobs start from this basis, which knows the newest cuts.
