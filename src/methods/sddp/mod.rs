@@ -58,7 +58,7 @@ pub fn solve(model: &Model, objective: &Objective, tree: &Multistage, control: &
         states: tree.stages.iter().map(|stage| stage.given.len()).max().unwrap_or(0),
         cuts: study.policy.counts,
         is_whole: is_whole && found.is_ok(),
-simulated: 0,
+        simulated: 0,
         standard_errors: Vec::new(),
         bounds: study.log.history(model, objective),
     };
