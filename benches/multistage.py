@@ -11,7 +11,7 @@ from statistics import median
 from measure import Command, build, json_lines, peer_parser, print_table, process_cost, run
 
 RUNS = 3
-GAPS = (0.005, 0.001)
+GAPS = (0.005,)
 SAMPLES = (1000, 3000, 10000)
 AGREEMENT = 1e-5
 
