@@ -31,6 +31,7 @@ pub struct Control {
     pub gap: f64,
     pub solver: SolverChoice,
     /// Whether a search starts from a point that its heuristics would hardly better, so that its time goes to the bound.
+    #[cfg_attr(not(feature = "highs"), expect(dead_code, reason = "only HiGHS has heuristics to switch off"))]
     pub has_good_start: bool,
     /// It is cheap to call often.
     pub progress: Arc<dyn Fn(&Progress) + Send + Sync>,

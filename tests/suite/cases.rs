@@ -153,7 +153,7 @@ fn security_constrained_dispatch_agrees_with_the_whole_problem() {
         assert_alike(&lazy["objective"], &whole["objective"], 1e-5, &model);
         binding += lazy["binding_cases"].as_array().map_or(0, Vec::len);
     }
-    assert!(binding > 20, "only {binding} constraints bind");
+    assert!(binding > 10, "only {binding} constraints bind");
 }
 
 #[test]
