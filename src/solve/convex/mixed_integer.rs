@@ -14,6 +14,9 @@ const GAP_SHARE: f64 = 0.99;
 
 /// Beside 1, a scaled cost or coefficient below this is lost in the tolerances of a library's search.
 const VISIBLE: f64 = 1e-5;
+/// An integer whose coefficient is this many times a variable's is a big-M. At a thousandth of its scale, that variable
+/// passes through an integer that a library takes for 0.
+const BIG_M: f64 = 1e3;
 /// Our own tree, which proves the bound of each node, is quick enough with this many integers.
 const MOST_INTEGERS_OF_OWN_TREE: usize = 100;
 /// A scaled objective below this is too near those tolerances for a gap to mean much.
@@ -52,7 +55,7 @@ fn has_big_m(program: &ConicProgram) -> bool {
     program
         .rows
         .iter()
-        .any(|row| largest(row, false).zip(largest(row, true)).is_some_and(|(real, big_m)| real < VISIBLE * big_m))
+        .any(|row| largest(row, false).zip(largest(row, true)).is_some_and(|(real, big_m)| BIG_M * real < big_m))
 }
 
 /// The size of the objective's terms at `x`, if costs that are not paid have pushed it down among the tolerances.
