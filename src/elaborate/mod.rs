@@ -156,7 +156,7 @@ pub fn elaborate(
         elaborator
     });
     let mut model = model?;
-    if suspended.borrow_dependent().late_reports.as_ref().is_some_and(|reports| !reports.is_empty()) {
+    if suspended.borrow_dependent().has_late_reports() {
         model.late_reports = Some(Arc::new(suspended));
     }
     Some(model)
@@ -236,10 +236,14 @@ impl<'p> Elaborator<'p> {
         elaborator
     }
 
+    fn has_late_reports(&self) -> bool {
+        self.late_reports.as_ref().is_some_and(|reports| !reports.is_empty())
+    }
+
     /// Whether blocks or late reports were made, and the model has turned out to be of a kind that has neither.
     fn needs_spelling_out(&self) -> bool {
         let model = &self.model;
-        let is_deferred = !model.blocks.is_empty() || self.late_reports.as_ref().is_some_and(|it| !it.is_empty());
+        let is_deferred = !model.blocks.is_empty() || self.has_late_reports();
         let has_stages = || model.has_uncertainty() || model.variables.iter().any(|it| it.role == Role::Afterwards);
         self.blocks.are_refused || is_deferred && has_stages()
     }
@@ -248,7 +252,7 @@ impl<'p> Elaborator<'p> {
         let failed = self.diagnostics.iter().any(Diagnostic::is_error);
         if is_drawn && !failed {
             // Drawing leaves values in the memo slots that late reports must not find there.
-            let undrawn = self.late_reports.as_ref().is_some_and(|it| !it.is_empty()).then(|| self.clone());
+            let undrawn = self.has_late_reports().then(|| self.clone());
             self.state_drawing();
             if let Some(undrawn) = undrawn {
                 let drawn = std::mem::replace(self, undrawn);

@@ -28,7 +28,7 @@ impl<'p> Elaborator<'p> {
             self.report_variables();
         }
         reports.into_iter().try_for_each(|report| self.attempt(|this| this.state_report(report)))?;
-        if self.late_reports.as_ref().is_some_and(|late| !late.is_empty()) {
+        if self.has_late_reports() {
             self.reserve_duals();
         }
         Ok(())

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::undefined;
 use crate::diagnostic::{Code, Diagnostic, figure};
-use crate::ir::{CaseResults, Check, Constraint, ConstraintKind, Form, Model, Origin};
+use crate::ir::{CaseResults, Constraint, ConstraintKind, Form, Model, Origin};
 use crate::ir::{Problem, Var, Variable};
 use crate::results::{Answer, BrokenLimit, NamedValue};
 use crate::results::{Outcome, Status};
@@ -267,7 +267,7 @@ impl<'m> Point<'m> {
                 .iter()
                 .filter(|(condition, _)| self.nodes[condition.index()] == 0.0)
                 .map(|&(_, origin)| origin);
-            report_failed_check(self.model, check, failed, outcome);
+            report_failed_check(self.model, &check.complaint, failed, outcome);
         }
     }
 }
@@ -275,12 +275,12 @@ impl<'m> Point<'m> {
 /// Makes the complaint of an assertion, if it has `failed` anywhere.
 pub fn report_failed_check(
     model: &Model,
-    check: &Check,
+    complaint: &Diagnostic,
     failed: impl Iterator<Item = Origin> + Clone,
     outcome: &mut Outcome,
 ) {
     let Some(first) = failed.clone().next() else { return };
-    let complaint = check.complaint.clone().about(failed.map(|origin| model.names.subject(origin)));
+    let complaint = complaint.clone().about(failed.map(|origin| model.names.subject(origin)));
     if complaint.is_error() {
         outcome.withdraw(Status::Error);
     }

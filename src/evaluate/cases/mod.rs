@@ -186,10 +186,9 @@ impl Cases<'_> {
 
     /// Whether a member reads decisions that the rest of its block does not.
     pub fn has_own_decisions(&self, member: usize) -> bool {
-        let own = self.block.variables_of(&self.block.members[member]);
+        let mut own = self.block.variables_of(&self.block.members[member]);
         let patch = self.factored.as_ref().and_then(|it| it.template.patches[member].as_ref());
-        patch.is_some_and(|patch| patch.reads_more) || { own }
-            .any(|var| self.model.variable(var).role == Role::Decision)
+        patch.is_some_and(|patch| patch.reads_more) || own.any(|var| self.model.variable(var).role == Role::Decision)
     }
 
     /// About how many steps a member takes. Lanes wait for their slowest, so like ones should share them.

@@ -5,9 +5,9 @@ use indexmap::IndexMap;
 use crate::diagnostic::{Code, Diagnostic, count_of};
 use crate::evaluate::cases::Breach;
 use crate::evaluate::preference;
-use crate::evaluate::verify::{Point, Violation};
+use crate::evaluate::verify::{Point, Violation, report_failed_check};
 use crate::ir::{Block, CaseRow, ConstraintKind, Member, Model, Origin, RowRole};
-use crate::results::{Outcome, Status};
+use crate::results::Outcome;
 
 pub fn is_limit(row: &CaseRow) -> bool {
     matches!(row.role, RowRole::Constraint) && row.constraint.kind == ConstraintKind::Limit
@@ -43,17 +43,11 @@ impl Findings {
 
     /// Adds what is said of abnormal solutions and of assertions. One that is an error leaves no answer.
     pub fn conclude(self, point: &Point, outcome: &mut Outcome) {
-        let names = &point.model.names;
         if !self.abnormal.is_empty() {
             outcome.diagnostics.push(point.explain(preference::warning(), &self.abnormal));
         }
         for (complaint, failed) in self.assertions.into_values() {
-            if complaint.is_error() {
-                outcome.withdraw(Status::Error);
-            }
-            outcome
-                .diagnostics
-                .push(complaint.about(failed.iter().map(|&it| names.subject(it))).at(names.place(failed[0])));
+            report_failed_check(point.model, &complaint, failed.iter().copied(), outcome);
         }
     }
 }

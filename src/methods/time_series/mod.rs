@@ -66,7 +66,7 @@ pub fn solve(model: &Model, block: &StepBlock, control: &Control) -> Fallible<Ou
     for failed in found.failed_checks.chunk_by(|a, b| a.0 == b.0) {
         let check = &model.checks[failed[0].0];
         let origins = failed.iter().map(|&(_, condition, step)| check.conditions[condition].1.at_step(step));
-        report_failed_check(model, check, origins, &mut outcome);
+        report_failed_check(model, &check.complaint, origins, &mut outcome);
     }
     Ok(outcome)
 }
